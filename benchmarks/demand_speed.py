@@ -23,8 +23,8 @@ from priceopt.demand.models import tabulate
 from priceopt.demand.pooling import PRIOR_MEAN
 from priceopt.demand.tangent import fitted_demand
 from priceopt.inputs import load_sales, read_settings, read_week
+from priceopt.parallel import serial_map
 from priceopt.sample import write_sample
-from priceopt.spread import one_by_one
 from priceopt.storage import Root
 
 REGIONS = 4
@@ -51,7 +51,7 @@ class Chain:
         self.products = self.inputs.products.table
 
     def fit(self) -> dict[str, pa.Table]:
-        return fit_chain(self.sources, self.products, self.week, lambda done: tabulate(done.fit, self.week), one_by_one)
+        return fit_chain(self.sources, self.products, self.week, lambda done: tabulate(done.fit, self.week), serial_map)
 
     def fit_from_files(self) -> None:
         inputs = self.inputs

@@ -13,9 +13,9 @@ from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
 
 from priceopt.errors import PriceoptError
+from priceopt.parallel import Item, Result
 from priceopt.planning import RegionJob, finish, prepare, try_start
 from priceopt.results import RegionPlan
-from priceopt.spread import Item, Result
 from priceopt.storage import Root
 from priceopt.version import build
 
@@ -44,7 +44,7 @@ class Cluster:
         return cast(RegionPlan, self._result(plan, f"region {region}"))
 
     def map(self, label: str, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """A `Spread`. Only a few items are out at once, so that a worker's memory does not grow with their number."""
+        """A `ParallelMap`. Few items are out at once, so a worker's memory does not grow with their number."""
         results: list[Result] = []
         futures: list[Future[Any]] = []
         for item in items:

@@ -6,7 +6,8 @@ from typing import Literal
 
 from priceopt.errors import PriceoptError
 from priceopt.inputs import read_settings
-from priceopt.planning import Assignment, Doubt
+from priceopt.parallel import ParallelMap, serial_map
+from priceopt.planning import Assignment, SanityViolation
 from priceopt.publishing import (
     Publication,
     deliver,
@@ -19,7 +20,6 @@ from priceopt.publishing import (
 )
 from priceopt.results import Plan
 from priceopt.settings.feeds import FeedSettings
-from priceopt.spread import Spread, one_by_one
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -34,9 +34,13 @@ class Outcome:
 
 
 def release(
-    assignment: Assignment, plan: Plan, doubts: Sequence[Doubt], dry_run: bool, spread: Spread = one_by_one
+    assignment: Assignment,
+    plan: Plan,
+    sanity_violations: Sequence[SanityViolation],
+    dry_run: bool,
+    parallel_map: ParallelMap = serial_map,
 ) -> Outcome:
-    root, live, week, feeds = assignment.brief.root, assignment.brief.live, plan.week, plan.settings.feeds
+    root, live, week, feeds = assignment.run_inputs.root, assignment.run_inputs.live, plan.week, plan.settings.feeds
     if not dry_run and live and is_live(root, live, assignment.context, plan.prices):
         return _delivered(root, Publication(live, is_new=False), feeds, live.regions[min(plan.prices)].run)
     run = store_run(root, plan, assignment.context)
@@ -44,8 +48,8 @@ def release(
     approval = f"To publish it: priceopt approve {root.location} --week {week} --run {run.run}"
     if dry_run:
         return Outcome("DryRun", f"Stored run {run.run} and published nothing.\n{report}\n{approval}")
-    if doubts:
-        reasons = "".join(f"\n  {doubt}" for doubt in doubts)
+    if sanity_violations:
+        reasons = "".join(f"\n  {violation}" for violation in sanity_violations)
         raise PriceoptError(
             f"run {run.run} passed a sanity limit and was not published:{reasons}\n{report}\n{approval}"
         )
@@ -53,7 +57,7 @@ def release(
         message = f"Run {run.run} of {week} waits for approval.\n{report}\n{approval}"
         notify("awaiting_approval", root, str(week), message, run=run.run)
         return Outcome("AwaitingApproval", message)
-    return _delivered(root, publish(root, run, feeds, spread), feeds, run.run)
+    return _delivered(root, publish(root, run, feeds, parallel_map), feeds, run.run)
 
 
 def approve_run(root: Root, week: Week, run: str) -> Outcome:

@@ -13,7 +13,7 @@ from prefect.exceptions import Abort
 from prefect.states import Completed, Failed
 
 from priceopt.errors import PriceoptError, describe
-from priceopt.planning import Doubt
+from priceopt.planning import SanityViolation
 from priceopt.report import budget_curve_svg, summary_markdown
 from priceopt.results import Plan
 
@@ -37,11 +37,11 @@ def show_plan(plan: Plan) -> None:
     )
 
 
-def show_warnings(plan: Plan, doubts: Sequence[Doubt]) -> None:
+def show_warnings(plan: Plan, sanity_violations: Sequence[SanityViolation]) -> None:
     if plan.all_findings:
         get_run_logger().warning("%s", describe(plan.all_findings))
-    for doubt in doubts:
-        get_run_logger().warning("warning: %s", doubt)
+    for violation in sanity_violations:
+        get_run_logger().warning("warning: %s", violation)
 
 
 def concluded(outcome: Outcome) -> State[Any]:

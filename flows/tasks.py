@@ -16,9 +16,9 @@ from prefect.states import Failed
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from priceopt.errors import PriceoptError
+from priceopt.parallel import Item, ParallelMap, Result
 from priceopt.planning import RegionJob
 from priceopt.results import RegionPlan
-from priceopt.spread import Item, Result, Spread
 
 from .cluster import Cluster
 from .wording import region_line
@@ -27,15 +27,15 @@ from .worker import Sealed
 _PROGRESS_STEPS = 10
 
 
-def staged(cluster: Cluster) -> Spread:
-    def spread(label: str, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+def staged(cluster: Cluster) -> ParallelMap:
+    def parallel_map(label: str, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         if not items:
             return []
         get_run_logger().info(label)
         stage = _step.with_options(name=label, task_run_name=label)
         return cast(list[Result], _value(stage(partial(cluster.map, label, work, items), return_state=True)))
 
-    return spread
+    return parallel_map
 
 
 def price_regions(cluster: Cluster, jobs: Sequence[RegionJob]) -> list[RegionPlan]:

@@ -8,7 +8,7 @@ from prefect.client.schemas.objects import State
 from prefect.states import Scheduled
 
 from priceopt.inputs import read_settings
-from priceopt.planning import assemble, assign, doubts, read_brief
+from priceopt.planning import assemble, assign, read_run_inputs, sanity_violations
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -58,17 +58,17 @@ def _price(
     root: Root, week: Week, regions: list[str], rules: RuleOverrides, refit: bool, dry_run: bool, attended: bool
 ) -> Outcome:
     get_run_logger().info("Reading the inputs of %s", week)
-    brief = read_brief(root, week, regions, rules.as_settings(regions))
+    run_inputs = read_run_inputs(root, week, regions, rules.as_settings(regions))
     with connect(root) as cluster:
-        spread = staged(cluster)
-        assignment = assign(brief, spread, refit)
+        parallel_map = staged(cluster)
+        assignment = assign(run_inputs, parallel_map, refit)
         plan = assemble(assignment, price_regions(cluster, assignment.jobs))
         show_plan(plan)
         # Whoever names a week may have loosened its rules, and then expects a large uplift.
-        found = doubts(brief, plan)
-        stopping = [doubt for doubt in found if not (attended and doubt.limit == "uplift")]
+        found = sanity_violations(run_inputs, plan)
+        stopping = [violation for violation in found if not (attended and violation.limit == "uplift")]
         show_warnings(plan, found)
-        return release(assignment, plan, stopping, dry_run, spread)
+        return release(assignment, plan, stopping, dry_run, parallel_map)
 
 
 @flow(name="approve", on_crashed=[on_crashed], persist_result=False)

@@ -1,23 +1,17 @@
 """A plan in a few lines, for logs and the terminal."""
 
 from priceopt.money import Currency
+from priceopt.optimality import describe_gap
 from priceopt.results import Plan, RegionSummary
-from priceopt.solver.solution import OPTIMAL_GAP
 
 
 def amount(value: float, currency: Currency) -> str:
     return f"{value:z,.{currency.decimals}f} {currency.code}"
 
 
-def proof(status: str, gap: float | None) -> str:
-    if status == "optimal":
-        return "proven optimal"
-    return "not proven optimal" if gap is None else f"within {100 * gap:.2g}% of the best"
-
-
 def region_line(summary: RegionSummary, currency: Currency) -> str:
     uplift = amount(summary.uplift, currency)
-    return f"{summary.region}: {summary.changes} changes, {uplift} a week, {proof(summary.status, summary.gap)}"
+    return f"{summary.region}: {summary.changes} changes, {uplift} a week, {describe_gap(summary.gap)}"
 
 
 def plan_lines(plan: Plan) -> list[str]:
@@ -33,6 +27,5 @@ def plan_lines(plan: Plan) -> list[str]:
         gap = "unknown" if summary.gap is None else f"{summary.gap:.1g}"
         lines.append(f"    starts: {starts}; gap {gap}")
     if plan.chain_gap is not None:
-        status = "optimal" if plan.chain_gap <= OPTIMAL_GAP else ""
-        lines.append(f"  The split of the chain's tag budget is {proof(status, plan.chain_gap)}")
+        lines.append(f"  The split of the chain's tag budget is {describe_gap(plan.chain_gap)}")
     return lines

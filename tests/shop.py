@@ -5,7 +5,7 @@ import io
 
 import fsspec
 
-from priceopt.planning import assemble, assign, doubts, price_region, read_brief
+from priceopt.planning import assemble, assign, price_region, read_run_inputs, sanity_violations
 from priceopt.publishing import changes_csv, published_prices, require_live
 from priceopt.weeks import Week
 from priceopt_flows.release import release
@@ -48,14 +48,14 @@ def write(root, path, header, rows):
 
 
 def planned(root, regions=(), week=WEEK):
-    assignment = assign(read_brief(root, week, regions))
+    assignment = assign(read_run_inputs(root, week, regions))
     return assignment, assemble(assignment, [price_region(job) for job in assignment.jobs])
 
 
 def run(root, regions=(), week=WEEK, dry_run=False):
     """What the flow does, without Prefect and Dask."""
     assignment, plan = planned(root, regions, week)
-    return release(assignment, plan, doubts(assignment.brief, plan), dry_run)
+    return release(assignment, plan, sanity_violations(assignment.run_inputs, plan), dry_run)
 
 
 def live_prices(root, week=WEEK):

@@ -8,7 +8,7 @@ import typer
 from priceopt.errors import Finding, InputError
 from priceopt.storage import Root
 
-from .console import note, on_threads, print_table, warn
+from .console import note, print_table, thread_map, warn
 from .options import Format, FormatOption, RegionsOption, RootArgument, SetOption, WeekOption, place
 
 
@@ -24,7 +24,7 @@ def explain(
     from priceopt.inputs import parse_overrides
     from priceopt.planning import region_prices
 
-    prices, currency, source = region_prices(*place(root, week), region, parse_overrides(overrides or []), on_threads)
+    prices, currency, source = region_prices(*place(root, week), region, parse_overrides(overrides or []), thread_map)
     note(source)
     print(rules.explain(prices, sku, currency))
 
@@ -41,15 +41,15 @@ def frontier(
 ) -> None:
     """Show each region's best uplift for each tag budget."""
     from priceopt.inputs import parse_overrides
-    from priceopt.planning import budget_frontiers, read_brief
+    from priceopt.planning import budget_frontiers, read_run_inputs
     from priceopt.publishing import as_csv
 
-    brief = read_brief(*place(root, week), region or (), parse_overrides(overrides or []))
-    table = budget_frontiers(brief, budget, on_threads)
+    run_inputs = read_run_inputs(*place(root, week), region or (), parse_overrides(overrides or []))
+    table = budget_frontiers(run_inputs, budget, thread_map)
     if format is Format.CSV:
         print(as_csv(table), end="")
     else:
-        print_table(table.to_pylist(), {"uplift": f"z,.{brief.inputs.settings.money.decimals}f", "gap": ".1g"})
+        print_table(table.to_pylist(), {"uplift": f"z,.{run_inputs.inputs.settings.money.decimals}f", "gap": ".1g"})
 
 
 def elasticities(
@@ -64,7 +64,7 @@ def elasticities(
     from priceopt.publishing import as_csv
 
     at, when = (Root.at(root), None) if week is None else place(root, week)
-    table, findings = fitted_elasticities(at, when, region or (), on_threads)
+    table, findings = fitted_elasticities(at, when, region or (), thread_map)
     warn(findings)
     print(as_csv(table), end="")
 
@@ -80,7 +80,7 @@ def backtest(
     from priceopt import demand
     from priceopt.publishing import as_csv
 
-    result = demand.backtest(Root.at(root), holdout_weeks, on_threads)
+    result = demand.backtest(Root.at(root), holdout_weeks, thread_map)
     warn(result.findings)
     print_table(result.scores.rename_columns({"wape": "WAPE"}).to_pylist(), {"WAPE": ".3f", "bias": "+.3f"})
     if predictions:
@@ -96,7 +96,7 @@ def review(root: RootArgument, week: WeekOption) -> None:
 
     from ..wording import amount
 
-    reviews, currency = review_week(*place(root, week), on_threads)
+    reviews, currency = review_week(*place(root, week), thread_map)
     rows = [{"region": region, **row} for region, result in reviews.items() for row in result.groups.to_pylist()]
     formats = dict.fromkeys(["predicted_units", "actual_units"], "z,.0f")
     print_table(rows, formats | dict.fromkeys(["predicted_profit", "actual_profit"], f"z,.{currency.decimals}f"))

@@ -12,13 +12,13 @@ from rich.table import Table
 from rich.text import Text
 
 from priceopt.errors import Finding, describe
-from priceopt.spread import Item, Result
+from priceopt.parallel import Item, Result
 
 _MOST_THREADS = 8
 
 
-def on_threads(label: str, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """A `Spread` that shows its progress. Arrow, NumPy and the solver's kernels all release the GIL."""
+def thread_map(label: str, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """A `ParallelMap` that shows its progress. Arrow, NumPy and the solver's kernels all release the GIL."""
     console = Console(stderr=True)
     if items and not console.is_terminal:
         note(label)

@@ -9,7 +9,7 @@ from priceopt.storage import Root
 from priceopt.weeks import Week
 
 from .. import environment
-from .console import note, on_threads, print_table, warn
+from .console import note, print_table, thread_map, warn
 from .options import (
     Format,
     FormatOption,
@@ -54,7 +54,7 @@ def plan(
 
     from ..wording import plan_lines
 
-    result = plan_week(*place(root, week), region or (), parse_overrides(overrides or []), on_threads)
+    result = plan_week(*place(root, week), region or (), parse_overrides(overrides or []), thread_map)
     warn(result.all_findings)
     summary = "\n".join(plan_lines(result))
     if format is Format.CSV:

@@ -1,4 +1,4 @@
-"""Array types, and the operations on groups of rows that every stage of the fit needs.
+"""The operations on groups of rows that every stage of the fit needs.
 
 Sums here run in row order and never through BLAS, so that a fit does not depend on the number of threads.
 """
@@ -6,12 +6,9 @@ Sums here run in row order and never through BLAS, so that a fit does not depend
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from priceopt.arrays import Floats, Integers
 
 
 def group_sums(values: Floats, group: Integers, groups: int = 0) -> Floats:

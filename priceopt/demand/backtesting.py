@@ -8,14 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.demand.arrays import Floats, distinct, group_sums, pick, positions, ratio
+from priceopt.arrays import Floats
+from priceopt.demand.arrays import distinct, group_sums, pick, positions, ratio
 from priceopt.demand.chain import FittedRegion, SalesSource, fit_chain
 from priceopt.demand.history import MAX_WEEKS
 from priceopt.demand.holdout import MODELS, forecast_holdout
 from priceopt.demand.rows import Rows, in_weeks, numbered_week, week_number
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import load_sales, read_products, read_settings
-from priceopt.spread import Spread, one_by_one
+from priceopt.parallel import ParallelMap, serial_map
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -31,26 +32,30 @@ class Backtest:
     findings: tuple[Finding, ...] = ()
 
 
-def backtest(root: Root, holdout_weeks: int, spread: Spread = one_by_one) -> Backtest:
+def backtest(root: Root, holdout_weeks: int, parallel_map: ParallelMap = serial_map) -> Backtest:
     """Forecast the last weeks from the earlier ones, given their prices, promotions and reporting stores."""
     settings = read_settings(root, missing_ok=True)
     products = read_products(root, settings)
-    sales = load_sales(root, products, settings, spread, store=False)
+    sales = load_sales(root, products, settings, parallel_map, store=False)
     first, last = sales.weeks
     most = min(week_number(last) - week_number(first), MAX_WEEKS)
     if not 1 <= holdout_weeks <= most:
         advice = f"hold out from 1 to {most} weeks" if most else "a backtest needs two weeks or more"
         raise InputError(Finding("bad holdout", f"the sales run from {first} to {last}: {advice}"))
     sources = {region: sales.region(region) for region in sales.regions}
-    result = score_holdout(sources, products.table, last + (1 - holdout_weeks), holdout_weeks, spread)
+    result = score_holdout(sources, products.table, last + (1 - holdout_weeks), holdout_weeks, parallel_map)
     return replace(result, findings=(*products.findings, *sales.findings, *result.findings))
 
 
 def score_holdout(
-    sources: Mapping[str, SalesSource], products: pa.Table, start: Week, weeks: int, spread: Spread = one_by_one
+    sources: Mapping[str, SalesSource],
+    products: pa.Table,
+    start: Week,
+    weeks: int,
+    parallel_map: ParallelMap = serial_map,
 ) -> Backtest:
     """The backtest of the weeks from `start`; any later sales are ignored."""
-    regions = fit_chain(sources, products, start, partial(_predict, week_number(start), weeks), spread).values()
+    regions = fit_chain(sources, products, start, partial(_predict, week_number(start), weeks), parallel_map).values()
     table = pa.concat_tables([table for table, _ in regions])
     table = table.append_column("category", products["category"].take(pc.index_in(table["sku"], products["sku"])))
     units = np.asarray(table["units"])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from priceopt.demand.arrays import Flags, Floats, ratio
+from priceopt.arrays import Flags, Floats
+from priceopt.demand.arrays import ratio
 from priceopt.demand.history import Offer
 
 BASELINES = ("mean", "linear", "log-log")

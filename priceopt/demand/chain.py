@@ -9,14 +9,15 @@ from typing import Protocol
 import numpy as np
 import pyarrow as pa
 
-from priceopt.demand.arrays import Flags, Integers, positions, ratio
+from priceopt.arrays import Flags, Integers
+from priceopt.demand.arrays import positions, ratio
 from priceopt.demand.drivers import Market, category_numbers
 from priceopt.demand.forecast import Estimate, Fit, estimate
 from priceopt.demand.history import History, read_history, sales_before
 from priceopt.demand.pooling import pool
 from priceopt.demand.regression import Measurement, measure
 from priceopt.errors import Finding
-from priceopt.spread import Result, Spread
+from priceopt.parallel import ParallelMap, Result
 from priceopt.weeks import Week
 
 _TRACED_PRODUCTS, _TRACED_REGIONS = 200, 16
@@ -44,16 +45,18 @@ def fit_chain(
     products: pa.Table,
     week: Week,
     finish: Callable[[FittedRegion], Result],
-    spread: Spread,
+    parallel_map: ParallelMap,
 ) -> dict[str, Result]:
     """Fit on the weeks before `week`. A fit is large, so `finish` turns it into a result where it was made."""
     regions = sorted(sources)
     products = products.select(["sku", "category"]).sort_by("sku")
-    measured = spread("Measuring demand", partial(_measure, products, week), [sources[name] for name in regions])
+    measured = parallel_map("Measuring demand", partial(_measure, products, week), [sources[name] for name in regions])
     estimates = _pooled({name: found for name, found in zip(regions, measured, strict=True) if found}, products)
     del measured
     items = [(name, sources[name], estimates.get(name)) for name in regions]
-    return dict(zip(regions, spread("Fitting demand", partial(_finish, products, week, finish), items), strict=True))
+    return dict(
+        zip(regions, parallel_map("Fitting demand", partial(_finish, products, week, finish), items), strict=True)
+    )
 
 
 def _learn_from(sales: pa.Table, products: pa.Table) -> tuple[History, Market]:

@@ -1,9 +1,8 @@
 """How far a product's elasticity can be trusted, and why a price is held."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from priceopt.demand.arrays import Flags, Floats
+from priceopt.arrays import Flags, Floats, Strings
 from priceopt.demand.drivers import MIN_PRICE_RANGE, PRICE
 from priceopt.demand.forecast import Fit
 
@@ -24,7 +23,7 @@ _BORROWING = ("new", "barely sold", "never repriced", "unclear")
 """The shortfalls that the category's evidence can make up for."""
 
 
-def grade(fit: Fit) -> tuple[NDArray[np.str_], NDArray[np.str_]]:
+def grade(fit: Fit) -> tuple[Strings, Strings]:
     """Each product's grade of evidence, and its shortfall or an empty string."""
     history, estimate = fit.history, fit.estimate
     elasticity, error = estimate.coefficients[:, PRICE], estimate.standard_error
@@ -41,7 +40,7 @@ def grade(fit: Fit) -> tuple[NDArray[np.str_], NDArray[np.str_]]:
     return np.select([shortfall == "", shortfall == "never repriced"], [sound, "none"], "weak"), shortfall
 
 
-def can_borrow(shortfall: NDArray[np.str_], elasticity: Floats, shared_error: Floats) -> Flags:
+def can_borrow(shortfall: Strings, elasticity: Floats, shared_error: Floats) -> Flags:
     """Where the category has evidence to lend, which an assumption is not."""
     return np.isin(shortfall, _BORROWING) & _usable(elasticity, shared_error)
 

@@ -10,8 +10,8 @@ from itertools import product
 
 import numpy as np
 
-from priceopt.demand.arrays import Floats
-from priceopt.solver.compiling import kernel, subroutine
+from priceopt.arrays import Floats
+from priceopt.kernels import kernel, subroutine
 
 _SWINGS = ((0.0, 0.0), (0.2, 0.7), (0.1, 0.93), (2.0, 0.85))
 MOTIONS = np.array([(drift, *swing) for drift, swing in product((1e-4, 3e-3, 0.03, 0.3), _SWINGS)])

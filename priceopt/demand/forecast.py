@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcx
 
-from priceopt.demand.arrays import Flags, Floats, Integers, ratio
+from priceopt.arrays import Flags, Floats, Integers
+from priceopt.demand.arrays import ratio
 from priceopt.demand.drivers import PRICE, RIVALS, TREND, Market, calendar_drivers, effect, offer_drivers
 from priceopt.demand.history import RECENT_WEEKS, History, Offer
 from priceopt.demand.holidays import holiday_lift

@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy.sparse import csr_array
 
-from priceopt.demand.arrays import Flags, Floats, distinct, ratio
+from priceopt.arrays import Flags, Floats
+from priceopt.demand.arrays import distinct, ratio
 from priceopt.demand.rows import Rows, in_weeks, week_number, week_numbers
 from priceopt.weeks import Week
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from priceopt.demand.arrays import Floats, distinct, pick, positions, ratio
+from priceopt.arrays import Floats
+from priceopt.demand.arrays import distinct, pick, positions, ratio
 from priceopt.demand.baselines import BASELINES, baseline_forecasts
 from priceopt.demand.forecast import Fit
 from priceopt.demand.history import Offer

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from priceopt.demand.arrays import Floats, Integers, group_sums, ratio
+from priceopt.arrays import Floats, Integers
+from priceopt.demand.arrays import group_sums, ratio
 from priceopt.demand.rows import numbered_week
 from priceopt.demand.surprises import Surprises
-from priceopt.solver.compiling import kernel
+from priceopt.kernels import kernel
 
 _MIN_REPEATS = 8
 """Weeks of the calendar that the history must hold twice."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from priceopt.demand.arrays import Floats, Integers
+from priceopt.arrays import Floats, Integers
 from priceopt.demand.filters import MOTIONS, try_motions
 
 LEAST_VARIANCE = 1e-4

@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from priceopt.demand.arrays import Floats, Integers, group_sums
-from priceopt.solver.compiling import kernel
+from priceopt.arrays import Floats, Integers
+from priceopt.demand.arrays import group_sums
+from priceopt.kernels import kernel
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from priceopt.arrays import Floats, Integers
 from priceopt.errors import Finding
 from priceopt.inputs import RegionInputs
 
@@ -15,13 +15,13 @@ from priceopt.inputs import RegionInputs
 class Uncertainty:
     """What a fit is unsure of, besides each elasticity alone. Rows follow the region's shelf table."""
 
-    category: NDArray[np.int64]
-    share: NDArray[np.float64]
+    category: Integers
+    share: Floats
     """Of the category's revenue."""
-    shared_error: NDArray[np.float64]
+    shared_error: Floats
     """The part of the elasticity's standard error that the whole category has in common."""
-    diversion_error: NDArray[np.float64]
-    units_error: NDArray[np.float64]
+    diversion_error: Floats
+    units_error: Floats
     """The standard error of the units, as a share of them."""
 
 
@@ -33,13 +33,13 @@ class Demand:
     """
 
     source: Literal["supplied", "elasticities", "fitted"]
-    units: NDArray[np.float64]
+    units: Floats
     """At the current prices without promotion, over all the region's stores."""
     slopes: csr_array
     """The own slope is positive for every product that is not held."""
-    elasticity: NDArray[np.float64]
+    elasticity: Floats
     """Own-price, so negative; NaN where there is none."""
-    standard_error: NDArray[np.float64]
+    standard_error: Floats
     """NaN where it is unknown, as in a supplied model."""
     evidence: tuple[str, ...]
     """A one-word grade for each product."""
@@ -50,6 +50,6 @@ class Demand:
     """None for a supplied model."""
 
 
-def shelf_prices(inputs: RegionInputs) -> NDArray[np.float64]:
+def shelf_prices(inputs: RegionInputs) -> Floats:
     """The current prices in major units."""
     return np.asarray(inputs.shelf["price"], dtype=np.float64) / inputs.settings.money.scale

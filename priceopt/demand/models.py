@@ -17,8 +17,8 @@ from priceopt.demand.history import Offer
 from priceopt.demand.rows import numbered_week, week_number
 from priceopt.errors import Finding, InputError, StorageError
 from priceopt.inputs import Products, Sales
+from priceopt.parallel import ParallelMap, serial_map
 from priceopt.settings import Settings
-from priceopt.spread import Spread, one_by_one
 from priceopt.storage import Root, checksum, safe_name
 from priceopt.weeks import Week
 
@@ -69,7 +69,7 @@ def fit_models(
     sales: Sales,
     settings: Settings,
     regions: Sequence[str],
-    spread: Spread = one_by_one,
+    parallel_map: ParallelMap = serial_map,
     refit: bool = False,
 ) -> dict[str, ModelRef]:
     """The regions' models for a week, fitted on earlier sales unless they are stored.
@@ -82,7 +82,7 @@ def fit_models(
     models = {region: None if refit else _find(root, _locate(chain_key, week, region)) for region in regions}
     if None in models.values():
         sources = {region: sales.region(region) for region in (*regions, *sales.regions)}
-        models = fit_chain(sources, products.table, week, partial(_store, root, week, chain_key), spread)
+        models = fit_chain(sources, products.table, week, partial(_store, root, week, chain_key), parallel_map)
     if lacking := [region for region in regions if models[region] is None]:
         advice = f"has no sales before {week}: add them under inputs/sales/, or supply a model under inputs/demand/"
         raise InputError(*(Finding("no sales", f"region {region!r} {advice}") for region in lacking))

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from priceopt.demand.arrays import Floats, group_sums, ratio
+from priceopt.arrays import Floats
+from priceopt.demand.arrays import group_sums, ratio
 from priceopt.demand.drivers import among_rivals
 from priceopt.demand.linear import Demand, Uncertainty
 

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from priceopt.demand.arrays import Floats, Integers
+from priceopt.arrays import Floats, Integers
 from priceopt.demand.drivers import DRIVERS, PRICE, RIVALS
 from priceopt.demand.likelihood import Likelihood
 

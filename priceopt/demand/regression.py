@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from priceopt.demand.arrays import Flags, Floats, Integers, group_sums, ratio
+from priceopt.arrays import Flags, Floats, Integers
+from priceopt.demand.arrays import group_sums, ratio
 from priceopt.demand.drivers import (
     DRIVERS,
     PRICE,

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from priceopt.demand.arrays import Floats, distinct, pick, positions, ratio
+from priceopt.arrays import Floats
+from priceopt.demand.arrays import distinct, pick, positions, ratio
 from priceopt.demand.rows import Rows, in_weeks, week_number
 from priceopt.errors import Finding, InputError
 from priceopt.money import Currency

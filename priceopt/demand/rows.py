@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from priceopt.demand.arrays import Flags, Floats, Integers, positions
+from priceopt.arrays import Flags, Floats, Integers
+from priceopt.demand.arrays import positions
 from priceopt.weeks import Week
 
 _FIRST_MONDAY = date(1970, 1, 5)

@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from priceopt.demand.arrays import Floats, ratio
+from priceopt.arrays import Floats
+from priceopt.demand.arrays import ratio
 from priceopt.demand.level import LEAST_VARIANCE
-from priceopt.solver.compiling import kernel
+from priceopt.kernels import kernel
 
 _REACH = 12
 """The weeks on either side that count as nearby."""

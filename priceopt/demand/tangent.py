@@ -2,10 +2,10 @@
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array, eye_array
 
-from priceopt.demand.arrays import Floats, Integers, group_sums, pick, positions, ratio
+from priceopt.arrays import Floats, Integers, Strings
+from priceopt.demand.arrays import group_sums, pick, positions, ratio
 from priceopt.demand.drivers import Market, among_rivals
 from priceopt.demand.evidence import SHORTFALLS, can_borrow
 from priceopt.demand.linear import Demand, Uncertainty, shelf_prices
@@ -87,7 +87,7 @@ def _circles(revenue: Floats, category: Integers) -> Integers:
     return np.asarray((np.cumsum(count) - count)[category] + rank * count[category] // size[category])
 
 
-def _verdicts(model: pa.Table, borrow: bool) -> tuple[NDArray[np.str_], NDArray[np.str_]]:
+def _verdicts(model: pa.Table, borrow: bool) -> tuple[Strings, Strings]:
     """Each modelled product's grade, and the reason to hold it or an empty string."""
     shortfall = np.asarray(model["shortfall"].fill_null(""), dtype=str)
     borrows = borrow & can_borrow(shortfall, np.asarray(model["elasticity"]), np.asarray(model["shared_error"]))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from priceopt.arrays import Codes, Floats
 from priceopt.inputs import layouts
 from priceopt.inputs.dates import NO_DAY, days
 from priceopt.inputs.discovery import find_required
@@ -14,7 +15,7 @@ from priceopt.inputs.journal import Journal
 from priceopt.inputs.numbers import minor_units, numbers, numbers_or_shares
 from priceopt.inputs.products import require_rows
 from priceopt.inputs.reader import open_table
-from priceopt.inputs.sheet import Codes, Floats, Sheet
+from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.tables import SHELF
 from priceopt.inputs.words import yes_or_no
 from priceopt.settings import Settings

@@ -8,8 +8,8 @@ from priceopt.inputs.sales import gather_sales, no_sales
 from priceopt.inputs.settings_file import gather_settings
 from priceopt.inputs.supplied import gather_supplied
 from priceopt.inputs.week import Gathered, gather_week
+from priceopt.parallel import serial_map
 from priceopt.settings import Settings
-from priceopt.spread import one_by_one
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -46,7 +46,7 @@ def check_root(root: Root, week: Week) -> CheckReport:
 def _check_sales(journal: Journal, week: Week, settings: Settings, found: Gathered, regions: list[str]) -> None:
     before = len(journal.findings)
     skus = found.products.catalogue if found.products else None
-    sales = gather_sales(journal, skus, settings, one_by_one, False, regions)
+    sales = gather_sales(journal, skus, settings, serial_map, False, regions)
     if any(finding.severity == "error" for finding in journal.findings[before:]):
         return  # A region may look empty only because its file could not be read.
     for region in sorted(set(regions) - found.supplied):

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from priceopt.arrays import Flags
 from priceopt.errors import Finding
-from priceopt.inputs.sheet import Distinct, Mask, Sheet
+from priceopt.inputs.sheet import Distinct, Sheet
 
 _TOTAL_WORDS = (
     "(grand |sub-?)?totals?|sum|(zwischen|gesamt)?summe|gesamt(ergebnis)?|totaal|totale|totalt|suma|razem|итого"
@@ -47,7 +48,7 @@ def _cells(sheet: Sheet, index: int) -> dict[str, str]:
     return {name: column.text(index) for name, column in sheet.columns.items()}
 
 
-def _whole_rows(sheet: Sheet, candidates: Mask, test: Callable[[str, Distinct], Mask]) -> Mask:
+def _whole_rows(sheet: Sheet, candidates: Flags, test: Callable[[str, Distinct], Flags]) -> Flags:
     """Those of the candidate rows in which every cell passes a test."""
     found = candidates.copy()
     if candidates.any():
@@ -58,7 +59,7 @@ def _whole_rows(sheet: Sheet, candidates: Mask, test: Callable[[str, Distinct], 
     return found
 
 
-def _units_row(sheet: Sheet, keyless: Mask) -> Mask:
+def _units_row(sheet: Sheet, keyless: Flags) -> Flags:
     """A row such as `,,EUR` under the header. One that says "cents" changes the numbers, and is left to fail."""
     found = np.zeros(len(sheet), np.bool_)
     if keyless[:1].any() and sheet.reading.rows == 0:
@@ -69,7 +70,7 @@ def _units_row(sheet: Sheet, keyless: Mask) -> Mask:
     return found
 
 
-def _footer(sheet: Sheet, blank: Mask) -> Mask:
+def _footer(sheet: Sheet, blank: Flags) -> Flags:
     """The last rows, as far up as they cannot be data. The first row is never one."""
     found = np.zeros(len(sheet), np.bool_)
     top = max(0, len(sheet) - _FOOTER_ROWS)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from priceopt.arrays import Codes, Floats
 from priceopt.errors import Finding
 from priceopt.inputs import layouts
 from priceopt.inputs.baseline import Baseline
@@ -12,7 +13,7 @@ from priceopt.inputs.identifiers import BLANK, UNKNOWN, look_up, unique_rows
 from priceopt.inputs.journal import Journal, listed, suggestion
 from priceopt.inputs.numbers import numbers
 from priceopt.inputs.reader import open_table
-from priceopt.inputs.sheet import Codes, Floats, Sheet
+from priceopt.inputs.sheet import Sheet
 from priceopt.settings import Settings
 from priceopt.settings.values import Percent
 from priceopt.weeks import Week

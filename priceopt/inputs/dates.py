@@ -10,8 +10,8 @@ from typing import get_args
 
 import numpy as np
 from babel.dates import get_month_names
-from numpy.typing import NDArray
 
+from priceopt.arrays import Codes
 from priceopt.inputs.sheet import NO_VALUE, Sheet, rows_where
 from priceopt.settings.reading import DateOrder
 
@@ -31,7 +31,7 @@ _LANGUAGES = ("en", "de", "fr", "es", "it", "nl", "pt", "sv", "da")
 
 @dataclass(frozen=True)
 class Days:
-    days: NDArray[np.int32]
+    days: Codes
     """Since 1970, for each row; NO_DAY where a cell is empty, or bad and reported."""
     dates: frozenset[int]
     """The distinct days that were written as dates and not as weeks."""
@@ -59,7 +59,7 @@ def days(sheet: Sheet, name: str, weekly: bool = False) -> Days:
     return Days(numbered.take(codes), frozenset(numbered[known & (numbered != NO_DAY)].tolist()))
 
 
-def _texts(sheet: Sheet, name: str) -> tuple[list[str], NDArray[np.int32]]:
+def _texts(sheet: Sheet, name: str) -> tuple[list[str], Codes]:
     """The distinct cells, with bare week numbers joined to the `year` column where there is one."""
     cells = sheet.column(name).distinct
     texts = [unicodedata.normalize("NFKC", text).casefold() for text in cells.texts.to_pylist()]
@@ -154,9 +154,7 @@ def _months() -> dict[str, int]:
     return names
 
 
-def _order(
-    sheet: Sheet, name: str, readings: list[dict[str, date]], codes: NDArray[np.int32], weekly: bool
-) -> str | None:
+def _order(sheet: Sheet, name: str, readings: list[dict[str, date]], codes: Codes, weekly: bool) -> str | None:
     """None, and an error, where nothing settles it."""
     reading = sheet.reading
     if name in reading.formats:

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from priceopt.inputs.sheet import Codes, Distinct, Floats, Mask, Severity, Sheet, as_mask
+from priceopt.arrays import Codes, Flags, Floats, Indices
+from priceopt.inputs.sheet import Distinct, Severity, Sheet, as_mask
 
 BLANK = -1
 UNKNOWN = -2
@@ -74,7 +74,7 @@ class Catalogue:
     def _by_number(self) -> Mapping[str | None, list[int]]:
         return _grouped(map(_bare, self._list))
 
-    def match(self, written: pa.StringArray, typed: Mask) -> tuple[Codes, dict[int, Mismatch]]:
+    def match(self, written: pa.StringArray, typed: Flags) -> tuple[Codes, dict[int, Mismatch]]:
         """The position of each written name, or BLANK, UNKNOWN or REFUSED; and what there is to say about it."""
         positions = np.array(pc.index_in(written, self.names).fill_null(UNKNOWN), np.int32)
         positions[as_mask(pc.equal(written, ""))] = BLANK
@@ -153,8 +153,8 @@ def ranked(names: pa.StringArray) -> tuple[pa.StringArray, Codes]:
 
 
 def unique_rows(
-    sheet: Sheet, usable: Mask, keys: Mapping[str, Codes], values: Mapping[str, Floats | pa.Array]
-) -> NDArray[np.intp]:
+    sheet: Sheet, usable: Flags, keys: Mapping[str, Codes], values: Mapping[str, Floats | pa.Array]
+) -> Indices:
     """The usable rows in the order of their keys, one for each. Rows that repeat a key must agree in every value."""
     key = np.zeros(len(sheet), np.int64)
     for part in keys.values():

@@ -10,8 +10,9 @@ from babel import Locale, UnknownLocaleError
 from babel.core import get_global
 from babel.numbers import get_currency_name, get_currency_symbol
 
+from priceopt.arrays import Flags, Floats
 from priceopt.inputs.notation import MARKS, MONEY, Kind, Written, decimal_mark, take_apart
-from priceopt.inputs.sheet import NO_VALUE, Floats, Mask, Sheet
+from priceopt.inputs.sheet import NO_VALUE, Sheet
 
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$"
 _COUNTED = frozenset({"pc", "pcs", "piece", "pieces", "unit", "units", "ea", "each", "st", "stk", "stück"})
@@ -23,7 +24,7 @@ def numbers(sheet: Sheet, name: str, kind: Kind = "plain", required: bool = Fals
     return _read(sheet, name, kind, required, percentages=False)[0]
 
 
-def numbers_or_shares(sheet: Sheet, name: str, kind: Kind = "plain") -> tuple[Floats, Mask]:
+def numbers_or_shares(sheet: Sheet, name: str, kind: Kind = "plain") -> tuple[Floats, Flags]:
     """Like `numbers`, with "19%" as 0.19, and which rows have a percent sign."""
     return _read(sheet, name, kind, required=False, percentages=True)
 
@@ -43,7 +44,7 @@ def minor_units(sheet: Sheet, name: str, amounts: Floats) -> Floats:
     return np.where(broken, np.nan, whole)
 
 
-def _read(sheet: Sheet, name: str, kind: Kind, required: bool, percentages: bool) -> tuple[Floats, Mask]:
+def _read(sheet: Sheet, name: str, kind: Kind, required: bool, percentages: bool) -> tuple[Floats, Flags]:
     percent = bad = np.zeros(len(sheet), np.bool_)
     if name not in sheet.columns:
         return np.full(len(sheet), np.nan), percent
@@ -80,7 +81,7 @@ def _plain_floats(sheet: Sheet, name: str) -> Floats | None:
     return np.asarray(floats.to_numpy())
 
 
-def _parse_column(sheet: Sheet, name: str, kind: Kind, percentages: bool) -> tuple[Floats, Mask, Mask]:
+def _parse_column(sheet: Sheet, name: str, kind: Kind, percentages: bool) -> tuple[Floats, Flags, Flags]:
     cells = sheet.columns[name].distinct
     texts: list[str] = cells.texts.to_pylist()
     parts = [take_apart(text) for text in texts]

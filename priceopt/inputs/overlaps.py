@@ -6,16 +6,14 @@ from datetime import timedelta
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from priceopt.arrays import Codes, Flags, Floats, Indices, Integers
 from priceopt.errors import Finding
 from priceopt.inputs.dates import EPOCH
 from priceopt.inputs.journal import listed
 from priceopt.inputs.sales_file import monday
-from priceopt.inputs.sheet import Codes, Floats, Mask
 from priceopt.weeks import Week
 
-Keys = NDArray[np.int64]
 NO_STORE = 0
 
 
@@ -30,10 +28,10 @@ class Rows:
     units: Floats
     promo: Floats
 
-    def __getitem__(self, chosen: Mask | NDArray[np.intp]) -> Self:
+    def __getitem__(self, chosen: Flags | Indices) -> Self:
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
-    def keys(self, by_store: bool = True) -> Keys:
+    def keys(self, by_store: bool = True) -> Integers:
         """The same for rows of one week, store and SKU."""
         key = ((self.day - monday(int(self.day.min()))) // 7).astype(np.int64)
         for codes in (self.store, self.sku) if by_store else (self.sku,):
@@ -48,7 +46,7 @@ class Sources:
 
     region: str
     paths: Sequence[str]
-    weekly: Mask
+    weekly: Flags
 
     def warning(self, kind: str, message: str, rows: Rows) -> Finding:
         paths = [self.paths[file] for file in np.unique(rows.file)]
@@ -79,7 +77,7 @@ def resolve(rows: Rows, sources: Sources) -> tuple[Rows, list[Finding]]:
     return (rows[rows.units >= 0] if returns.any() else rows), findings
 
 
-def _has_repeats(key: Keys) -> bool:
+def _has_repeats(key: Integers) -> bool:
     if key.max() < 16 * len(key):
         seen = np.zeros(key.max() + 1, np.bool_)
         seen[key] = True
@@ -87,7 +85,7 @@ def _has_repeats(key: Keys) -> bool:
     return not _starts(np.sort(key)).all()
 
 
-def _starts(*columns: Keys | Codes | Floats) -> Mask:
+def _starts(*columns: Integers | Codes | Floats) -> Flags:
     """In sorted rows, where a run of equal values begins."""
     starts = np.zeros(len(columns[0]), np.bool_)
     starts[:1] = True
@@ -107,7 +105,7 @@ def _without_totals(rows: Rows, sources: Sources, findings: list[Finding]) -> Ro
     return rows[~totals]
 
 
-def _copies(rows: Rows, period: Keys, sources: Sources, findings: list[Finding]) -> Mask:
+def _copies(rows: Rows, period: Integers, sources: Sources, findings: list[Finding]) -> Flags:
     """Rows that one file holds twice. Where its repeats mostly differ, it lists single sales, and all of them count."""
     starts = _starts(period, rows.file)
     if starts.all():
@@ -128,11 +126,11 @@ def _copies(rows: Rows, period: Keys, sources: Sources, findings: list[Finding])
     return copies
 
 
-def _latest(rows: Rows, period: Keys, sources: Sources, findings: list[Finding]) -> Mask:
+def _latest(rows: Rows, period: Integers, sources: Sources, findings: list[Finding]) -> Flags:
     """The rows that count: of each day or week those of the last file, and no days of a week that is given whole."""
     starts = _starts(period)
     group = np.cumsum(starts) - 1
-    latest: Mask = rows.file == np.maximum.reduceat(rows.file, np.flatnonzero(starts))[group]
+    latest: Flags = rows.file == np.maximum.reduceat(rows.file, np.flatnonzero(starts))[group]
     week_starts = _starts(period // 8)
     week = np.cumsum(week_starts) - 1
     covered = (period[week_starts] % 8 == 0)[week] & (period % 8 != 0)
@@ -157,7 +155,7 @@ def _latest(rows: Rows, period: Keys, sources: Sources, findings: list[Finding])
     return latest
 
 
-def _added_up(rows: Rows, key: Keys) -> Rows:
+def _added_up(rows: Rows, key: Integers) -> Rows:
     """Units are summed. Price and promotion are averaged over the units sold, or over the rows if none were."""
     starts = _starts(key)
     group, first = np.cumsum(starts) - 1, rows[starts]

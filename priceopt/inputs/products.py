@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from priceopt.arrays import Floats
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import layouts
 from priceopt.inputs.discovery import find_required
@@ -12,7 +13,7 @@ from priceopt.inputs.identifiers import Catalogue, identifiers, ranked, unique_r
 from priceopt.inputs.journal import Journal
 from priceopt.inputs.numbers import numbers_or_shares
 from priceopt.inputs.reader import open_table
-from priceopt.inputs.sheet import Floats, Sheet
+from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.sizes import sizes
 from priceopt.inputs.tables import PRODUCTS
 from priceopt.inputs.words import texts

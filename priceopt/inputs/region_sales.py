@@ -8,12 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from priceopt.arrays import Codes
 from priceopt.errors import Finding
 from priceopt.inputs.identifiers import BLANK, one_spelling, ranked
 from priceopt.inputs.overlaps import Rows, Sources, resolve
 from priceopt.inputs.sales_copy import Piece, read_piece
 from priceopt.inputs.sales_file import CodedRows, monday
-from priceopt.inputs.sheet import Codes, compacted
+from priceopt.inputs.sheet import compacted
 from priceopt.inputs.tables import SALES
 from priceopt.storage import Root
 

@@ -22,8 +22,8 @@ from priceopt.inputs.products import Products
 from priceopt.inputs.region_sales import FileRows, RegionSales
 from priceopt.inputs.sales_copy import Index, Piece, copy_key, find_copy, from_lines, make_copy
 from priceopt.inputs.sheet import as_mask
+from priceopt.parallel import ParallelMap, serial_map
 from priceopt.settings import Settings
-from priceopt.spread import Spread, one_by_one
 from priceopt.storage import Root, StoredFile, checksum, safe_name
 from priceopt.weeks import Week
 
@@ -61,14 +61,14 @@ def load_sales(
     root: Root,
     products: Products,
     settings: Settings,
-    spread: Spread = one_by_one,
+    parallel_map: ParallelMap = serial_map,
     store: bool = True,
     regions: Sequence[str] = (),
 ) -> Sales:
     """Validate each sales file, or find its validated copy. Where `regions` spell a name otherwise, they decide."""
     journal = Journal(root)
     with journal.carrying_on():
-        sales = gather_sales(journal, products.catalogue, settings, spread, store, regions)
+        sales = gather_sales(journal, products.catalogue, settings, parallel_map, store, regions)
     findings = journal.warnings()
     return replace(sales, findings=findings)
 
@@ -81,10 +81,15 @@ def no_sales(region: str, known: Sequence[str]) -> Finding:
 
 
 def gather_sales(
-    journal: Journal, skus: Catalogue | None, settings: Settings, spread: Spread, store: bool, regions: Sequence[str]
+    journal: Journal,
+    skus: Catalogue | None,
+    settings: Settings,
+    parallel_map: ParallelMap,
+    store: bool,
+    regions: Sequence[str],
 ) -> Sales:
     files = sorted(sales_files(journal), key=_precedence)
-    loaded = spread("Reading sales", partial(_load, journal.root, skus, settings, store), files)
+    loaded = parallel_map("Reading sales", partial(_load, journal.root, skus, settings, store), files)
     for file in loaded:
         journal.findings += file.journal.findings
         journal.readings += file.journal.readings

@@ -9,12 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from priceopt.arrays import Codes, Flags, Floats
 from priceopt.errors import Finding
 from priceopt.inputs.dates import NO_DAY, days
 from priceopt.inputs.identifiers import identifiers, ranked
 from priceopt.inputs.numbers import numbers, numbers_or_shares
 from priceopt.inputs.reader import read_sheets
-from priceopt.inputs.sheet import Codes, Distinct, Floats, Mask, Reading, Sheet
+from priceopt.inputs.sheet import Distinct, Reading, Sheet
 from priceopt.inputs.words import answers
 
 BATCH_ROWS = 1_500_000
@@ -114,7 +115,7 @@ def _promo(sheet: Sheet) -> Floats:
     return shares
 
 
-def _by_region(table: pa.Table, regions: Distinct, usable: Mask) -> dict[str, pa.Table]:
+def _by_region(table: pa.Table, regions: Distinct, usable: Flags) -> dict[str, pa.Table]:
     names, positions = ranked(regions.texts)
     if len(regions.texts) == len(names) == 1 and usable.all():
         return {names[0].as_py(): table}

@@ -12,16 +12,13 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from priceopt.arrays import Codes, Flags, Integers
 from priceopt.errors import Finding
 from priceopt.inputs import limits
 from priceopt.inputs.layouts import Header, Layout
 from priceopt.settings import Settings
 
-Mask = NDArray[np.bool_]
-Floats = NDArray[np.float64]
-Codes = NDArray[np.int32]
 Severity = Literal["error", "warning"]
 
 NO_VALUE = frozenset({"", "-", "–", "—", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "none", "<na>", "\\n"})
@@ -47,21 +44,21 @@ class Distinct:
 
     texts: pa.StringArray
     """Tidied; "" for an empty cell. Two spellings may tidy to the same text."""
-    typed: Mask
+    typed: Flags
     """Which were stored as numbers: their point is a decimal point, and any leading zeros are gone."""
     codes: Codes
     """For each row, its place in `texts`."""
 
-    def rows_where(self, chosen: Mask) -> Mask:
+    def rows_where(self, chosen: Flags) -> Flags:
         return rows_where(chosen, self.codes)
 
-    def equal(self, text: str) -> Mask:
+    def equal(self, text: str) -> Flags:
         return as_mask(pc.equal(self.texts, text))
 
-    def matching(self, pattern: str) -> Mask:
+    def matching(self, pattern: str) -> Flags:
         return as_mask(pc.match_substring_regex(self.texts, pattern))
 
-    def words_matching(self, pattern: str) -> Mask:
+    def words_matching(self, pattern: str) -> Flags:
         """Like `matching` for a pattern that no code such as `A-417` can match, and several times quicker."""
         found = np.zeros(len(self.texts), np.bool_)
         if self._words.any():
@@ -69,14 +66,14 @@ class Distinct:
         return found
 
     @cached_property
-    def _words(self) -> Mask:
+    def _words(self) -> Flags:
         return ~_made_of(self.texts, _CODE_LETTERS + string.digits) | _made_of(self.texts, _CODE_LETTERS)
 
 
 @dataclass(frozen=True)
 class Column:
     cells: pa.ChunkedArray
-    typed: Mask | None = None
+    typed: Flags | None = None
     """For a workbook's column, which mixes numbers and text: the dictionary entries that are numbers."""
 
     @cached_property
@@ -97,12 +94,12 @@ class Column:
         return tidy(_as_text(self.cells.slice(index, 1).combine_chunks())[0].as_py() or "")
 
 
-def rows_where(chosen: Mask, codes: Codes) -> Mask:
+def rows_where(chosen: Flags, codes: Codes) -> Flags:
     """The rows whose codes are chosen. Usually none is, and then the rows need not be visited."""
     return chosen[codes] if chosen.any() else np.zeros(len(codes), np.bool_)
 
 
-def compacted(codes: Codes, size: int) -> tuple[Codes, Mask]:
+def compacted(codes: Codes, size: int) -> tuple[Codes, Flags]:
     """Renumber codes below `size` without gaps, and say which of the old ones occur."""
     used = np.zeros(size, np.bool_)
     # A sample nearly always shows that every code occurs, at a small part of the cost.
@@ -113,7 +110,7 @@ def compacted(codes: Codes, size: int) -> tuple[Codes, Mask]:
     return (np.cumsum(used, dtype=np.int32) - 1).take(codes), used
 
 
-def as_mask(array: pa.BooleanArray) -> Mask:
+def as_mask(array: pa.BooleanArray) -> Flags:
     return np.asarray(array.to_numpy(zero_copy_only=False), np.bool_)
 
 
@@ -127,7 +124,7 @@ def _as_text(values: pa.Array) -> pa.StringArray:
     return values.cast(pa.string())
 
 
-def _made_of(texts: pa.StringArray, characters: str) -> Mask:
+def _made_of(texts: pa.StringArray, characters: str) -> Flags:
     return as_mask(pc.equal(pc.binary_length(pc.ascii_ltrim(texts, characters)), 0))
 
 
@@ -208,7 +205,7 @@ class Sheet:
 
     reading: Reading
     columns: Mapping[str, Column]
-    rows: NDArray[np.int64] | range
+    rows: Integers | range
     """The number of each row, as a spreadsheet shows it."""
 
     def __len__(self) -> int:
@@ -220,14 +217,14 @@ class Sheet:
             return self.columns[name]
         return constant("", len(self))
 
-    def keep(self, wanted: Mask) -> "Sheet":
+    def keep(self, wanted: Flags) -> "Sheet":
         if wanted.all():
             return self
         columns = {name: Column(column.cells.filter(wanted), column.typed) for name, column in self.columns.items()}
         return Sheet(self.reading, columns, np.asarray(self.rows)[wanted])
 
     def flag(
-        self, where: Mask, name: str, kind: str, message: str | Callable[[int], str], severity: Severity = "error"
+        self, where: Flags, name: str, kind: str, message: str | Callable[[int], str], severity: Severity = "error"
     ) -> None:
         """Report the first few of some rows, and count the rest. A callable message gets the row's index."""
         if not where.any():
@@ -239,7 +236,7 @@ class Sheet:
             value = self.column(name).text(index)[:80]
             self.reading.add(replace(group, message=text, row=int(self.rows[index]), value=value))
 
-    def flag_first(self, where: Mask, name: str, kind: str, message: str) -> None:
+    def flag_first(self, where: Flags, name: str, kind: str, message: str) -> None:
         """Report an error of the whole column once, at the first row that shows it."""
         self.flag(np.arange(len(self)) == np.argmax(where), name, kind, message)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from priceopt.arrays import Codes
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import layouts
 from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, only_one, table_name
@@ -13,7 +14,7 @@ from priceopt.inputs.identifiers import BLANK, UNKNOWN, Catalogue, fold, look_up
 from priceopt.inputs.journal import Journal, listed
 from priceopt.inputs.numbers import numbers
 from priceopt.inputs.reader import open_table
-from priceopt.inputs.sheet import Codes, Sheet
+from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.tables import RegionInputs
 from priceopt.settings import Settings
 from priceopt.storage import Root, StoredFile, safe_name

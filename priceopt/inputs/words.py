@@ -4,7 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.inputs.sheet import NO_VALUE, Floats, Mask, Sheet
+from priceopt.arrays import Flags, Floats
+from priceopt.inputs.sheet import NO_VALUE, Sheet
 
 _YES = "1 1.0 1,0 1.00 -1 y yes t true on x ✓ ✔ j ja wahr waar oui vrai si sí sì sim verdadero vero tak ano да locked"
 _NO = "0 0.0 0,0 0.00 n no f false off nein falsch nee onwaar non faux não nao falso nej nei nie ne нет unlocked"
@@ -28,7 +29,7 @@ def answers(sheet: Sheet, name: str) -> Floats:
     return np.array([_ANSWERS.get(text.casefold(), np.nan) for text in cells.texts.to_pylist()])[cells.codes]
 
 
-def yes_or_no(sheet: Sheet, name: str) -> Mask:
+def yes_or_no(sheet: Sheet, name: str) -> Flags:
     found = answers(sheet, name)
     sheet.flag(np.isnan(found), name, "not yes or no", "write yes or no, true or false, or 1 or 0")
     return np.equal(found, 1)

@@ -9,13 +9,13 @@ from priceopt.demand import Review, estimates, fit_models, review
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import Products, Sales, load_sales, read_products, read_settings
 from priceopt.money import Currency
-from priceopt.planning.brief import Brief
+from priceopt.parallel import ParallelMap
 from priceopt.planning.region import RegionJob, prepare
+from priceopt.planning.run_inputs import RunInputs
 from priceopt.planning.week import assign, plan_week
 from priceopt.publishing import live_revision, published_prices, require_live
 from priceopt.settings import Settings
 from priceopt.solver import frontier
-from priceopt.spread import Spread
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -25,7 +25,7 @@ _FRONTIER = pa.schema(
 
 
 def region_prices(
-    root: Root, week: Week, region: str, overrides: Mapping[str, object], spread: Spread
+    root: Root, week: Week, region: str, overrides: Mapping[str, object], parallel_map: ParallelMap
 ) -> tuple[pa.Table, Currency, str]:
     """A region's PRICES table, its currency and where it comes from: the publication, or else a fresh plan."""
     live = None if overrides else live_revision(root, week)
@@ -33,7 +33,7 @@ def region_prices(
         return stored.read(root), live.currency, f"As published in revision {live.number} of {week}."
     # Where regions share a budget, one region's prices depend on all the others.
     shared = read_settings(root, overrides).chain.max_changes is not None
-    plan = plan_week(root, week, () if shared else [region], overrides, spread)
+    plan = plan_week(root, week, () if shared else [region], overrides, parallel_map)
     if region not in plan.prices:
         raise InputError(
             Finding("unknown region", f"{week} has no region {region!r}. It has: {', '.join(plan.prices)}")
@@ -41,27 +41,29 @@ def region_prices(
     return plan.prices[region], plan.settings.money, "As planned from today's inputs; this is not published."
 
 
-def budget_frontiers(brief: Brief, budgets: Sequence[int] | None, spread: Spread) -> pa.Table:
-    curves = spread("Solving each budget", partial(_frontier_rows, budgets), assign(brief, spread).jobs)
+def budget_frontiers(run_inputs: RunInputs, budgets: Sequence[int] | None, parallel_map: ParallelMap) -> pa.Table:
+    curves = parallel_map(
+        "Solving each budget", partial(_frontier_rows, budgets), assign(run_inputs, parallel_map).jobs
+    )
     return pa.Table.from_pylist([row for rows in curves for row in rows], _FRONTIER)
 
 
 def fitted_elasticities(
-    root: Root, week: Week | None, regions: Sequence[str], spread: Spread
+    root: Root, week: Week | None, regions: Sequence[str], parallel_map: ParallelMap
 ) -> tuple[pa.Table, list[Finding]]:
     """From the sales before `week`, or from all."""
-    settings, products, sales = _sales(root, spread)
+    settings, products, sales = _sales(root, parallel_map)
     chosen = sorted(set(regions or sales.regions))
-    models = fit_models(root, week or sales.weeks[1] + 1, products, sales, settings, chosen, spread)
+    models = fit_models(root, week or sales.weeks[1] + 1, products, sales, settings, chosen, parallel_map)
     tables = [(region, estimates(root, model)) for region, model in models.items()]
     joined = pa.concat_tables(table.add_column(0, "region", pa.repeat(region, len(table))) for region, table in tables)
     return joined, [*sales.findings, *(finding for model in models.values() for finding in model.findings)]
 
 
-def review_week(root: Root, week: Week, spread: Spread) -> tuple[dict[str, Review], Currency]:
+def review_week(root: Root, week: Week, parallel_map: ParallelMap) -> tuple[dict[str, Review], Currency]:
     """A review for each published region whose sales of that week have arrived."""
     live = require_live(root, week)
-    sales = _sales(root, spread)[2]
+    sales = _sales(root, parallel_map)[2]
     reviews, lacking = (
         {},
         InputError(Finding("nothing to review", f"no region has published prices and sales for {week}")),
@@ -84,7 +86,7 @@ def _frontier_rows(budgets: Sequence[int] | None, job: RegionJob) -> list[dict[s
     ]
 
 
-def _sales(root: Root, spread: Spread) -> tuple[Settings, Products, Sales]:
+def _sales(root: Root, parallel_map: ParallelMap) -> tuple[Settings, Products, Sales]:
     settings = read_settings(root, missing_ok=True)
     products = read_products(root, settings)
-    return settings, products, load_sales(root, products, settings, spread)
+    return settings, products, load_sales(root, products, settings, parallel_map)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.planning.brief import Brief
+from priceopt.planning.run_inputs import RunInputs
 from priceopt.publishing import StoredPrices, live_revision, published_prices, published_weeks
 from priceopt.results import Plan, RegionPlan
 from priceopt.settings import Settings
 
 
 @dataclass(frozen=True)
-class Doubt:
+class SanityViolation:
     limit: str
     """The key in `[limits]`."""
     message: str
@@ -22,44 +22,46 @@ class Doubt:
         return f"{self.message} (limits.{self.limit})"
 
 
-def doubts(brief: Brief, plan: Plan) -> list[Doubt]:
+def sanity_violations(run_inputs: RunInputs, plan: Plan) -> list[SanityViolation]:
     """Compare a plan with the last prices published for its regions, in this week or an earlier one."""
-    last = _last_published(brief)
-    gone = last.keys() - set(brief.inputs.regions) if brief.whole_chain else set()
-    found = [Doubt("rows_lost", f"region {region} is gone from the baseline") for region in sorted(gone)]
+    last = _last_published(run_inputs)
+    gone = last.keys() - set(run_inputs.inputs.regions) if run_inputs.whole_chain else set()
+    found = [SanityViolation("rows_lost", f"region {region} is gone from the baseline") for region in sorted(gone)]
     for region in plan.regions:
         name = region.summary.region
-        before = last[name].read(brief.root) if name in last else region.prices.slice(0, 0)
+        before = last[name].read(run_inputs.root) if name in last else region.prices.slice(0, 0)
         for check in (_lost_rows, _cost_jumps, _implausible_uplift):
             found += check(region, before, plan.settings)
     return found
 
 
-def _last_published(brief: Brief) -> Mapping[str, StoredPrices]:
+def _last_published(run_inputs: RunInputs) -> Mapping[str, StoredPrices]:
     """From this week, and for the regions that it lacks from the latest week before it."""
     earlier = (
-        live_revision(brief.root, week) for week in published_weeks(brief.root)[::-1] if week < brief.inputs.week
+        live_revision(run_inputs.root, week)
+        for week in published_weeks(run_inputs.root)[::-1]
+        if week < run_inputs.inputs.week
     )
     last: dict[str, StoredPrices] = {}
-    for revision in (next(filter(None, earlier), None), brief.live):
+    for revision in (next(filter(None, earlier), None), run_inputs.live):
         if revision:
-            last |= published_prices(brief.root, revision)
-    if brief.live:  # A region that this week has already dropped is no news.
+            last |= published_prices(run_inputs.root, revision)
+    if run_inputs.live:  # A region that this week has already dropped is no news.
         return {
             region: prices
             for region, prices in last.items()
-            if region in brief.inputs.regions or prices.week == brief.inputs.week
+            if region in run_inputs.inputs.regions or prices.week == run_inputs.inputs.week
         }
     return last
 
 
-def _lost_rows(region: RegionPlan, before: pa.Table, settings: Settings) -> Iterator[Doubt]:
+def _lost_rows(region: RegionPlan, before: pa.Table, settings: Settings) -> Iterator[SanityViolation]:
     now, then = len(region.prices), len(before)
     if then - now > settings.limits.rows_lost.share * then:
-        yield Doubt("rows_lost", f"region {region.summary.region} has {now} products, and had {then}")
+        yield SanityViolation("rows_lost", f"region {region.summary.region} has {now} products, and had {then}")
 
 
-def _cost_jumps(region: RegionPlan, before: pa.Table, settings: Settings) -> Iterator[Doubt]:
+def _cost_jumps(region: RegionPlan, before: pa.Table, settings: Settings) -> Iterator[SanityViolation]:
     prices, factor = region.prices, settings.limits.cost_jump
     was = pc.take(before["unit_cost"], pc.index_in(prices["sku"], before["sku"].combine_chunks()))
     cost, old = pc.field("unit_cost"), pc.field("was")
@@ -72,10 +74,12 @@ def _cost_jumps(region: RegionPlan, before: pa.Table, settings: Settings) -> Ite
         then = f"sells for {price}" if row["was"] is None else f"cost {row['was']:g} before"
         more = f"; {len(rows) - 1} more products are like it" if len(rows) > 1 else ""
         message = f"in region {region.summary.region}, SKU {row['sku']} costs {row['unit_cost']:g} but {then}{more}"
-        yield Doubt("cost_jump", message)
+        yield SanityViolation("cost_jump", message)
 
 
-def _implausible_uplift(region: RegionPlan, before: pa.Table, settings: Settings) -> Iterator[Doubt]:
+def _implausible_uplift(region: RegionPlan, before: pa.Table, settings: Settings) -> Iterator[SanityViolation]:
     revenue, uplift = pc.sum(region.prices["revenue_before"]).as_py(), region.summary.uplift
     if revenue > 0 and uplift > float(settings.limits.uplift.share) * revenue:
-        yield Doubt("uplift", f"region {region.summary.region} expects an uplift of {uplift / revenue:.0%} of revenue")
+        yield SanityViolation(
+            "uplift", f"region {region.summary.region} expects an uplift of {uplift / revenue:.0%} of revenue"
+        )

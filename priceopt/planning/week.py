@@ -9,13 +9,14 @@ from functools import partial
 from priceopt.demand import ModelRef, fit_models
 from priceopt.errors import Finding, PriceoptError
 from priceopt.inputs import SETTINGS_FILE, load_sales
-from priceopt.planning.brief import Brief, read_brief
+from priceopt.optimality import relative_gap
+from priceopt.parallel import ParallelMap, serial_map
 from priceopt.planning.cooldown import recent_publications
 from priceopt.planning.region import RegionJob, prepare, price_region
+from priceopt.planning.run_inputs import RunInputs, read_run_inputs
 from priceopt.publishing import RunContext, published_weeks
 from priceopt.results import Plan, RegionPlan
-from priceopt.rules import allot_budget, chain_budget, relative_gap
-from priceopt.spread import Spread, one_by_one
+from priceopt.rules import allot_budget, chain_budget
 from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
 
@@ -26,7 +27,7 @@ _OPERATIONS = {"schedule", "approval", "limits"}
 class Assignment:
     """A week whose regions can now be priced independently."""
 
-    brief: Brief
+    run_inputs: RunInputs
     jobs: tuple[RegionJob, ...]
     context: RunContext
     findings: tuple[Finding, ...]
@@ -40,41 +41,41 @@ def plan_week(
     week: Week,
     regions: Sequence[str] = (),
     overrides: Mapping[str, object] | None = None,
-    spread: Spread = one_by_one,
+    parallel_map: ParallelMap = serial_map,
 ) -> Plan:
-    assignment = assign(read_brief(root, week, regions, overrides), spread)
-    return assemble(assignment, spread("Pricing regions", price_region, assignment.jobs))
+    assignment = assign(read_run_inputs(root, week, regions, overrides), parallel_map)
+    return assemble(assignment, parallel_map("Pricing regions", price_region, assignment.jobs))
 
 
-def assign(brief: Brief, spread: Spread = one_by_one, refit: bool = False) -> Assignment:
+def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit: bool = False) -> Assignment:
     """Fit or find each region's demand and, where the chain has one tag budget, split it."""
-    root, inputs = brief.root, brief.inputs
-    checksums, findings = dict(inputs.checksums), [*inputs.findings, *_later_weeks(brief)]
+    root, inputs = run_inputs.root, run_inputs.inputs
+    checksums, findings = dict(inputs.checksums), [*inputs.findings, *_later_weeks(run_inputs)]
     models: dict[str, ModelRef] = {}
-    if fitted := [region for region in brief.regions if region not in inputs.supplied]:
-        sales = load_sales(root, inputs.products, inputs.settings, spread, regions=inputs.regions)
-        models = fit_models(root, inputs.week, inputs.products, sales, inputs.settings, fitted, spread, refit)
+    if fitted := [region for region in run_inputs.regions if region not in inputs.supplied]:
+        sales = load_sales(root, inputs.products, inputs.settings, parallel_map, regions=inputs.regions)
+        models = fit_models(root, inputs.week, inputs.products, sales, inputs.settings, fitted, parallel_map, refit)
         checksums |= sales.checksums
         findings += [*sales.findings, *(finding for model in models.values() for finding in model.findings)]
     recent = recent_publications(root, inputs.week, inputs.settings)
-    stores = {region: inputs.stores.get(region, ()) for region in brief.regions}
+    stores = {region: inputs.stores.get(region, ()) for region in run_inputs.regions}
     jobs = tuple(
         RegionJob(root, inputs.region(region), models.get(region), tuple(recent.get(region, ())), stores[region])
-        for region in brief.regions
+        for region in run_inputs.regions
     )
-    common = _common_fingerprint(brief)
+    common = _common_fingerprint(run_inputs)
     context = RunContext(
-        based_on=brief.live.number if brief.live else 0,
-        whole_chain=brief.whole_chain,
+        based_on=run_inputs.live.number if run_inputs.live else 0,
+        whole_chain=run_inputs.whole_chain,
         inputs=dict(sorted(checksums.items())),
         fingerprints={job.inputs.region: _fingerprint(common, job) for job in jobs},
         stores=stores,
     )
-    return _with_chain_budget(Assignment(brief, jobs, context, tuple(dict.fromkeys(findings))), spread)
+    return _with_chain_budget(Assignment(run_inputs, jobs, context, tuple(dict.fromkeys(findings))), parallel_map)
 
 
 def assemble(assignment: Assignment, regions: Sequence[RegionPlan]) -> Plan:
-    inputs, gap = assignment.brief.inputs, None
+    inputs, gap = assignment.run_inputs.inputs, None
     if assignment.chain_tags is not None:
         if (tags := sum(region.summary.changes for region in regions)) > assignment.chain_tags:
             raise PriceoptError(f"{tags} tags break the chain's budget, which is a bug in priceopt")
@@ -83,25 +84,25 @@ def assemble(assignment: Assignment, regions: Sequence[RegionPlan]) -> Plan:
     return Plan(inputs.week, inputs.settings, tuple(regions), assignment.findings, gap)
 
 
-def _with_chain_budget(assignment: Assignment, spread: Spread) -> Assignment:
-    brief, inputs = assignment.brief, assignment.brief.inputs
+def _with_chain_budget(assignment: Assignment, parallel_map: ParallelMap) -> Assignment:
+    run_inputs, inputs = assignment.run_inputs, assignment.run_inputs.inputs
     if inputs.settings.chain.max_changes is None:
         return assignment
     budget = chain_budget(inputs.settings, sum(len(inputs.region(region).shelf) for region in inputs.regions)) or 0
     # A rerun of some regions leaves the others as they are, and so has only the tags that those do not use.
-    others = {} if brief.whole_chain or not brief.live else brief.live.regions
-    tags = max(budget - sum(entry.changes for region, entry in others.items() if region not in brief.regions), 0)
+    others = {} if run_inputs.whole_chain or not run_inputs.live else run_inputs.live.regions
+    tags = max(budget - sum(entry.changes for region, entry in others.items() if region not in run_inputs.regions), 0)
     allot = partial(allot_budget, max_changes=tags, work_limit=inputs.settings.solver.work_limit)
-    formulations = spread("Stating each region's problem", prepare, assignment.jobs)
-    [allocation] = spread("Sharing the chain's tag budget", allot, [formulations])
+    formulations = parallel_map("Stating each region's problem", prepare, assignment.jobs)
+    [allocation] = parallel_map("Sharing the chain's tag budget", allot, [formulations])
     jobs = tuple(replace(job, budget=part) for job, part in zip(assignment.jobs, allocation.budgets, strict=True))
     return replace(assignment, jobs=jobs, chain_tags=tags, chain_bound=allocation.bound)
 
 
-def _common_fingerprint(brief: Brief) -> str:
+def _common_fingerprint(run_inputs: RunInputs) -> str:
     """Settings count by their values, so that a comment or a new schedule makes no revision."""
-    files = {path: digest for path, digest in brief.inputs.checksums.items() if path.lower() != SETTINGS_FILE}
-    settings = brief.inputs.settings.model_dump(mode="json", exclude=_OPERATIONS, exclude_defaults=True)
+    files = {path: digest for path, digest in run_inputs.inputs.checksums.items() if path.lower() != SETTINGS_FILE}
+    settings = run_inputs.inputs.settings.model_dump(mode="json", exclude=_OPERATIONS, exclude_defaults=True)
     return checksum(json.dumps([files, settings], sort_keys=True).encode())
 
 
@@ -109,8 +110,8 @@ def _fingerprint(common: str, job: RegionJob) -> str:
     return checksum(json.dumps([common, job.model and job.model.key, [each.checksum for each in job.recent]]).encode())
 
 
-def _later_weeks(brief: Brief) -> list[Finding]:
-    later = [week for week in published_weeks(brief.root) if week > brief.inputs.week]
+def _later_weeks(run_inputs: RunInputs) -> list[Finding]:
+    later = [week for week in published_weeks(run_inputs.root) if week > run_inputs.inputs.week]
     if not later:
         return []
     message = f"{later[0]} is published too: if this week's prices change, update its baseline and run it again"

@@ -10,13 +10,13 @@ import pyarrow as pa
 
 from priceopt.errors import Finding, InputError, PriceoptError
 from priceopt.money import Currency
+from priceopt.parallel import ParallelMap, serial_map
 from priceopt.publishing.records import Manifest, RegionEntry, Revision, RunContext
 from priceopt.publishing.revisions import history, live_revision, require_live, revision_path
 from priceopt.publishing.runs import StoredPrices, live_manifests, manifest_path
 from priceopt.publishing.shipment import Shipment, ship
 from priceopt.results import changed
 from priceopt.settings.feeds import FeedSettings
-from priceopt.spread import Spread, one_by_one
 from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
 
@@ -47,7 +47,7 @@ def is_live(root: Root, live: Revision, context: RunContext, prices: Mapping[str
     )
 
 
-def publish(root: Root, run: Manifest, feeds: FeedSettings, spread: Spread = one_by_one) -> Publication:
+def publish(root: Root, run: Manifest, feeds: FeedSettings, parallel_map: ParallelMap = serial_map) -> Publication:
     """Make a stored run live, from its stored files alone. Its feeds are then ready for `deliver`."""
     week = Week.parse(run.week)
     live = live_revision(root, week)
@@ -57,7 +57,7 @@ def publish(root: Root, run: Manifest, feeds: FeedSettings, spread: Spread = one
         targets: dict[str, Manifest | None] = dict.fromkeys(live.regions if live and run.whole_chain else ())
         targets |= dict.fromkeys(run.regions, run)
         draft = _Draft(root, week, live, run.currency, feeds)
-        if revision := draft.commit(targets, run.stores, f"run {run.run}", spread):
+        if revision := draft.commit(targets, run.stores, f"run {run.run}", parallel_map):
             return Publication(revision, is_new=True)
     live = require_live(root, week)
     if _holds(root, live, run):
@@ -82,7 +82,7 @@ def roll_back(root: Root, week: Week, to: int, feeds: FeedSettings, regions: Seq
     if all(live.regions[region].run == (run.run if run else None) for region, run in targets.items()):
         return Publication(live, is_new=False)
     cause = f"rollback to revision {to}" if to else "rollback to the baseline"
-    if revision := _Draft(root, week, live, live.currency, feeds).commit(targets, {}, cause, one_by_one):
+    if revision := _Draft(root, week, live, live.currency, feeds).commit(targets, {}, cause, serial_map):
         return Publication(revision, is_new=True)
     raise OvertakenError(f"nothing was rolled back: revision {live.number + 1} of {week} went live meanwhile")
 
@@ -104,7 +104,11 @@ class _Draft:
     feeds: FeedSettings
 
     def commit(
-        self, targets: Mapping[str, Manifest | None], stores: Mapping[str, tuple[str, ...]], cause: str, spread: Spread
+        self,
+        targets: Mapping[str, Manifest | None],
+        stores: Mapping[str, tuple[str, ...]],
+        cause: str,
+        parallel_map: ParallelMap,
     ) -> Revision | None:
         """Bring each region of `targets` to a run's prices, or to the baseline. None if a rival took the number."""
         if self.live and self.live.currency != self.currency:
@@ -127,7 +131,7 @@ class _Draft:
             )
             for region in stores
         ]
-        shipped = spread("Making tags", ship, shipments)
+        shipped = parallel_map("Making tags", ship, shipments)
 
         runs = {run.run for run in targets.values() if run}
         digests = {run: checksum(self.root.read(manifest_path(self.week, run))) for run in runs}

@@ -11,11 +11,11 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from priceopt.errors import StorageError
+from priceopt.parallel import Item, Result
 from priceopt.publishing.parquet import read_checked
 from priceopt.publishing.records import Claim, Document, Feed, Revision
 from priceopt.publishing.revisions import content_path, history
 from priceopt.settings.feeds import FeedSettings
-from priceopt.spread import Item, Result
 from priceopt.storage import Root
 from priceopt.weeks import Week
 

@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from priceopt.optimality import OPTIMAL_GAP, gap_percent
 from priceopt.report.figures import Totals, share
-from priceopt.report.wording import Money, count, gap_ceiling, percent
+from priceopt.report.wording import Money, count, percent
 from priceopt.results import RegionSummary
-
-_PROVEN_GAP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -89,14 +88,14 @@ def _proof(regions: Sequence[RegionSummary], chain_gap: float | None = None) -> 
     question = "Whether it is the best"
     gaps = [region.gap for region in regions if region.status != "optimal"]
     where = f" in {count(len(gaps))} of {count(len(regions), 'region')}" if len(regions) > 1 else ""
-    if chain_gap is not None and chain_gap > _PROVEN_GAP:
+    if chain_gap is not None and chain_gap > OPTIMAL_GAP:
         where = where if gaps else " in how the regions share their tags"
         gaps.append(chain_gap if math.isfinite(chain_gap) else None)
     if not gaps:
         return Answer(question, "Proven optimal", "No other prices do better under these rules and this demand model.")
-    known = [gap for gap in gaps if gap is not None]
+    known = [gap for gap in gaps if gap is not None and gap < 1]
     if len(known) < len(gaps):
         return Answer(question, "Not proven", f"The prices keep the rules, but better ones may exist{where}.", True)
-    ceiling = gap_ceiling(max(known))
+    ceiling = gap_percent(max(known))
     detail = f"Not proven optimal{where}. At most {ceiling} of the best possible uplift is missed."
     return Answer(question, f"Within {ceiling}", detail, caution=max(known) > 0.01)

@@ -40,11 +40,6 @@ def percent(share: float | None, signed: bool = True, decimals: int = 1) -> str:
     return _number(100 * share, decimals, signed) + "%"
 
 
-def gap_ceiling(gap: float) -> str:
-    """Rounded up, so that a gap never looks smaller than it is."""
-    return f"{math.ceil(round(gap * 10_000, 9)) / 100 or 0.01:g}%"
-
-
 def count(number: int, noun: str = "", plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or (noun and noun + 's')}".rstrip()
 

@@ -1,7 +1,6 @@
 """A region's tables and settings to a problem, and its solution to prices with reasons. See docs/rules.md."""
 
 from priceopt.rules.chain import allot_budget, chain_budget
-from priceopt.rules.clusters import relative_gap
 from priceopt.rules.explanation import explain
 from priceopt.rules.formulation import Formulation, formulate
 from priceopt.rules.settling import settle
@@ -15,7 +14,6 @@ __all__ = [
     "explain",
     "formulate",
     "price_table",
-    "relative_gap",
     "settle",
     "verify_prices",
 ]

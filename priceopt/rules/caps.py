@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from priceopt.arrays import Floats, Indices
 from priceopt.rules.formulation import Formulation
 from priceopt.rules.lines import Edge, Line
-from priceopt.rules.response import Floats, least_moves
+from priceopt.rules.response import least_moves
 from priceopt.solver import solve
 
 _HOPEFUL_ROUNDS = 3
@@ -25,7 +25,7 @@ def capped_plan(formulation: Formulation, moves: Floats, work_limit: float) -> t
     return formulation if capped.guards_match(formulation) else capped, moves
 
 
-def _capped(formulation: Formulation, moves: Floats, rows: NDArray[np.intp], *, hopeful: bool) -> list[Line]:
+def _capped(formulation: Formulation, moves: Floats, rows: Indices, *, hopeful: bool) -> list[Line]:
     """Shorten the moves that take units from these products, all in proportion, until none is left negative."""
     response, lines = formulation.response, list(formulation.lines)
     least = least_moves(lines)

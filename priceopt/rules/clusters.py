@@ -5,32 +5,25 @@ each cluster with negative units is a small problem of its own. The rest of the 
 charges, the best charged values of all the parts add up to a ceiling on the whole.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from priceopt.arrays import Floats, Indices
+from priceopt.optimality import relative_gap
 from priceopt.rules.formulation import Formulation
 from priceopt.rules.guards import load
 from priceopt.rules.problems import as_problem
-from priceopt.rules.response import Floats, Objective, least_moves
+from priceopt.rules.response import Objective, least_moves
 from priceopt.solver import InfeasibleError, Limit, Solution, solve
-
-Indices = NDArray[np.intp]
 
 MOST_LIMITS = 32
 """Each limit is one more multiplier for the solver, which slows down with many."""
 _ROUNDS = 6
 _CLOSE_ENOUGH = 1e-5
-
-
-def relative_gap(value: float, bound: float) -> float:
-    """As in a Solution."""
-    return math.inf if math.isinf(bound) else max(bound - value, 0.0) / (max(abs(bound), abs(value)) or 1.0)
 
 
 def plan_by_clusters(formulation: Formulation, first: Solution, work_limit: float) -> tuple[Floats | None, float]:

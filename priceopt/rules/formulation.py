@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from priceopt.arrays import Floats
 from priceopt.demand.linear import Demand
 from priceopt.errors import Finding
 from priceopt.inputs.tables import RegionInputs
@@ -13,7 +14,7 @@ from priceopt.rules.forced import Claim, ranked_claims, within_budget
 from priceopt.rules.guards import attainable, basket_guards, gave_way
 from priceopt.rules.lines import Line, shelf_lines
 from priceopt.rules.problems import as_problem
-from priceopt.rules.response import Floats, Objective, Response, margins, objective, respond
+from priceopt.rules.response import Objective, Response, margins, objective, respond
 from priceopt.rules.terms import region_rules, shelf_terms, tag_budget
 from priceopt.solver import Limit, Problem, Solution
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from priceopt.arrays import Floats
 from priceopt.inputs.tables import RegionInputs
 from priceopt.rules.lines import Edge, Line
 from priceopt.rules.problems import as_problem
-from priceopt.rules.response import Floats, Objective, Response, least_moves
+from priceopt.rules.response import Objective, Response, least_moves
 from priceopt.rules.terms import region_rules
 from priceopt.solver import Limit, solve
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from priceopt.arrays import Integers
 
 LOWEST = 1
 HIGHEST = 2**53
@@ -59,7 +60,7 @@ class PriceSet(NamedTuple):
                 best, least = price, distance
         return best
 
-    def prices(self) -> NDArray[np.int64]:
+    def prices(self) -> Integers:
         return np.array(sorted({price for run in self.ranges for price in run}), np.int64)
 
 

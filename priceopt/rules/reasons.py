@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from priceopt.arrays import Floats
 from priceopt.money import Currency
 from priceopt.rules.formulation import Formulation
 from priceopt.rules.guards import load
 from priceopt.rules.lines import Line, Trouble
-from priceopt.rules.response import Floats
 from priceopt.rules.terms import region_rules
 from priceopt.rules.wording import money, named
 

@@ -6,16 +6,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
 
+from priceopt.arrays import Floats, Indices
 from priceopt.demand.linear import Demand
 from priceopt.inputs.tables import RegionInputs
 from priceopt.rules.lines import Line, Trouble
 from priceopt.rules.terms import Cause
 from priceopt.solver import Limit
-
-Floats = NDArray[np.float64]
 
 _ROUNDING = 1e-10
 """Units below zero by no more than this share of the terms in their sum count as zero."""
@@ -31,7 +29,7 @@ class Response:
     """Products by lines: how far a price moves when its line moves by one."""
 
     @property
-    def owners(self) -> NDArray[np.intp]:
+    def owners(self) -> Indices:
         """Each product's line."""
         return np.asarray(self.follows.indices)
 
@@ -43,11 +41,11 @@ class Response:
     def units_after(self, moves: Floats) -> Floats:
         return np.asarray(self.units - self.by_line @ moves)
 
-    def negative_rows(self, moves: Floats) -> NDArray[np.intp]:
+    def negative_rows(self, moves: Floats) -> Indices:
         size = self.units + abs(self.by_line) @ np.abs(moves)
         return np.flatnonzero(self.units_after(moves) < -_ROUNDING * size)
 
-    def floors(self, rows: NDArray[np.intp]) -> list[Limit]:
+    def floors(self, rows: Indices) -> list[Limit]:
         """The limits that keep these products' units from falling below zero."""
         return [Limit(*pair, "demand") for pair in zip(self.by_line[rows].toarray(), self.units[rows], strict=True)]
 

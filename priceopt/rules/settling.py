@@ -7,12 +7,12 @@ anyway is the optimum under it. Otherwise it is added for the products that need
 import math
 from dataclasses import dataclass, replace
 
+from priceopt.arrays import Floats
+from priceopt.optimality import OPTIMAL_GAP, relative_gap
 from priceopt.rules.caps import capped_plan
-from priceopt.rules.clusters import MOST_LIMITS, plan_by_clusters, relative_gap
+from priceopt.rules.clusters import MOST_LIMITS, plan_by_clusters
 from priceopt.rules.formulation import Formulation
-from priceopt.rules.response import Floats
 from priceopt.solver import Limit, Solution, Status, solve
-from priceopt.solver.solution import OPTIMAL_GAP
 
 _LARGE = 2000
 """With more lines than this, solving under all the limits at once takes long and seldom closes a small gap."""

@@ -3,10 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
+from priceopt.arrays import Floats
 from priceopt.results import PRICES
 from priceopt.rules.formulation import Formulation
 from priceopt.rules.reasons import Verdict, verdicts
-from priceopt.rules.response import Floats, Margins, Response, margins
+from priceopt.rules.response import Margins, Response, margins
 from priceopt.solver import Solution
 
 

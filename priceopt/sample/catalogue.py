@@ -11,13 +11,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 from pyarrow import csv
 from stdnum import ean
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from priceopt.arrays import Flags, Floats, Integers
 
 STAPLES = "Milk & eggs"
 """The category by which shoppers judge the chain, and whose prices may not rise this week."""

@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow as pa
 from scipy.sparse import csr_array
 
+from priceopt.arrays import Floats, Integers
 from priceopt.errors import Finding, InputError
-from priceopt.sample.catalogue import Catalogue, Floats, Integers, make_catalogue
+from priceopt.sample.catalogue import Catalogue, make_catalogue
 from priceopt.sample.logit import NestedLogit
 from priceopt.sample.trading import Trading, ending_in_nine, make_trading, price_walk
 from priceopt.weeks import Week

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import block_diag, csr_array
 
-from priceopt.sample.catalogue import Floats, Integers
+from priceopt.arrays import Floats, Integers
 
 _BUYING_SHARE = 0.25
 """Of a category's shoppers, at the current prices."""

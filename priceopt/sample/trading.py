@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from priceopt.sample.catalogue import STAPLES, Catalogue, Flags, Floats, Integers
+from priceopt.arrays import Flags, Floats, Integers
+from priceopt.sample.catalogue import STAPLES, Catalogue
 from priceopt.weeks import Week
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from priceopt.arrays import Floats, Integers
 from priceopt.solver.arguments import numbers
-from priceopt.solver.layout import HIGH, LOW, PRODUCT, STAY, Floats, Integers
+from priceopt.solver.layout import HIGH, LOW, PRODUCT, STAY
 from priceopt.solver.model import ROUNDING, hold
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
-from priceopt.solver.layout import Flags, Floats
+from priceopt.arrays import Flags, Floats
 
 
 def require(holds: Flags, name: str, values: Floats, wanted: str) -> None:

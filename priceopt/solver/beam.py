@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from priceopt.solver.layout import Floats, Integers
+from priceopt.arrays import Floats, Integers
 from priceopt.solver.work import CALL, Work
 
 

@@ -12,8 +12,9 @@ import math
 
 import numpy as np
 
-from priceopt.solver.compiling import subroutine
-from priceopt.solver.layout import HIGH, LOW, STAY, Floats, Graph, Integers, Product
+from priceopt.arrays import Floats, Integers
+from priceopt.kernels import subroutine
+from priceopt.solver.layout import HIGH, LOW, STAY, Graph, Product
 from priceopt.solver.responses import around, field_at
 from priceopt.solver.squeeze import field_range
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from priceopt.arrays import Floats
 from priceopt.solver.dual import Dual
-from priceopt.solver.layout import HIGH, LOW, STAY, Floats
+from priceopt.solver.layout import HIGH, LOW, STAY
 from priceopt.solver.model import Model, hold
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from priceopt.arrays import Floats
 from priceopt.solver.knapsack import LARGEST_TABLE, best_split
-from priceopt.solver.layout import STAY, Floats, Rule
+from priceopt.solver.layout import STAY, Rule
 from priceopt.solver.model import Core, Model, core_of, movable
 from priceopt.solver.relaxation import Point, Proof, relax, search, squeezed
 from priceopt.solver.selection import marginal_gains

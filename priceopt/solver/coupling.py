@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from priceopt.solver.compiling import kernel
-from priceopt.solver.layout import Floats, Indices
+from priceopt.arrays import Codes, Floats, KernelIndices
+from priceopt.kernels import kernel
 
-Rows = tuple[Indices, Indices, Floats]
+Rows = tuple[KernelIndices, KernelIndices, Floats]
 
 
 def coupling_of(slopes: csr_array) -> Rows:
@@ -19,13 +19,13 @@ def coupling_of(slopes: csr_array) -> Rows:
     return indptr, indices[: indptr[-1]], data[: indptr[-1]]
 
 
-def _unsigned(indices: NDArray[np.integer]) -> Indices:
+def _unsigned(indices: NDArray[np.integer]) -> KernelIndices:
     return indices.astype(np.int32, copy=False).view(np.uint32)
 
 
 @kernel
 def _merge(
-    halves: tuple[Rows, Rows], place: NDArray[np.int32], indptr: Indices, indices: Indices, data: Floats
+    halves: tuple[Rows, Rows], place: Codes, indptr: KernelIndices, indices: KernelIndices, data: Floats
 ) -> None:
     count = 0
     for i in range(len(place)):

@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
+from priceopt.arrays import Floats
 from priceopt.solver.arguments import whole
 from priceopt.solver.errors import InfeasibleError
 from priceopt.solver.exact import prove_from, quick_answer
-from priceopt.solver.layout import Floats
 from priceopt.solver.model import movable
 from priceopt.solver.problem import Problem
 from priceopt.solver.work import Work

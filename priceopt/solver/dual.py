@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from priceopt.solver.layout import HIGH, LOW, STAY, Floats
+from priceopt.arrays import Floats
+from priceopt.solver.layout import HIGH, LOW, STAY
 from priceopt.solver.master import best_mixture
 from priceopt.solver.model import ROUNDING, Model, movable
 from priceopt.solver.relaxation import Point

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from priceopt.solver.compiling import kernel, subroutine
+from priceopt.arrays import Flags, Floats
+from priceopt.kernels import kernel, subroutine
 from priceopt.solver.errors import UnboundedError
-from priceopt.solver.layout import HIGH, LOW, STAY, Flags, Floats, Graph
+from priceopt.solver.layout import HIGH, LOW, STAY, Graph
 from priceopt.solver.model import Model
 from priceopt.solver.prefetch import fetch_ahead
 from priceopt.solver.responses import around

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from priceopt.arrays import Floats
 from priceopt.solver.budget import prove_within_budget
 from priceopt.solver.errors import InfeasibleError, NotFoundError
 from priceopt.solver.gpa import BASELINE, Launch, from_start
-from priceopt.solver.layout import Floats
 from priceopt.solver.limits import prove_within_limits
 from priceopt.solver.relaxation import Proof
 from priceopt.solver.work import Work

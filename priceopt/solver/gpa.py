@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from priceopt.arrays import Floats
 from priceopt.solver.beam import Pricing
 from priceopt.solver.dual import maximise_bound, natural_units
-from priceopt.solver.layout import Floats
 from priceopt.solver.model import Core, Model, core_of, hold
 from priceopt.solver.relaxation import Point, relax
 from priceopt.solver.repair import repaired, rounded_mixture

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from priceopt.solver.compiling import kernel
-from priceopt.solver.layout import Floats, Integers
+from priceopt.arrays import Codes, Floats, Integers
+from priceopt.kernels import kernel
 from priceopt.solver.work import Work
 
 LARGEST_TABLE = 40_000_000
@@ -78,7 +77,7 @@ def _programme(
     base: Integers,
     room: int,
     price: float,
-    choices: NDArray[np.int32],
+    choices: Codes,
     costs: Floats,
 ) -> float:
     """Move `base` to the best split, and return its cost. A state is the net departure so far, plus the window."""

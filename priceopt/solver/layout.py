@@ -9,10 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.int64]
-Indices: TypeAlias = NDArray[np.uint32]
-Flags: TypeAlias = NDArray[np.bool_]
+from priceopt.arrays import Floats, KernelIndices
 
 PRODUCT = np.dtype(
     [
@@ -40,8 +37,8 @@ class Graph(NamedTuple):
 
     products: NDArray[np.void]
     rungs: Floats
-    indptr: Indices
-    indices: Indices
+    indptr: KernelIndices
+    indices: KernelIndices
     data: Floats
 
 

@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from priceopt.arrays import Floats
+from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.beam import Pricing
 from priceopt.solver.branching import split
 from priceopt.solver.dual import Dual, maximise_bound, natural_units
-from priceopt.solver.layout import STAY, Floats, Rule
+from priceopt.solver.layout import STAY, Rule
 from priceopt.solver.listing import solve_by_listing
 from priceopt.solver.model import Model, contains, core_of, hold
 from priceopt.solver.relaxation import Point, Proof, relax, squeezed
 from priceopt.solver.repair import repaired, rounded_mixture
-from priceopt.solver.solution import OPTIMAL_GAP
 from priceopt.solver.twins import find_twins, sort_all_twins
 from priceopt.solver.work import CALL, Work
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from priceopt.arrays import Floats
 from priceopt.solver.beam import Pricing, Stage, cheapest_departures
-from priceopt.solver.layout import HIGH, LOW, STAY, Floats
+from priceopt.solver.layout import HIGH, LOW, STAY
 from priceopt.solver.model import Core, Model, core_of
 from priceopt.solver.relaxation import point_at
 from priceopt.solver.work import CALL, Work

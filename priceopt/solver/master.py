@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from priceopt.solver.layout import Flags, Floats
+from priceopt.arrays import Flags, Floats
 
 _PIVOT = 1e-11
 

@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array, eye_array
 
-from priceopt.solver.compiling import kernel
-from priceopt.solver.layout import HIGH, LOW, STAY, Flags, Floats, Graph, Indices, Integers
+from priceopt.arrays import Codes, Flags, Floats, Integers, KernelIndices
+from priceopt.kernels import kernel
+from priceopt.solver.layout import HIGH, LOW, STAY, Graph
 from priceopt.solver.responses import add_coupling, bracket_each, charged_value, polish, step_each
 
 ROUNDING = 1e-12
@@ -191,11 +191,11 @@ def _gather(
     graph: Graph,
     box: Floats,
     fixed: Floats,
-    position: NDArray[np.int32],
+    position: Codes,
     members: Integers,
     starts: Integers,
-    indptr: Indices,
-    indices: Indices,
+    indptr: KernelIndices,
+    indices: KernelIndices,
     data: Floats,
 ) -> tuple[int, int]:
     """List the undecided products breadth first, and copy the links among them."""

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from priceopt.arrays import Floats
 from priceopt.solver.gpa import BASELINE, LONG_STEP, random_answer
-from priceopt.solver.layout import HIGH, LOW, Floats
+from priceopt.solver.layout import HIGH, LOW
 from priceopt.solver.model import Model, movable
 from priceopt.solver.selection import projected, projected_step
 from priceopt.solver.spectrum import lowest_eigenpair

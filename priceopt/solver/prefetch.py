@@ -7,8 +7,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from priceopt.solver.compiling import subroutine
-from priceopt.solver.layout import Floats, Graph
+from priceopt.arrays import Floats
+from priceopt.kernels import subroutine
+from priceopt.solver.layout import Graph
 
 _AHEAD = 24
 

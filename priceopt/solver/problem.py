@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from priceopt.arrays import Floats
 from priceopt.solver.allowed import PriceRules, allowed_moves, prices_after, read_ladders
 from priceopt.solver.arguments import amount, matrix, numbers, require, vector, whole
 from priceopt.solver.coupling import coupling_of
 from priceopt.solver.enclosure import bounded
 from priceopt.solver.errors import InfeasibleError
 from priceopt.solver.gpa import Launch, prepare
-from priceopt.solver.layout import STAY, Floats, Graph
+from priceopt.solver.layout import STAY, Graph
 from priceopt.solver.model import ROUNDING, Model, movable
 
 

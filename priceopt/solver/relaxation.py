@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from priceopt.arrays import Floats, Integers
+from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.enclosure import enclose
-from priceopt.solver.layout import Floats, Integers, Rule
+from priceopt.solver.layout import Rule
 from priceopt.solver.model import Core, Model, core_of
 from priceopt.solver.search import Scratch, Task, search_clusters
-from priceopt.solver.solution import OPTIMAL_GAP
 from priceopt.solver.spectrum import lowest_eigenpair
 from priceopt.solver.squeeze import squeeze_all
 from priceopt.solver.twins import NO_TWIN, find_twins

@@ -6,9 +6,10 @@ cheapest set of them that leaves no row overstepped and little of any priced row
 
 import numpy as np
 
+from priceopt.arrays import Floats, Integers
 from priceopt.solver.beam import Pricing, Stage, cheapest_departures
 from priceopt.solver.dual import Dual
-from priceopt.solver.layout import STAY, Floats, Integers
+from priceopt.solver.layout import STAY
 from priceopt.solver.model import Model
 from priceopt.solver.selection import kth_largest
 from priceopt.solver.work import CALL, Work

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from priceopt.solver.compiling import kernel, subroutine
-from priceopt.solver.layout import HIGH, LOW, STAY, Floats, Graph, Product
+from priceopt.arrays import Floats
+from priceopt.kernels import kernel, subroutine
+from priceopt.solver.layout import HIGH, LOW, STAY, Graph, Product
 
 
 @subroutine

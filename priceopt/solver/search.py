@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from priceopt.arrays import Floats, Integers
+from priceopt.kernels import kernel, subroutine
 from priceopt.solver.bounding import bound_by_tags, convexity_of
-from priceopt.solver.compiling import kernel, subroutine
-from priceopt.solver.layout import HIGH, LOW, STAY, Floats, Graph, Integers, Rule
+from priceopt.solver.layout import HIGH, LOW, STAY, Graph, Rule
 from priceopt.solver.responses import around, continuous, descend, links, value_of
 from priceopt.solver.squeeze import Marks, field_range, squeeze, width
 from priceopt.solver.twins import sort_twins

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from priceopt.solver.layout import Flags, Floats, Integers
+from priceopt.arrays import Flags, Floats, Integers
 from priceopt.solver.model import Model
 
 _STRIDE = 29

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.arguments import whole
 from priceopt.solver.budget import PRECISION, price_tags
 from priceopt.solver.dual import natural_units
@@ -18,7 +19,6 @@ from priceopt.solver.gpa import Launch
 from priceopt.solver.knapsack import Split, best_split
 from priceopt.solver.limits import price_limits
 from priceopt.solver.problem import Problem
-from priceopt.solver.solution import OPTIMAL_GAP
 from priceopt.solver.work import Work
 
 _ROUNDS = 200

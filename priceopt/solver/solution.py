@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from priceopt.solver.layout import Floats
-
-OPTIMAL_GAP = 1e-6
+from priceopt.arrays import Floats
 
 
 class Status(StrEnum):

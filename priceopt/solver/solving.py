@@ -6,17 +6,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from priceopt.arrays import Floats
+from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver import paper
 from priceopt.solver.arguments import vector, whole
 from priceopt.solver.errors import InfeasibleError
 from priceopt.solver.exact import answer_from, prove_from
 from priceopt.solver.gpa import BASELINE, from_answer, start_name
-from priceopt.solver.layout import Floats
 from priceopt.solver.model import contains
 from priceopt.solver.problem import Problem
 from priceopt.solver.relaxation import Proof
 from priceopt.solver.selection import marginal_gains, projected
-from priceopt.solver.solution import OPTIMAL_GAP, Solution, Start, Status, Trial
+from priceopt.solver.solution import Solution, Start, Status, Trial
 from priceopt.solver.work import Work
 
 Method = Literal["exact", "gpa", "paper"]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import ArpackError, eigsh
 
-from priceopt.solver.layout import Floats
+from priceopt.arrays import Floats
 
 _DENSE = 200
 

@@ -9,8 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from priceopt.solver.compiling import kernel, subroutine
-from priceopt.solver.layout import HIGH, LOW, STAY, Floats, Graph, Product, Rule
+from priceopt.arrays import Floats
+from priceopt.kernels import kernel, subroutine
+from priceopt.solver.layout import HIGH, LOW, STAY, Graph, Product, Rule
 from priceopt.solver.prefetch import fetch_ahead
 from priceopt.solver.responses import around, continuous, gain, links, nearest
 

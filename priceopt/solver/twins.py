@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from priceopt.solver.compiling import kernel, subroutine
-from priceopt.solver.layout import HIGH, LOW, STAY, Floats, Graph, Integers
+from priceopt.arrays import Floats, Integers
+from priceopt.kernels import kernel, subroutine
+from priceopt.solver.layout import HIGH, LOW, STAY, Graph
 from priceopt.solver.model import Model
 from priceopt.solver.responses import around
 

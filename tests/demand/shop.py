@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from priceopt.demand import Demand, estimates, fit_models, region_demand
 from priceopt.inputs import load_sales, read_settings, read_week
-from priceopt.spread import one_by_one
+from priceopt.parallel import serial_map
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -70,11 +70,11 @@ class Shop:
     def inputs(self, overrides=None):
         return read_week(self.root, WEEK, read_settings(self.root, overrides or {}))
 
-    def models(self, regions=None, spread=one_by_one, refit=False):
+    def models(self, regions=None, parallel_map=serial_map, refit=False):
         inputs = self.inputs()
         sales = load_sales(self.root, inputs.products, inputs.settings)
         wanted = regions or inputs.regions
-        return fit_models(self.root, WEEK, inputs.products, sales, inputs.settings, wanted, spread, refit)
+        return fit_models(self.root, WEEK, inputs.products, sales, inputs.settings, wanted, parallel_map, refit)
 
     def estimates(self, region="North") -> dict[str, dict]:
         return {row["sku"]: row for row in estimates(self.root, self.models()[region]).to_pylist()}

@@ -27,9 +27,9 @@ def test_new_costs_rules_and_prices_do_not_refit(shop):
     first = shop.models()
     shop.shelve({"C": 2.5, "A": 1.9, "B": 2.0}, ["North", "Nord/Ost"])
     (shop.folder / "priceopt.toml").write_text('[rules]\nmax_changes = 1\n[demand]\nweak_evidence = "category"\n')
-    assert shop.models(spread=refuse) == first
+    assert shop.models(parallel_map=refuse) == first
     with pytest.raises(AssertionError, match="ran again"):
-        shop.models(spread=refuse, refit=True)
+        shop.models(parallel_map=refuse, refit=True)
 
 
 def test_new_sales_or_categories_give_another_model(shop):
@@ -59,7 +59,7 @@ def test_other_processes_with_other_threads_write_the_same_bytes(shop, monkeypat
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         monkeypatch.setenv(name, "3")
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        models = shop.models(spread=lambda label, work, items: list(pool.map(work, items)), refit=True)
+        models = shop.models(parallel_map=lambda label, work, items: list(pool.map(work, items)), refit=True)
     assert {region: shop.root.read(model.path) for region, model in models.items()} == here
     assert len(pickle.dumps(models)) < 1000
 
@@ -96,5 +96,5 @@ def test_a_region_without_earlier_sales_is_an_input_error(shop, sales):
 
 def test_old_sales_are_reported_on_every_run(shop):
     shop.stock([ordinary("A", end=WEEK + -30)])
-    for model in (shop.models()["North"], shop.models(spread=refuse)["North"]):
+    for model in (shop.models()["North"], shop.models(parallel_map=refuse)["North"]):
         assert [finding.kind for finding in model.findings] == ["old sales"]

@@ -10,7 +10,8 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 from benchmarks.families import grocery, in_cents, paper
-from priceopt.solver import Problem, compiling, share_budget, solve
+from priceopt import kernels, version
+from priceopt.solver import Problem, share_budget, solve
 
 
 def test_importing_compiles_nothing_and_a_second_process_compiles_nothing_either():
@@ -31,34 +32,43 @@ def test_each_kernel_has_one_signature():
     share_budget(problems, 25, work_limit=50)
     solve(problems[0], "paper")
     modules = [module for name, module in sys.modules.items() if name.startswith("priceopt.solver.")]
-    kernels = {k for m in modules for k in vars(m).values() if isinstance(k, Dispatcher) and k.stats.cache_path}
-    assert len(kernels) > 10
-    assert [kernel for kernel in kernels if len(kernel.signatures) > 1] == []
+    cached = {k for m in modules for k in vars(m).values() if isinstance(k, Dispatcher) and k.stats.cache_path}
+    assert len(cached) > 10
+    assert [kernel for kernel in cached if len(kernel.signatures) > 1] == []
 
 
 @pytest.fixture
 def package(tmp_path, monkeypatch):
-    folder = shutil.copytree(Path(compiling.__file__).parent, tmp_path / "solver", ignore=lambda *_: ["__pycache__"])
-    monkeypatch.setattr(compiling, "_PACKAGE", folder)
+    folder = shutil.copytree(Path(kernels.__file__).parent, tmp_path / "priceopt", ignore=lambda *_: ["__pycache__"])
+    monkeypatch.setattr(kernels, "_PACKAGE", folder)
+    monkeypatch.setattr(version, "_PACKAGE", folder)
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    (folder / "caller.py").write_text("from priceopt.demand import (\n    callee,\n)\n")
+    (folder / "demand" / "callee.py").write_text("from priceopt.constants import STEP\n")
+    (folder / "constants.py").write_text("STEP = 1\n")
     return folder
 
 
-def test_an_edit_to_any_subroutine_gives_a_new_cache(package):
-    before = compiling.cache_folder.__wrapped__()
-    with (package / "responses.py").open("a") as source:
+def cache_folder():
+    return kernels.cache_folder.__wrapped__("priceopt.caller")
+
+
+@pytest.mark.parametrize("edited", ["caller.py", "demand/callee.py", "constants.py"])
+def test_an_edit_to_any_subroutine_or_constant_gives_a_new_cache(package, edited):
+    before = cache_folder()
+    with (package / edited).open("a") as source:
         source.write("# edited\n")
-    assert compiling.cache_folder.__wrapped__() != before
+    assert cache_folder() != before
 
 
 def test_a_read_only_install_caches_in_the_home_and_then_in_a_private_folder(package, tmp_path, monkeypatch):
     (package / "__pycache__").touch()  # A file in the way stops even root.
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    assert compiling.cache_folder.__wrapped__().parent == tmp_path / "cache" / "priceopt"
+    assert cache_folder().parent == tmp_path / "cache" / "priceopt"
 
     monkeypatch.setenv("XDG_CACHE_HOME", str(package / "__pycache__"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     private = tmp_path / f"priceopt-{os.getuid()}"
-    assert compiling.cache_folder.__wrapped__().parent == private
+    assert cache_folder().parent == private
     private.chmod(0o777)
-    assert compiling.cache_folder.__wrapped__() is None
+    assert cache_folder() is None

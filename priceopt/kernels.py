@@ -1,6 +1,5 @@
-"""How the kernels are compiled, and where the machine code is kept between runs."""
+"""How Numba kernels are compiled, and where the machine code is kept between runs."""
 
-import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator
@@ -9,6 +8,8 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
+
+from priceopt.version import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -22,7 +23,7 @@ def kernel(function: Function) -> Function:
 
     Call a kernel with one set of argument types only. Processes that compile it at once then write the same entry.
     """
-    folder = cache_folder()
+    folder = cache_folder(function.__module__)
     setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
         return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
@@ -36,15 +37,15 @@ def subroutine(function: Function) -> Function:
 
 
 @cache
-def cache_folder() -> Path | None:
-    """The first place that can be written, in a folder named after the source of every kernel.
+def cache_folder(module: str) -> Path | None:
+    """The first place that can be written, in a folder named after all the source that `module` depends on.
 
-    Numba watches only a function's own file, so it would keep a stale caller after an edit to a subroutine elsewhere.
+    Numba watches only a function's own file, so it would keep a stale kernel after an edit to a subroutine or a
+    constant elsewhere.
     """
-    sources = [path.read_bytes() for path in sorted(_PACKAGE.glob("*.py"))]
-    digest = hashlib.sha256(b"".join(source for source in sources if b"subroutine" in source or b"kernel" in source))
+    digest = source_digest(module)
     for base in _cache_homes():
-        folder = base / f"kernels-{digest.hexdigest()[:16]}"
+        folder = base / f"kernels-{digest[:16]}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

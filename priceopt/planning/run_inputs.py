@@ -10,7 +10,7 @@ from priceopt.weeks import Week
 
 
 @dataclass(frozen=True)
-class Brief:
+class RunInputs:
     root: Root
     inputs: WeekInputs
     regions: tuple[str, ...]
@@ -21,12 +21,12 @@ class Brief:
         return len(self.regions) == len(self.inputs.regions)
 
 
-def read_brief(
+def read_run_inputs(
     root: Root, week: Week, regions: Sequence[str] = (), overrides: Mapping[str, object] | None = None
-) -> Brief:
+) -> RunInputs:
     """Read and validate all but the sales. Without `regions`, every region of the baseline is priced."""
     # Before the inputs, so that a slow run on old inputs cannot replace a revision made from newer ones.
     live = live_revision(root, week)
     inputs = read_week(root, week, read_settings(root, overrides or {}))
     asked = {inputs.region(region).region for region in regions}
-    return Brief(root, inputs, tuple(sorted(asked or inputs.regions)), live)
+    return RunInputs(root, inputs, tuple(sorted(asked or inputs.regions)), live)

@@ -7,7 +7,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-class Spread(Protocol):
+class ParallelMap(Protocol):
     """A map that keeps order and raises the first failure.
 
     It may run `work` in other processes, and more than once for an item: `work`, the items and the results must
@@ -17,6 +17,6 @@ class Spread(Protocol):
     def __call__(self, label: str, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]: ...
 
 
-def one_by_one(label: str, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """The `Spread` that does the work here, in order."""
+def serial_map(label: str, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """The `ParallelMap` that does the work here, in order."""
     return [work(item) for item in items]
