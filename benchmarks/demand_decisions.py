@@ -15,8 +15,7 @@ from priceopt.demand import Demand
 from priceopt.inputs import RegionInputs
 from priceopt.planning import plan_week, read_brief
 from priceopt.rules import formulate, price_table
-from priceopt.sample import write_sample
-from priceopt.sample.chain import TrueDemand
+from priceopt.sample import TrueDemand, write_sample
 from priceopt.solver import solve
 from priceopt.storage import Root
 

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.families import grocery
-from priceopt.demand.linear import Demand
-from priceopt.inputs.tables import SHELF, RegionInputs
+from priceopt.demand import Demand
+from priceopt.inputs.schemas import SHELF, RegionInputs
 from priceopt.rules import formulate, price_table, settle, verify_prices
 from priceopt.settings import Settings
 from priceopt.solver import solve

@@ -11,12 +11,12 @@ import typer
 from priceopt.errors import InputError, PriceoptError
 from priceopt.version import build
 
-from . import analysis, inputs, pricing, publications
+from . import analysis, demand, demo, inputs, pricing, publications, review
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Start": [pricing.demo, inputs.init, inputs.check],
+    "Start": [demo.demo, inputs.init, inputs.check],
     "Price": [pricing.plan, pricing.run, pricing.serve],
     "Publications": [
         publications.changes,
@@ -25,7 +25,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         publications.rollback,
         publications.verify,
     ],
-    "Analyse": [analysis.explain, analysis.frontier, analysis.elasticities, analysis.backtest, analysis.review],
+    "Analyse": [analysis.explain, analysis.frontier, demand.elasticities, demand.backtest, review.review],
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:

@@ -5,9 +5,9 @@ from priceopt.inputs.discovery import missing_inputs
 from priceopt.inputs.products import Products, read_products
 from priceopt.inputs.region_sales import RegionSales
 from priceopt.inputs.sales import Sales, load_sales
+from priceopt.inputs.schemas import PRODUCTS, SALES, SHELF, RegionInputs
 from priceopt.inputs.settings_file import SETTINGS_FILE, parse_overrides, read_settings
 from priceopt.inputs.supplied import SuppliedElasticities, SuppliedSlopes, read_supplied
-from priceopt.inputs.tables import PRODUCTS, SALES, SHELF, RegionInputs
 from priceopt.inputs.templates import write_templates
 from priceopt.inputs.week import WeekInputs, read_week
 

@@ -15,8 +15,8 @@ from priceopt.inputs.journal import Journal
 from priceopt.inputs.numbers import minor_units, numbers, numbers_or_shares
 from priceopt.inputs.products import require_rows
 from priceopt.inputs.reader import open_table
+from priceopt.inputs.schemas import SHELF
 from priceopt.inputs.sheet import Sheet
-from priceopt.inputs.tables import SHELF
 from priceopt.inputs.words import yes_or_no
 from priceopt.settings import Settings
 from priceopt.weeks import Week

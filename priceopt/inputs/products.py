@@ -13,9 +13,9 @@ from priceopt.inputs.identifiers import Catalogue, identifiers, ranked, unique_r
 from priceopt.inputs.journal import Journal
 from priceopt.inputs.numbers import numbers_or_shares
 from priceopt.inputs.reader import open_table
+from priceopt.inputs.schemas import PRODUCTS
 from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.sizes import sizes
-from priceopt.inputs.tables import PRODUCTS
 from priceopt.inputs.words import texts
 from priceopt.settings import Settings
 from priceopt.storage import Root

@@ -14,8 +14,8 @@ from priceopt.inputs.identifiers import BLANK, one_spelling, ranked
 from priceopt.inputs.overlaps import Rows, Sources, resolve
 from priceopt.inputs.sales_copy import Piece, read_piece
 from priceopt.inputs.sales_file import CodedRows, monday
+from priceopt.inputs.schemas import SALES
 from priceopt.inputs.sheet import compacted
-from priceopt.inputs.tables import SALES
 from priceopt.storage import Root
 
 

@@ -14,8 +14,8 @@ from priceopt.inputs.identifiers import BLANK, UNKNOWN, Catalogue, fold, look_up
 from priceopt.inputs.journal import Journal, listed
 from priceopt.inputs.numbers import numbers
 from priceopt.inputs.reader import open_table
+from priceopt.inputs.schemas import RegionInputs
 from priceopt.inputs.sheet import Sheet
-from priceopt.inputs.tables import RegionInputs
 from priceopt.settings import Settings
 from priceopt.storage import Root, StoredFile, safe_name
 

@@ -12,10 +12,10 @@ from priceopt.inputs.costs import gather_competitor, gather_costs
 from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, unread_tables
 from priceopt.inputs.journal import Journal, nearest, suggestion
 from priceopt.inputs.products import Products, gather_products
+from priceopt.inputs.schemas import SHELF, RegionInputs
 from priceopt.inputs.settings_file import SETTINGS_FILE, find_settings
 from priceopt.inputs.stores import gather_stores
 from priceopt.inputs.supplied import folder_of, model_files
-from priceopt.inputs.tables import SHELF, RegionInputs
 from priceopt.settings import Settings
 from priceopt.storage import Root
 from priceopt.weeks import Week

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.inputs.tables import RegionInputs
+from priceopt.inputs.schemas import RegionInputs
 from priceopt.publishing import StoredPrices, live_revision, published_prices, published_weeks
 from priceopt.results import changed
 from priceopt.settings import Settings

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from priceopt.demand import ModelRef, region_demand
 from priceopt.errors import InputError, PriceoptError
 from priceopt.feeds import tag_findings
-from priceopt.inputs.tables import RegionInputs
+from priceopt.inputs.schemas import RegionInputs
 from priceopt.planning.cooldown import with_published_changes
 from priceopt.planning.summary import summarise
 from priceopt.publishing import StoredPrices

@@ -10,7 +10,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from priceopt.inputs.tables import RegionInputs
+from priceopt.inputs.schemas import RegionInputs
 from priceopt.settings.values import Percent
 
 _DEFAULTS = {

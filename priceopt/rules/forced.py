@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priceopt.demand.linear import Demand
-from priceopt.inputs.tables import RegionInputs
+from priceopt.demand import Demand
+from priceopt.inputs.schemas import RegionInputs
 from priceopt.rules.lines import Line, Trouble
 from priceopt.rules.terms import Cause
 

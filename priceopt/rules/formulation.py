@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from priceopt.arrays import Floats
-from priceopt.demand.linear import Demand
+from priceopt.demand import Demand
 from priceopt.errors import Finding
-from priceopt.inputs.tables import RegionInputs
+from priceopt.inputs.schemas import RegionInputs
 from priceopt.rules.findings import guard_findings, line_findings
 from priceopt.rules.forced import Claim, ranked_claims, within_budget
 from priceopt.rules.guards import attainable, basket_guards, gave_way

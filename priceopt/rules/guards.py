@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from priceopt.arrays import Floats
-from priceopt.inputs.tables import RegionInputs
+from priceopt.inputs.schemas import RegionInputs
 from priceopt.rules.lines import Edge, Line
 from priceopt.rules.problems import as_problem
 from priceopt.rules.response import Objective, Response, least_moves

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from priceopt.arrays import Floats, Indices
-from priceopt.demand.linear import Demand
-from priceopt.inputs.tables import RegionInputs
+from priceopt.demand import Demand
+from priceopt.inputs.schemas import RegionInputs
 from priceopt.rules.lines import Line, Trouble
 from priceopt.rules.terms import Cause
 from priceopt.solver import Limit

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-from priceopt.inputs.tables import RegionInputs
+from priceopt.inputs.schemas import RegionInputs
 from priceopt.rules.price_sets import ANY, HIGHEST, LOWEST, PriceSet, ending_in
 from priceopt.settings.rules import DEFAULT_RULES, EndingBands, ProductRules, RegionRules
 from priceopt.settings.values import Percent

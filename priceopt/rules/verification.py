@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
-from priceopt.inputs.tables import RegionInputs
+from priceopt.inputs.schemas import RegionInputs
 from priceopt.money import Currency
 from priceopt.rules.checked_rules import YIELDING, Product, settings_for
 from priceopt.settings.values import Percent

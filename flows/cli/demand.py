@@ -1,0 +1,50 @@
+"""Commands about the demand model."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from priceopt.errors import Finding, InputError
+from priceopt.storage import Root
+
+from .console import print_table, thread_map, warn
+from .options import RegionsOption, RootArgument, place
+
+
+def elasticities(
+    root: RootArgument,
+    week: Annotated[
+        str | None, typer.Option("--week", metavar="WEEK", help="Fit on the sales before it. By default, on all.")
+    ] = None,
+    region: RegionsOption = None,
+) -> None:
+    """Print each product's fitted elasticity, standard error and grade of evidence as CSV."""
+    from priceopt.planning import fitted_elasticities
+    from priceopt.publishing import as_csv
+
+    at, when = (Root.at(root), None) if week is None else place(root, week)
+    table, findings = fitted_elasticities(at, when, region or (), thread_map)
+    warn(findings)
+    print(as_csv(table), end="")
+
+
+def backtest(
+    root: RootArgument,
+    holdout_weeks: Annotated[int, typer.Option(min=1, help="How many of the last weeks to hold out.")],
+    predictions: Annotated[
+        Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write each prediction to this CSV file.")
+    ] = None,
+) -> None:
+    """Fit without the last weeks of sales, and score the forecast of them beside simpler models."""
+    from priceopt import demand
+    from priceopt.publishing import as_csv
+
+    result = demand.backtest(Root.at(root), holdout_weeks, thread_map)
+    warn(result.findings)
+    print_table(result.scores.rename_columns({"wape": "WAPE"}).to_pylist(), {"WAPE": ".3f", "bias": "+.3f"})
+    if predictions:
+        try:
+            predictions.write_text(as_csv(result.predictions), encoding="utf-8", newline="")
+        except OSError as error:
+            raise InputError(Finding("bad path", f"cannot write {predictions}: {error.strerror}")) from error
