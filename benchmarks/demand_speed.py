@@ -16,11 +16,11 @@ import pyarrow as pa
 import statsmodels.api as sm
 
 from priceopt.demand import fit_models
-from priceopt.demand.chain import fit_chain
-from priceopt.demand.drivers import Market, calendar_drivers, offer_drivers
+from priceopt.demand.fitting import fit_chain
 from priceopt.demand.history import read_history
 from priceopt.demand.models import tabulate
-from priceopt.demand.pooling import PRIOR_MEAN
+from priceopt.demand.regressors import Market, calendar_drivers, offer_drivers
+from priceopt.demand.shrinkage import PRIOR_MEAN
 from priceopt.demand.tangent import fitted_demand
 from priceopt.inputs import load_sales, read_settings, read_week
 from priceopt.parallel import serial_map

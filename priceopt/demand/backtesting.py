@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Floats
-from priceopt.demand.arrays import distinct, group_sums, pick, positions, ratio
-from priceopt.demand.chain import FittedRegion, SalesSource, fit_chain
+from priceopt.demand.fitting import FittedRegion, SalesSource, fit_chain
+from priceopt.demand.groups import distinct, group_sums, pick, positions, ratio
 from priceopt.demand.history import MAX_WEEKS
 from priceopt.demand.holdout import MODELS, forecast_holdout
 from priceopt.demand.rows import Rows, in_weeks, numbered_week, week_number

@@ -3,7 +3,7 @@
 import numpy as np
 
 from priceopt.arrays import Flags, Floats
-from priceopt.demand.arrays import ratio
+from priceopt.demand.groups import ratio
 from priceopt.demand.history import Offer
 
 BASELINES = ("mean", "linear", "log-log")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from priceopt.arrays import Flags, Floats, Strings
-from priceopt.demand.drivers import MIN_PRICE_RANGE, PRICE
 from priceopt.demand.forecast import Fit
+from priceopt.demand.regressors import MIN_PRICE_RANGE, PRICE
 
 _MIN_WEEKS, _MIN_SELLING_WEEKS, _DORMANT_WEEKS = 8, 6, 13
 _MAX_OWN_ERROR = 4.0

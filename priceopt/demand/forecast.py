@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import erfcx
 
 from priceopt.arrays import Flags, Floats, Integers
-from priceopt.demand.arrays import ratio
-from priceopt.demand.drivers import PRICE, RIVALS, TREND, Market, calendar_drivers, effect, offer_drivers
+from priceopt.demand.groups import ratio
 from priceopt.demand.history import RECENT_WEEKS, History, Offer
 from priceopt.demand.holidays import holiday_lift
 from priceopt.demand.level import follow_level
-from priceopt.demand.pooling import Belief
 from priceopt.demand.regression import STEEPEST
-from priceopt.demand.surprises import Surprises, nearby_rate, relative
+from priceopt.demand.regressors import PRICE, RIVALS, TREND, Market, calendar_drivers, effect, offer_drivers
+from priceopt.demand.residuals import Surprises, nearby_rate, relative
+from priceopt.demand.shrinkage import Belief
 
 _MAX_DIVERSION = 0.9
 """Of the sales that a dearer product loses, some always leave the category."""

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from scipy.sparse import csr_array
 
 from priceopt.arrays import Flags, Floats
-from priceopt.demand.arrays import distinct, ratio
+from priceopt.demand.groups import distinct, ratio
 from priceopt.demand.rows import Rows, in_weeks, week_number, week_numbers
 from priceopt.weeks import Week
 

@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Floats
-from priceopt.demand.arrays import distinct, pick, positions, ratio
 from priceopt.demand.baselines import BASELINES, baseline_forecasts
 from priceopt.demand.forecast import Fit
+from priceopt.demand.groups import distinct, pick, positions, ratio
 from priceopt.demand.history import Offer
 from priceopt.demand.rows import Rows, in_weeks
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
-from priceopt.demand.arrays import group_sums, ratio
+from priceopt.demand.groups import group_sums, ratio
+from priceopt.demand.residuals import Surprises
 from priceopt.demand.rows import numbered_week
-from priceopt.demand.surprises import Surprises
 from priceopt.kernels import kernel
 
 _MIN_REPEATS = 8

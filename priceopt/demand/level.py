@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
-from priceopt.demand.filters import MOTIONS, try_motions
+from priceopt.demand.kalman import MOTIONS, try_motions
 
 LEAST_VARIANCE = 1e-4
 """No week's sales are known to within less than 1%, however clean the history looks."""

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
-from priceopt.demand.arrays import group_sums
+from priceopt.demand.groups import group_sums
 from priceopt.kernels import kernel
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from priceopt.demand.chain import FittedRegion, fit_chain
-from priceopt.demand.drivers import NO_CATEGORY, PRICE, PROMO, RIVALS
 from priceopt.demand.evidence import grade
+from priceopt.demand.fitting import FittedRegion, fit_chain
 from priceopt.demand.forecast import Fit
 from priceopt.demand.history import Offer
+from priceopt.demand.regressors import NO_CATEGORY, PRICE, PROMO, RIVALS
 from priceopt.demand.rows import numbered_week, week_number
 from priceopt.errors import Finding, InputError, StorageError
 from priceopt.inputs import Products, Sales

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from priceopt.arrays import Floats
-from priceopt.demand.arrays import group_sums, ratio
-from priceopt.demand.drivers import among_rivals
+from priceopt.demand.groups import group_sums, ratio
 from priceopt.demand.linear import Demand, Uncertainty
+from priceopt.demand.regressors import among_rivals
 
 _NINETY_PERCENT = 1.645
 _FORM_ERROR = 0.1

@@ -9,8 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from priceopt.arrays import Flags, Floats, Integers
-from priceopt.demand.arrays import group_sums, ratio
-from priceopt.demand.drivers import (
+from priceopt.demand.groups import group_sums, ratio
+from priceopt.demand.history import History, Offer
+from priceopt.demand.holidays import holiday_lift
+from priceopt.demand.kalman import cross_products
+from priceopt.demand.level import LEAST_VARIANCE, follow_level
+from priceopt.demand.likelihood import Likelihood
+from priceopt.demand.regressors import (
     DRIVERS,
     PRICE,
     PROMO,
@@ -21,13 +26,8 @@ from priceopt.demand.drivers import (
     offer_drivers,
     rivals_loss,
 )
-from priceopt.demand.filters import cross_products
-from priceopt.demand.history import History, Offer
-from priceopt.demand.holidays import holiday_lift
-from priceopt.demand.level import LEAST_VARIANCE, follow_level
-from priceopt.demand.likelihood import Likelihood
-from priceopt.demand.pooling import PRIOR_MEAN, PRIOR_VARIANCE
-from priceopt.demand.surprises import Surprises, nearby_rate, relative
+from priceopt.demand.residuals import Surprises, nearby_rate, relative
+from priceopt.demand.shrinkage import PRIOR_MEAN, PRIOR_VARIANCE
 
 STEEPEST = -10.0
 """No grocery elasticity is lower. An estimate beyond it has another cause."""

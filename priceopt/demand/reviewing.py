@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Floats
-from priceopt.demand.arrays import distinct, pick, positions, ratio
+from priceopt.demand.groups import distinct, pick, positions, ratio
 from priceopt.demand.rows import Rows, in_weeks, week_number
 from priceopt.errors import Finding, InputError
 from priceopt.money import Currency

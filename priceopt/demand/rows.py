@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Flags, Floats, Integers
-from priceopt.demand.arrays import positions
+from priceopt.demand.groups import positions
 from priceopt.weeks import Week
 
 _FIRST_MONDAY = date(1970, 1, 5)

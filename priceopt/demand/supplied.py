@@ -7,7 +7,7 @@ import pyarrow as pa
 from scipy.sparse import csr_array, diags_array
 
 from priceopt.arrays import Floats
-from priceopt.demand.arrays import pick, positions, ratio
+from priceopt.demand.groups import pick, positions, ratio
 from priceopt.demand.linear import Demand, shelf_prices
 from priceopt.errors import Finding
 from priceopt.inputs import RegionInputs, SuppliedElasticities, SuppliedSlopes

@@ -5,10 +5,10 @@ import pyarrow as pa
 from scipy.sparse import csr_array, diags_array, eye_array
 
 from priceopt.arrays import Floats, Integers, Strings
-from priceopt.demand.arrays import group_sums, pick, positions, ratio
-from priceopt.demand.drivers import Market, among_rivals
 from priceopt.demand.evidence import SHORTFALLS, can_borrow
+from priceopt.demand.groups import group_sums, pick, positions, ratio
 from priceopt.demand.linear import Demand, Uncertainty, shelf_prices
+from priceopt.demand.regressors import Market, among_rivals
 from priceopt.errors import Finding
 from priceopt.inputs import RegionInputs
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from priceopt.demand import pooling
-from priceopt.demand.drivers import DRIVERS
-from priceopt.demand.filters import MOTIONS, cross_products, try_motions
+from priceopt.demand import shrinkage
+from priceopt.demand.kalman import MOTIONS, cross_products, try_motions
 from priceopt.demand.likelihood import Likelihood
+from priceopt.demand.regressors import DRIVERS
 
 WEEKS = 70
 
@@ -67,22 +67,22 @@ def test_the_mode_solves_the_penalised_normal_equations(rng):
 
 def test_pooling_gives_the_posterior_of_the_whole_tree(rng, monkeypatch):
     widths = rng.uniform(0.1, 1, (3, DRIVERS))
-    monkeypatch.setattr(pooling, "_estimate_variances", lambda *_: widths**2)
-    monkeypatch.setattr(pooling, "_MISFIT", 0)
+    monkeypatch.setattr(shrinkage, "_estimate_variances", lambda *_: widths**2)
+    monkeypatch.setattr(shrinkage, "_MISFIT", 0)
     category = np.array([0, 2, 2, 0])
     regions = [(product, random_likelihood(rng, len(product))) for product in (np.arange(4), np.array([1, 3]))]
-    beliefs = list(pooling.pool(regions, category, echo=0))
+    beliefs = list(shrinkage.pool(regions, category, echo=0))
 
     product = np.concatenate([product for product, _ in regions])
     groups = (product * 0, category[product], product, np.arange(len(product)))
     prior = sum(
         np.kron(group[:, None] == group, np.diag(width**2))
-        for group, width in zip(groups, (pooling._CHAIN_WIDTH, *widths), strict=True)
+        for group, width in zip(groups, (shrinkage._CHAIN_WIDTH, *widths), strict=True)
     )
     information = block_diag(*(block for _, found in regions for block in found.information))
     score = np.concatenate([found.score.ravel() for _, found in regions])
     covariance = np.linalg.inv(np.linalg.inv(prior) + information)
-    mean = covariance @ (score + np.linalg.solve(prior, np.tile(pooling.PRIOR_MEAN, len(product))))
+    mean = covariance @ (score + np.linalg.solve(prior, np.tile(shrinkage.PRIOR_MEAN, len(product))))
     assert np.concatenate([belief.mean.ravel() for belief in beliefs]) == pytest.approx(mean)
     variances = [np.einsum("ijj->ij", belief.covariance).ravel() for belief in beliefs]
     assert np.concatenate(variances) == pytest.approx(covariance.diagonal())
@@ -90,10 +90,10 @@ def test_pooling_gives_the_posterior_of_the_whole_tree(rng, monkeypatch):
 
 def test_the_widths_of_the_priors_come_from_the_data(rng):
     category, truth = np.arange(2000) // 20, np.array([1.2, 0.3, 0.6])
-    centre = pooling.PRIOR_MEAN + rng.normal(0, truth[0], (100, DRIVERS))[category]
+    centre = shrinkage.PRIOR_MEAN + rng.normal(0, truth[0], (100, DRIVERS))[category]
     centre += rng.normal(0, truth[1], centre.shape)
     precision = np.tile(100 * np.eye(DRIVERS), (2000, 1, 1))
     noise = np.hypot(truth[2], 0.1)
     regions = [(np.arange(2000), Likelihood(precision, 100 * rng.normal(centre, noise))) for _ in range(4)]
-    widths = np.sqrt(pooling._estimate_variances(regions, category))
+    widths = np.sqrt(shrinkage._estimate_variances(regions, category))
     assert widths.mean(axis=1) == pytest.approx(truth, rel=0.15)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Flags, Floats, Integers
-from priceopt.demand.arrays import distinct, group_sums, positions, ratio
+from priceopt.demand.groups import distinct, group_sums, positions, ratio
 from priceopt.demand.history import History, Offer
 
 PRICE, PROMO, PROMO_PRICE, LAST_CUT, RIVALS = range(5)

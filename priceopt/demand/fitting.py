@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Flags, Integers
-from priceopt.demand.arrays import positions, ratio
-from priceopt.demand.drivers import Market, category_numbers
 from priceopt.demand.forecast import Estimate, Fit, estimate
+from priceopt.demand.groups import positions, ratio
 from priceopt.demand.history import History, read_history, sales_before
-from priceopt.demand.pooling import pool
 from priceopt.demand.regression import Measurement, measure
+from priceopt.demand.regressors import Market, category_numbers
+from priceopt.demand.shrinkage import pool
 from priceopt.errors import Finding
 from priceopt.parallel import ParallelMap, Result
 from priceopt.weeks import Week

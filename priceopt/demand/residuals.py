@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from priceopt.arrays import Floats
-from priceopt.demand.arrays import ratio
+from priceopt.demand.groups import ratio
 from priceopt.demand.level import LEAST_VARIANCE
 from priceopt.kernels import kernel
 

@@ -13,8 +13,8 @@ from typing import Self
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
-from priceopt.demand.drivers import DRIVERS, PRICE, RIVALS
 from priceopt.demand.likelihood import Likelihood
+from priceopt.demand.regressors import DRIVERS, PRICE, RIVALS
 
 # The columns are the drivers: price, promotion, price under promotion, last week's cut, rivals, four waves and trend.
 # The chain's promotion lift is left wide open, so that it takes what price cannot prove.
