@@ -51,7 +51,7 @@ def release(
     if sanity_violations:
         reasons = "".join(f"\n  {violation}" for violation in sanity_violations)
         raise PriceoptError(
-            f"run {run.run} passed a sanity limit and was not published:{reasons}\n{report}\n{approval}"
+            f"run {run.run} exceeded a sanity limit and was not published:{reasons}\n{report}\n{approval}"
         )
     if plan.settings.approval.required:
         message = f"Run {run.run} of {week} waits for approval.\n{report}\n{approval}"

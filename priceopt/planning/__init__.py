@@ -1,6 +1,6 @@
 """A week from its files to its plan, in steps that a thread or a cluster can take. Nothing here publishes."""
 
-from priceopt.planning.questions import budget_frontiers, region_prices
+from priceopt.planning.plan_analysis import budget_frontiers, region_prices
 from priceopt.planning.region import RegionJob, finish, prepare, price_region, try_start
 from priceopt.planning.run_inputs import RunInputs, read_run_inputs
 from priceopt.planning.sales_analysis import fitted_elasticities, review_week

@@ -30,19 +30,19 @@ class RegionJob:
 
 
 def prepare(job: RegionJob) -> Formulation:
-    with _naming(job.inputs.region):
+    with _region_in_errors(job.inputs.region):
         inputs = with_published_changes(job.root, job.inputs, job.recent)
         return formulate(inputs, region_demand(job.root, inputs, job.model), job.budget)
 
 
 def try_start(region: str, problem: Problem, index: int, seed: int) -> Trial:
-    with _naming(region):
+    with _region_in_errors(region):
         return run_start(problem, index, seed)
 
 
 def finish(job: RegionJob, formulation: Formulation, trials: Sequence[Trial]) -> RegionPlan:
     inputs, work_limit = formulation.inputs, formulation.inputs.settings.solver.work_limit
-    with _naming(inputs.region):
+    with _region_in_errors(inputs.region):
         formulation, solution = settle(formulation, prove(formulation.problem, trials, work_limit), work_limit)
         prices = price_table(formulation, solution)
         if broken := verify_prices(inputs, prices, job.budget):
@@ -60,7 +60,7 @@ def price_region(job: RegionJob) -> RegionPlan:
 
 
 @contextmanager
-def _naming(region: str) -> Iterator[None]:
+def _region_in_errors(region: str) -> Iterator[None]:
     """Make any failure say which region it stopped."""
     try:
         yield

@@ -12,7 +12,7 @@ from priceopt.rules import Formulation
 from priceopt.solver import Solution, frontier
 
 # The budgets of the report's curve, as multiples of this week's.
-_CURVE = (0, 0.1, 0.25, 0.5, 0.75, 1.5, 2, 4)
+_BUDGET_MULTIPLES = (0, 0.1, 0.25, 0.5, 0.75, 1.5, 2, 4)
 
 
 def summarise(formulation: Formulation, solution: Solution, prices: pa.Table) -> RegionSummary:
@@ -45,7 +45,7 @@ def summarise(formulation: Formulation, solution: Solution, prices: pa.Table) ->
         objective_uplift=solution.uplift,
         starts=tuple(StartResult(name=start.name, uplift=start.uplift) for start in solution.starts),
         winning_start=max(solution.starts, key=lambda start: start.uplift).name,
-        frontier=_curve(formulation, solution),
+        frontier=_budget_curve(formulation, solution),
     )
 
 
@@ -53,11 +53,11 @@ def _growth(before: float, after: float) -> float:
     return after / before - 1 if before > 0 else 0.0
 
 
-def _curve(formulation: Formulation, solution: Solution) -> tuple[BudgetPoint, ...]:
+def _budget_curve(formulation: Formulation, solution: Solution) -> tuple[BudgetPoint, ...]:
     """This week's answer among quick, unproven ones for other budgets."""
     own, products = formulation.max_changes, len(formulation.inputs.shelf)
     reference = min(own, products) or products / 10
-    budgets = {min(round(factor * reference), products) for factor in _CURVE} - {own}
+    budgets = {min(round(factor * reference), products) for factor in _BUDGET_MULTIPLES} - {own}
     uplifts = {point.max_changes: point.uplift for point in frontier(formulation.problem, budgets, method="gpa")}
     # More tags can always repeat what fewer did, and fewer cannot beat this week's answer.
     uplifts = {k: min(uplift, solution.uplift) if k < own else uplift for k, uplift in uplifts.items()}

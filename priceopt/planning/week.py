@@ -20,7 +20,7 @@ from priceopt.rules import allot_budget, chain_budget
 from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
 
-_OPERATIONS = {"schedule", "approval", "limits"}
+_OPERATIONAL_SETTINGS = {"schedule", "approval", "limits"}
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _with_chain_budget(assignment: Assignment, parallel_map: ParallelMap) -> Ass
 def _common_fingerprint(run_inputs: RunInputs) -> str:
     """Settings count by their values, so that a comment or a new schedule makes no revision."""
     files = {path: digest for path, digest in run_inputs.inputs.checksums.items() if path.lower() != SETTINGS_FILE}
-    settings = run_inputs.inputs.settings.model_dump(mode="json", exclude=_OPERATIONS, exclude_defaults=True)
+    settings = run_inputs.inputs.settings.model_dump(mode="json", exclude=_OPERATIONAL_SETTINGS, exclude_defaults=True)
     return checksum(json.dumps([files, settings], sort_keys=True).encode())
 
 

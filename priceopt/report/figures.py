@@ -33,8 +33,8 @@ class Totals:
 
     @classmethod
     def of(cls, *tables: pa.Table) -> Self:
-        terms = _terms(pa.concat_tables(tables))
-        return cls(**{name: pc.sum(terms[name], min_count=0).as_py() for name in terms.column_names})
+        addends = _addends(pa.concat_tables(tables))
+        return cls(**{name: pc.sum(addends[name], min_count=0).as_py() for name in addends.column_names})
 
     @property
     def changes(self) -> int:
@@ -60,11 +60,13 @@ def share(part: float, whole: float) -> float | None:
 
 def by_category(prices: pa.Table) -> list[tuple[str | None, Totals]]:
     """The categories in which a price changes, those that earn most first."""
-    terms = _terms(prices)
-    sums = [(name, "sum", pc.ScalarAggregateOptions(min_count=0)) for name in terms.column_names]
-    groups = terms.append_column("category", prices["category"]).group_by("category", use_threads=False).aggregate(sums)
+    addends = _addends(prices)
+    sums = [(name, "sum", pc.ScalarAggregateOptions(min_count=0)) for name in addends.column_names]
+    groups = (
+        addends.append_column("category", prices["category"]).group_by("category", use_threads=False).aggregate(sums)
+    )
     categories = [
-        (row["category"], Totals(**{name: row[f"{name}_sum"] for name in terms.column_names}))
+        (row["category"], Totals(**{name: row[f"{name}_sum"] for name in addends.column_names}))
         for row in groups.to_pylist()
     ]
     changed = [(name, totals) for name, totals in categories if totals.changes]
@@ -100,7 +102,7 @@ def _setting(value: object) -> str:
     return str(value).lower()
 
 
-def _terms(prices: pa.Table) -> pa.Table:
+def _addends(prices: pa.Table) -> pa.Table:
     """Each product's part of every field of `Totals`."""
     move = pc.subtract(prices["new_price"], prices["old_price"])
     weight = pc.max_element_wise(prices["units_before"], 0.0)  # A supplied model may predict less than nothing.

@@ -3,7 +3,7 @@
 import re
 
 from priceopt.report.figures import Totals
-from priceopt.report.verdict import proof_label, uplift_range, verdict
+from priceopt.report.headlines import headlines, proof_label, uplift_range
 from priceopt.report.wording import Money, count, first_day, percent, printable
 from priceopt.results import Plan, RegionSummary
 
@@ -12,7 +12,7 @@ def summary_markdown(plan: Plan) -> str:
     """What changes, what it should earn, how sure and how good that is, and a row for each region."""
     money = Money.of(plan.settings.money)
     regions = [region.summary for region in plan.regions]
-    answers = verdict(regions, Totals.of(*plan.prices.values()), money, plan.chain_gap)
+    answers = headlines(regions, Totals.of(*plan.prices.values()), money, plan.chain_gap)
     money = money.beside(*(region.uplift for region in regions))
     lines = [
         f"# Price changes for {plan.week}",

@@ -11,16 +11,16 @@ from priceopt.results import RegionSummary
 
 
 @dataclass(frozen=True)
-class Answer:
+class Headline:
     question: str
     figure: str
     detail: str
     caution: bool = False
 
 
-def verdict(
+def headlines(
     regions: Sequence[RegionSummary], totals: Totals, money: Money, chain_gap: float | None = None
-) -> list[Answer]:
+) -> list[Headline]:
     return [_changes(totals), _earnings(regions, money), _certainty(regions, totals, money), _proof(regions, chain_gap)]
 
 
@@ -36,34 +36,34 @@ def _range(low: float, high: float, money: Money) -> str:
     return f"{money(low)} to {money(high)}"
 
 
-def _changes(totals: Totals) -> Answer:
+def _changes(totals: Totals) -> Headline:
     question, prices = "What changes", count(totals.products, "price")
     held = f" {count(totals.held, 'is held', 'are held')}." if totals.held else ""
     if not totals.changes:
-        return Answer(question, "No new tags", f"Of {prices}, none changes.{held}")
+        return Headline(question, "No new tags", f"Of {prices}, none changes.{held}")
     forced = f" Rules force {count(totals.forced)} of them." if totals.forced else ""
     detail = f"{count(totals.rises, 'rise')} and {count(totals.cuts, 'cut')} among {prices}.{forced}"
-    return Answer(question, count(totals.changes, "new tag"), detail)
+    return Headline(question, count(totals.changes, "new tag"), detail)
 
 
-def _earnings(regions: Sequence[RegionSummary], money: Money) -> Answer:
+def _earnings(regions: Sequence[RegionSummary], money: Money) -> Headline:
     question = "What it should earn"
     uplift, before = sum(region.uplift for region in regions), sum(region.profit_before for region in regions)
     current = money.beside(before)(before)
     if not any(region.changes for region in regions):
-        return Answer(question, "No change", f"Gross profit should stay at {current} a week.")
+        return Headline(question, "No change", f"Gross profit should stay at {current} a week.")
     money, growth = money.beside(uplift), share(uplift, before)
     detail = f"{percent(growth)} on" if growth is not None else "From"
     detail += f" a gross profit of {current} at the current prices."
     if labour := sum(region.tag_cost for region in regions):
         detail += f" After the cost of the tags, {money(uplift - labour)}."
-    return Answer(question, f"{money(uplift, signed=True)} a week", detail, caution=uplift < 0)
+    return Headline(question, f"{money(uplift, signed=True)} a week", detail, caution=uplift < 0)
 
 
-def _certainty(regions: Sequence[RegionSummary], totals: Totals, money: Money) -> Answer:
+def _certainty(regions: Sequence[RegionSummary], totals: Totals, money: Money) -> Headline:
     question = "How sure that is"
     if not totals.changes:
-        return Answer(question, "Nothing at stake", "With no change there is no uplift to estimate.")
+        return Headline(question, "Nothing at stake", "With no change there is no uplift to estimate.")
     money = money.beside(sum(region.uplift for region in regions))
     moving = [region for region in regions if region.changes]
     curves = [region.uplift if region.curve_uplift is None else region.curve_uplift for region in moving]
@@ -71,7 +71,7 @@ def _certainty(regions: Sequence[RegionSummary], totals: Totals, money: Money) -
     curve = f" Without the straight-line approximation of demand: {money(sum(curves))}." if curved else ""
     unknown = sum(region.uplift_interval is None for region in moving)
     if unknown == len(moving):
-        return Answer(question, "No range", f"A supplied demand model does not say how sure it is.{curve}")
+        return Headline(question, "No range", f"A supplied demand model does not say how sure it is.{curve}")
 
     # The regions share what their fits pooled, so their errors are taken to move together: the cautious sum.
     ends = [region.uplift_interval or (region.uplift, region.uplift) for region in moving]
@@ -81,10 +81,10 @@ def _certainty(regions: Sequence[RegionSummary], totals: Totals, money: Money) -
         detail += f" It takes the supplied model of {count(unknown, 'region')} as exact."
     if low < 0 < high:
         detail += " A loss is possible."
-    return Answer(question, _range(low, high, money), detail + curve, caution=low < 0)
+    return Headline(question, _range(low, high, money), detail + curve, caution=low < 0)
 
 
-def _proof(regions: Sequence[RegionSummary], chain_gap: float | None = None) -> Answer:
+def _proof(regions: Sequence[RegionSummary], chain_gap: float | None = None) -> Headline:
     question = "Whether it is the best"
     gaps = [region.gap for region in regions if region.status != "optimal"]
     where = f" in {count(len(gaps))} of {count(len(regions), 'region')}" if len(regions) > 1 else ""
@@ -92,10 +92,12 @@ def _proof(regions: Sequence[RegionSummary], chain_gap: float | None = None) -> 
         where = where if gaps else " in how the regions share their tags"
         gaps.append(chain_gap if math.isfinite(chain_gap) else None)
     if not gaps:
-        return Answer(question, "Proven optimal", "No other prices do better under these rules and this demand model.")
+        return Headline(
+            question, "Proven optimal", "No other prices do better under these rules and this demand model."
+        )
     known = [gap for gap in gaps if gap is not None and gap < 1]
     if len(known) < len(gaps):
-        return Answer(question, "Not proven", f"The prices keep the rules, but better ones may exist{where}.", True)
+        return Headline(question, "Not proven", f"The prices keep the rules, but better ones may exist{where}.", True)
     ceiling = gap_percent(max(known))
     detail = f"Not proven optimal{where}. At most {ceiling} of the best possible uplift is missed."
-    return Answer(question, f"Within {ceiling}", detail, caution=max(known) > 0.01)
+    return Headline(question, f"Within {ceiling}", detail, caution=max(known) > 0.01)
