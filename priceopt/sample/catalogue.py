@@ -27,6 +27,11 @@ _MAKERS = (
 )
 _RANGES = ("", " Select", " Organic", " Classic", " Reserve", " Everyday", " Heritage", " Pure", " Gold")
 _PRODUCTS_PER_KIND = 8
+_OWN_LABEL_PRICE = 0.78
+"""As a share of the kind's usual price."""
+_SIZE_EXPONENT = 0.8
+"""A pack twice the size costs 2 ** 0.8 times as much: 13% less a unit."""
+_LOWEST_PRICE = 0.69
 
 
 @dataclass(frozen=True)
@@ -93,10 +98,10 @@ def _lines(row: int, kind: dict[str, Any], products: int, brands: list[str], rng
     shelf = enumerate(cycle([brands[0], _OWN_LABEL, *brands[1:]]))
     while products:
         place, brand = next(shelf)
-        standing = 0.78 if brand == _OWN_LABEL else rng.lognormal(0.06, 0.14)
+        price_position = _OWN_LABEL_PRICE if brand == _OWN_LABEL else rng.lognormal(0.06, 0.14)
         for size in [sizes[0], float(rng.choice(sizes[1:]))][: 1 + place % 2]:
             count = min(products, int(rng.integers(1, len(flavours) + 1)))
-            price = max(0.69, kind["price"] * standing * (size / sizes[0]) ** 0.8)
+            price = max(_LOWEST_PRICE, kind["price"] * price_position * (size / sizes[0]) ** _SIZE_EXPONENT)
             lines.append(_Line(row, brand, size, flavours[:count], price))
             products -= count
             if not products:

@@ -9,14 +9,20 @@ from scipy.sparse import csr_array
 from priceopt.arrays import Floats, Integers
 from priceopt.errors import Finding, InputError
 from priceopt.sample.catalogue import Catalogue, make_catalogue
+from priceopt.sample.history import ELASTICITY_RANGE, History, ending_in_nine, make_history, price_walk
 from priceopt.sample.logit import NestedLogit
-from priceopt.sample.trading import Trading, ending_in_nine, make_trading, price_walk
 from priceopt.weeks import Week
 
 WEEK = Week.parse("2026-W52")
 _REGION_NAMES = ("North", "South", "West", "East", "Central", "Coast", "Highlands", "Lakes", "Valley", "Islands")
 _UNITS_PER_STORE = 14
 """In a week, of a product of middling popularity."""
+_PROMOTION_UPTAKE = 0.85
+"""The chance that a region runs one of the chain's promotions."""
+_LOCAL_REPRICING_CHANCE = 1 / 100
+_NESTING_RANGE = (0.2, 0.5)
+_FOOTFALL_SHAPE, _WEATHER_SHAPE, _PRODUCT_SHAPE = 600, 200, 50
+"""Of the gamma noise on a week's units, on top of Poisson: 4% for a region, 7% for a kind and 14% for a product."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ class SampleChain:
     """Sorted."""
     _weeks: list[Week]
     _catalogue: Catalogue
-    _trading: Trading
+    _history: History
 
     @property
     def week(self) -> Week:
@@ -80,7 +86,7 @@ class SampleChain:
 
     @property
     def costs(self) -> pa.Table:
-        return pa.table({"sku": self.products["sku"], "unit_cost": self._trading.unit_cost[self._catalogue.line]})
+        return pa.table({"sku": self.products["sku"], "unit_cost": self._history.unit_cost[self._catalogue.line]})
 
     def stores(self, region: str) -> list[str]:
         number = self.regions.index(region) + 1
@@ -90,10 +96,10 @@ class SampleChain:
         line, truth = self._catalogue.line, self._region(region)
         return TrueDemand(
             truth.regular[-1, line] / 100,
-            self._trading.unit_cost[line],
+            self._history.unit_cost[line],
             np.asarray(self.products["vat_rate"]),
             truth.shoppers,
-            self._trading.season[-1, line],
+            self._history.season[-1, line],
         )
 
     def baseline(self, region: str) -> pa.Table:
@@ -106,26 +112,25 @@ class SampleChain:
                 "region": pa.repeat(region, len(line)),
                 "sku": self.products["sku"],
                 "price": pa.array(regular[-1, line] / 100).cast(pa.decimal128(9, 2)),
-                "locked": np.where(self._trading.locked[line], "yes", "no"),
+                "locked": np.where(self._history.locked[line], "yes", "no"),
                 "last_changed": pa.array(mondays[last_move], mask=last_move == 0),
             }
         )
 
     def sales(self, region: str, by_store: bool = False) -> pa.Table:
         """A row for each week and listed product, and with `by_store` for each store."""
-        rng, trading, line = self._rng(region, 1), self._trading, self._catalogue.line
+        rng, history, line = self._rng(region, 1), self._history, self._catalogue.line
         truth = self._region(region)
-        promo = (trading.display > 0) & (rng.random(trading.display.shape) < 0.85)
-        cents = np.where(promo, ending_in_nine(truth.regular / 100 * (1 - trading.discount)), truth.regular)
-        lift = np.where(trading.listed, trading.fashion + promo * trading.display, -np.inf)
-        expected = truth.shoppers.units(cents[:, line] / 100, lift[:, line]) * trading.season[:, line]
+        promo = (history.display > 0) & (rng.random(history.display.shape) < _PROMOTION_UPTAKE)
+        cents = np.where(promo, ending_in_nine(truth.regular / 100 * (1 - history.discount)), truth.regular)
+        lift = np.where(history.listed, history.taste + promo * history.display, -np.inf)
+        expected = truth.shoppers.units(cents[:, line] / 100, lift[:, line]) * history.season[:, line]
 
-        # Footfall moves a whole week, and the weather a whole kind; the gamma is each product's own luck.
-        footfall = rng.gamma(600, 1 / 600, (len(expected), 1))
-        weather = rng.gamma(200, 1 / 200, (len(expected), len(self._catalogue.kinds)))
-        week, product = np.nonzero(trading.listed[:-1, line])
+        footfall = _gamma_noise(rng, _FOOTFALL_SHAPE, (len(expected), 1))
+        weather = _gamma_noise(rng, _WEATHER_SHAPE, (len(expected), len(self._catalogue.kinds)))
+        week, product = np.nonzero(history.listed[:-1, line])
         mean = (expected * footfall * weather[:, truth.shoppers.nest])[week, product]
-        units = rng.poisson(mean * rng.gamma(50, 1 / 50, len(mean)))
+        units = rng.poisson(mean * _gamma_noise(rng, _PRODUCT_SHAPE, mean.shape))
         table = pa.table(
             {
                 "week": _labels(week, [str(week) for week in self._weeks[:-1]]),
@@ -139,25 +144,25 @@ class SampleChain:
         return _split_by_store(table, self.stores(region), rng) if by_store else table
 
     def _region(self, region: str) -> _Region:
-        rng, catalogue, trading = self._rng(region, 0), self._catalogue, self._trading
+        rng, catalogue, history = self._rng(region, 0), self._catalogue, self._history
         line, lines = catalogue.line, catalogue.lines
-        local_level = price_walk(len(self._weeks), ~trading.steady, rng, chance=1 / 100, rises=0.5)
+        local_level = price_walk(len(self._weeks), ~history.steady, rng, chance=_LOCAL_REPRICING_CHANCE, rises=0.5)
         today = catalogue.list_price * rng.uniform(0.98, 1.04) * rng.lognormal(0, 0.015, lines)
-        regular = ending_in_nine(today * np.exp(trading.price_level + local_level))
+        regular = ending_in_nine(today * np.exp(history.price_level + local_level))
 
-        # Every region draws the same popularity and similarity, and then its own taste.
+        # Every region draws the same popularity and nesting, and then its own taste.
         shared = np.random.default_rng([self.seed, 1])
         popularity = (catalogue.trait("popularity") * shared.lognormal(0, 0.8, lines))[line]
         popularity *= shared.lognormal(0, 0.45, len(line))
         market = np.asarray(self.products["category"].combine_chunks().dictionary_encode().indices, dtype=np.int64)
-        elasticity = trading.elasticity * rng.lognormal(0, 0.05) * rng.lognormal(0, 0.05, lines)
-        shoppers = NestedLogit.through(
+        elasticity = history.elasticity * rng.lognormal(0, 0.05) * rng.lognormal(0, 0.05, lines)
+        shoppers = NestedLogit.calibrated(
             nest=catalogue.kind[line],
             market=market,
-            similarity=shared.uniform(0.2, 0.5, market[-1] + 1)[market],
+            nesting=shared.uniform(*_NESTING_RANGE, market[-1] + 1)[market],
             prices=regular[-1, line] / 100,
             units=_UNITS_PER_STORE * len(self.stores(region)) * popularity * rng.lognormal(0, 0.25, len(line)),
-            elasticity=np.clip(elasticity, -3.5, -1.3)[line],
+            elasticity=np.clip(elasticity, *ELASTICITY_RANGE)[line],
         )
         return _Region(regular, shoppers)
 
@@ -179,12 +184,17 @@ def make_chain(*, products: int = 600, regions: int = 3, weeks: int = 104, seed:
     catalogue = make_catalogue(products, rng)
     calendar = [WEEK + offset for offset in range(-weeks, 1)]
     names = tuple(sorted(_region_name(index) for index in range(regions)))
-    return SampleChain(seed, names, calendar, catalogue, make_trading(catalogue, calendar, rng))
+    return SampleChain(seed, names, calendar, catalogue, make_history(catalogue, calendar, rng))
 
 
 def _region_name(index: int) -> str:
     lap, place = divmod(index, len(_REGION_NAMES))
     return _REGION_NAMES[place] + (f"-{lap + 1}" if lap else "")
+
+
+def _gamma_noise(rng: np.random.Generator, shape: float, size: tuple[int, ...]) -> Floats:
+    """Factors with mean 1 and variance 1 / shape."""
+    return rng.gamma(shape, 1 / shape, size)
 
 
 def _labels(indices: Integers, labels: "list[str] | pa.Array") -> pa.Array:

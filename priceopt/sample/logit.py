@@ -1,6 +1,10 @@
 """The synthetic shoppers: nested logit demand, which is on purpose not the form that priceopt fits.
 
-A shopper picks a kind within a category, or nothing, and then a product of that kind.
+A shopper picks a kind (the nest) within a category (the market), or nothing, and then a product of that kind. With
+utility u = intercept - price_coefficient * price and nesting parameter s:
+
+    share in the nest    exp(u / (1 - s)) / W,  where W sums the numerator over the nest
+    share of the market  share in the nest * W^(1 - s) / (1 + the sum of W^(1 - s) over the market's nests)
 """
 
 from dataclasses import dataclass
@@ -11,64 +15,67 @@ from scipy.sparse import block_diag, csr_array
 
 from priceopt.arrays import Floats, Integers
 
-_BUYING_SHARE = 0.25
-"""Of a category's shoppers, at the current prices."""
+_INSIDE_SHARE = 0.25
+"""The share of a category's shoppers who buy anything, at the current prices."""
 
 
 @dataclass(frozen=True)
 class NestedLogit:
-    """Every array has an entry for each product. Groups are numbered from 0 and their members are adjacent."""
+    """Every array is (products,). Groups are numbered from 0 and their members are adjacent."""
 
     nest: Integers
     market: Integers
-    similarity: Floats
-    """From 0 to 1: how much closer the products of one nest are than those of one market."""
-    shoppers: Floats
-    appeal: Floats
+    nesting: Floats
+    """From 0 to 1: how much closer substitutes the products of one nest are than those of one market."""
+    market_size: Floats
+    intercept: Floats
     """Utility at a price of zero."""
-    price_weight: Floats
+    price_coefficient: Floats
 
     @classmethod
-    def through(
-        cls, nest: Integers, market: Integers, similarity: Floats, prices: Floats, units: Floats, elasticity: Floats
+    def calibrated(
+        cls, *, nest: Integers, market: Integers, nesting: Floats, prices: Floats, units: Floats, elasticity: Floats
     ) -> Self:
-        """The model that has these units and own elasticities at these prices."""
-        shoppers = _total(units, market) / _BUYING_SHARE
-        share, in_nest = units / shoppers, units / _total(units, nest)
-        price_weight = -elasticity / (prices * _own_response(similarity, share, in_nest))
-        utility = np.log(share / (1 - _BUYING_SHARE)) - similarity * np.log(in_nest)
-        return cls(nest, market, similarity, shoppers, utility + price_weight * prices, price_weight)
+        """The model that has these units and own elasticities at these prices.
+
+        Shares invert to utilities: u = log(share / outside share) - s * log(share in the nest).
+        """
+        market_size = _total(units, market) / _INSIDE_SHARE
+        share, in_nest = units / market_size, units / _total(units, nest)
+        price_coefficient = -elasticity / (prices * _own_response(nesting, share, in_nest))
+        utility = np.log(share / (1 - _INSIDE_SHARE)) - nesting * np.log(in_nest)
+        return cls(nest, market, nesting, market_size, utility + price_coefficient * prices, price_coefficient)
 
     def units(self, prices: Floats, lift: Floats | float = 0.0) -> Floats:
-        """Products are on the last axis. `lift` adds to utility; minus infinity takes a product off the shelf."""
-        return self.shoppers * self._shares(prices, lift)[0]
+        """All are (..., products). `lift` adds to utility; minus infinity takes a product off the shelf."""
+        return self.market_size * self._shares(prices, lift)[0]
 
     def elasticities(self, prices: Floats) -> Floats:
-        return -self.price_weight * prices * _own_response(self.similarity, *self._shares(prices, 0.0))
+        return -self.price_coefficient * prices * _own_response(self.nesting, *self._shares(prices, 0.0))
 
     def slopes(self, prices: Floats) -> csr_array:
-        """Entry i, j is the fall in i's units for each unit of j's price."""
+        """(products, products). Entry i, j is the fall in i's units for each unit of j's price."""
         share, in_nest = self._shares(prices, 0.0)
         blocks = []
         for rows in np.split(np.arange(len(prices)), _starts(self.market)[1:]):
-            similarity = self.similarity[rows]
+            nesting = self.nesting[rows]
             same_nest = self.nest[rows, None] == self.nest[rows]
-            response = (np.eye(len(rows)) - same_nest * similarity * in_nest[rows]) / (1 - similarity) - share[rows]
-            blocks.append((self.shoppers * share)[rows, None] * response * self.price_weight[rows])
+            response = (np.eye(len(rows)) - same_nest * nesting * in_nest[rows]) / (1 - nesting) - share[rows]
+            blocks.append((self.market_size * share)[rows, None] * response * self.price_coefficient[rows])
         return csr_array(block_diag(blocks))
 
     def _shares(self, prices: Floats, lift: Floats | float) -> tuple[Floats, Floats]:
         """Each product's share of its market and of its nest."""
-        weight = np.exp((self.appeal - self.price_weight * prices + lift) / (1 - self.similarity))
+        weight = np.exp((self.intercept - self.price_coefficient * prices + lift) / (1 - self.nesting))
         nest_weight = np.maximum(_total(weight, self.nest), np.finfo(float).tiny)
         in_nest = weight / nest_weight
-        pull = in_nest * nest_weight ** (1 - self.similarity)
-        return pull / (1 + _total(pull, self.market)), in_nest
+        odds = in_nest * nest_weight ** (1 - self.nesting)
+        return odds / (1 + _total(odds, self.market)), in_nest
 
 
-def _own_response(similarity: Floats, share: Floats, in_nest: Floats) -> Floats:
+def _own_response(nesting: Floats, share: Floats, in_nest: Floats) -> Floats:
     """The derivative of a product's log share by its own utility."""
-    return (1 - similarity * in_nest) / (1 - similarity) - share
+    return (1 - nesting * in_nest) / (1 - nesting) - share
 
 
 def _starts(group: Integers) -> Integers:

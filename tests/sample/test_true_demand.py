@@ -14,14 +14,14 @@ def chain():
 
 
 def test_shares_match_the_textbook_formula():
-    # Two products in one nest and one alone, all with utility 0 and similarity 0.5.
+    # Two products in one nest and one alone, all with utility 0 and nesting parameter 0.5.
     model = NestedLogit(
         nest=np.array([0, 0, 1]),
         market=np.zeros(3, dtype=int),
-        similarity=np.full(3, 0.5),
-        shoppers=np.full(3, 100.0),
-        appeal=np.full(3, 2.0),
-        price_weight=np.ones(3),
+        nesting=np.full(3, 0.5),
+        market_size=np.full(3, 100.0),
+        intercept=np.full(3, 2.0),
+        price_coefficient=np.ones(3),
     )
     everyone = 1 + 2**0.5 + 1
     assert model.units(np.full(3, 2.0)) == pytest.approx(100 * np.array([2**0.5 / 2, 2**0.5 / 2, 1]) / everyone)
