@@ -12,9 +12,9 @@ from priceopt.errors import Finding, InputError, PriceoptError
 from priceopt.money import Currency
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.publishing.records import Manifest, RegionEntry, Revision, RunContext
+from priceopt.publishing.region_feeds import RegionFeedJob, store_region_feeds
 from priceopt.publishing.revisions import history, live_revision, require_live, revision_path
 from priceopt.publishing.runs import StoredPrices, live_manifests, manifest_path
-from priceopt.publishing.shipment import Shipment, ship
 from priceopt.results import changed
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root, checksum
@@ -52,15 +52,15 @@ def publish(root: Root, run: Manifest, feeds: FeedSettings, parallel_map: Parall
     week = Week.parse(run.week)
     live = live_revision(root, week)
     if (live.number if live else 0) == run.based_on:
-        if live and _holds(root, live, run):
+        if live and _is_run_live(root, live, run):
             return Publication(live, is_new=False)
         targets: dict[str, Manifest | None] = dict.fromkeys(live.regions if live and run.whole_chain else ())
         targets |= dict.fromkeys(run.regions, run)
-        draft = _Draft(root, week, live, run.currency, feeds)
+        draft = _NextRevision(root, week, live, run.currency, feeds)
         if revision := draft.commit(targets, run.stores, f"run {run.run}", parallel_map):
             return Publication(revision, is_new=True)
     live = require_live(root, week)
-    if _holds(root, live, run):
+    if _is_run_live(root, live, run):
         return Publication(live, is_new=False)
     raise OvertakenError(
         f"run {run.run} was not published: revision {live.number} of {week} went live after its inputs were read. "
@@ -82,19 +82,19 @@ def roll_back(root: Root, week: Week, to: int, feeds: FeedSettings, regions: Seq
     if all(live.regions[region].run == (run.run if run else None) for region, run in targets.items()):
         return Publication(live, is_new=False)
     cause = f"rollback to revision {to}" if to else "rollback to the baseline"
-    if revision := _Draft(root, week, live, live.currency, feeds).commit(targets, {}, cause, serial_map):
+    if revision := _NextRevision(root, week, live, live.currency, feeds).commit(targets, {}, cause, serial_map):
         return Publication(revision, is_new=True)
     raise OvertakenError(f"nothing was rolled back: revision {live.number + 1} of {week} went live meanwhile")
 
 
-def _holds(root: Root, live: Revision, run: Manifest) -> bool:
+def _is_run_live(root: Root, live: Revision, run: Manifest) -> bool:
     return is_live(
         root, live, run, {region: changed(StoredPrices.of(run, region).read(root)) for region in run.regions}
     )
 
 
 @dataclass(frozen=True)
-class _Draft:
+class _NextRevision:
     """The revision after `live`."""
 
     root: Root
@@ -117,8 +117,8 @@ class _Draft:
         number = self.live.number + 1 if self.live else 1
         entries = dict(self.live.regions) if self.live else {}
         stores = {region: stores[region] if region in stores else entries[region].stores for region in sorted(targets)}
-        shipments = [
-            Shipment(
+        jobs = [
+            RegionFeedJob(
                 self.root,
                 self.week,
                 number,
@@ -131,18 +131,18 @@ class _Draft:
             )
             for region in stores
         ]
-        shipped = parallel_map("Making tags", ship, shipments)
+        results = parallel_map("Making tags", store_region_feeds, jobs)
 
         runs = {run.run for run in targets.values() if run}
         digests = {run: checksum(self.root.read(manifest_path(self.week, run))) for run in runs}
-        for region, result in zip(stores, shipped, strict=True):
+        for region, result in zip(stores, results, strict=True):
             run = targets[region]
             entries[region] = RegionEntry(
                 run=run.run if run else None,
                 manifest=digests[run.run] if run else None,
                 changes=run.regions[region].changes if run else 0,
                 stores=stores[region],
-                hung=result.hung,
+                hung=result.sent_tags,
             )
         revision = Revision(
             week=str(self.week),
@@ -152,8 +152,8 @@ class _Draft:
             cause=cause,
             currency=self.currency,
             regions=dict(sorted(entries.items())),
-            tags=sum(result.tags for result in shipped),
-            feeds=tuple(feed for result in shipped for feed in result.feeds),
+            tags=sum(result.tags for result in results),
+            feeds=tuple(feed for result in results for feed in result.feeds),
             drops=tuple(format for format in self.feeds.formats if self.feeds.drop(format)),
         )
         return revision if self.root.create(revision_path(self.week, number), revision.encode()) else None
@@ -166,8 +166,8 @@ def _stores_by_tags(
     own = entries.get(region)
     if not stores or (own and not own.stores):
         return {own.hung if own else None: stores}
-    hung = {store: entry.hung for entry in [*entries.values(), *([own] if own else [])] for store in entry.stores}
+    sent_tags = {store: entry.hung for entry in [*entries.values(), *([own] if own else [])] for store in entry.stores}
     groups = defaultdict(list)
     for store in stores:
-        groups[hung.get(store)].append(store)
+        groups[sent_tags.get(store)].append(store)
     return {tags: tuple(group) for tags, group in groups.items()}

@@ -20,7 +20,7 @@ from priceopt.storage import Root
 from priceopt.weeks import Week
 
 # S3 answers alike for an upload that was completed and one that a lifecycle rule has aborted.
-_TICKET_LIFE = timedelta(days=30)
+_UPLOAD_LIFETIME = timedelta(days=30)
 
 
 @dataclass(frozen=True)
@@ -77,18 +77,18 @@ def _finish(root: Root, delivery: Delivery, drop: str | None) -> None:
             data = read_checked(root, content_path(week, feed.checksum), feed.checksum)
             return feed.name, target.stage(feed.name, data)
 
-        tickets = dict(_each(stage, delivery.feeds))
+        tickets = dict(_in_threads(stage, delivery.feeds))
         ours = Claim(location=drop, staged_at=datetime.now(UTC), tickets=tickets)
         if not root.create(delivery.record("claim"), ours.encode()):
-            _each(lambda ticket: target.discard(*ticket), tickets.items())
+            _in_threads(lambda ticket: target.discard(*ticket), tickets.items())
     claim = Claim.read(root, delivery.record("claim"))
     claimed = _target(root, week, claim.location)
-    if not claimed.is_local and datetime.now(UTC) - claim.staged_at > _TICKET_LIFE:
+    if not claimed.is_local and datetime.now(UTC) - claim.staged_at > _UPLOAD_LIFETIME:
         raise StorageError(
             f"a delivery to {claimed.location} was cut short too long ago to tell which files arrived; delete "
             f"{root.url(delivery.record('claim'))} to send them all again"
         )
-    _each(lambda ticket: claimed.release(*ticket), claim.tickets.items())
+    _in_threads(lambda ticket: claimed.release(*ticket), claim.tickets.items())
     root.create(delivery.record("done"), Document().encode())
 
 
@@ -100,7 +100,7 @@ def _target(root: Root, week: str, drop: str | None) -> Root:
     return Root.at(f"{root.location}/{drop}")
 
 
-def _each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def _in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """A chain has hundreds of files, and each waits on the network."""
     with ThreadPoolExecutor(8) as pool:
         return list(pool.map(work, items))

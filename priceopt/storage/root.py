@@ -54,7 +54,7 @@ class Root:
 
     def files(self, folder: str = "") -> list[StoredFile]:
         """Every file under a folder at any depth, sorted. A missing folder has none."""
-        with self._reach("list", folder) as store:
+        with self._access("list", folder) as store:
             found = store.files(self.url(folder))
         top = self.location.removeprefix("s3://")
         return sorted(StoredFile(name.removeprefix(top).lstrip("/"), size) for name, size in found)
@@ -62,7 +62,7 @@ class Root:
     def names(self, folder: str = "") -> list[str]:
         """The names of the files and folders directly in a folder, sorted. A missing folder has none."""
         try:
-            with self._reach("list", folder) as store:
+            with self._access("list", folder) as store:
                 entries = store.fs.ls(self.url(folder), detail=False)
         except FileNotFoundError:
             return []
@@ -71,27 +71,27 @@ class Root:
 
     def exists(self, path: str) -> bool:
         try:
-            with self._reach("find", path) as store:
+            with self._access("find", path) as store:
                 store.fs.info(self.url(path))
         except FileNotFoundError:
             return False
         return True
 
     def read(self, path: str) -> bytes:
-        with self._reach("read", path) as store:
+        with self._access("read", path) as store:
             return cast(bytes, store.fs.cat_file(self.url(path)))
 
     @contextmanager
     def open(self, path: str) -> Iterator[BinaryIO]:
         """A seekable file for reading parts of a large object."""
-        with self._reach("read", path) as store:
+        with self._access("read", path) as store:
             file = store.fs.open(self.url(path), "rb", cache_type="none")
         with file:
             yield file
 
     def write(self, path: str, data: bytes) -> None:
         """Write or replace a file. A reader sees all of it or none."""
-        with self._reach("write", path) as store:
+        with self._access("write", path) as store:
             store.write(self.url(path), data)
 
     def create(self, path: str, data: bytes) -> bool:
@@ -100,28 +100,28 @@ class Root:
         Comparing the contents tells a lost race from a write that succeeded but whose reply was lost.
         """
         try:
-            with self._reach("write", path) as store:
+            with self._access("write", path) as store:
                 store.create(self.url(path), data)
         except FileExistsError:
             return self.read(path) == data
         return True
 
     def stage(self, path: str, data: bytes) -> str:
-        """Store a file out of sight, and return the ticket that releases it."""
-        with self._reach("write", path) as store:
+        """Store a file out of sight, and return the id that releases it."""
+        with self._access("write", path) as store:
             return store.stage(self.url(path), data)
 
-    def release(self, path: str, ticket: str) -> None:
-        """Make a staged file appear, whole. A ticket works once, even if the file has been deleted since."""
-        with self._reach("write", path) as store:
-            store.release(self.url(path), ticket)
+    def release(self, path: str, staging_id: str) -> None:
+        """Make a staged file appear, whole. An id works once, even if the file has been deleted since."""
+        with self._access("write", path) as store:
+            store.release(self.url(path), staging_id)
 
-    def discard(self, path: str, ticket: str) -> None:
-        with self._reach("write", path) as store:
-            store.discard(self.url(path), ticket)
+    def discard(self, path: str, staging_id: str) -> None:
+        with self._access("write", path) as store:
+            store.discard(self.url(path), staging_id)
 
     @contextmanager
-    def _reach(self, verb: str, path: str) -> Iterator["LocalStore | S3Store"]:
+    def _access(self, verb: str, path: str) -> Iterator["LocalStore | S3Store"]:
         url = self.url(path)
         try:
             yield _store(self.is_local)

@@ -60,9 +60,9 @@ class S3Store:
         part = self.fs.call_s3("upload_part", Bucket=bucket, Key=key, UploadId=upload, PartNumber=1, Body=data)
         return json.dumps([upload, part["ETag"]])
 
-    def release(self, path: str, ticket: str) -> None:
+    def release(self, path: str, staging_id: str) -> None:
         bucket, key, _ = self.fs.split_path(path)
-        upload, etag = json.loads(ticket)
+        upload, etag = json.loads(staging_id)
         parts = {"Parts": [{"PartNumber": 1, "ETag": etag}]}
         try:
             self.fs.call_s3("complete_multipart_upload", Bucket=bucket, Key=key, UploadId=upload, MultipartUpload=parts)
@@ -70,10 +70,10 @@ class S3Store:
             if _code(error) != "NoSuchUpload":
                 raise
 
-    def discard(self, path: str, ticket: str) -> None:
+    def discard(self, path: str, staging_id: str) -> None:
         bucket, key, _ = self.fs.split_path(path)
         with suppress(FileNotFoundError):
-            self.fs.call_s3("abort_multipart_upload", Bucket=bucket, Key=key, UploadId=json.loads(ticket)[0])
+            self.fs.call_s3("abort_multipart_upload", Bucket=bucket, Key=key, UploadId=json.loads(staging_id)[0])
 
 
 def _code(error: OSError) -> str | None:

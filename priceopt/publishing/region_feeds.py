@@ -9,7 +9,7 @@ import pyarrow as pa
 from priceopt.feeds import render_feeds
 from priceopt.feeds.batch import TagBatch
 from priceopt.money import Currency
-from priceopt.publishing.corrections import HUNG, correct
+from priceopt.publishing.corrections import SENT_TAGS, correction_tags
 from priceopt.publishing.parquet import encode_table, read_table
 from priceopt.publishing.records import Feed
 from priceopt.publishing.revisions import content_path, store_content
@@ -20,14 +20,14 @@ from priceopt.weeks import Week
 
 
 @dataclass(frozen=True)
-class Shipment:
+class RegionFeedJob:
     root: Root
     week: Week
     revision: int
     region: str
     prices: StoredPrices | None
     """None for the baseline."""
-    hung: str | None
+    sent_tags: str | None
     """The checksum of the tags that the region has been sent; None if it has none."""
     stores: Mapping[str | None, tuple[str, ...]]
     """Its stores, by the checksum of the tags that they have."""
@@ -36,32 +36,34 @@ class Shipment:
 
 
 @dataclass(frozen=True)
-class Shipped:
-    hung: str
+class RegionFeeds:
+    sent_tags: str
     tags: int
     feeds: tuple[Feed, ...]
 
 
-def ship(shipment: Shipment) -> Shipped:
+def store_region_feeds(job: RegionFeedJob) -> RegionFeeds:
     """Safe on a worker and safe to repeat: all that it writes is named by its contents."""
-    root, week = shipment.root, shipment.week
-    prices = shipment.prices.read(root) if shipment.prices else None
+    root, week = job.root, job.week
+    prices = job.prices.read(root) if job.prices else None
 
     @cache
-    def corrections(hung: str | None) -> tuple[pa.Table, pa.Table]:
-        return correct(read_table(root, content_path(week, hung), hung) if hung else HUNG.empty_table(), prices)
+    def corrections(sent_tags: str | None) -> tuple[pa.Table, pa.Table]:
+        return correction_tags(
+            read_table(root, content_path(week, sent_tags), sent_tags) if sent_tags else SENT_TAGS.empty_table(), prices
+        )
 
     @lru_cache(3)  # A region's stores share their ZPL and PDF.
-    def keep(data: bytes) -> str:
+    def store(data: bytes) -> str:
         return store_content(root, week, data)
 
     feeds: list[Feed] = []
-    for hung, stores in shipment.stores.items():
-        if tags := corrections(hung)[0]:
-            batch = TagBatch(week, shipment.revision, shipment.region, stores, shipment.currency, tags)
+    for sent_tags, stores in job.stores.items():
+        if tags := corrections(sent_tags)[0]:
+            batch = TagBatch(week, job.revision, job.region, stores, job.currency, tags)
             feeds += [
-                Feed(name=file.name, format=file.format, checksum=keep(file.data))
-                for file in render_feeds(batch, shipment.feeds)
+                Feed(name=file.name, format=file.format, checksum=store(file.data))
+                for file in render_feeds(batch, job.feeds)
             ]
-    tags, after = corrections(shipment.hung)
-    return Shipped(keep(encode_table(after)), len(tags), tuple(feeds))
+    tags, after = corrections(job.sent_tags)
+    return RegionFeeds(store(encode_table(after)), len(tags), tuple(feeds))
