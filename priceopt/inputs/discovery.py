@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable
 from urllib.parse import unquote
 
 from priceopt.errors import Finding, InputError
-from priceopt.inputs.journal import Journal, listed
-from priceopt.inputs.sheet import tidy
+from priceopt.inputs.column import tidy
+from priceopt.inputs.finding_log import FindingLog, quoted_list
 from priceopt.storage import Root, StoredFile
 from priceopt.weeks import Week
 
@@ -47,7 +47,7 @@ def files_at(root: Root, path: str) -> list[StoredFile]:
 
 def only_one(candidates: list[StoredFile], name: str) -> StoredFile | None:
     if len(candidates) > 1:
-        message = f"{listed(file.path for file in candidates)} could each be the {name} table: keep one"
+        message = f"{quoted_list(file.path for file in candidates)} could each be the {name} table: keep one"
         raise InputError(Finding("two files for one table", message))
     return candidates[0] if candidates else None
 
@@ -65,7 +65,7 @@ def find_required(root: Root, folder: str, name: str) -> StoredFile:
     if file := find_optional(root, folder, name):
         return file
     present = [entry for entry in root.names(folder) if not _STRAY.fullmatch(entry)]
-    beside = f"the folder holds {listed(present, 8)}" if present else f"there is nothing in {root.url(folder)}"
+    beside = f"the folder holds {quoted_list(present, 8)}" if present else f"there is nothing in {root.url(folder)}"
     raise InputError(Finding("missing file", f"add it as {_FORMATS}; {beside}", file=f"{folder}/{name}.csv"))
 
 
@@ -88,14 +88,14 @@ def _without_strays(files: Iterable[StoredFile], folder: str) -> list[StoredFile
     return [file for file in files if not stray(file.path)]
 
 
-def sales_files(journal: Journal) -> list[StoredFile]:
+def sales_files(log: FindingLog) -> list[StoredFile]:
     """Every table under the sales folder. What might be sales and is not read gets a finding."""
     tables = []
-    for file in _without_strays(journal.root.files(SALES_FOLDER), SALES_FOLDER):
+    for file in _without_strays(log.root.files(SALES_FOLDER), SALES_FOLDER):
         if _OTHER_TABLE.fullmatch(file.path):
-            journal.findings.append(_unsupported(file.path))
+            log.findings.append(_unsupported(file.path))
         elif why := _reason_to_skip(file):
-            journal.findings.append(Finding("file not read", why, "warning", file.path))
+            log.findings.append(Finding("file not read", why, "warning", file.path))
         else:
             tables.append(file)
     return tables
@@ -112,13 +112,13 @@ def _reason_to_skip(file: StoredFile) -> str | None:
 def unread_tables(root: Root, folder: str, names: Collection[str]) -> list[Finding]:
     """Warnings about tables under other names: `competitors.csv` or `costs (1).csv` was surely meant to be read."""
     return [
-        Finding("file not read", f"only {listed(names)} are read from this folder", "warning", f"{folder}/{entry}")
+        Finding("file not read", f"only {quoted_list(names)} are read from this folder", "warning", f"{folder}/{entry}")
         for entry in root.names(folder)
         if table_name(entry) not in (None, *names) and not _STRAY.fullmatch(entry) and not entry.endswith(".txt")
     ]
 
 
-def partitions(path: str) -> dict[str, str]:
+def partition_columns(path: str) -> dict[str, str]:
     """The columns that Hive-style folders such as `region=North/` give to the files in them."""
     pairs = (part.partition("=") for part in path.split("/")[:-1] if "=" in part)
     return {

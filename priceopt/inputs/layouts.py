@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import limits
-from priceopt.inputs.journal import listed, nearest
+from priceopt.inputs.finding_log import closest_name, quoted_list
 from priceopt.settings import Settings
 from priceopt.settings.reading import ColumnName
 
@@ -18,7 +18,7 @@ IDENTIFIERS = ("region", "store", "sku", "price_sku")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     name: str
     required: tuple[ColumnName, ...]
     optional: tuple[ColumnName, ...] = ()
@@ -34,22 +34,22 @@ class Layout:
         return tuple(name for name in self.required if name in IDENTIFIERS)
 
 
-PRODUCTS = Layout(
+PRODUCTS = TableLayout(
     "products",
     ("sku",),
     ("description", "category", "brand", "gtin", "size", "unit", "vat_rate", "family"),
     limits.PRODUCT_ROWS,
 )
-STORES = Layout("stores", ("store", "region"))
-SALES = Layout("sales", ("week", "region", "sku", "price", "units"), ("store", "promo", "year"), limits.SALES_ROWS)
-BASELINE = Layout(
+STORES = TableLayout("stores", ("store", "region"))
+SALES = TableLayout("sales", ("week", "region", "sku", "price", "units"), ("store", "promo", "year"), limits.SALES_ROWS)
+BASELINE = TableLayout(
     "baseline", ("region", "sku", "price"), ("min_price", "max_price", "min_change", "locked", "last_changed")
 )
-COSTS = Layout("costs", ("sku", "unit_cost"), ("region",))
-COMPETITOR = Layout("competitor", ("sku", "price"), ("region",))
-INTERCEPTS = Layout("intercepts", ("sku", "intercept"))
-SLOPES = Layout("slopes", ("sku", "price_sku", "slope"))
-ELASTICITIES = Layout("elasticities", ("sku", "elasticity", "base_units"), ("price_sku",))
+COSTS = TableLayout("costs", ("sku", "unit_cost"), ("region",))
+COMPETITOR = TableLayout("competitor", ("sku", "price"), ("region",))
+INTERCEPTS = TableLayout("intercepts", ("sku", "intercept"))
+SLOPES = TableLayout("slopes", ("sku", "price_sku", "slope"))
+ELASTICITIES = TableLayout("elasticities", ("sku", "elasticity", "base_units"), ("price_sku",))
 
 # Headers that are likely to mean a column, but not surely enough to be read as it.
 _LOOKALIKES = {
@@ -67,7 +67,7 @@ _LOOKALIKES = {
 
 
 @lru_cache(maxsize=1024)
-def _plain(header: str) -> str:
+def _header_key(header: str) -> str:
     letters = unicodedata.normalize("NFKC", header).casefold().replace("¢", "cents")
     return "".join(filter(str.isalnum, letters))
 
@@ -76,24 +76,24 @@ def _plain(header: str) -> str:
 class Header:
     """One row of a file, taken as the header of a layout."""
 
-    layout: Layout
+    layout: TableLayout
     cells: Sequence[str]
     places: Mapping[str, Sequence[int]]
     """For each column that was recognised, every position that claims to be it."""
 
     @classmethod
-    def match(cls, cells: Sequence[str], layout: Layout, settings: Settings) -> "Header":
+    def match(cls, cells: Sequence[str], layout: TableLayout, settings: Settings) -> "Header":
         # "Price (EUR)" is the price; "Price (cents)" and "Price (net)" are something else.
         money = re.compile(rf"[\s_]*[(\[]?\s*(in )?(?<![a-z]){settings.currency}\s*[)\]]?\s*$", re.IGNORECASE)
         cells = [cell[:200] for cell in cells]
-        exact = [_plain(cell) for cell in cells]
-        loose = [_plain(money.sub("", cell)) for cell in cells]
+        exact = [_header_key(cell) for cell in cells]
+        loose = [_header_key(money.sub("", cell)) for cell in cells]
         places: dict[str, list[int]] = {}
         # The retailer's own names go first: a file may use one of priceopt's names for something else.
         wanted = [(name, own) for name in layout.columns for own in settings.columns.get(name, ())]
         for name, spelling in [*wanted, *((name, name) for name in layout.columns)]:
             taken = {place for found in places.values() for place in found}
-            plain = _plain(spelling)
+            plain = _header_key(spelling)
             for written in (exact, loose):
                 found = [place for place, cell in enumerate(written) if cell and cell == plain and place not in taken]
                 if found and name not in places:
@@ -148,22 +148,26 @@ class Header:
 
     def _lookalike(self, name: str, cutoff: float) -> str | None:
         for cell in self.ignored:
-            if _plain(cell) in _LOOKALIKES.get(name, ()) or _plain(name) in _plain(cell)[: len(name) + 4]:
+            if (
+                _header_key(cell) in _LOOKALIKES.get(name, ())
+                or _header_key(name) in _header_key(cell)[: len(name) + 4]
+            ):
                 return cell
-        return nearest(name, self.ignored, cutoff)
+        return closest_name(name, self.ignored, cutoff)
 
     def _advice(self, name: str) -> str:
         written = [cell.strip() for cell in self.cells if cell.strip()]
         if len(written) == 1 and name in re.split(r"\W+", written[0].casefold()):
             return f"the whole header is in one cell, {written[0]!r}: save the table with a cell for each column"
         own = self._lookalike(name, cutoff=0.6) or "your header"
+        found = quoted_list(written, 12) or "nothing"
         return (
-            f"the {self.layout.name} table needs this column, and the header has {listed(written, 12) or 'nothing'}. "
+            f"the {self.layout.name} table needs this column, and the header has {found}. "
             f'Add or rename it, or set {name} = "{own}" under [columns]'
         )
 
 
-def find_header(rows: Sequence[Sequence[str]], layout: Layout, settings: Settings) -> tuple[int, Header]:
+def find_header(rows: Sequence[Sequence[str]], layout: TableLayout, settings: Settings) -> tuple[int, Header]:
     """The first of the rows that fit the layout best, with its index."""
     best = 0, Header(layout, [], {})
     for index, cells in enumerate(rows):

@@ -11,10 +11,10 @@ from pydantic_core import ErrorDetails
 
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import limits
-from priceopt.inputs.decoding import decode
+from priceopt.inputs.column import tidy
 from priceopt.inputs.discovery import files_at, only_one
-from priceopt.inputs.journal import Journal, suggestion
-from priceopt.inputs.sheet import tidy
+from priceopt.inputs.finding_log import FindingLog, suggestion
+from priceopt.inputs.formats.decoding import decode
 from priceopt.settings import Settings
 from priceopt.settings.reading import ColumnName
 from priceopt.storage import Root, StoredFile
@@ -31,27 +31,27 @@ def read_settings(
     root: Root, overrides: Mapping[str, object] = MappingProxyType({}), missing_ok: bool = False
 ) -> Settings:
     """The root's settings, with overrides such as `{"rules.max_changes": 5000}` on top."""
-    journal = Journal(root)
-    with journal.carrying_on():
-        settings = gather_settings(journal, overrides, missing_ok)
-    journal.warnings()
+    log = FindingLog(root)
+    with log.collecting_errors():
+        settings = parse_settings(log, overrides, missing_ok)
+    log.warnings_or_raise()
     return settings
 
 
-def gather_settings(journal: Journal, overrides: Mapping[str, object], missing_ok: bool) -> Settings:
-    """Bad settings go to the journal and give way to their defaults, so that the tables can still be checked."""
-    file = find_settings(journal.root)
+def parse_settings(log: FindingLog, overrides: Mapping[str, object], missing_ok: bool) -> Settings:
+    """Bad settings go to the log and give way to their defaults, so that the tables can still be checked."""
+    file = find_settings(log.root)
     if file is None and not missing_ok:
-        message = f"it is not in {journal.root.location}: check the path, or start a root with `priceopt init`"
+        message = f"it is not in {log.root.location}: check the path, or start a root with `priceopt init`"
         raise InputError(Finding("missing file", message, file=SETTINGS_FILE))
-    written = _load(journal, file) if file else {}
+    written = _load(log, file) if file else {}
     overridden = [_override(written, key, value) for key, value in overrides.items()]
     try:
         return Settings.model_validate(written)
     except ValidationError as invalid:
         for error in invalid.errors():
             in_file = not any(error["loc"][: len(keys)] == keys[: len(error["loc"])] for keys in overridden)
-            journal.findings.append(Finding("bad setting", _explain(error), file=SETTINGS_FILE if in_file else None))
+            log.findings.append(Finding("bad setting", _explain(error), file=SETTINGS_FILE if in_file else None))
         faulty = {error["loc"][0] for error in invalid.errors() if error["loc"]} or set(written)
     try:
         return Settings.model_validate({key: value for key, value in written.items() if key not in faulty})
@@ -79,10 +79,10 @@ def find_settings(root: Root) -> StoredFile | None:
     return only_one([file for name in names for file in files_at(root, name)], "settings")
 
 
-def _load(journal: Journal, file: StoredFile) -> dict[str, Any]:
+def _load(log: FindingLog, file: StoredFile) -> dict[str, Any]:
     limits.enforce(file.path, file.size, limits.SETTINGS_BYTES, "bytes", "move rules for single SKUs to the baseline")
-    decoded = decode(file.path, journal.fetch(file))
-    journal.readings.append(f"{file.path}: {decoded.encoding}")
+    decoded = decode(file.path, log.fetch(file))
+    log.file_summaries.append(f"{file.path}: {decoded.encoding}")
     text = re.sub(r"\r\n?", "\n", decoded.utf8.decode())
     try:
         try:

@@ -28,5 +28,5 @@ def write_templates(root: Root, week: Week | None = None) -> list[str]:
     return [path for path, data in wanted.items() if root.create(path, data)]
 
 
-def _header(layout: layouts.Layout) -> bytes:
+def _header(layout: layouts.TableLayout) -> bytes:
     return ",".join(name for name in layout.columns if name != "year").encode() + b"\n"

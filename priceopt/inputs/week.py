@@ -7,15 +7,15 @@ import numpy as np
 import pyarrow as pa
 
 from priceopt.errors import Finding, InputError
-from priceopt.inputs.baseline import Baseline, gather_baseline, shelf_column
-from priceopt.inputs.costs import gather_competitor, gather_costs
 from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, unread_tables
-from priceopt.inputs.journal import Journal, nearest, suggestion
-from priceopt.inputs.products import Products, gather_products
+from priceopt.inputs.finding_log import FindingLog, closest_name, suggestion
 from priceopt.inputs.schemas import SHELF, RegionInputs
 from priceopt.inputs.settings_file import SETTINGS_FILE, find_settings
-from priceopt.inputs.stores import gather_stores
-from priceopt.inputs.supplied import folder_of, model_files
+from priceopt.inputs.tables.baseline import Baseline, parse_baseline, shelf_column
+from priceopt.inputs.tables.costs import parse_competitor, parse_costs
+from priceopt.inputs.tables.products import Products, parse_products
+from priceopt.inputs.tables.stores import parse_stores
+from priceopt.inputs.tables.supplied_demand import folder_of, model_files
 from priceopt.settings import Settings
 from priceopt.storage import Root
 from priceopt.weeks import Week
@@ -45,7 +45,7 @@ class WeekInputs:
 
 
 @dataclass
-class Gathered:
+class PartialWeek:
     """As much of a week as could be read."""
 
     products: Products | None = None
@@ -56,40 +56,40 @@ class Gathered:
 
 def read_week(root: Root, week: Week, settings: Settings) -> WeekInputs:
     """Raises one InputError with every error. Sales are left to `load_sales`."""
-    journal = Journal(root)
+    log = FindingLog(root)
     if file := find_settings(root):
-        journal.fetch(file)
-    found = gather_week(journal, week, settings)
-    warnings = journal.warnings()
+        log.fetch(file)
+    found = parse_week(log, week, settings)
+    warnings = log.warnings_or_raise()
     assert found.products is not None
     assert found.baseline is not None
     regions = tuple(found.baseline.regions.names.to_pylist())
-    checksums = dict(sorted(journal.checksums.items()))
+    checksums = dict(sorted(log.checksums.items()))
     return WeekInputs(
         week, settings, found.products, regions, found.stores, found.supplied, warnings, checksums, found.baseline
     )
 
 
-def gather_week(journal: Journal, week: Week, settings: Settings) -> Gathered:
-    found = Gathered()
-    journal.findings += unread_tables(journal.root, "inputs", ("products", "stores"))
-    journal.findings += unread_tables(journal.root, f"inputs/{week}", ("baseline", "costs", "competitor"))
-    with journal.carrying_on():
-        found.products = gather_products(journal, settings)
-        journal.findings += _unknown_products(settings, found.products.table)
-    with journal.carrying_on():
-        found.baseline = gather_baseline(journal, week, settings, found.products.catalogue if found.products else None)
-    for name, gather in (("unit_cost", gather_costs), ("competitor_price", gather_competitor)):
-        with journal.carrying_on():
-            values = gather(journal, week, settings, found.baseline)
+def parse_week(log: FindingLog, week: Week, settings: Settings) -> PartialWeek:
+    found = PartialWeek()
+    log.findings += unread_tables(log.root, "inputs", ("products", "stores"))
+    log.findings += unread_tables(log.root, f"inputs/{week}", ("baseline", "costs", "competitor"))
+    with log.collecting_errors():
+        found.products = parse_products(log, settings)
+        log.findings += _unknown_products(settings, found.products.table)
+    with log.collecting_errors():
+        found.baseline = parse_baseline(log, week, settings, found.products.known_skus if found.products else None)
+    for name, gather in (("unit_cost", parse_costs), ("competitor_price", parse_competitor)):
+        with log.collecting_errors():
+            values = gather(log, week, settings, found.baseline)
             if found.baseline and values is not None:
                 found.baseline.columns[name] = shelf_column(name, values)
-    with journal.carrying_on():
-        found.stores = gather_stores(journal, settings, found.baseline)
+    with log.collecting_errors():
+        found.stores = parse_stores(log, settings, found.baseline)
     if found.baseline:
         regions = found.baseline.regions.names.to_pylist()
-        journal.findings += _unknown_regions(settings, regions)
-        found.supplied = _supplied_regions(journal, regions)
+        log.findings += _unknown_regions(settings, regions)
+        found.supplied = _supplied_regions(log, regions)
     return found
 
 
@@ -122,21 +122,21 @@ def _unknown_products(settings: Settings, products: pa.Table) -> list[Finding]:
     for table, column, names in (("categories", "category", settings.categories), ("skus", "sku", settings.skus)):
         known = set(products[column].drop_null().to_pylist()) if names else set()
         for number, name in enumerate(name for name in names if name not in known):
-            close = nearest(name, sorted(known)) if number < 10 else None
+            close = closest_name(name, sorted(known)) if number < 10 else None
             message = f"[{table}.{name}] matches no product" + (f": did you mean {close!r}?" if close else "")
             misspelt = close is not None and close.casefold() == name.casefold()
             findings.append(Finding("unused rules", message, "error" if misspelt else "warning", SETTINGS_FILE))
     return findings
 
 
-def _supplied_regions(journal: Journal, regions: list[str]) -> frozenset[str]:
-    folders = demand_folders(journal.root)
+def _supplied_regions(log: FindingLog, regions: list[str]) -> frozenset[str]:
+    folders = demand_folders(log.root)
     claimed = {region: folder for region in regions if (folder := folder_of(region, folders)) is not None}
     for folder in sorted(folders.keys() - claimed.values()):
         message = f"it is named after no region of the baseline, and is not read: {suggestion(folder, regions)}"
-        journal.findings.append(Finding("unknown region", message, "warning", f"{DEMAND_FOLDER}/{folder}"))
+        log.findings.append(Finding("unknown region", message, "warning", f"{DEMAND_FOLDER}/{folder}"))
     for folder in claimed.values():
-        with journal.carrying_on():
+        with log.collecting_errors():
             for file in model_files(folder, folders[folder]).values():
-                journal.fetch(file)
+                log.fetch(file)
     return frozenset(claimed)

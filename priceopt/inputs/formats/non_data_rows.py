@@ -7,7 +7,8 @@ import numpy as np
 
 from priceopt.arrays import Flags
 from priceopt.errors import Finding
-from priceopt.inputs.sheet import Distinct, Sheet
+from priceopt.inputs.column import DistinctCells
+from priceopt.inputs.sheet import Sheet
 
 _TOTAL_WORDS = (
     "(grand |sub-?)?totals?|sum|(zwischen|gesamt)?summe|gesamt(ergebnis)?|totaal|totale|totalt|suma|razem|итого"
@@ -20,7 +21,7 @@ _OTHER_SCALE = re.compile(r"(?i)\b(cents?|ct|c|p|pence|øre|öre|rp|minor|thousa
 _FOOTER_ROWS = 20
 
 
-def without_clutter(sheet: Sheet) -> Sheet:
+def drop_non_data_rows(sheet: Sheet) -> Sheet:
     """Only rows whose identifiers look odd are examined, so a clean table costs next to nothing."""
     reading = sheet.reading
     keyless, totalled, commented, headed = np.zeros((4, len(sheet)), np.bool_)
@@ -48,7 +49,7 @@ def _cells(sheet: Sheet, index: int) -> dict[str, str]:
     return {name: column.text(index) for name, column in sheet.columns.items()}
 
 
-def _whole_rows(sheet: Sheet, candidates: Flags, test: Callable[[str, Distinct], Flags]) -> Flags:
+def _whole_rows(sheet: Sheet, candidates: Flags, test: Callable[[str, DistinctCells], Flags]) -> Flags:
     """Those of the candidate rows in which every cell passes a test."""
     found = candidates.copy()
     if candidates.any():

@@ -13,9 +13,10 @@ import pyarrow.csv
 
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import limits
-from priceopt.inputs.decoding import decode
+from priceopt.inputs.column import Column
+from priceopt.inputs.formats.decoding import decode
 from priceopt.inputs.layouts import HEADER_ROWS, IDENTIFIERS, Header, find_header
-from priceopt.inputs.sheet import Column, Reading, Sheet
+from priceopt.inputs.sheet import FileReading, Sheet
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _HEAD_BYTES = 1 << 18
@@ -25,7 +26,7 @@ _SPLIT_NUMBER = re.compile(r"(^|,)[0-9]+,[0-9]{1,4}(,|$)")
 _REPEATING = (*IDENTIFIERS, "week", "year")
 
 
-def read_delimited(reading: Reading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
+def read_delimited(reading: FileReading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
     decoded = decode(reading.path, data, reading.settings.reading.encoding, reading.settings.currency)
     text = decoded.utf8
     header, row, start = _find_header(reading, text)
@@ -49,7 +50,7 @@ def read_delimited(reading: Reading, data: bytes, batch_rows: int) -> Iterator[S
         row += len(table)
 
 
-def _find_header(reading: Reading, text: bytes) -> tuple[Header, int, int]:
+def _find_header(reading: FileReading, text: bytes) -> tuple[Header, int, int]:
     """Choose the separator under which a line looks most like the header. Gives its row, and where data starts."""
     lines = [match[0] for match in islice(_LINE.finditer(text, 0, _HEAD_BYTES), HEADER_ROWS)]
     if not any(line.strip() for line in lines):
@@ -99,7 +100,7 @@ def _batches(text: bytes, start: int, size: int) -> Iterator[slice]:
 
 
 def _parse_regular(
-    reading: Reading, text: bytes, span: slice, names: list[str], positions: Mapping[str, int]
+    reading: FileReading, text: bytes, span: slice, names: list[str], positions: Mapping[str, int]
 ) -> pa.Table | None:
     """None where Arrow cannot read the rows, or might read them otherwise than a person."""
     quoted = text.find(b'"', span.start, span.stop) >= 0
@@ -128,7 +129,9 @@ def _parse_regular(
     return table
 
 
-def _parse_ragged(reading: Reading, text: str, names: list[str], positions: Mapping[str, int], row: int) -> pa.Table:
+def _parse_ragged(
+    reading: FileReading, text: str, names: list[str], positions: Mapping[str, int], row: int
+) -> pa.Table:
     assert reading.separator is not None
     named = max(place for place, name in enumerate(names) if name.strip()) + 1
     columns: dict[str, list[str]] = {name: [] for name in positions}

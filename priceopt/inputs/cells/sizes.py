@@ -11,8 +11,9 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from priceopt.inputs.notation import Written, decimal_mark, take_apart
-from priceopt.inputs.sheet import NO_VALUE, Sheet
+from priceopt.inputs.cells.number_notation import NumberParts, decimal_mark, split_number
+from priceopt.inputs.column import NO_VALUE
+from priceopt.inputs.sheet import Sheet
 
 _SPELLINGS = {
     ("g", 1.0): "g gr grs gm gram grams gramm gramme grammes г",
@@ -37,7 +38,7 @@ _SIZE = re.compile(
 )
 
 
-def sizes(sheet: Sheet) -> tuple[pa.DoubleArray, pa.StringArray]:
+def parse_sizes(sheet: Sheet) -> tuple[pa.DoubleArray, pa.StringArray]:
     """The size of the whole pack and its unit, from the `size` and `unit` columns."""
     cells, units = sheet.column("size").distinct, sheet.column("unit").distinct
     written = [unicodedata.normalize("NFKC", text).casefold() for text in cells.texts.to_pylist()]
@@ -66,13 +67,13 @@ def sizes(sheet: Sheet) -> tuple[pa.DoubleArray, pa.StringArray]:
 @dataclass(frozen=True)
 class _Pack:
     count: int
-    amount: Written
+    amount: NumberParts
     unit: str
 
     @classmethod
     def parse(cls, text: str) -> Self | None:
         match = _SIZE.fullmatch("1 each" if text == "each" else text) if len(text) < 100 else None
-        if match is None or (amount := take_apart(match["amount"].strip())) is None:
+        if match is None or (amount := split_number(match["amount"].strip())) is None:
             return None
         return cls(int(match["packs"] or 1) * int(match["times"] or 1), amount, match["unit"])
 

@@ -8,16 +8,24 @@ import pyarrow as pa
 
 from priceopt.arrays import Codes, Floats
 from priceopt.inputs import layouts
-from priceopt.inputs.dates import NO_DAY, days
+from priceopt.inputs.cells.dates import NO_DAY, parse_dates
+from priceopt.inputs.cells.identifiers import (
+    UNKNOWN,
+    KnownNames,
+    commonest_spellings,
+    look_up,
+    parse_identifiers,
+    sort_and_encode,
+    unique_rows,
+)
+from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares, to_minor_units
+from priceopt.inputs.cells.text import parse_yes_no
 from priceopt.inputs.discovery import find_required
-from priceopt.inputs.identifiers import UNKNOWN, Catalogue, identifiers, look_up, one_spelling, ranked, unique_rows
-from priceopt.inputs.journal import Journal
-from priceopt.inputs.numbers import minor_units, numbers, numbers_or_shares
-from priceopt.inputs.products import require_rows
-from priceopt.inputs.reader import open_table
+from priceopt.inputs.finding_log import FindingLog
+from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.schemas import SHELF
 from priceopt.inputs.sheet import Sheet
-from priceopt.inputs.words import yes_or_no
+from priceopt.inputs.tables.products import require_rows
 from priceopt.settings import Settings
 from priceopt.weeks import Week
 
@@ -26,27 +34,27 @@ from priceopt.weeks import Week
 class Baseline:
     """Every region's shelf, sorted by region and SKU."""
 
-    regions: Catalogue
-    skus: Catalogue
+    regions: KnownNames
+    skus: KnownNames
     region_codes: Codes
     sku_codes: Codes
     columns: dict[str, pa.Array]
     """Named and typed as in SHELF."""
 
 
-def gather_baseline(journal: Journal, week: Week, settings: Settings, skus: Catalogue | None) -> Baseline:
+def parse_baseline(log: FindingLog, week: Week, settings: Settings, skus: KnownNames | None) -> Baseline:
     """Without a readable product list the baseline's own SKUs stand in, so that the other files can be checked."""
-    file = find_required(journal.root, f"inputs/{week}", "baseline")
-    with open_table(journal, file, layouts.BASELINE, settings) as sheet:
+    file = find_required(log.root, f"inputs/{week}", "baseline")
+    with open_table(log, file, layouts.BASELINE, settings) as sheet:
         require_rows(sheet)
         regions, region_codes = _regions(sheet)
-        skus = skus or Catalogue(ranked(sheet.columns["sku"].distinct.texts)[0], "the baseline")
+        skus = skus or KnownNames(sort_and_encode(sheet.columns["sku"].distinct.texts)[0], "the baseline")
         sku_codes = look_up(sheet, "sku", skus)
         sheet.flag(sku_codes == UNKNOWN, "sku", "unknown SKU", "it is not in the product list: add it there")
         values = _prices(sheet) | _min_change(sheet)
-        changed = days(sheet, "last_changed").days
+        changed = parse_dates(sheet, "last_changed").days
         values["last_changed"] = np.where(changed == NO_DAY, np.nan, changed)
-        values["locked"] = yes_or_no(sheet, "locked").astype(np.float64)
+        values["locked"] = parse_yes_no(sheet, "locked").astype(np.float64)
         keys = {"region": region_codes, "sku": sku_codes}
         rows = unique_rows(sheet, (region_codes >= 0) & (sku_codes >= 0), keys, values)
     columns = {name: shelf_column(name, column[rows]) for name, column in values.items()}
@@ -60,25 +68,25 @@ def shelf_column(name: str, values: Floats) -> pa.Array:
     return (array.cast(pa.int32()) if kind == pa.date32() else array).cast(kind, safe=False)
 
 
-def _regions(sheet: Sheet) -> tuple[Catalogue, Codes]:
-    cells = identifiers(sheet, "region")
+def _regions(sheet: Sheet) -> tuple[KnownNames, Codes]:
+    cells = parse_identifiers(sheet, "region")
     written: list[str] = cells.texts.to_pylist()
     counts: Counter[str] = Counter()
     for name, count in zip(written, np.bincount(cells.codes).tolist(), strict=True):
         counts[name] += count
-    spelling = one_spelling(counts)
+    spelling = commonest_spellings(counts)
     respelt = cells.rows_where(np.array([spelling[name] != name for name in written]))
     sheet.flag(
         respelt, "region", "other spelling", lambda at: f"read as {spelling[written[cells.codes[at]]]!r}", "warning"
     )
-    names, positions = ranked(pa.array([spelling[name] for name in written]))
-    return Catalogue(names, "the baseline"), positions[cells.codes]
+    names, positions = sort_and_encode(pa.array([spelling[name] for name in written]))
+    return KnownNames(names, "the baseline"), positions[cells.codes]
 
 
 def _prices(sheet: Sheet) -> dict[str, Floats]:
-    price = minor_units(sheet, "price", numbers(sheet, "price", "shelf price", required=True))
+    price = to_minor_units(sheet, "price", parse_numbers(sheet, "price", "shelf price", required=True))
     sheet.flag(price <= 0, "price", "non-positive price", "a shelf price must be above zero: correct or remove the row")
-    floor, ceiling = (_scaled(sheet, numbers(sheet, name, "shelf price")) for name in ("min_price", "max_price"))
+    floor, ceiling = (_scaled(sheet, parse_numbers(sheet, name, "shelf price")) for name in ("min_price", "max_price"))
     sheet.flag(floor < 0, "min_price", "non-positive price", "it cannot be negative: leave it empty for no floor")
     sheet.flag(ceiling <= 0, "max_price", "non-positive price", "it must be above zero: leave it empty for no ceiling")
     # A limit between two minor units allows the same prices as the whole one inside it.
@@ -86,7 +94,7 @@ def _prices(sheet: Sheet) -> dict[str, Floats]:
 
 
 def _min_change(sheet: Sheet) -> dict[str, Floats]:
-    change, percent = numbers_or_shares(sheet, "min_change", "money")
+    change, percent = parse_numbers_or_shares(sheet, "min_change", "money")
     if "%" in sheet.reading.headers.get("min_change", ""):
         unclear = ~percent & (change > 0) & (change < 1)
         sheet.flag(unclear, "min_change", "ambiguous number", "under a header with %, write it with its sign, as 5%")

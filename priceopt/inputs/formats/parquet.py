@@ -8,15 +8,16 @@ import pyarrow.parquet as pq
 
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import limits
+from priceopt.inputs.column import Column, constant_column
 from priceopt.inputs.layouts import Header
-from priceopt.inputs.sheet import Column, Reading, Sheet, constant
+from priceopt.inputs.sheet import FileReading, Sheet
 
 _PLAIN_TYPE = re.compile(
     r"null|bool|u?int|(half)?float|double|decimal|date|timestamp|(large_)?(string|binary)|dictionary"
 )
 
 
-def read_parquet(reading: Reading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
+def read_parquet(reading: FileReading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
     reading.notes.append("Parquet")
     try:
         yield from _batches(reading, pa.py_buffer(data), batch_rows)
@@ -25,7 +26,7 @@ def read_parquet(reading: Reading, data: bytes, batch_rows: int) -> Iterator[She
         raise InputError(Finding("unreadable file", message, file=reading.path)) from None
 
 
-def _batches(reading: Reading, data: pa.Buffer, batch_rows: int) -> Iterator[Sheet]:
+def _batches(reading: FileReading, data: pa.Buffer, batch_rows: int) -> Iterator[Sheet]:
     metadata = pq.read_metadata(pa.BufferReader(data))
     limits.enforce(reading.path, metadata.num_rows, reading.layout.most_rows, "rows")
     unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
@@ -47,7 +48,7 @@ def _batches(reading: Reading, data: pa.Buffer, batch_rows: int) -> Iterator[She
         yield Sheet(reading, columns, range(row, row + len(table)))
         row += len(table)
     if row == 1:
-        yield Sheet(reading, {name: constant("", 0) for name in fields}, range(0))
+        yield Sheet(reading, {name: constant_column("", 0) for name in fields}, range(0))
 
 
 def _tables(file: pq.ParquetFile, columns: list[str], batch_rows: int) -> Iterator[pa.Table]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import limits
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -45,7 +45,7 @@ class Decoded:
     """A warning, where the file does not say what its encoding is."""
 
 
-def unpack(path: str, data: bytes) -> bytes:
+def gunzip(path: str, data: bytes) -> bytes:
     """Undo gzip, a piece at a time so that a bomb is stopped early."""
     packed, unpacked = io.BytesIO(data), io.BytesIO()
     try:
@@ -71,7 +71,7 @@ def decode(path: str, data: bytes, setting: str | None = None, currency: str = "
 
     sample = _sample(data)
     if _mostly_utf8(sample):
-        encoding, utf8 = "UTF-8 with stray cp1252 bytes", _mend(data)
+        encoding, utf8 = "UTF-8 with stray cp1252 bytes", _repair_stray_bytes(data)
     else:
         encoding = _code_page(sample, currency)
         utf8 = _recode(path, data, encoding)
@@ -84,7 +84,7 @@ def decode(path: str, data: bytes, setting: str | None = None, currency: str = "
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero half of each Latin letter.
@@ -127,7 +127,7 @@ def _mostly_utf8(sample: bytes) -> bool:
     return 2 * sum(map(_is_utf8, words)) >= len(words)
 
 
-def _mend(data: bytes) -> bytes:
+def _repair_stray_bytes(data: bytes) -> bytes:
     def as_cp1252(stray: re.Match[str]) -> str:
         return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 

@@ -8,49 +8,50 @@ import pyarrow.compute as pc
 
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import limits
-from priceopt.inputs.clutter import without_clutter
-from priceopt.inputs.decoding import unpack
-from priceopt.inputs.delimited import read_delimited
-from priceopt.inputs.journal import Journal
-from priceopt.inputs.layouts import Layout
-from priceopt.inputs.parquet import read_parquet
-from priceopt.inputs.sheet import Reading, Sheet, constant
-from priceopt.inputs.workbook import read_workbook
+from priceopt.inputs.column import constant_column
+from priceopt.inputs.finding_log import FindingLog
+from priceopt.inputs.formats.decoding import gunzip
+from priceopt.inputs.formats.delimited import read_delimited
+from priceopt.inputs.formats.non_data_rows import drop_non_data_rows
+from priceopt.inputs.formats.parquet import read_parquet
+from priceopt.inputs.formats.workbook import read_workbook
+from priceopt.inputs.layouts import TableLayout
+from priceopt.inputs.sheet import FileReading, Sheet
 from priceopt.settings import Settings
 from priceopt.storage import StoredFile
 
 
 @contextmanager
-def open_table(journal: Journal, file: StoredFile, layout: Layout, settings: Settings) -> Iterator[Sheet]:
-    """A whole file as one sheet. What is found in it goes to the journal when the block ends."""
-    reading = Reading(file.path, layout, settings)
+def open_table(log: FindingLog, file: StoredFile, layout: TableLayout, settings: Settings) -> Iterator[Sheet]:
+    """A whole file as one sheet. What is found in it goes to the log when the block ends."""
+    reading = FileReading(file.path, layout, settings)
     try:
-        (sheet,) = read_sheets(reading, journal.fetch(file), batch_rows=limits.FILE_BYTES)
+        (sheet,) = read_sheets(reading, log.fetch(file), batch_rows=limits.FILE_BYTES)
         yield sheet
-        journal.readings.append(f"{file.path}: {reading.summary}")
+        log.file_summaries.append(f"{file.path}: {reading.summary}")
     finally:
-        journal.findings += reading.findings
+        log.findings += reading.findings
 
 
-def read_sheets(reading: Reading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
+def read_sheets(reading: FileReading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
     """A file in batches of about `batch_rows` rows, at least one."""
     for raw in _by_content(reading, data, batch_rows):
         limits.enforce(reading.path, reading.rows + len(raw), reading.layout.most_rows, "rows")
         _limit_cells(raw)
-        sheet = without_clutter(raw)
+        sheet = drop_non_data_rows(raw)
         reading.rows += len(sheet)
         from_folders = {
-            name: constant(reading.folder_columns[header], len(sheet))
+            name: constant_column(reading.folder_columns[header], len(sheet))
             for name, header in reading.headers.items()
             if name not in sheet.columns
         }
         yield Sheet(reading, {**sheet.columns, **from_folders}, sheet.rows)
 
 
-def _by_content(reading: Reading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
+def _by_content(reading: FileReading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
     """The first bytes name the format; extensions lie."""
     if data.startswith(b"\x1f\x8b"):
-        data = unpack(reading.path, data)
+        data = gunzip(reading.path, data)
         reading.notes.append("gzip")
     if data.startswith(b"PAR1"):
         return read_parquet(reading, data, batch_rows)

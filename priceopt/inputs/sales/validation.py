@@ -11,12 +11,13 @@ import pyarrow.compute as pc
 
 from priceopt.arrays import Codes, Flags, Floats
 from priceopt.errors import Finding
-from priceopt.inputs.dates import NO_DAY, days
-from priceopt.inputs.identifiers import identifiers, ranked
-from priceopt.inputs.numbers import numbers, numbers_or_shares
-from priceopt.inputs.reader import read_sheets
-from priceopt.inputs.sheet import Distinct, Reading, Sheet
-from priceopt.inputs.words import answers
+from priceopt.inputs.cells.dates import NO_DAY, parse_dates
+from priceopt.inputs.cells.identifiers import parse_identifiers, sort_and_encode
+from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares
+from priceopt.inputs.cells.text import yes_no_values
+from priceopt.inputs.column import DistinctCells
+from priceopt.inputs.formats.reader import read_sheets
+from priceopt.inputs.sheet import FileReading, Sheet
 
 BATCH_ROWS = 1_500_000
 
@@ -45,7 +46,7 @@ class CodedRows:
 
 
 @dataclass
-class Tally:
+class FileTotals:
     """What a file's batches add up to."""
 
     skus: pa.StringArray = field(default_factory=lambda: pa.array([], pa.string()))
@@ -62,7 +63,7 @@ def monday(day: _Days) -> _Days:
     return day - (day + 3) % 7
 
 
-def validated_batches(reading: Reading, data: bytes, tally: Tally) -> Iterator[dict[str, CodedRows]]:
+def validated_batches(reading: FileReading, data: bytes, tally: FileTotals) -> Iterator[dict[str, CodedRows]]:
     """For each batch, the rows of each region as it is spelt in the file."""
     for sheet in read_sheets(reading, data, BATCH_ROWS):
         if len(sheet):
@@ -73,11 +74,15 @@ def validated_batches(reading: Reading, data: bytes, tally: Tally) -> Iterator[d
         reading.add(Finding("sales left out", message, "warning", reading.path, tally.first_left_out[name], name))
 
 
-def _validate(sheet: Sheet, tally: Tally) -> dict[str, CodedRows]:
-    regions, skus = identifiers(sheet, "region"), identifiers(sheet, "sku")
-    stores = identifiers(sheet, "store", required=False)
-    dated = days(sheet, "week", weekly=True)
-    price, units, promo = numbers(sheet, "price", "money"), numbers(sheet, "units", "quantity"), _promo(sheet)
+def _validate(sheet: Sheet, tally: FileTotals) -> dict[str, CodedRows]:
+    regions, skus = parse_identifiers(sheet, "region"), parse_identifiers(sheet, "sku")
+    stores = parse_identifiers(sheet, "store", required=False)
+    dated = parse_dates(sheet, "week", weekly=True)
+    price, units, promo = (
+        parse_numbers(sheet, "price", "money"),
+        parse_numbers(sheet, "units", "quantity"),
+        _promo(sheet),
+    )
 
     usable = dated.days != NO_DAY
     for name, present in (("price", price > 0), ("units", ~np.isnan(units))):
@@ -104,10 +109,10 @@ def _promo(sheet: Sheet) -> Floats:
         return np.zeros(len(sheet))
     kind = sheet.columns["promo"].cells.type
     if not (pa.types.is_integer(kind) or pa.types.is_float64(kind)):
-        flags = answers(sheet, "promo")
+        flags = yes_no_values(sheet, "promo")
         if not np.isnan(flags).any():
             return flags
-    shares = numbers_or_shares(sheet, "promo")[0]
+    shares = parse_numbers_or_shares(sheet, "promo")[0]
     if not 0 <= shares.min() <= shares.max() <= 1:
         advice = "write the share of the week on promotion, from 0 to 1, or yes or no throughout"
         sheet.flag((shares < 0) | (shares > 1 + 1e-9), "promo", "bad promotion share", advice)
@@ -115,8 +120,8 @@ def _promo(sheet: Sheet) -> Floats:
     return shares
 
 
-def _by_region(table: pa.Table, regions: Distinct, usable: Flags) -> dict[str, pa.Table]:
-    names, positions = ranked(regions.texts)
+def _by_region(table: pa.Table, regions: DistinctCells, usable: Flags) -> dict[str, pa.Table]:
+    names, positions = sort_and_encode(regions.texts)
     if len(regions.texts) == len(names) == 1 and usable.all():
         return {names[0].as_py(): table}
     # NumPy sorts small integers by radix, in linear time. Rows to leave out go to the end.

@@ -8,15 +8,15 @@ import pyarrow as pa
 from priceopt.arrays import Floats
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import layouts
+from priceopt.inputs.cells.identifiers import KnownNames, parse_identifiers, sort_and_encode, unique_rows
+from priceopt.inputs.cells.numbers import parse_numbers_or_shares
+from priceopt.inputs.cells.sizes import parse_sizes
+from priceopt.inputs.cells.text import parse_text
 from priceopt.inputs.discovery import find_required
-from priceopt.inputs.identifiers import Catalogue, identifiers, ranked, unique_rows
-from priceopt.inputs.journal import Journal
-from priceopt.inputs.numbers import numbers_or_shares
-from priceopt.inputs.reader import open_table
+from priceopt.inputs.finding_log import FindingLog
+from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.schemas import PRODUCTS
 from priceopt.inputs.sheet import Sheet
-from priceopt.inputs.sizes import sizes
-from priceopt.inputs.words import texts
 from priceopt.settings import Settings
 from priceopt.storage import Root
 
@@ -33,32 +33,32 @@ class Products:
     checksum: str
 
     @property
-    def catalogue(self) -> Catalogue:
-        return Catalogue(self.table["sku"].combine_chunks(), "the product list")
+    def known_skus(self) -> KnownNames:
+        return KnownNames(self.table["sku"].combine_chunks(), "the product list")
 
 
 def read_products(root: Root, settings: Settings) -> Products:
-    journal = Journal(root)
-    with journal.carrying_on():
-        products = gather_products(journal, settings)
-    journal.warnings()
+    log = FindingLog(root)
+    with log.collecting_errors():
+        products = parse_products(log, settings)
+    log.warnings_or_raise()
     return products
 
 
-def gather_products(journal: Journal, settings: Settings) -> Products:
-    """Bad cells go to the journal, and the rest of the table is still given."""
-    file = find_required(journal.root, "inputs", "products")
-    with open_table(journal, file, layouts.PRODUCTS, settings) as sheet:
+def parse_products(log: FindingLog, settings: Settings) -> Products:
+    """Bad cells go to the log, and the rest of the table is still given."""
+    file = find_required(log.root, "inputs", "products")
+    with open_table(log, file, layouts.PRODUCTS, settings) as sheet:
         require_rows(sheet)
-        skus = identifiers(sheet, "sku")
-        names, positions = ranked(skus.texts)
+        skus = parse_identifiers(sheet, "sku")
+        names, positions = sort_and_encode(skus.texts)
         codes = positions[skus.codes]
-        size, unit = sizes(sheet)
-        columns = {name: texts(sheet, name) for name in ("description", "category", "brand", "gtin", "family")}
+        size, unit = parse_sizes(sheet)
+        columns = {name: parse_text(sheet, name) for name in ("description", "category", "brand", "gtin", "family")}
         columns |= {"size": size, "unit": unit, "vat_rate": pa.array(_vat_rates(sheet))}
         rows = unique_rows(sheet, codes >= 0, {"sku": codes}, columns)
     table = pa.table({"sku": names} | {name: column.take(rows) for name, column in columns.items()}, PRODUCTS)
-    return Products(table, tuple(sheet.reading.findings), journal.checksums[file.path])
+    return Products(table, tuple(sheet.reading.findings), log.checksums[file.path])
 
 
 def require_rows(sheet: Sheet) -> None:
@@ -67,7 +67,7 @@ def require_rows(sheet: Sheet) -> None:
 
 
 def _vat_rates(sheet: Sheet) -> Floats:
-    rates, percent = numbers_or_shares(sheet, "vat_rate")
+    rates, percent = parse_numbers_or_shares(sheet, "vat_rate")
     bare = ~percent & (rates > 0)
     if bare.any() and rates[bare].min() >= 1 and rates[bare].max() >= _LOWEST_TOP_PERCENTAGE:
         rates = np.where(bare, rates / 100, rates)

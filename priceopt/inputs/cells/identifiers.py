@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Codes, Flags, Floats, Indices
-from priceopt.inputs.sheet import Distinct, Severity, Sheet, as_mask
+from priceopt.inputs.column import DistinctCells, as_mask
+from priceopt.inputs.sheet import Severity, Sheet
 
 BLANK = -1
 UNKNOWN = -2
@@ -21,18 +22,18 @@ REFUSED = -3
 _EXPONENT = r"^[0-9]([.,][0-9]+)?[eE]\+[0-9]+$"
 
 
-def fold(name: str) -> str:
+def fold_name(name: str) -> str:
     """What is left of a name without its case and spaces."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _bare(name: str) -> str | None:
+def _without_leading_zeros(name: str) -> str | None:
     """A name made of digits, as a number would keep it."""
     match = re.fullmatch(r"0*([0-9]+?)(\.0+)?", name)
     return match[1] if match else None
 
 
-def identifiers(sheet: Sheet, name: str, required: bool = True) -> Distinct:
+def parse_identifiers(sheet: Sheet, name: str, required: bool = True) -> DistinctCells:
     cells = sheet.column(name).distinct
     if required:
         sheet.flag(cells.rows_where(cells.equal("")), name, "missing value", "every row needs one: fill it in")
@@ -45,7 +46,7 @@ def identifiers(sheet: Sheet, name: str, required: bool = True) -> Distinct:
 
 
 @dataclass(frozen=True)
-class Mismatch:
+class NameMismatch:
     """What became of a name that is not simply one of the known."""
 
     position: int
@@ -55,7 +56,7 @@ class Mismatch:
 
 
 @dataclass(frozen=True)
-class Catalogue:
+class KnownNames:
     """The names that one table defines and others refer to."""
 
     names: pa.StringArray
@@ -68,13 +69,13 @@ class Catalogue:
 
     @cached_property
     def _by_fold(self) -> Mapping[str | None, list[int]]:
-        return _grouped(map(fold, self._list))
+        return _grouped(map(fold_name, self._list))
 
     @cached_property
     def _by_number(self) -> Mapping[str | None, list[int]]:
-        return _grouped(map(_bare, self._list))
+        return _grouped(map(_without_leading_zeros, self._list))
 
-    def match(self, written: pa.StringArray, typed: Flags) -> tuple[Codes, dict[int, Mismatch]]:
+    def match(self, written: pa.StringArray, typed: Flags) -> tuple[Codes, dict[int, NameMismatch]]:
         """The position of each written name, or BLANK, UNKNOWN or REFUSED; and what there is to say about it."""
         positions = np.array(pc.index_in(written, self.names).fill_null(UNKNOWN), np.int32)
         positions[as_mask(pc.equal(written, ""))] = BLANK
@@ -84,39 +85,43 @@ class Catalogue:
         if (doubtful := np.flatnonzero((positions == UNKNOWN) | (typed & bool(padded)))).size:
             texts = written.to_pylist()
             present = set(texts)
-            keeps_zeros = any(text.startswith("0") and _bare(text) not in (None, text) for text in present)
+            keeps_zeros = any(
+                text.startswith("0") and _without_leading_zeros(text) not in (None, text) for text in present
+            )
             for code in doubtful.tolist():
                 if mismatch := self._resolve(texts[code], bool(typed[code]), present, keeps_zeros):
                     mismatches[code] = mismatch
                     positions[code] = mismatch.position
         return positions, mismatches
 
-    def _resolve(self, text: str, typed: bool, present: Collection[str], keeps_zeros: bool) -> Mismatch | None:
-        number = _bare(text)
+    def _resolve(self, text: str, typed: bool, present: Collection[str], keeps_zeros: bool) -> NameMismatch | None:
+        number = _without_leading_zeros(text)
         twins = self._by_number.get(number, []) if number else []
         # A twin that the file also spells out is accounted for, and this is another product.
         rivals = [self._list[twin] for twin in twins if self._list[twin] not in present]
         if rivals and typed and len(twins) == 1 and len(rivals[0]) > len(text):
             message = f"stored as a number, it lost its leading zeros; read as {rivals[0]!r} of {self.source}"
-            return Mismatch(twins[0], "lost zeros", message, "warning")
+            return NameMismatch(twins[0], "lost zeros", message, "warning")
         if len(twins) == 1 and rivals == [text.partition(".")[0]]:
-            return Mismatch(twins[0], "other spelling", f"read as {rivals[0]!r} of {self.source}", "warning")
+            return NameMismatch(twins[0], "other spelling", f"read as {rivals[0]!r} of {self.source}", "warning")
         if rivals:
             message = (
                 f"{self.source} has {rivals[0]!r}, which differs only in leading zeros. If a spreadsheet lost the "
                 "zeros, format the column as text and export it again"
             )
             if keeps_zeros and not typed and len(text) < len(rivals[0]):
-                return Mismatch(UNKNOWN, "lost zeros", message, "warning")
-            return Mismatch(REFUSED, "lost zeros", message, "error")
+                return NameMismatch(UNKNOWN, "lost zeros", message, "warning")
+            return NameMismatch(REFUSED, "lost zeros", message, "error")
 
-        alike = self._by_fold.get(fold(text), [])
+        alike = self._by_fold.get(fold_name(text), [])
         if not alike or any(self._list[position] == text for position in alike):
             return None
         if len(alike) == 1:
-            return Mismatch(alike[0], "other spelling", f"read as {self._list[alike[0]]!r} of {self.source}", "warning")
+            return NameMismatch(
+                alike[0], "other spelling", f"read as {self._list[alike[0]]!r} of {self.source}", "warning"
+            )
         message = f"it could be {' or '.join(repr(self._list[at]) for at in alike)} of {self.source}: spell it exactly"
-        return Mismatch(REFUSED, "ambiguous name", message, "error")
+        return NameMismatch(REFUSED, "ambiguous name", message, "error")
 
 
 def _grouped(keys: Iterable[str | None]) -> dict[str | None, list[int]]:
@@ -126,10 +131,10 @@ def _grouped(keys: Iterable[str | None]) -> dict[str | None, list[int]]:
     return dict(groups)
 
 
-def look_up(sheet: Sheet, name: str, catalogue: Catalogue, required: bool = True) -> Codes:
-    """Each row's position in the catalogue. All is reported but UNKNOWN, which each table weighs for itself."""
-    cells = identifiers(sheet, name, required)
-    positions, mismatches = catalogue.match(cells.texts, cells.typed)
+def look_up(sheet: Sheet, name: str, known_names: KnownNames, required: bool = True) -> Codes:
+    """Each row's position in the known names. All is reported but UNKNOWN, which each table weighs for itself."""
+    cells = parse_identifiers(sheet, name, required)
+    positions, mismatches = known_names.match(cells.texts, cells.typed)
     for kind, severity in sorted({(mismatch.kind, mismatch.severity) for mismatch in mismatches.values()}):
         codes = [code for code, found in mismatches.items() if (found.kind, found.severity) == (kind, severity)]
         rows = np.isin(cells.codes, codes)
@@ -137,16 +142,16 @@ def look_up(sheet: Sheet, name: str, catalogue: Catalogue, required: bool = True
     return positions[cells.codes]
 
 
-def one_spelling(counts: Mapping[str, int], ignore_zeros: bool = False) -> dict[str, str]:
+def commonest_spellings(counts: Mapping[str, int], ignore_zeros: bool = False) -> dict[str, str]:
     """For names of places that differ only in case or spaces, the commonest spelling of each."""
-    keys = {name: (ignore_zeros and _bare(name)) or fold(name) for name in counts}
+    keys = {name: (ignore_zeros and _without_leading_zeros(name)) or fold_name(name) for name in counts}
     chosen: dict[str, str] = {}
     for name in sorted(counts, key=lambda name: (-counts[name], name)):
         chosen.setdefault(keys[name], name)
     return {name: chosen[keys[name]] for name in counts}
 
 
-def ranked(names: pa.StringArray) -> tuple[pa.StringArray, Codes]:
+def sort_and_encode(names: pa.StringArray) -> tuple[pa.StringArray, Codes]:
     """The names sorted, without repeats or the empty one, and each given name's position among them or BLANK."""
     ordered = pc.unique(names.filter(pc.not_equal(names, ""))).sort()
     return ordered, np.asarray(pc.index_in(names, ordered).fill_null(BLANK), np.int32)

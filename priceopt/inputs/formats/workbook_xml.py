@@ -31,7 +31,7 @@ _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 
 
 @dataclass(frozen=True)
-class Mark:
+class CellDisplay:
     text: str | None = None
     percent: bool = False
     digits: int = 0
@@ -49,7 +49,7 @@ class Mark:
         return f"{value:0{self.digits}.0f}" if float(value).is_integer() else value
 
 
-def inspect_workbook(path: str, data: bytes) -> dict[str, dict[tuple[int, int], Mark]]:
+def inspect_workbook(path: str, data: bytes) -> dict[str, dict[tuple[int, int], CellDisplay]]:
     """Enforce the limits. Gives, for each sheet's name, the marked cells by their row and column from 0."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         # zipfile never yields more than an entry declares, and fails on the checksum where that was a lie.
@@ -69,7 +69,7 @@ def inspect_workbook(path: str, data: bytes) -> dict[str, dict[tuple[int, int], 
         # A shared string is stored once, and copied into every cell that shows it.
         unpacked += sum(shared[int(number)] for number in _SHARED_CELL.findall(xml))
         limits.enforce(path, unpacked, 2 * limits.WORKBOOK_BYTES, "bytes of text in a workbook", "save it as CSV")
-        marks[name] = _marks(xml, styles)
+        marks[name] = _cell_displays(xml, styles)
     return marks
 
 
@@ -84,16 +84,16 @@ def _sheets(parts: dict[str, bytes]) -> dict[str, bytes]:
     }
 
 
-def _styles(xml: bytes) -> dict[int, Mark]:
+def _styles(xml: bytes) -> dict[int, CellDisplay]:
     sheet = ElementTree.fromstring(xml)
     own = {code.get("numFmtId", ""): code.get("formatCode", "") for code in sheet.iterfind("{*}numFmts/{*}numFmt")}
     styles = {}
     for number, style in enumerate(sheet.iterfind("{*}cellXfs/{*}xf")):
         code = re.sub(r'"[^"]*"|[\\_*].', "", (_BUILT_IN_FORMATS | own).get(style.get("numFmtId", ""), ""))
         if "%" in code:
-            styles[number] = Mark(percent=True)
+            styles[number] = CellDisplay(percent=True)
         elif re.fullmatch("0{2,30}", code):
-            styles[number] = Mark(digits=len(code))
+            styles[number] = CellDisplay(digits=len(code))
     return styles
 
 
@@ -117,14 +117,14 @@ def _rectangle(xml: bytes) -> int:
     return height * width
 
 
-def _marks(xml: bytes, styles: dict[int, Mark]) -> dict[tuple[int, int], Mark]:
+def _cell_displays(xml: bytes, styles: dict[int, CellDisplay]) -> dict[tuple[int, int], CellDisplay]:
     found = []
     if styles:
         styled = _CELL + rb"""[^<>]*\ss=["'](%b)["']""" % b"|".join(b"%d" % number for number in styles)
         found += [(column, row, styles[int(style)]) for column, row, style in re.findall(styled, xml)]
     if b"<f" in xml:
-        unsaved = Mark("a formula that was saved without its result")
+        unsaved = CellDisplay("a formula that was saved without its result")
         found += [(column, row, unsaved) for column, row in _NO_RESULT.findall(xml)]
     if b">#" in xml:
-        found += [(column, row, Mark(text.decode())) for column, row, text in _ERROR.findall(xml)]
+        found += [(column, row, CellDisplay(text.decode())) for column, row, text in _ERROR.findall(xml)]
     return {(int(row) - 1, _place(column)): mark for column, row, mark in found}

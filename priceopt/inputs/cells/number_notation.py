@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from priceopt.inputs.sheet import Reading
+from priceopt.inputs.sheet import FileReading
 
-Kind = Literal["shelf price", "money", "quantity", "plain"]
+NumberKind = Literal["shelf price", "money", "quantity", "plain"]
 MONEY = ("shelf price", "money")
 
-MARKS = {".": "decimal point", ",": "decimal comma"}
+DECIMAL_MARKS = {".": "decimal point", ",": "decimal comma"}
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>[^-+\d.,() ][^-+\d,() ]{0,7})? ?(?P<inner>-)?"
     r"(?P<digits>[0-9][0-9.,' ]*?|[.,][0-9]+)(?:[.,]--?)?(?P<exponent>[eE][-+]?[0-9]{1,3})?"
@@ -27,7 +27,7 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'", "٫
 
 
 @dataclass(frozen=True)
-class Written:
+class NumberParts:
     """A number taken apart, before its decimal mark is known."""
 
     digits: str
@@ -39,50 +39,50 @@ class Written:
     def marks(self) -> str:
         """The decimal marks under which the digits make sense."""
         if self.exponent:
-            return "".join(mark for mark in MARKS if self.digits.replace(mark, "", 1).isdigit())
-        return "".join(mark for mark in MARKS if _FITS[mark].fullmatch(self.digits))
+            return "".join(mark for mark in DECIMAL_MARKS if self.digits.replace(mark, "", 1).isdigit())
+        return "".join(mark for mark in DECIMAL_MARKS if _FITS[mark].fullmatch(self.digits))
 
     @property
     def is_ambiguous(self) -> bool:
-        return len(self.marks) == 2 and any(mark in self.digits for mark in MARKS)
+        return len(self.marks) == 2 and any(mark in self.digits for mark in DECIMAL_MARKS)
 
     def value(self, mark: str) -> float:
         plain = re.sub(f"[^0-9{mark}]", "", self.digits).replace(",", ".")
         return float(f"{'-' * self.negative}{plain}{self.exponent}")
 
 
-def take_apart(text: str) -> Written | None:
+def split_number(text: str) -> NumberParts | None:
     text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     match = _NUMBER.fullmatch(text) if len(text) < 400 else None
     if match is None or (match["before"] and match["after"]):
         return None
     minuses = [match["open"], match["sign"] == "-", match["inner"], match["last"]]
     label = match["before"] or match["after"] or ""
-    written = Written(match["digits"].strip(), match["exponent"] or "", any(minuses), label)
+    written = NumberParts(match["digits"].strip(), match["exponent"] or "", any(minuses), label)
     return written if written.marks and sum(map(bool, minuses)) <= 1 else None
 
 
-def decimal_mark(reading: Reading, name: str, parts: Sequence[Written], kind: Kind) -> str | None:
+def decimal_mark(reading: FileReading, name: str, parts: Sequence[NumberParts], kind: NumberKind) -> str | None:
     """A column's decimal mark, given its distinct numbers. None if they could be read either way."""
     if name in reading.formats:
-        return next(mark for mark, words in MARKS.items() if words == reading.formats[name])
+        return next(mark for mark, words in DECIMAL_MARKS.items() if words == reading.formats[name])
     votes = [part.marks for part in parts if len(part.marks) == 1]
     if not votes and not any(part.is_ambiguous for part in parts):
         return "."
-    mark = max(MARKS, key=votes.count) if votes else _mark_from_context(reading, parts, kind)
+    mark = max(DECIMAL_MARKS, key=votes.count) if votes else _mark_from_context(reading, parts, kind)
     if mark:
-        reading.formats[name] = MARKS[mark]
+        reading.formats[name] = DECIMAL_MARKS[mark]
     return mark
 
 
-def _mark_from_context(reading: Reading, parts: Sequence[Written], kind: Kind) -> str | None:
+def _mark_from_context(reading: FileReading, parts: Sequence[NumberParts], kind: NumberKind) -> str | None:
     """For a column in which every mark has exactly three digits after it."""
     settings = reading.settings
-    seen = {mark for part in parts for mark in MARKS if mark in part.digits}
+    seen = {mark for part in parts for mark in DECIMAL_MARKS if mark in part.digits}
     if len(seen) > 1:
         return settings.reading.decimal
     # Only a table's main column is trusted to speak for the file: a size or a rate is often typed by hand.
-    for mark, words in MARKS.items():
+    for mark, words in DECIMAL_MARKS.items():
         if words in (reading.formats.get("price"), reading.formats.get("elasticity")):
             return mark
     (mark,) = seen

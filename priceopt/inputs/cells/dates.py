@@ -12,7 +12,8 @@ import numpy as np
 from babel.dates import get_month_names
 
 from priceopt.arrays import Codes
-from priceopt.inputs.sheet import NO_VALUE, Sheet, rows_where
+from priceopt.inputs.column import NO_VALUE, rows_where
+from priceopt.inputs.sheet import Sheet
 from priceopt.settings.reading import DateOrder
 
 NO_DAY = np.iinfo(np.int32).min
@@ -30,14 +31,14 @@ _LANGUAGES = ("en", "de", "fr", "es", "it", "nl", "pt", "sv", "da")
 
 
 @dataclass(frozen=True)
-class Days:
+class ParsedDates:
     days: Codes
     """Since 1970, for each row; NO_DAY where a cell is empty, or bad and reported."""
     dates: frozenset[int]
     """The distinct days that were written as dates and not as weeks."""
 
 
-def days(sheet: Sheet, name: str, weekly: bool = False) -> Days:
+def parse_dates(sheet: Sheet, name: str, weekly: bool = False) -> ParsedDates:
     """A column of dates or weeks, a week standing for its Monday. A `weekly` column may have no empty cell."""
     texts, codes = _texts(sheet, name)
     weeks = [_week(text) for text in texts]
@@ -56,7 +57,7 @@ def days(sheet: Sheet, name: str, weekly: bool = False) -> Days:
     if _may_be_months(texts):
         message = "the column could hold months or weeks: write weeks like 2026-W05"
         sheet.flag_first(codes >= 0, name, "ambiguous date", message)
-    return Days(numbered.take(codes), frozenset(numbered[known & (numbered != NO_DAY)].tolist()))
+    return ParsedDates(numbered.take(codes), frozenset(numbered[known & (numbered != NO_DAY)].tolist()))
 
 
 def _texts(sheet: Sheet, name: str) -> tuple[list[str], Codes]:

@@ -9,13 +9,14 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from priceopt.errors import Finding, InputError
-from priceopt.inputs.journal import listed
+from priceopt.inputs.column import Column
+from priceopt.inputs.finding_log import quoted_list
+from priceopt.inputs.formats.workbook_xml import DAMAGE, CellDisplay, inspect_workbook
 from priceopt.inputs.layouts import HEADER_ROWS, Header, find_header
-from priceopt.inputs.sheet import Column, Reading, Sheet
-from priceopt.inputs.workbook_xml import DAMAGE, Mark, inspect_workbook
+from priceopt.inputs.sheet import FileReading, Sheet
 
 
-def read_workbook(reading: Reading, data: bytes) -> Iterator[Sheet]:
+def read_workbook(reading: FileReading, data: bytes) -> Iterator[Sheet]:
     try:
         marks = inspect_workbook(reading.path, data)
         sheet, index, header = _choose_sheet(reading, CalamineWorkbook.from_filelike(io.BytesIO(data)))
@@ -28,14 +29,14 @@ def read_workbook(reading: Reading, data: bytes) -> Iterator[Sheet]:
 
     reading.notes.append(f"workbook, sheet {sheet.name!r}")
     positions = reading.adopt(header, index + 1)
-    _show_marks(grid, marks.get(sheet.name, {}))
+    _apply_displays(grid, marks.get(sheet.name, {}))
     _spread_merged_cells(grid, sheet)
     body = grid[index + 1 :]
     columns = {name: _column([row[at] for row in body]) for name, at in positions.items() if at < len(grid[index])}
     yield Sheet(reading, columns, range(index + 2, len(grid) + 1))
 
 
-def _choose_sheet(reading: Reading, book: CalamineWorkbook) -> tuple[CalamineSheet, int, Header]:
+def _choose_sheet(reading: FileReading, book: CalamineWorkbook) -> tuple[CalamineSheet, int, Header]:
     """The visible sheet that has the table's columns. Among several, the one named after the table."""
     found = []
     for entry in book.sheets_metadata:
@@ -50,14 +51,14 @@ def _choose_sheet(reading: Reading, book: CalamineWorkbook) -> tuple[CalamineShe
     named = [choice for choice in fitting if choice[0].name.strip().casefold() == reading.layout.name]
     if len(fitting) > 1 and len(named) != 1:
         message = (
-            f"sheets {listed(sheet.name for sheet, _, _ in fitting)} could each be the table: "
+            f"sheets {quoted_list(sheet.name for sheet, _, _ in fitting)} could each be the table: "
             f"name the right one {reading.layout.name!r}, or save each as a file of its own"
         )
         raise InputError(Finding("two sheets for one table", message, file=reading.path))
     return max(named or found, key=lambda choice: choice[2].fit)
 
 
-def _show_marks(grid: list[list[object]], marks: Mapping[tuple[int, int], Mark]) -> None:
+def _apply_displays(grid: list[list[object]], marks: Mapping[tuple[int, int], CellDisplay]) -> None:
     """Put in each marked cell what a person sees there."""
     for (row, place), mark in marks.items():
         if row < len(grid) and place < len(grid[row]):

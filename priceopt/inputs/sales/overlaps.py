@@ -9,16 +9,16 @@ import numpy as np
 
 from priceopt.arrays import Codes, Flags, Floats, Indices, Integers
 from priceopt.errors import Finding
-from priceopt.inputs.dates import EPOCH
-from priceopt.inputs.journal import listed
-from priceopt.inputs.sales_file import monday
+from priceopt.inputs.cells.dates import EPOCH
+from priceopt.inputs.finding_log import quoted_list
+from priceopt.inputs.sales.validation import monday
 from priceopt.weeks import Week
 
 NO_STORE = 0
 
 
 @dataclass(frozen=True)
-class Rows:
+class SalesRows:
     file: Codes
     """Files are numbered so that a later one restates an earlier one."""
     day: Codes
@@ -41,21 +41,21 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Sources:
+class SourceFiles:
     """The files of one region, by their numbers."""
 
     region: str
     paths: Sequence[str]
     weekly: Flags
 
-    def warning(self, kind: str, message: str, rows: Rows) -> Finding:
+    def warning(self, kind: str, message: str, rows: SalesRows) -> Finding:
         paths = [self.paths[file] for file in np.unique(rows.file)]
         weeks = [str(Week.of(EPOCH + timedelta(int(day)))) for day in np.unique(monday(rows.day))]
-        where = f"in {listed(weeks, 3)}" + (f" of {listed(paths, 3)}" if len(paths) > 1 else "")
+        where = f"in {quoted_list(weeks, 3)}" + (f" of {quoted_list(paths, 3)}" if len(paths) > 1 else "")
         return Finding(kind, f"region {self.region!r}, {len(rows.day):,} rows {where}: {message}", "warning", paths[0])
 
 
-def resolve(rows: Rows, sources: Sources) -> tuple[Rows, list[Finding]]:
+def resolve_overlaps(rows: SalesRows, sources: SourceFiles) -> tuple[SalesRows, list[Finding]]:
     findings: list[Finding] = []
     if len(rows.day) and rows.store.min() == NO_STORE != rows.store.max():
         rows = _without_totals(rows, sources, findings)
@@ -67,13 +67,13 @@ def resolve(rows: Rows, sources: Sources) -> tuple[Rows, list[Finding]]:
         weekday = np.where(sources.weekly[rows.file], 0, rows.day - monday(rows.day) + 1)
         period = key * 8 + weekday
         order = np.lexsort((rows.file, period))
-        if not _starts(period[order], rows.file[order]).all():
+        if not _run_starts(period[order], rows.file[order]).all():
             order = np.lexsort((rows.promo, rows.units, rows.price, rows.file, period))
         rows, period = rows[order], period[order]
-        kept = ~_copies(rows, period, sources, findings)
+        kept = ~_exact_copies(rows, period, sources, findings)
         rows, period = rows[kept], period[kept]
-        kept = _latest(rows, period, sources, findings)
-        rows = _added_up(rows[kept], period[kept] // 8)
+        kept = _latest_statements(rows, period, sources, findings)
+        rows = _sum_by_week(rows[kept], period[kept] // 8)
     return (rows[rows.units >= 0] if returns.any() else rows), findings
 
 
@@ -82,10 +82,10 @@ def _has_repeats(key: Integers) -> bool:
         seen = np.zeros(key.max() + 1, np.bool_)
         seen[key] = True
         return bool(np.count_nonzero(seen) < len(key))
-    return not _starts(np.sort(key)).all()
+    return not _run_starts(np.sort(key)).all()
 
 
-def _starts(*columns: Integers | Codes | Floats) -> Flags:
+def _run_starts(*columns: Integers | Codes | Floats) -> Flags:
     """In sorted rows, where a run of equal values begins."""
     starts = np.zeros(len(columns[0]), np.bool_)
     starts[:1] = True
@@ -94,7 +94,7 @@ def _starts(*columns: Integers | Codes | Floats) -> Flags:
     return starts
 
 
-def _without_totals(rows: Rows, sources: Sources, findings: list[Finding]) -> Rows:
+def _without_totals(rows: SalesRows, sources: SourceFiles, findings: list[Finding]) -> SalesRows:
     """A file without stores holds the sum of what another file gives store by store."""
     named = rows.store != NO_STORE
     key = rows.keys(by_store=False)
@@ -105,12 +105,12 @@ def _without_totals(rows: Rows, sources: Sources, findings: list[Finding]) -> Ro
     return rows[~totals]
 
 
-def _copies(rows: Rows, period: Integers, sources: Sources, findings: list[Finding]) -> Flags:
+def _exact_copies(rows: SalesRows, period: Integers, sources: SourceFiles, findings: list[Finding]) -> Flags:
     """Rows that one file holds twice. Where its repeats mostly differ, it lists single sales, and all of them count."""
-    starts = _starts(period, rows.file)
+    starts = _run_starts(period, rows.file)
     if starts.all():
         return ~starts
-    copies = ~_starts(period, rows.file, rows.price, rows.units, rows.promo)
+    copies = ~_run_starts(period, rows.file, rows.price, rows.units, rows.promo)
     differing = ~starts & ~copies
     group = np.cumsum(starts) - 1
     varied = np.bincount(group, differing) > 0
@@ -126,12 +126,12 @@ def _copies(rows: Rows, period: Integers, sources: Sources, findings: list[Findi
     return copies
 
 
-def _latest(rows: Rows, period: Integers, sources: Sources, findings: list[Finding]) -> Flags:
+def _latest_statements(rows: SalesRows, period: Integers, sources: SourceFiles, findings: list[Finding]) -> Flags:
     """The rows that count: of each day or week those of the last file, and no days of a week that is given whole."""
-    starts = _starts(period)
+    starts = _run_starts(period)
     group = np.cumsum(starts) - 1
     latest: Flags = rows.file == np.maximum.reduceat(rows.file, np.flatnonzero(starts))[group]
-    week_starts = _starts(period // 8)
+    week_starts = _run_starts(period // 8)
     week = np.cumsum(week_starts) - 1
     covered = (period[week_starts] % 8 == 0)[week] & (period % 8 != 0)
     if covered.any():
@@ -139,7 +139,7 @@ def _latest(rows: Rows, period: Integers, sources: Sources, findings: list[Findi
         findings.append(sources.warning("overlapping sales", message, rows[covered]))
 
     if (older := ~latest & ~covered).any():
-        statement = np.cumsum(_starts(period, rows.file)) - 1
+        statement = np.cumsum(_run_starts(period, rows.file)) - 1
         same = np.ones(len(period), np.bool_)
         for values in (rows.units, rows.price, rows.promo):
             same &= np.isclose(np.bincount(statement, values)[statement], np.bincount(group, values * latest)[group])
@@ -149,15 +149,15 @@ def _latest(rows: Rows, period: Integers, sources: Sources, findings: list[Findi
             )
         if (restated := older & ~same).any():
             winners = [sources.paths[file] for file in np.unique(rows.file[latest & np.isin(group, group[restated])])]
-            message = f"replaced by other figures from {listed(winners)}, whose name sorts later"
+            message = f"replaced by other figures from {quoted_list(winners)}, whose name sorts later"
             findings.append(sources.warning("restated sales", message, rows[restated]))
     latest[covered] = False
     return latest
 
 
-def _added_up(rows: Rows, key: Integers) -> Rows:
+def _sum_by_week(rows: SalesRows, key: Integers) -> SalesRows:
     """Units are summed. Price and promotion are averaged over the units sold, or over the rows if none were."""
-    starts = _starts(key)
+    starts = _run_starts(key)
     group, first = np.cumsum(starts) - 1, rows[starts]
     sold = np.maximum(rows.units, 0)
     weights = np.where(np.bincount(group, sold)[group] > 0, sold, 1)
@@ -168,4 +168,4 @@ def _added_up(rows: Rows, key: Integers) -> Rows:
 
     units = np.bincount(group, rows.units).astype(np.float64)
     promo = np.clip(mean(rows.promo, first.promo), 0, 1)
-    return Rows(first.file, first.day, first.store, first.sku, mean(rows.price, first.price), units, promo)
+    return SalesRows(first.file, first.day, first.store, first.sku, mean(rows.price, first.price), units, promo)

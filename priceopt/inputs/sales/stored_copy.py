@@ -17,9 +17,9 @@ from pydantic import BaseModel, ValidationError
 
 from priceopt.errors import Finding, InputError, StorageError
 from priceopt.inputs import layouts
-from priceopt.inputs.discovery import partitions
-from priceopt.inputs.sales_file import ROWS, CodedRows, Tally, monday, validated_batches
-from priceopt.inputs.sheet import Reading
+from priceopt.inputs.discovery import partition_columns
+from priceopt.inputs.sales.validation import ROWS, CodedRows, FileTotals, monday, validated_batches
+from priceopt.inputs.sheet import FileReading
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum
 
@@ -33,10 +33,10 @@ class StoredRows:
     row_group: int
 
 
-Piece = StoredRows | CodedRows
+RowGroup = StoredRows | CodedRows
 
 
-class Index(BaseModel):
+class CopyIndex(BaseModel):
     """What is known of a sales file without reading its rows."""
 
     summary: str
@@ -58,31 +58,31 @@ class Index(BaseModel):
 def copy_key(path: str, file_checksum: str, settings: Settings) -> str:
     """A digest of all that decides how a file is read. The product list is left out, since it changes weekly."""
     reading = settings.reading.model_dump(exclude={"max_missing_costs"})
-    parts = [FORMAT, file_checksum, partitions(path), settings.currency, settings.money.decimals, reading]
+    parts = [FORMAT, file_checksum, partition_columns(path), settings.currency, settings.money.decimals, reading]
     return checksum(json.dumps([*parts, settings.columns], sort_keys=True).encode())
 
 
-def find_copy(root: Root, key: str) -> tuple[Index, dict[str, list[Piece]]] | None:
+def find_copy(root: Root, key: str) -> tuple[CopyIndex, dict[str, list[RowGroup]]] | None:
     try:
-        index = Index.model_validate_json(root.read(f"{_folder(key)}/index.json"))
+        index = CopyIndex.model_validate_json(root.read(f"{_folder(key)}/index.json"))
         sizes = {file.path: file.size for file in root.files(_folder(key))}
     except (FileNotFoundError, StorageError, ValidationError):
         return None
     if [sizes.get(_batch(key, number)) for number in range(len(index.batches))] != index.sizes:
         return None
-    pieces: dict[str, list[Piece]] = defaultdict(list)
+    row_groups: dict[str, list[RowGroup]] = defaultdict(list)
     for number, regions in enumerate(index.batches):
         for row_group, region in enumerate(regions):
-            pieces[region].append(StoredRows(_batch(key, number), row_group))
-    return index, dict(pieces)
+            row_groups[region].append(StoredRows(_batch(key, number), row_group))
+    return index, dict(row_groups)
 
 
 def make_copy(
     root: Root, key: str, path: str, data: bytes, settings: Settings, store: bool
-) -> tuple[Index, dict[str, list[Piece]]]:
+) -> tuple[CopyIndex, dict[str, list[RowGroup]]]:
     """Validate a file. Its rows stay in memory unless `store` is set and the root can be written."""
-    reading, tally = Reading(path, layouts.SALES, settings, partitions(path)), Tally()
-    pieces: dict[str, list[Piece]] = defaultdict(list)
+    reading, tally = FileReading(path, layouts.SALES, settings, partition_columns(path)), FileTotals()
+    row_groups: dict[str, list[RowGroup]] = defaultdict(list)
     batches: list[list[str]] = []
     sizes = []
     try:
@@ -93,11 +93,11 @@ def make_copy(
                 store = _try_writing(root, target, packed)
                 sizes.append(len(packed))
             for row_group, (region, table) in enumerate(tables.items()):
-                pieces[region].append(StoredRows(target, row_group) if store else table)
+                row_groups[region].append(StoredRows(target, row_group) if store else table)
             batches.append(list(tables))
     except InputError as error:
         raise InputError(*reading.findings, *error.findings) from None
-    index = Index(
+    index = CopyIndex(
         summary=reading.summary,
         findings=reading.findings,
         weekdays=sorted({day - monday(day) for day in tally.dates}),
@@ -111,20 +111,20 @@ def make_copy(
     )
     if store and not reading.has_errors:
         _try_writing(root, f"{_folder(key)}/index.json", index.model_dump_json().encode())
-    return index, dict(pieces)
+    return index, dict(row_groups)
 
 
-def read_piece(root: Root, piece: Piece) -> CodedRows:
-    if isinstance(piece, CodedRows):
-        return piece
+def read_row_group(root: Root, group: RowGroup) -> CodedRows:
+    if isinstance(group, CodedRows):
+        return group
     try:
-        with root.open(piece.path) as file:
+        with root.open(group.path) as file:
             stored = pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=not root.is_local)
-            table = stored.read_row_group(piece.row_group, use_threads=False)
+            table = stored.read_row_group(group.row_group, use_threads=False)
         names = stored.metadata.metadata
         return CodedRows(table, from_lines(names[b"stores"].decode()), from_lines(names[b"skus"].decode()))
     except (OSError, pa.ArrowException, KeyError, UnicodeError) as error:
-        message = f"cannot read {root.url(piece.path)} ({error}): delete models/sales, and run again to rebuild it"
+        message = f"cannot read {root.url(group.path)} ({error}): delete models/sales, and run again to rebuild it"
         raise StorageError(message) from error
 
 

@@ -9,11 +9,11 @@ import pyarrow as pa
 from priceopt.arrays import Codes
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import layouts
+from priceopt.inputs.cells.identifiers import BLANK, UNKNOWN, KnownNames, fold_name, look_up, unique_rows
+from priceopt.inputs.cells.numbers import parse_numbers
 from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, only_one, table_name
-from priceopt.inputs.identifiers import BLANK, UNKNOWN, Catalogue, fold, look_up, unique_rows
-from priceopt.inputs.journal import Journal, listed
-from priceopt.inputs.numbers import numbers
-from priceopt.inputs.reader import open_table
+from priceopt.inputs.finding_log import FindingLog, quoted_list
+from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.inputs.sheet import Sheet
 from priceopt.settings import Settings
@@ -44,27 +44,27 @@ class SuppliedElasticities:
 
 def read_supplied(root: Root, inputs: RegionInputs) -> SuppliedSlopes | SuppliedElasticities:
     """Every SKU in the model is on the region's shelf. A product on the shelf may be missing from the model."""
-    journal = Journal(root)
-    with journal.carrying_on():
-        model = gather_supplied(journal, inputs.region, inputs.shelf["sku"].combine_chunks(), inputs.settings)
-    findings = journal.warnings()
+    log = FindingLog(root)
+    with log.collecting_errors():
+        model = parse_supplied(log, inputs.region, inputs.shelf["sku"].combine_chunks(), inputs.settings)
+    findings = log.warnings_or_raise()
     return replace(model, findings=findings)
 
 
-def gather_supplied(
-    journal: Journal, region: str, skus: pa.StringArray, settings: Settings
+def parse_supplied(
+    log: FindingLog, region: str, skus: pa.StringArray, settings: Settings
 ) -> SuppliedSlopes | SuppliedElasticities:
-    folders = demand_folders(journal.root)
+    folders = demand_folders(log.root)
     folder = folder_of(region, folders)
     files = model_files(safe_name(region), []) if folder is None else model_files(folder, folders[folder])
-    shelf = Catalogue(skus, f"the baseline of {region!r}")
+    shelf = KnownNames(skus, f"the baseline of {region!r}")
     if "elasticities" in files:
-        with open_table(journal, files["elasticities"], layouts.ELASTICITIES, settings) as sheet:
+        with open_table(log, files["elasticities"], layouts.ELASTICITIES, settings) as sheet:
             return _elasticities(sheet, shelf)
-    with open_table(journal, files["intercepts"], layouts.INTERCEPTS, settings) as sheet:
-        codes, values = _on_shelf(sheet, "sku", shelf), numbers(sheet, "intercept", required=True)
+    with open_table(log, files["intercepts"], layouts.INTERCEPTS, settings) as sheet:
+        codes, values = _on_shelf(sheet, "sku", shelf), parse_numbers(sheet, "intercept", required=True)
         rows = unique_rows(sheet, codes >= 0, {"sku": codes}, {"intercept": values})
-    with open_table(journal, files["slopes"], layouts.SLOPES, settings) as sheet:
+    with open_table(log, files["slopes"], layouts.SLOPES, settings) as sheet:
         slopes = _slopes(sheet, shelf, codes[rows])
     return SuppliedSlopes(pa.table({"sku": skus.take(codes[rows]), "intercept": values[rows]}), slopes)
 
@@ -74,7 +74,7 @@ def folder_of(region: str, folders: Collection[str]) -> str | None:
     for name in (region, safe_name(region)):
         if name in folders:
             return name
-    alike = [folder for folder in folders if fold(folder) == fold(region)]
+    alike = [folder for folder in folders if fold_name(folder) == fold_name(region)]
     return alike[0] if len(alike) == 1 else None
 
 
@@ -86,7 +86,7 @@ def model_files(folder: str, files: list[StoredFile]) -> dict[str, StoredFile]:
     }
     if set(found) in ({"intercepts", "slopes"}, {"elasticities"}):
         return found
-    present = listed(file.path.rpartition("/")[2] for file in files) or "nothing"
+    present = quoted_list(file.path.rpartition("/")[2] for file in files) or "nothing"
     message = (
         f"a supplied model is intercepts.csv with slopes.csv, or else elasticities.csv; the folder holds {present}"
     )
@@ -94,15 +94,15 @@ def model_files(folder: str, files: list[StoredFile]) -> dict[str, StoredFile]:
     raise InputError(Finding(kind, message, file=f"{DEMAND_FOLDER}/{folder}"))
 
 
-def _on_shelf(sheet: Sheet, name: str, shelf: Catalogue, required: bool = True) -> Codes:
+def _on_shelf(sheet: Sheet, name: str, shelf: KnownNames, required: bool = True) -> Codes:
     codes = look_up(sheet, name, shelf, required)
     sheet.flag(codes == UNKNOWN, name, "unknown SKU", f"it is not in {shelf.source}: add it there, or remove this row")
     return codes
 
 
-def _slopes(sheet: Sheet, shelf: Catalogue, with_intercept: Codes) -> pa.Table:
+def _slopes(sheet: Sheet, shelf: KnownNames, with_intercept: Codes) -> pa.Table:
     skus, rivals = _on_shelf(sheet, "sku", shelf), _on_shelf(sheet, "price_sku", shelf)
-    slopes = numbers(sheet, "slope", required=True)
+    slopes = parse_numbers(sheet, "slope", required=True)
     own = (skus >= 0) & (skus == rivals)
     message = "the sign is reversed: units are intercept - slope * price, so an own slope is positive"
     sheet.flag(own & (slopes < 0), "slope", "reversed sign", message)
@@ -114,15 +114,15 @@ def _slopes(sheet: Sheet, shelf: Catalogue, with_intercept: Codes) -> pa.Table:
     return pa.table({"sku": names.take(skus[rows]), "price_sku": names.take(rivals[rows]), "slope": slopes[rows]})
 
 
-def _elasticities(sheet: Sheet, shelf: Catalogue) -> SuppliedElasticities:
+def _elasticities(sheet: Sheet, shelf: KnownNames) -> SuppliedElasticities:
     skus, rivals = _on_shelf(sheet, "sku", shelf), _on_shelf(sheet, "price_sku", shelf, required=False)
     rivals = np.where(rivals == BLANK, skus, rivals)
     own = (skus >= 0) & (skus == rivals)
-    elasticities = numbers(sheet, "elasticity", required=True)
+    elasticities = parse_numbers(sheet, "elasticity", required=True)
     message = "the sign is reversed: units fall as the price rises, so an own elasticity is negative, such as -1.8"
     sheet.flag(own & (elasticities > 0), "elasticity", "reversed sign", message)
     units = np.full(len(sheet), np.nan)
-    units[own] = numbers(sheet.keep(own), "base_units", "quantity", required=True)
+    units[own] = parse_numbers(sheet.keep(own), "base_units", "quantity", required=True)
     sheet.flag(units < 0, "base_units", "negative value", "give the units sold in a week at the current price")
     message = "it has a cross elasticity and no row of its own: add one with its elasticity and base_units"
     sheet.flag((skus >= 0) & ~np.isin(skus, skus[own]), "sku", "missing value", message)
@@ -139,10 +139,12 @@ def _elasticities(sheet: Sheet, shelf: Catalogue) -> SuppliedElasticities:
     )
 
 
-def _note_uncovered(sheet: Sheet, shelf: Catalogue, covered: Codes, what: str) -> None:
+def _note_uncovered(sheet: Sheet, shelf: KnownNames, covered: Codes, what: str) -> None:
     names = shelf.names.filter(~np.isin(np.arange(len(shelf.names)), covered)).to_pylist()
     if names:
-        message = f"no own {what} for {len(names):,} of {len(shelf.names):,} products, which are held: {listed(names)}"
+        message = (
+            f"no own {what} for {len(names):,} of {len(shelf.names):,} products, which are held: {quoted_list(names)}"
+        )
         sheet.reading.add(
             Finding("product without demand", message, "warning" if len(covered) else "error", sheet.reading.path)
         )

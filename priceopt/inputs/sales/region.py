@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 
 from priceopt.arrays import Codes
 from priceopt.errors import Finding
-from priceopt.inputs.identifiers import BLANK, one_spelling, ranked
-from priceopt.inputs.overlaps import Rows, Sources, resolve
-from priceopt.inputs.sales_copy import Piece, read_piece
-from priceopt.inputs.sales_file import CodedRows, monday
+from priceopt.inputs.cells.identifiers import BLANK, commonest_spellings, sort_and_encode
+from priceopt.inputs.column import compact_codes
+from priceopt.inputs.sales.overlaps import SalesRows, SourceFiles, resolve_overlaps
+from priceopt.inputs.sales.stored_copy import RowGroup, read_row_group
+from priceopt.inputs.sales.validation import CodedRows, monday
 from priceopt.inputs.schemas import SALES
-from priceopt.inputs.sheet import compacted
 from priceopt.storage import Root
 
 
@@ -25,7 +25,7 @@ class FileRows:
 
     path: str
     weekly: bool
-    pieces: tuple[Piece, ...]
+    row_groups: tuple[RowGroup, ...]
     respelt: Mapping[str, str]
     """SKUs that the product list spells otherwise, and "" for those that it lacks."""
 
@@ -41,33 +41,42 @@ class RegionSales:
 
     def read(self) -> tuple[pa.Table, tuple[Finding, ...]]:
         """The rows with the SALES schema, and warnings about overlaps and returns."""
-        rows, stores, skus = self._gather()
-        sources = Sources(self.region, [file.path for file in self.files], np.array([f.weekly for f in self.files]))
-        rows, findings = resolve(rows, sources)
+        rows, stores, skus = self._read_rows()
+        sources = SourceFiles(self.region, [file.path for file in self.files], np.array([f.weekly for f in self.files]))
+        rows, findings = resolve_overlaps(rows, sources)
         week = pa.array(monday(rows.day)).view(pa.date32())
-        columns = [week, _encoded(rows.store, stores), _encoded(rows.sku, skus), rows.price, rows.units, rows.promo]
+        columns = [
+            week,
+            _dictionary_array(rows.store, stores),
+            _dictionary_array(rows.sku, skus),
+            rows.price,
+            rows.units,
+            rows.promo,
+        ]
         return pa.Table.from_arrays(columns, schema=SALES), tuple(findings)
 
-    def _gather(self) -> tuple[Rows, pa.StringArray, pa.StringArray]:
-        numbers = [number for number, file in enumerate(self.files) for _ in file.pieces]
-        parts = [read_piece(self.root, piece) for file in self.files for piece in file.pieces]
+    def _read_rows(self) -> tuple[SalesRows, pa.StringArray, pa.StringArray]:
+        numbers = [number for number, file in enumerate(self.files) for _ in file.row_groups]
+        parts = [read_row_group(self.root, group) for file in self.files for group in file.row_groups]
         spelt = [_respelt(part.skus, self.files[number].respelt) for number, part in zip(numbers, parts, strict=True)]
-        skus, sku_codes = _unified(spelt, [part.table["sku"] for part in parts])
+        skus, sku_codes = _unify_dictionaries(spelt, [part.table["sku"] for part in parts])
         stores, store_codes = _stores(parts)
 
         table = pa.concat_tables(part.table for part in parts)
         files = np.repeat(np.array(numbers, np.int32), [len(part.table) for part in parts])
         values = [table[name].to_numpy() for name in ("price", "units", "promo")]
-        rows = Rows(files, table["day"].cast(pa.int32()).to_numpy(), store_codes, sku_codes, *values)
+        rows = SalesRows(files, table["day"].cast(pa.int32()).to_numpy(), store_codes, sku_codes, *values)
         return (rows[sku_codes >= 0] if sku_codes.min() < 0 else rows), stores, skus
 
 
 def _stores(parts: list[CodedRows]) -> tuple[pa.StringArray, Codes]:
     """The first store is "", for rows without one. Store 007 in one file is store 7 in another."""
     written = pc.unique(pa.chunked_array([part.stores for part in parts])).to_pylist()
-    spelling = one_spelling(Counter(written), ignore_zeros=True)
+    spelling = commonest_spellings(Counter(written), ignore_zeros=True)
     spelling = {name: chosen for name, chosen in spelling.items() if name != chosen}
-    names, codes = _unified([_respelt(part.stores, spelling) for part in parts], [p.table["store"] for p in parts])
+    names, codes = _unify_dictionaries(
+        [_respelt(part.stores, spelling) for part in parts], [p.table["store"] for p in parts]
+    )
     return pa.concat_arrays([pa.array([""]), names]), codes - np.int32(BLANK)
 
 
@@ -78,12 +87,14 @@ def _respelt(names: pa.StringArray, spelling: Mapping[str, str]) -> pa.StringArr
     return pc.coalesce(pa.array(list(spelling.values())).take(at), names)
 
 
-def _unified(dictionaries: list[pa.StringArray], columns: list[pa.ChunkedArray]) -> tuple[pa.StringArray, Codes]:
+def _unify_dictionaries(
+    dictionaries: list[pa.StringArray], columns: list[pa.ChunkedArray]
+) -> tuple[pa.StringArray, Codes]:
     """One sorted dictionary for all the batches, and every row's code in it; BLANK for the empty name."""
     # Weekly files mostly repeat one dictionary, which then need not be hashed again.
     fresh = [index == 0 or not names.equals(dictionaries[index - 1]) for index, names in enumerate(dictionaries)]
     distinct = [names for names, is_fresh in zip(dictionaries, fresh, strict=True) if is_fresh]
-    names, positions = ranked(pa.concat_arrays(distinct))
+    names, positions = sort_and_encode(pa.concat_arrays(distinct))
     lookups = np.split(positions, np.cumsum([len(part) for part in distinct]))
     which = np.cumsum(fresh) - 1
     return names, np.concatenate(
@@ -91,7 +102,7 @@ def _unified(dictionaries: list[pa.StringArray], columns: list[pa.ChunkedArray])
     )
 
 
-def _encoded(codes: Codes, names: pa.StringArray) -> pa.DictionaryArray:
+def _dictionary_array(codes: Codes, names: pa.StringArray) -> pa.DictionaryArray:
     """With only the names that occur, so that the table does not depend on what else its files hold."""
-    codes, used = compacted(codes, len(names))
+    codes, used = compact_codes(codes, len(names))
     return pa.DictionaryArray.from_arrays(codes, names.filter(used), safe=False)

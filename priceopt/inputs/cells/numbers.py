@@ -11,25 +11,33 @@ from babel.core import get_global
 from babel.numbers import get_currency_name, get_currency_symbol
 
 from priceopt.arrays import Flags, Floats
-from priceopt.inputs.notation import MARKS, MONEY, Kind, Written, decimal_mark, take_apart
-from priceopt.inputs.sheet import NO_VALUE, Sheet
+from priceopt.inputs.cells.number_notation import (
+    DECIMAL_MARKS,
+    MONEY,
+    NumberKind,
+    NumberParts,
+    decimal_mark,
+    split_number,
+)
+from priceopt.inputs.column import NO_VALUE
+from priceopt.inputs.sheet import Sheet
 
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$"
 _COUNTED = frozenset({"pc", "pcs", "piece", "pieces", "unit", "units", "ea", "each", "st", "stk", "stück"})
 _LARGEST = 1e15
 
 
-def numbers(sheet: Sheet, name: str, kind: Kind = "plain", required: bool = False) -> Floats:
+def parse_numbers(sheet: Sheet, name: str, kind: NumberKind = "plain", required: bool = False) -> Floats:
     """A column's values: NaN where a cell is empty, or bad and reported."""
     return _read(sheet, name, kind, required, percentages=False)[0]
 
 
-def numbers_or_shares(sheet: Sheet, name: str, kind: Kind = "plain") -> tuple[Floats, Flags]:
-    """Like `numbers`, with "19%" as 0.19, and which rows have a percent sign."""
+def parse_numbers_or_shares(sheet: Sheet, name: str, kind: NumberKind = "plain") -> tuple[Floats, Flags]:
+    """Like `parse_numbers`, with "19%" as 0.19, and which rows have a percent sign."""
     return _read(sheet, name, kind, required=False, percentages=True)
 
 
-def minor_units(sheet: Sheet, name: str, amounts: Floats) -> Floats:
+def to_minor_units(sheet: Sheet, name: str, amounts: Floats) -> Floats:
     """Whole minor units, still as floats so that NaN can stand for none."""
     money = sheet.reading.settings.money
     scaled = amounts * money.scale
@@ -44,7 +52,7 @@ def minor_units(sheet: Sheet, name: str, amounts: Floats) -> Floats:
     return np.where(broken, np.nan, whole)
 
 
-def _read(sheet: Sheet, name: str, kind: Kind, required: bool, percentages: bool) -> tuple[Floats, Flags]:
+def _read(sheet: Sheet, name: str, kind: NumberKind, required: bool, percentages: bool) -> tuple[Floats, Flags]:
     percent = bad = np.zeros(len(sheet), np.bool_)
     if name not in sheet.columns:
         return np.full(len(sheet), np.nan), percent
@@ -65,7 +73,7 @@ def _plain_floats(sheet: Sheet, name: str) -> Floats | None:
     cells, reading = sheet.columns[name].cells, sheet.reading
     if pa.types.is_integer(cells.type) or pa.types.is_float64(cells.type):
         return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy())
-    if not pa.types.is_string(cells.type) or MARKS[","] in reading.formats.values():
+    if not pa.types.is_string(cells.type) or DECIMAL_MARKS[","] in reading.formats.values():
         return None
     top = cells.slice(0, 1000)
     points = pc.and_not(pc.match_substring(top, "."), pc.match_substring_regex(top, _EITHER_WAY))
@@ -77,14 +85,14 @@ def _plain_floats(sheet: Sheet, name: str) -> Floats | None:
     except pa.ArrowInvalid:
         return None
     if settled:
-        reading.formats[name] = MARKS["."]
+        reading.formats[name] = DECIMAL_MARKS["."]
     return np.asarray(floats.to_numpy())
 
 
-def _parse_column(sheet: Sheet, name: str, kind: Kind, percentages: bool) -> tuple[Floats, Flags, Flags]:
+def _parse_column(sheet: Sheet, name: str, kind: NumberKind, percentages: bool) -> tuple[Floats, Flags, Flags]:
     cells = sheet.columns[name].distinct
     texts: list[str] = cells.texts.to_pylist()
-    parts = [take_apart(text) for text in texts]
+    parts = [split_number(text) for text in texts]
     mark = _column_mark(
         sheet, name, [None if typed else part for part, typed in zip(parts, cells.typed, strict=True)], kind
     )
@@ -98,7 +106,7 @@ def _parse_column(sheet: Sheet, name: str, kind: Kind, percentages: bool) -> tup
             if text.casefold() not in NO_VALUE:
                 problems[code] = "write a number such as 1.99"
         elif own not in part.marks:
-            problems[code] = f"the rest of the column has a {MARKS[own]}: write all its numbers the same way"
+            problems[code] = f"the rest of the column has a {DECIMAL_MARKS[own]}: write all its numbers the same way"
         elif percentages and part.label == "%":
             values[code], percent[code] = round(part.value(own) / 100, 14), True
         elif problem := _wrong_label(part.label, kind, sheet.reading.settings.currency):
@@ -112,7 +120,7 @@ def _parse_column(sheet: Sheet, name: str, kind: Kind, percentages: bool) -> tup
     return values[cells.codes], cells.rows_where(percent), wrong | unsettled
 
 
-def _column_mark(sheet: Sheet, name: str, parts: list[Written | None], kind: Kind) -> str | None:
+def _column_mark(sheet: Sheet, name: str, parts: list[NumberParts | None], kind: NumberKind) -> str | None:
     """Given a part for each distinct cell that is text. None, and an error, if nothing settles the mark."""
     cells = sheet.columns[name].distinct
     mark = decimal_mark(sheet.reading, name, [part for part in parts if part], kind)
@@ -129,12 +137,12 @@ def _column_mark(sheet: Sheet, name: str, parts: list[Written | None], kind: Kin
         sheet.flag_first(rows, name, "ambiguous number", message)
     elif kind in MONEY and any(part and mark in part.digits for part in parts):
         grouped = doubtful & np.array([part is not None and mark not in part.digits for part in parts])
-        message = f"read as thousands, because the rest of the column has a {MARKS[mark]}"
+        message = f"read as thousands, because the rest of the column has a {DECIMAL_MARKS[mark]}"
         sheet.flag(cells.rows_where(grouped), name, "thousands separator", message, "warning")
     return mark
 
 
-def _wrong_label(label: str, kind: Kind, currency: str) -> str | None:
+def _wrong_label(label: str, kind: NumberKind, currency: str) -> str | None:
     plain = label.casefold().rstrip(".")
     if not plain or (kind == "quantity" and plain in _COUNTED):
         return None

@@ -14,13 +14,13 @@ _FINDINGS_OF_A_KIND = 25
 
 
 @dataclass
-class Journal:
+class FindingLog:
     """Collects findings, so that reading can carry on past an error and list them all at once."""
 
     root: Root
     findings: list[Finding] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
-    readings: list[str] = field(default_factory=list)
+    file_summaries: list[str] = field(default_factory=list)
 
     def fetch(self, file: StoredFile) -> bytes:
         """A file's bytes. They are read once, so the checksum is of the very bytes that are parsed."""
@@ -33,21 +33,21 @@ class Journal:
         return data
 
     @contextmanager
-    def carrying_on(self) -> Iterator[None]:
+    def collecting_errors(self) -> Iterator[None]:
         """Note an InputError and continue after the block."""
         try:
             yield
         except InputError as error:
             self.findings.extend(error.findings)
 
-    def warnings(self) -> tuple[Finding, ...]:
+    def warnings_or_raise(self) -> tuple[Finding, ...]:
         """The warnings, or one InputError with every error."""
         if errors := [finding for finding in self.findings if finding.severity == "error"]:
-            raise InputError(*capped(errors))
-        return capped(self.findings)
+            raise InputError(*cap_findings(errors))
+        return cap_findings(self.findings)
 
 
-def capped(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+def cap_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     """Drop repeats, and cut a long run of one kind short."""
     kept = []
     seen: Counter[Finding] = Counter()
@@ -64,7 +64,7 @@ def capped(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     return (*kept, *rest)
 
 
-def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+def closest_name(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     spellings = {candidate.casefold(): candidate for candidate in known}
     close = get_close_matches(name.casefold(), spellings, n=1, cutoff=cutoff)
     return spellings[close[0]] if close else None
@@ -73,12 +73,12 @@ def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else what there is to choose from."""
     choices = sorted(known)
-    if close := nearest(name, choices):
+    if close := closest_name(name, choices):
         return f"did you mean {close!r}?"
-    return f"choose from {listed(choices, 12)}"
+    return f"choose from {quoted_list(choices, 12)}"
 
 
-def listed(names: Iterable[str], most: int = 5) -> str:
+def quoted_list(names: Iterable[str], most: int = 5) -> str:
     names = list(names)
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(repr(name[:60]) for name in names[:most]) + rest

@@ -1,0 +1,1 @@
+"""File formats: bytes in any supported format to sheets of unparsed cells."""

@@ -1,0 +1,1 @@
+"""The sales history: its files, their overlaps and their stored copies."""

@@ -1,0 +1,38 @@
+"""Which stores get a region's tags: `inputs/stores.*`."""
+
+import numpy as np
+
+from priceopt.errors import Finding
+from priceopt.inputs import layouts
+from priceopt.inputs.cells.identifiers import parse_identifiers, sort_and_encode, unique_rows
+from priceopt.inputs.discovery import find_optional
+from priceopt.inputs.finding_log import FindingLog, quoted_list
+from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.tables.baseline import Baseline
+from priceopt.inputs.tables.costs import region_codes_of
+from priceopt.settings import Settings
+
+
+def parse_stores(log: FindingLog, settings: Settings, baseline: Baseline | None) -> dict[str, tuple[str, ...]]:
+    file = find_optional(log.root, "inputs", "stores")
+    if file is None:
+        return {}
+    with open_table(log, file, layouts.STORES, settings) as sheet:
+        cells = parse_identifiers(sheet, "store")
+        if baseline is None or not len(sheet):
+            return {}
+        names, positions = sort_and_encode(cells.texts)
+        codes, regions = positions[cells.codes], region_codes_of(sheet, baseline, required=True)
+        rows = unique_rows(
+            sheet, (codes >= 0) & (regions >= 0), {"store": codes}, {"region": regions.astype(np.float64)}
+        )
+
+    stores = {
+        region: tuple(names.take(codes[rows[regions[rows] == code]]).to_pylist())
+        for code, region in enumerate(baseline.regions.names.to_pylist())
+    }
+    if without := [region for region, found in stores.items() if not found]:
+        log.findings.append(
+            Finding("region without stores", f"no store is in {quoted_list(without)}", "warning", file.path)
+        )
+    return {region: found for region, found in stores.items() if found}
