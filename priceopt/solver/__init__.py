@@ -1,9 +1,9 @@
 """Arrays in, arrays out: the optimiser knows no SKU, file or currency. docs/solver.md explains the method."""
 
-from priceopt.solver.curve import FrontierPoint, frontier
+from priceopt.solver.allocation import Allocation, share_budget
+from priceopt.solver.budget_frontier import FrontierPoint, frontier
 from priceopt.solver.errors import InfeasibleError, UnboundedError
 from priceopt.solver.problem import Limit, Problem
-from priceopt.solver.sharing import Allocation, share_budget
 from priceopt.solver.solution import Solution, Start, Status, Trial
 from priceopt.solver.solving import prove, run_start, solve
 

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from priceopt.arrays import Floats
-from priceopt.solver.allowed import PriceRules, allowed_moves, prices_after, read_ladders
 from priceopt.solver.arguments import amount, matrix, numbers, require, vector, whole
-from priceopt.solver.coupling import coupling_of
-from priceopt.solver.enclosure import bounded
 from priceopt.solver.errors import InfeasibleError
-from priceopt.solver.gpa import Launch, prepare
-from priceopt.solver.layout import STAY, Graph
-from priceopt.solver.model import ROUNDING, Model, movable
+from priceopt.solver.model.allowed_moves import PriceRules, allowed_moves, prices_after, read_ladders
+from priceopt.solver.model.coupling import coupling_of
+from priceopt.solver.model.finite_bounds import with_finite_box
+from priceopt.solver.model.layout import STAY, Graph
+from priceopt.solver.model.quadratic import ROUNDING, Model, movable
+from priceopt.solver.starts import StartSetup, prepare_starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class Problem:
         return f"Problem({len(self.baseline)} products, max_changes={self.max_changes})"
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name not in ("_model", "_launch")}
+        return {name: value for name, value in vars(self).items() if name not in ("_model", "_start_setup")}
 
     def with_budget(self, max_changes: int) -> "Problem":
         """The same problem with another `max_changes`. It shares this one's arrays."""
@@ -146,11 +146,11 @@ class Problem:
             raise InfeasibleError(
                 f"the forced changes need {model.forced_tags} tags, but max_changes is {model.budget}"
             )
-        return bounded(model)
+        return with_finite_box(model)
 
     @cached_property
-    def _launch(self) -> Launch:
-        return prepare(self._model)
+    def _start_setup(self) -> StartSetup:
+        return prepare_starts(self._model)
 
     def _prices(self, x: Floats) -> Floats:
         return prices_after(self._rules, self._ladders, x)

@@ -8,16 +8,17 @@ from numpy.typing import ArrayLike
 
 from priceopt.arrays import Floats
 from priceopt.optimality import OPTIMAL_GAP
-from priceopt.solver import paper
 from priceopt.solver.arguments import vector, whole
 from priceopt.solver.errors import InfeasibleError
-from priceopt.solver.exact import answer_from, prove_from
-from priceopt.solver.gpa import BASELINE, from_answer, start_name
-from priceopt.solver.model import contains
+from priceopt.solver.exact.lagrangian import Proof
+from priceopt.solver.heuristics import paper
+from priceopt.solver.heuristics.gpa import BASELINE, start_name
+from priceopt.solver.heuristics.projection import marginal_gains, projected
+from priceopt.solver.model.quadratic import contains
 from priceopt.solver.problem import Problem
-from priceopt.solver.relaxation import Proof
-from priceopt.solver.selection import marginal_gains, projected
+from priceopt.solver.proving import prove_from
 from priceopt.solver.solution import Solution, Start, Status, Trial
+from priceopt.solver.starts import start_answer, warm_start
 from priceopt.solver.work import Work
 
 Method = Literal["exact", "gpa", "paper"]
@@ -55,7 +56,7 @@ def solve(
     if method == "paper":
         return _as_published(problem, given, indices, seed)
     trials = []
-    if given is not None and (x := from_answer(problem._launch, given)) is not None:
+    if given is not None and (x := warm_start(problem._start_setup, given)) is not None:
         trials.append(_trial(problem, _GIVEN, x))
     try:
         trials += [run_start(problem, index, seed) for index in indices or ([] if trials else [BASELINE])]
@@ -65,14 +66,16 @@ def solve(
     if method == "exact":
         return prove(problem, trials, work_limit)
     x = _best_answer(problem, trials)
-    multipliers = problem._launch.multipliers if problem.limits else np.array(marginal_gains(problem._model, x, 0)[:1])
+    multipliers = (
+        problem._start_setup.multipliers if problem.limits else np.array(marginal_gains(problem._model, x, 0)[:1])
+    )
     return _solution(problem, Proof(x, problem._model.value(x), -np.inf, multipliers), trials, Status.FEASIBLE)
 
 
 def run_start(problem: Problem, index: int, seed: int = 0) -> Trial:
     """One of `solve`'s starts. They are independent, so they can run anywhere and in any order."""
     index, seed = whole("index", index), whole("seed", seed)
-    return _trial(problem, start_name(index), answer_from(problem._launch, index, seed))
+    return _trial(problem, start_name(index), start_answer(problem._start_setup, index, seed))
 
 
 def prove(problem: Problem, trials: Iterable[Trial], work_limit: float | None = None) -> Solution:
@@ -80,7 +83,7 @@ def prove(problem: Problem, trials: Iterable[Trial], work_limit: float | None = 
     trials = tuple(trials)
     work = Work.allowed(work_limit, problem._model.entries)
     return _solution(
-        problem, prove_from(problem._launch, _best_answer(problem, trials), work), trials, Status.WORK_LIMIT
+        problem, prove_from(problem._start_setup, _best_answer(problem, trials), work), trials, Status.WORK_LIMIT
     )
 
 
@@ -112,9 +115,9 @@ def _best_answer(problem: Problem, trials: Sequence[Trial]) -> Floats:
     for trial in sorted(trials, key=lambda trial: -trial.uplift):
         x = vector("a trial's price", trial.prices, model.size) - problem.baseline
         x = model.rounded(x, x != 0)
-        if model.fits(x) and contains(model.box, x):
+        if model.is_feasible(x) and contains(model.box, x):
             return x
-    return answer_from(problem._launch, BASELINE, 0)
+    return start_answer(problem._start_setup, BASELINE, 0)
 
 
 def _solution(problem: Problem, proof: Proof, trials: Sequence[Trial], unproven: Status) -> Solution:

@@ -8,7 +8,7 @@ from priceopt.solver.arguments import amount
 
 STEPS_PER_UNIT = 1e6
 """A step is about the effort of reading one entry of the slopes."""
-CALL = 40_000
+CALL_STEPS = 40_000
 """The steps charged for one round of calls from Python, however small the arrays."""
 
 

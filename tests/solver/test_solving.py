@@ -10,7 +10,7 @@ from scipy import sparse
 from benchmarks.families import chain, grocery, in_cents, paper
 from benchmarks.solver_instances import instances
 from priceopt.solver import Limit, Problem, Trial, prove, run_start, solve
-from priceopt.solver.selection import kth_largest
+from priceopt.solver.heuristics.projection import kth_largest
 from tests.solver.enumeration import best_by_tags
 
 INSTANCES = os.environ.get("PRICEOPT_INSTANCES")

@@ -3,15 +3,15 @@
 import numpy as np
 
 from priceopt.arrays import Floats
-from priceopt.solver.dual import Dual
-from priceopt.solver.layout import HIGH, LOW, STAY
-from priceopt.solver.model import Model, hold
+from priceopt.solver.exact.dual import DualSolution
+from priceopt.solver.model.layout import HIGH, LOW, STAY
+from priceopt.solver.model.quadratic import Model, hold
 
 
-def split(model: Model, dual: Dual, box: Floats) -> list[Floats] | None:
+def split(model: Model, dual: DualSolution, box: Floats) -> list[Floats] | None:
     """The parts of `box`, the likelier first; None if the mixed answers agree. No part holds all of those answers."""
     answers, shares = dual.mixed_answers()
-    if (i := _most_disputed(model, answers, shares)) is None:
+    if (i := _branching_product(model, answers, shares)) is None:
         return None
     values, one, other = answers[:, i], box.copy(), box.copy()
     other[i, STAY] = np.inf
@@ -31,7 +31,7 @@ def split(model: Model, dual: Dual, box: Floats) -> list[Floats] | None:
     return [part for part in parts if part[i, LOW] <= part[i, HIGH] or part[i, STAY] == 0]
 
 
-def _most_disputed(model: Model, answers: Floats, shares: Floats) -> int | None:
+def _branching_product(model: Model, answers: Floats, shares: Floats) -> int | None:
     """Disputes over the direction of a price come first, then those whose mean lies between two rungs."""
     mean = (shares[:, None] * answers).sum(axis=0)
     spread = model.own * (shares[:, None] * (answers - mean) ** 2).sum(axis=0)

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from priceopt.arrays import Floats
 from priceopt.kernels import kernel, subroutine
-from priceopt.solver.layout import HIGH, LOW, STAY, Graph, Product, Rule
-from priceopt.solver.prefetch import fetch_ahead
-from priceopt.solver.responses import around, continuous, gain, links, nearest
+from priceopt.solver.model.best_response import adjacent_moves, continuous, gain, links, nearest_move
+from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph, OptimalityCondition, Product
+from priceopt.solver.model.prefetch import fetch_ahead
 
 # A field's range is widened by this share of its terms, so that neither rounding nor a tie can cut off an answer.
 _PADDING = 1e-12
@@ -49,33 +49,40 @@ def field_range(graph: Graph, g: Floats, box: Floats, i: int) -> tuple[float, fl
 
 
 @subroutine
-def _responses(
-    product: Product, rungs: Floats, low: float, high: float, stay: float, least: float, greatest: float, rule: Rule
+def _response_range(
+    product: Product,
+    rungs: Floats,
+    low: float,
+    high: float,
+    stay: float,
+    least: float,
+    greatest: float,
+    condition: OptimalityCondition,
 ) -> tuple[float, float, float]:
     """The part of one row of a box that obeys the rule for some field from `least` to `greatest`."""
     if low > high:
         return low, high, stay
     own = product.own
-    needed = max(rule.cheapest * product.tags - rule.slack, rule.floor * product.tags)
+    needed = max(condition.cheapest * product.tags - condition.slack, condition.floor * product.tags)
     if stay == 0 and max(least * least, greatest * greatest) < 2 * own * needed:  # Not even a free move would pay.
         return np.inf, -np.inf, stay
     left, right = -greatest / own, -least / own
-    lowest, highest = nearest(product, rungs, left, low, high), nearest(product, rungs, right, low, high)
+    lowest, highest = nearest_move(product, rungs, left, low, high), nearest_move(product, rungs, right, low, high)
     new_low, new_high = lowest, highest
-    if rule.drift > 0:
-        reach = 2 * rule.drift / own
+    if condition.drift > 0:
+        reach = 2 * condition.drift / own
         left -= math.sqrt((lowest - left) ** 2 + reach) * (1 + _PADDING)
         right += math.sqrt((highest - right) ** 2 + reach) * (1 + _PADDING)
-        new_low = around(product, rungs, min(max(left, low), lowest))[1]
-        new_high = around(product, rungs, max(min(right, high), highest))[0]
+        new_low = adjacent_moves(product, rungs, min(max(left, low), lowest))[1]
+        new_high = adjacent_moves(product, rungs, max(min(right, high), highest))[0]
     if stay > 0:
         return new_low, new_high, stay
 
     # A rise gains least at the greatest field and most at the least; a cut the other way round.
     assured = gain(own, greatest, lowest) if lowest > 0 else gain(own, least, highest) if highest < 0 else -np.inf
-    if assured > rule.dearest * product.tags + rule.slack:
+    if assured > condition.dearest * product.tags + condition.slack:
         stay = np.inf
-    cut, rise = around(product, rungs, 0.0) if new_low < 0 < new_high else (new_high, new_low)
+    cut, rise = adjacent_moves(product, rungs, 0.0) if new_low < 0 < new_high else (new_high, new_low)
     cuts = new_low < 0 and gain(own, greatest, min(lowest, cut)) >= needed
     rises = new_high > 0 and gain(own, least, max(highest, rise)) >= needed
     if not (cuts or rises):
@@ -84,8 +91,16 @@ def _responses(
 
 
 @subroutine
-def squeeze(
-    graph: Graph, g: Floats, domain: Floats, box: Floats, first: int, last: int, rule: Rule, marks: Marks, root: bool
+def tighten(
+    graph: Graph,
+    g: Floats,
+    domain: Floats,
+    box: Floats,
+    first: int,
+    last: int,
+    condition: OptimalityCondition,
+    marks: Marks,
+    root: bool,
 ) -> tuple[bool, int]:
     """Shrink a range of rows of `box` to responses chosen from `domain`. Return whether any are left, and the work.
 
@@ -103,8 +118,8 @@ def squeeze(
             least, greatest, size = field_range(graph, g, box, i)
             work += 12 + 2 * links(graph, i, i + 1)
             least, greatest = least - _PADDING * size, greatest + _PADDING * size
-            low, high, stay = _responses(
-                product, graph.rungs, domain[i, LOW], domain[i, HIGH], domain[i, STAY], least, greatest, rule
+            low, high, stay = _response_range(
+                product, graph.rungs, domain[i, LOW], domain[i, HIGH], domain[i, STAY], least, greatest, condition
             )
             low, high, stay = max(low, box[i, LOW]), min(high, box[i, HIGH]), max(stay, box[i, STAY])
             known = greatest - least < _KNOWN * product.own * abs(low) and low * high > 0
@@ -112,7 +127,7 @@ def squeeze(
                 if stay > 0:
                     return False, work
                 low, high = np.inf, -np.inf
-            elif root and known and stay > 0 and rule.drift == 0 and continuous(product):
+            elif root and known and stay > 0 and condition.drift == 0 and continuous(product):
                 low = high = 0.5 * (low + high)
             box[i, LOW], box[i, HIGH], box[i, STAY] = low, high, stay
             marks[i] = _DECIDED if root and width(box, i) == 0 else 0
@@ -126,5 +141,5 @@ def squeeze(
 
 
 @kernel
-def squeeze_all(graph: Graph, g: Floats, box: Floats, rule: Rule, marks: Marks) -> int:
-    return squeeze(graph, g, box, box, 0, len(g), rule, marks, True)[1]
+def tighten_all(graph: Graph, g: Floats, box: Floats, condition: OptimalityCondition, marks: Marks) -> int:
+    return tighten(graph, g, box, box, 0, len(g), condition, marks, True)[1]

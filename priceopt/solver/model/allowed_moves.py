@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from priceopt.arrays import Floats, Integers
 from priceopt.solver.arguments import numbers
-from priceopt.solver.layout import HIGH, LOW, PRODUCT, STAY
-from priceopt.solver.model import ROUNDING, hold
+from priceopt.solver.model.layout import HIGH, LOW, PRODUCT, STAY
+from priceopt.solver.model.quadratic import ROUNDING, hold
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +81,11 @@ def allowed_moves(rules: PriceRules, ladders: Ladders) -> tuple[NDArray[np.void]
     products = np.zeros(len(low), PRODUCT)
     products["down"], products["up"], products["step"] = -least, least, rules.step
     rungs = ladders.prices - rules.baseline[ladders.owners]
-    _mount(ladders, rungs, products, box)
+    _apply_ladders(ladders, rungs, products, box)
     return products, rungs, box
 
 
-def _mount(ladders: Ladders, rungs: Floats, products: NDArray[np.void], box: Floats) -> None:
+def _apply_ladders(ladders: Ladders, rungs: Floats, products: NDArray[np.void], box: Floats) -> None:
     """A ladder takes the place of its product's step."""
     on = ladders.products
     first, last = np.searchsorted(ladders.owners, on), np.searchsorted(ladders.owners, on, side="right")

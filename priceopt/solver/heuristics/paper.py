@@ -9,11 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from priceopt.arrays import Floats
-from priceopt.solver.gpa import BASELINE, LONG_STEP, random_answer
-from priceopt.solver.layout import HIGH, LOW
-from priceopt.solver.model import Model, movable
-from priceopt.solver.selection import projected, projected_step
-from priceopt.solver.spectrum import lowest_eigenpair
+from priceopt.solver.heuristics.gpa import BASELINE, LONG_STEP, random_answer
+from priceopt.solver.heuristics.projection import projected, projected_step
+from priceopt.solver.model.layout import HIGH, LOW
+from priceopt.solver.model.quadratic import Model, movable
+from priceopt.solver.model.spectrum import lowest_eigenpair
 
 _TOLERANCE = 1e-4
 """The stopping rule's epsilon, as a share of the uplift so far."""

@@ -8,23 +8,23 @@ import numpy as np
 from priceopt.arrays import Flags, Floats
 from priceopt.kernels import kernel, subroutine
 from priceopt.solver.errors import UnboundedError
-from priceopt.solver.layout import HIGH, LOW, STAY, Graph
-from priceopt.solver.model import Model
-from priceopt.solver.prefetch import fetch_ahead
-from priceopt.solver.responses import around
-from priceopt.solver.spectrum import lowest_eigenpair
+from priceopt.solver.model.best_response import adjacent_moves
+from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph
+from priceopt.solver.model.prefetch import fetch_ahead
+from priceopt.solver.model.quadratic import Model
+from priceopt.solver.model.spectrum import lowest_eigenpair
 
 # How far beyond its need an end is pushed, and the sweeps allowed: first quickly, then with care.
 _ATTEMPTS = ((1.5, 15), (1.02, 150))
 
 
-def bounded(model: Model) -> Model:
+def with_finite_box(model: Model) -> Model:
     """The model with the same optimum, for its budget or a smaller one, and a finite box if it has no limits.
 
     A limit can push a price beyond any best response, so with limits the box is enclosed anew for each multiplier.
     """
     try:
-        box = enclose(model, model.g, model.box)
+        box = finite_box(model, model.g, model.box)
     except UnboundedError:
         # The budget may allow too few changes for the cross effects to run away. Such a box cuts off answers of the
         # relaxation, so it has to be treated as if it had been stated.
@@ -35,7 +35,7 @@ def bounded(model: Model) -> Model:
     return model if len(model.at_most) else replace(model, box=box)
 
 
-def enclose(model: Model, g: Floats, box: Floats, drift: float = 0.0) -> Floats:
+def finite_box(model: Model, g: Floats, box: Floats, drift: float = 0.0) -> Floats:
     """A finite copy of `box` that holds every answer within `drift` of the least objective with linear term `g`."""
     if box[:, LOW].min(initial=0) > -np.inf and box[:, HIGH].max(initial=0) < np.inf:
         return box.copy()
@@ -87,9 +87,9 @@ def _inflate(
         if not grown:
             for i in range(len(g)):
                 if box[i, LOW] == -np.inf:
-                    box[i, LOW] = around(graph.products[i], graph.rungs, -reach[i, LOW])[0]
+                    box[i, LOW] = adjacent_moves(graph.products[i], graph.rungs, -reach[i, LOW])[0]
                 if box[i, HIGH] == np.inf:
-                    box[i, HIGH] = around(graph.products[i], graph.rungs, reach[i, HIGH])[1]
+                    box[i, HIGH] = adjacent_moves(graph.products[i], graph.rungs, reach[i, HIGH])[1]
             return True
     return False
 

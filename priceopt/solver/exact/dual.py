@@ -6,25 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from priceopt.arrays import Floats
-from priceopt.solver.layout import HIGH, LOW, STAY
-from priceopt.solver.master import best_mixture
-from priceopt.solver.model import ROUNDING, Model, movable
-from priceopt.solver.relaxation import Point
-from priceopt.solver.work import CALL, Work
+from priceopt.solver.exact.lagrangian import DualPoint
+from priceopt.solver.exact.master import solve_master
+from priceopt.solver.model.layout import HIGH, LOW, STAY
+from priceopt.solver.model.quadratic import ROUNDING, Model, movable
+from priceopt.solver.work import CALL_STEPS, Work
 
 _ROUNDS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Dual:
-    best: Point
+class DualSolution:
+    best: DualPoint
     bound: float
     """+inf if nothing in the box meets the limits."""
-    points: list[Point]
+    points: list[DualPoint]
     shares: Floats
     """Of the points, in the best mixture: the answer of the convexified problem."""
 
-    def mixed(self) -> tuple[list[Point], Floats]:
+    def mixed(self) -> tuple[list[DualPoint], Floats]:
         used = np.flatnonzero(self.shares > 1e-12)
         return [self.points[index] for index in used], self.shares[used] / self.shares[used].sum()
 
@@ -33,7 +33,7 @@ class Dual:
         return np.array([point.x for point in points]), shares
 
 
-def natural_units(model: Model) -> Floats:
+def multiplier_scales(model: Model) -> Floats:
     """For each row, a multiplier that would about cancel the incentive to move. Only its magnitude matters."""
     moves = model.step(np.zeros(model.size), model.g, model.own)[0]
     worth = float((np.abs(moves) * (np.abs(model.g) + model.own * np.abs(moves))).sum()) or 1.0
@@ -43,14 +43,14 @@ def natural_units(model: Model) -> Floats:
 
 def maximise_bound(
     model: Model,
-    minimise: Callable[[Floats], Point],
+    minimise: Callable[[Floats], DualPoint],
     centre: Floats,
     radius: Floats,
     precision: float,
     work: Work,
-    known: Sequence[Point] = (),
+    known: Sequence[DualPoint] = (),
     cutoff: float = np.inf,
-) -> Dual:
+) -> DualSolution:
     """Stop once the bound is within `precision` of its maximum, as a share, or above `cutoff`."""
     best = minimise(centre)
     points, reached = [*known, best], best.charged
@@ -58,25 +58,29 @@ def maximise_bound(
         if best.bound >= cutoff:
             break
         values, excesses = np.array([p.value for p in points]), np.array([p.excess for p in points]).T
-        mixture = best_mixture(values, excesses, np.maximum(centre - radius, 0), centre + radius)
-        work.spend(2 * CALL)
+        mixture = solve_master(values, excesses, np.maximum(centre - radius, 0), centre + radius)
+        work.spend(2 * CALL_STEPS)
         pressed, multipliers = mixture.pressed, mixture.multipliers
         # With a cutoff, a box without answers is dropped when its bound has grown past that.
-        if pressed.any() and cutoff == np.inf and any(_impossible(model, multipliers * rows) for rows in (pressed, 1)):
-            return Dual(best, np.inf, points, mixture.shares)
+        if (
+            pressed.any()
+            and cutoff == np.inf
+            and any(_proves_infeasible(model, multipliers * rows) for rows in (pressed, 1))
+        ):
+            return DualSolution(best, np.inf, points, mixture.shares)
         settled = mixture.value - reached <= precision * abs(reached) + 1e-15 * np.abs(values).max()
         if work.exhausted or (settled and not pressed.any()) or radius.max() > 1e100:
-            return Dual(best, best.bound, points, mixture.shares)
+            return DualSolution(best, best.bound, points, mixture.shares)
         if not settled:
             points.append(minimise(multipliers))
             best = max(best, points[-1], key=lambda point: point.bound)
         if settled or points[-1].charged > reached:
             reached = max(reached, points[-1].charged)
             centre, radius = multipliers, np.where(pressed, 4 * radius, radius)
-    return Dual(best, best.bound, points, np.array([float(point is best) for point in points]))
+    return DualSolution(best, best.bound, points, np.array([float(point is best) for point in points]))
 
 
-def _impossible(model: Model, multipliers: Floats) -> bool:
+def _proves_infeasible(model: Model, multipliers: Floats) -> bool:
     """Whether this combination of the rows is overstepped even when every product does its best to meet it."""
     weights = (multipliers[1:, None] * model.weights).sum(axis=0)
     end = np.where(weights > 0, model.box[:, LOW], np.where(weights < 0, model.box[:, HIGH], 0.0))
@@ -84,3 +88,13 @@ def _impossible(model: Model, multipliers: Floats) -> bool:
     least = np.minimum(moved, model.box[:, STAY])
     allowed = multipliers[0] * model.budget + multipliers[1:] @ (model.at_most + model.margin)
     return bool(least.sum() > allowed + ROUNDING * (np.abs(least).sum() + multipliers[0] * model.budget))
+
+
+def rounded_mixture(model: Model, dual: DualSolution) -> Floats:
+    """The mean where the mixed answers move a price the same way. The other products are dealt out by the shares."""
+    answers, shares = dual.mixed_answers()
+    x = model.rounded((shares[:, None] * answers).sum(axis=0), answers[0] != 0)
+    disputed = np.flatnonzero((np.sign(answers) != np.sign(answers[0])).any(axis=0))
+    source = np.searchsorted(np.cumsum(shares)[:-1], (np.arange(len(disputed)) + 0.5) / max(len(disputed), 1))
+    x[disputed] = answers[source, disputed]
+    return x

@@ -14,13 +14,13 @@ import numpy as np
 
 from priceopt.arrays import Floats, Integers
 from priceopt.kernels import subroutine
-from priceopt.solver.layout import HIGH, LOW, STAY, Graph, Product
-from priceopt.solver.responses import around, field_at
-from priceopt.solver.squeeze import field_range
+from priceopt.solver.exact.bound_tightening import field_range
+from priceopt.solver.model.best_response import adjacent_moves, field_at
+from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph, Product
 
 
 @subroutine
-def _curve(slope: float, cut: float, rise: float, distance: float) -> float:
+def _parabola(slope: float, cut: float, rise: float, distance: float) -> float:
     return distance * (slope + 0.5 * (rise if distance > 0 else cut) * distance)
 
 
@@ -37,8 +37,8 @@ def _best_move(
             target = max(y - slope / rise, y) if rise > 0 else y
         else:
             target = low if option == 2 else high
-        for move in around(product, rungs, min(max(target, low), high)):
-            cost = _curve(slope, cut, rise, move - y)
+        for move in adjacent_moves(product, rungs, min(max(target, low), high)):
+            cost = _parabola(slope, cut, rise, move - y)
             if cost < least:
                 best, least = move, cost
     return best, least
@@ -76,7 +76,7 @@ def bound_by_tags(
             cut = product.own - (greatest - field) / left if left > 0 else product.own
             rise = product.own - (field - least) / right if right > 0 else product.own
         slope = product.own * y[i] + field
-        kept, aim[i] = _curve(slope, cut, rise, -y[i]) + box[i, STAY], 0.0
+        kept, aim[i] = _parabola(slope, cut, rise, -y[i]) + box[i, STAY], 0.0
         if low > high:
             constant += kept
             continue

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from priceopt.arrays import Flags, Floats, Integers
-from priceopt.solver.model import Model
+from priceopt.solver.model.quadratic import Model
 
 _STRIDE = 29
 _MOST_TAGS = 100
@@ -17,16 +17,16 @@ def projected_step(model: Model, x: Floats, field: Floats, metric: Floats) -> Fl
     The projection is exact where each product takes one tag. Otherwise it is the greedy answer to a knapsack.
     """
     moves, gains = model.step(x, field, metric)
-    return moves * most_gainful(gains, model.tags, model.budget)
+    return moves * select_by_gain(gains, model.tags, model.budget)
 
 
 def projected(model: Model, x: Floats) -> Floats:
     """The allowed answer closest to `x`, leaving the limits aside."""
     moves, gains = model.step(x, -model.own * x, model.own)
-    return moves * most_gainful(gains + model.tag_cost, model.tags, model.budget)
+    return moves * select_by_gain(gains + model.tag_cost, model.tags, model.budget)
 
 
-def most_gainful(gains: Floats, tags: Integers, budget: int) -> Flags:
+def select_by_gain(gains: Floats, tags: Integers, budget: int) -> Flags:
     """The products with the highest positive gains for each tag that fit the budget. Ties go to the earlier product."""
     if budget == 0:
         return np.zeros(len(gains), np.bool_)

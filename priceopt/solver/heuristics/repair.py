@@ -7,42 +7,33 @@ cheapest set of them that leaves no row overstepped and little of any priced row
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
-from priceopt.solver.beam import Pricing, Stage, cheapest_departures
-from priceopt.solver.dual import Dual
-from priceopt.solver.layout import STAY
-from priceopt.solver.model import Model
-from priceopt.solver.selection import kth_largest
-from priceopt.solver.work import CALL, Work
+from priceopt.solver.heuristics.beam import RowPenalties, Stage, beam_search
+from priceopt.solver.heuristics.projection import kth_largest
+from priceopt.solver.model.layout import STAY
+from priceopt.solver.model.quadratic import Model
+from priceopt.solver.work import CALL_STEPS, Work
 
 _CANDIDATES = 60
 """Of each kind: those that change the number of tags, those that do not, and those that relieve a row."""
 _ROUNDS = 30
 
 
-def rounded_mixture(model: Model, dual: Dual) -> Floats:
-    """The mean where the mixed answers move a price the same way. The other products are dealt out by the shares."""
-    answers, shares = dual.mixed_answers()
-    x = model.rounded((shares[:, None] * answers).sum(axis=0), answers[0] != 0)
-    disputed = np.flatnonzero((np.sign(answers) != np.sign(answers[0])).any(axis=0))
-    source = np.searchsorted(np.cumsum(shares)[:-1], (np.arange(len(disputed)) + 0.5) / max(len(disputed), 1))
-    x[disputed] = answers[source, disputed]
-    return x
-
-
-def repaired(model: Model, x: Floats, pricing: Pricing, width: int, precision: float, work: Work) -> Floats | None:
+def repaired(
+    model: Model, x: Floats, penalties: RowPenalties, width: int, precision: float, work: Work
+) -> Floats | None:
     """The best answer that fits among `x` and those that rounds of beam search reach from it."""
-    best, least = (x, model.value(x)) if model.fits(x) else (None, np.inf)
+    best, least = (x, model.value(x)) if model.is_feasible(x) else (None, np.inf)
     for _ in range(_ROUNDS):
-        products, moves, stages = _candidates(model, x, pricing)
+        products, moves, stages = _candidates(model, x, penalties)
         taken = list(
-            cheapest_departures(stages, model.excess(x) - 0.5 * model.leeway(x), pricing, np.inf, width, work)[0]
+            beam_search(stages, model.excess(x) - 0.5 * model.row_tolerance(x), penalties, np.inf, width, work)[0]
         )
-        work.spend(5 * CALL + 100 * model.size)
+        work.spend(5 * CALL_STEPS + 100 * model.size)
         if not taken:
             break
         x = x.copy()
         x[products[taken]] = moves[taken]
-        if model.fits(x):
+        if model.is_feasible(x):
             value, before = model.value(x), least
             if value < least:
                 best, least = x, value
@@ -51,10 +42,10 @@ def repaired(model: Model, x: Floats, pricing: Pricing, width: int, precision: f
     return best
 
 
-def _candidates(model: Model, x: Floats, pricing: Pricing) -> tuple[Integers, Floats, list[Stage]]:
+def _candidates(model: Model, x: Floats, penalties: RowPenalties) -> tuple[Integers, Floats, list[Stage]]:
     """The single changes that cost least for what they do to the rows. Costs add up, but for neighbours'."""
-    multipliers, worth = pricing.multipliers, pricing.worth
-    field = model.field(x) + (model.shifted(multipliers) - model.g)
+    multipliers, worth = penalties.multipliers, penalties.worth
+    field = model.field(x) + (model.linear_term(multipliers) - model.g)
     nudge = 1e-3 * np.abs(x)  # Less than any step; on continuous prices it is the step.
     options = np.array([np.zeros_like(x), model.step(x, field, model.own)[0], *model.bracket(x - nudge, x + nudge)])
     distance, tags = options - x, model.tags * ((options != 0).astype(np.int64) - (x != 0))
@@ -64,7 +55,7 @@ def _candidates(model: Model, x: Floats, pricing: Pricing) -> tuple[Integers, Fl
     rates = np.where(distance != 0, costs / np.maximum(effect, 1e-200), np.inf)
 
     # While a row is overstepped, some of the changes on offer must relieve it, however dear they are.
-    over = worth * (model.excess(x) > model.leeway(x))
+    over = worth * (model.excess(x) > model.row_tolerance(x))
     relief = -over[0] * tags - distance * (over[1:, None] * model.weights).sum(axis=0)
     helpful = np.where(relief > 0, costs / np.maximum(relief, 1e-200), np.inf)
     option = np.full(model.size, -1)

@@ -6,23 +6,24 @@ import numpy as np
 
 from priceopt.arrays import Floats, Integers
 from priceopt.optimality import OPTIMAL_GAP
-from priceopt.solver.enclosure import enclose
-from priceopt.solver.layout import Rule
-from priceopt.solver.model import Core, Model, core_of
-from priceopt.solver.search import Scratch, Task, search_clusters
-from priceopt.solver.spectrum import lowest_eigenpair
-from priceopt.solver.squeeze import squeeze_all
-from priceopt.solver.twins import NO_TWIN, find_twins
-from priceopt.solver.work import CALL, Work
+from priceopt.solver.exact.bound_tightening import tighten_all
+from priceopt.solver.exact.cluster_search import SearchTask, Workspace, search_clusters
+from priceopt.solver.exact.symmetry import NO_TWIN, find_twins
+from priceopt.solver.model.finite_bounds import finite_box
+from priceopt.solver.model.layout import OptimalityCondition
+from priceopt.solver.model.quadratic import Model
+from priceopt.solver.model.reduction import ReducedModel, reduce_model
+from priceopt.solver.model.spectrum import lowest_eigenpair
+from priceopt.solver.work import CALL_STEPS, Work
 
-_FEW = 6
+_SYMMETRY_MIN_SIZE = 6
 """A cluster this small is searched sooner than its twins are found."""
 _LARGEST_DENSE = 300
 _STACK_ROWS = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class DualPoint:
     """A minimiser of the relaxation."""
 
     multipliers: Floats
@@ -70,55 +71,55 @@ def _rounding_error(model: Model) -> float:
     return 1e-14 * float(np.abs(moves * model.g)[relevant].sum())
 
 
-def point_at(model: Model, multipliers: Floats, x: Floats, loss: float = 0.0) -> Point:
+def dual_point(model: Model, multipliers: Floats, x: Floats, loss: float = 0.0) -> DualPoint:
     excess = model.excess(x)
     if len(excess) > 1:
-        excess[np.abs(excess) <= model.leeway(x)] = 0.0
-    return Point(multipliers, x, model.value(x), excess, loss)
+        excess[np.abs(excess) <= model.row_tolerance(x)] = 0.0
+    return DualPoint(multipliers, x, model.value(x), excess, loss)
 
 
-def squeezed(model: Model, g: Floats, rule: Rule, work: Work) -> Floats:
+def tightened_box(model: Model, g: Floats, condition: OptimalityCondition, work: Work) -> Floats:
     """The part of the model's box that can obey the rule."""
-    box = enclose(model, g, model.box, rule.drift)
-    work.spend(CALL + model.size + squeeze_all(model.graph, g, box, rule, np.empty(model.size, np.uint8)))
+    box = finite_box(model, g, model.box, condition.drift)
+    work.spend(CALL_STEPS + model.size + tighten_all(model.graph, g, box, condition, np.empty(model.size, np.uint8)))
     return box
 
 
-def relax(model: Model, multipliers: Floats, tolerance: float, work: Work, allowance: float = np.inf) -> Point:
+def relax(model: Model, multipliers: Floats, tolerance: float, work: Work, allowance: float = np.inf) -> DualPoint:
     """Minimise to within `tolerance`, or as nearly as a part of the remaining work and the `allowance` permit."""
     charge = model.tag_cost + multipliers[0]
-    rule, g = Rule.minimisers(charge, charge), model.shifted(multipliers)
-    box = squeezed(model, g, rule, work)
-    core = core_of(replace(model.without_limits(), g=g) if len(model.at_most) else model, box)
-    task = search(core, rule, tolerance, min(work.left / 12, allowance), work)
-    work.spend(2 * CALL + 10 * model.size)
-    return point_at(model, multipliers, core.expand(task.answers), float(task.losses.sum()))
+    condition, g = OptimalityCondition.minimisers(charge, charge), model.linear_term(multipliers)
+    box = tightened_box(model, g, condition, work)
+    reduced = reduce_model(replace(model.without_limits(), g=g) if len(model.at_most) else model, box)
+    task = solve_clusters(reduced, condition, tolerance, min(work.left / 12, allowance), work)
+    work.spend(2 * CALL_STEPS + 10 * model.size)
+    return dual_point(model, multipliers, reduced.expand(task.answers), float(task.losses.sum()))
 
 
-def search(
-    core: Core,
-    rule: Rule,
+def solve_clusters(
+    reduced: ReducedModel,
+    condition: OptimalityCondition,
     tolerance: float,
     allowance: float,
     work: Work,
     most: Integers | None = None,
     wanted: Integers | None = None,
-) -> Task:
+) -> SearchTask:
     """Each cluster's best answer or, given the `most` tags that each may use, its best for each number of tags."""
-    model, sizes = core.model, np.diff(core.starts)
+    model, sizes = reduced.model, np.diff(reduced.starts)
     entries = np.ones_like(sizes) if most is None else most + 1
     largest, widest = int(sizes.max(initial=0)), int(entries.max(initial=0))
     value_starts, answer_starts = _starts(entries), _starts(entries * sizes)
-    task = Task(
+    task = SearchTask(
         graph=model.graph,
         g=model.g,
         domain=model.box,
-        starts=core.starts,
-        twins=find_twins(model) if largest > _FEW else np.full(model.size, NO_TWIN),
-        convexities=_convexities(core, allowance, work),
-        rule=rule,
+        starts=reduced.starts,
+        twins=find_twins(model) if largest > _SYMMETRY_MIN_SIZE else np.full(model.size, NO_TWIN),
+        convexities=_convexities(reduced, allowance, work),
+        condition=condition,
         counted=most is not None,
-        price=rule.cheapest - model.tag_cost,
+        price=condition.cheapest - model.tag_cost,
         wanted=np.zeros_like(sizes) if wanted is None else wanted,
         tolerance=tolerance / max(model.size, 1),
         value_starts=value_starts,
@@ -128,7 +129,7 @@ def search(
         losses=np.zeros(len(sizes)),
     )
     depth = max(min(60 * largest, _STACK_ROWS // (largest + 1)), 2)
-    scratch = Scratch(
+    workspace = Workspace(
         node=np.empty((model.size, 3)),
         y=np.zeros(model.size),
         centre=np.empty(model.size),
@@ -140,16 +141,16 @@ def search(
         bounds=np.empty(widest),
         best_bounds=np.empty(widest),
     )
-    work.spend(search_clusters(task, scratch, float(allowance)))
+    work.spend(search_clusters(task, workspace, float(allowance)))
     return task
 
 
-def _convexities(core: Core, allowance: float, work: Work) -> Floats:
+def _convexities(reduced: ReducedModel, allowance: float, work: Work) -> Floats:
     """The least scaled eigenvalue of each cluster that is too large for the search to factorise."""
-    convexities = np.full(len(core.starts) - 1, np.nan)
-    for cluster in np.flatnonzero(np.diff(core.starts) > _LARGEST_DENSE):
-        members = np.arange(core.starts[cluster], core.starts[cluster + 1])
-        scaled = core.model.scaled(members)
+    convexities = np.full(len(reduced.starts) - 1, np.nan)
+    for cluster in np.flatnonzero(np.diff(reduced.starts) > _LARGEST_DENSE):
+        members = np.arange(reduced.starts[cluster], reduced.starts[cluster + 1])
+        scaled = reduced.model.scaled(members)
         if (effort := 300 * (scaled.nnz + 20 * len(members))) < allowance:
             convexities[cluster] = lowest_eigenpair(scaled)[0]
             work.spend(effort)

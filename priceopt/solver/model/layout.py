@@ -42,7 +42,7 @@ class Graph(NamedTuple):
     data: Floats
 
 
-class Rule(NamedTuple):
+class OptimalityCondition(NamedTuple):
     """What is known of the answers sought: how far each price can be from its best response."""
 
     cheapest: float
@@ -56,6 +56,6 @@ class Rule(NamedTuple):
     """A change gains at least this for each tag, whatever the slack."""
 
     @classmethod
-    def minimisers(cls, cheapest: float, dearest: float) -> "Rule":
+    def minimisers(cls, cheapest: float, dearest: float) -> "OptimalityCondition":
         """Holds for every minimiser of the charged objective, at any charge between the two."""
         return cls(float(cheapest), float(dearest), 0.0, 0.0, -np.inf)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
-from priceopt.solver.work import CALL, Work
+from priceopt.solver.work import CALL_STEPS, Work
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class Pricing:
+class RowPenalties:
     multipliers: Floats
     """What a unit of room left in each row wastes."""
     units: Floats
@@ -37,15 +37,15 @@ class Pricing:
         return 1e12 * self.worth
 
 
-def cheapest_departures(
-    stages: Sequence[Stage], excess: Floats, pricing: Pricing, ceiling: float, width: int, work: Work
+def beam_search(
+    stages: Sequence[Stage], excess: Floats, penalties: RowPenalties, ceiling: float, width: int, work: Work
 ) -> tuple[dict[int, int], float]:
     """The departure taken at each stage that has one, and a bound on cost plus waste, if that is below `ceiling`.
 
     Only the `width` most hopeful partial choices are carried on. The bound allows for those that were dropped.
     """
-    fines, prices = pricing.fines[:, None], pricing.multipliers[:, None]
-    outlook = _Outlook.of(stages, pricing)
+    fines, prices = penalties.fines[:, None], penalties.multipliers[:, None]
+    completion = _CompletionBound.of(stages, penalties)
     spent, excesses, history = np.zeros(1), excess[:, None], list[tuple[int, Integers]]()
     least, end = min(ceiling, float(np.maximum(fines * excesses, -prices * excesses).sum())), (-1, 0)
     dropped = np.inf
@@ -53,28 +53,28 @@ def cheapest_departures(
         count = len(spent)
         # Choice 0 is to take nothing. A state is `choice * count + earlier state`.
         states = np.flatnonzero(
-            (np.append(0.0, stage.costs)[:, None] + spent).ravel() < least - outlook.savings[index + 1]
+            (np.append(0.0, stage.costs)[:, None] + spent).ravel() < least - completion.savings[index + 1]
         )
         choices, earlier = np.divmod(states, count)
         spent = spent[earlier] + np.append(0.0, stage.costs)[choices]
         excesses = excesses[:, earlier] + np.hstack((0 * prices, stage.uses))[:, choices]
-        work.spend(CALL + 40 * len(states) + count * len(stage.costs))
+        work.spend(CALL_STEPS + 40 * len(states) + count * len(stage.costs))
         if not len(states):
             break
         final = spent + np.maximum(fines * excesses, -prices * excesses).sum(axis=0)
         if final.min() < least:
             least, end = float(final.min()), (index, int(states[final.argmin()]))
-        hope = spent + outlook.least_cost(index + 1, excesses)
+        hope = spent + completion.least_cost(index + 1, excesses)
         kept = _distinct(np.flatnonzero(hope < least), hope, spent, excesses)
         if len(kept) > width:
             kept, dropped = kept[:width], min(dropped, float(hope[kept[width]]))
         history.append((count, states[kept]))
         spent, excesses = spent[kept], excesses[:, kept]
-    return _trace(history, *end), min(least, dropped)
+    return _backtrack(history, *end), min(least, dropped)
 
 
 @dataclass(frozen=True, eq=False)
-class _Outlook:
+class _CompletionBound:
     """What the stages from each one onwards can do, at best. The arrays have shape (stages + 1, rows, 1)."""
 
     mend: Floats
@@ -86,13 +86,13 @@ class _Outlook:
     uptake: Floats
     savings: Floats
     """The sum of the negative costs, shape (stages + 1,)."""
-    pricing: Pricing
+    penalties: RowPenalties
 
     @classmethod
-    def of(cls, stages: Sequence[Stage], pricing: Pricing) -> "_Outlook":
+    def of(cls, stages: Sequence[Stage], penalties: RowPenalties) -> "_CompletionBound":
         # A last stage that does nothing stands for the end.
         costs = np.concatenate([*(stage.costs for stage in stages), [0.0]])
-        uses = np.vstack([*(stage.uses.T for stage in stages), 0 * pricing.multipliers])
+        uses = np.vstack([*(stage.uses.T for stage in stages), 0 * penalties.multipliers])
         starts = np.cumsum([0, *(len(stage.costs) for stage in stages)])
         rates = np.maximum(costs, 0)[:, None] / np.maximum(np.abs(uses), 1e-200)
 
@@ -100,19 +100,21 @@ class _Outlook:
             return np.asarray(across.accumulate(within.reduceat(values, starts)[::-1])[::-1])
 
         return cls(
-            onwards(np.minimum, np.minimum, np.where(uses < 0, rates, np.inf).clip(max=pricing.fines))[..., None],
-            onwards(np.minimum, np.minimum, np.where(uses > 0, rates, np.inf).clip(max=pricing.multipliers))[..., None],
+            onwards(np.minimum, np.minimum, np.where(uses < 0, rates, np.inf).clip(max=penalties.fines))[..., None],
+            onwards(np.minimum, np.minimum, np.where(uses > 0, rates, np.inf).clip(max=penalties.multipliers))[
+                ..., None
+            ],
             onwards(np.maximum, np.add, np.maximum(-uses, 0))[..., None],
             onwards(np.maximum, np.add, np.maximum(uses, 0))[..., None],
             onwards(np.minimum, np.add, np.minimum(costs, 0)),
-            pricing,
+            penalties,
         )
 
     def least_cost(self, stage: int, excesses: Floats) -> Floats:
         """A floor under the further cost and the waste of each partial choice."""
         rated = np.maximum(self.mend[stage] * excesses, -self.fill[stage] * excesses)
-        fined = self.pricing.fines[:, None] * (excesses - self.relief[stage])
-        wasted = -self.pricing.multipliers[:, None] * (excesses + self.uptake[stage])
+        fined = self.penalties.fines[:, None] * (excesses - self.relief[stage])
+        wasted = -self.penalties.multipliers[:, None] * (excesses + self.uptake[stage])
         return np.asarray(np.maximum(rated, np.maximum(fined, wasted)).max(axis=0) + self.savings[stage])
 
 
@@ -124,7 +126,7 @@ def _distinct(states: Integers, hope: Floats, spent: Floats, excesses: Floats) -
     return states[~repeat]
 
 
-def _trace(history: Sequence[tuple[int, Integers]], last: int, state: int) -> dict[int, int]:
+def _backtrack(history: Sequence[tuple[int, Integers]], last: int, state: int) -> dict[int, int]:
     taken = {}
     for stage in range(last, -1, -1):
         choice, earlier = divmod(state, history[stage][0])

@@ -6,7 +6,7 @@ import numpy as np
 
 from priceopt.arrays import Floats
 from priceopt.kernels import kernel, subroutine
-from priceopt.solver.layout import HIGH, LOW, STAY, Graph, Product
+from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph, Product
 
 
 @subroutine
@@ -15,7 +15,7 @@ def continuous(product: Product) -> bool:
 
 
 @subroutine
-def around(product: Product, rungs: Floats, x: float) -> tuple[float, float]:
+def adjacent_moves(product: Product, rungs: Floats, x: float) -> tuple[float, float]:
     """The closest moves at or below and at or above `x`, which must lie between two moves."""
     if product.down < x < product.up:
         return product.down, product.up
@@ -36,13 +36,13 @@ def around(product: Product, rungs: Floats, x: float) -> tuple[float, float]:
 
 
 @subroutine
-def nearest(product: Product, rungs: Floats, target: float, low: float, high: float) -> float:
+def nearest_move(product: Product, rungs: Floats, target: float, low: float, high: float) -> float:
     """The move from `low` to `high` that is closest to `target`."""
     if target <= low:
         return low
     if target >= high:
         return high
-    below, above = around(product, rungs, target)
+    below, above = adjacent_moves(product, rungs, target)
     return below if target - below <= above - target else above
 
 
@@ -65,7 +65,7 @@ def field_at(graph: Graph, g: Floats, x: Floats, i: int) -> float:
 
 
 @subroutine
-def descend(
+def coordinate_descent(
     graph: Graph, g: Floats, box: Floats, x: Floats, first: int, last: int, charge: float, precision: float
 ) -> int:
     """Give the products in a range their best responses in turn until little improves, and return the work done.
@@ -83,7 +83,7 @@ def descend(
                 continue
             product = graph.products[i]
             field = field_at(graph, g, x, i)
-            move = nearest(product, graph.rungs, -field / product.own, box[i, LOW], box[i, HIGH])
+            move = nearest_move(product, graph.rungs, -field / product.own, box[i, LOW], box[i, HIGH])
             if box[i, STAY] == 0 and gain(product.own, field, move) <= charge * product.tags:
                 move = 0.0
             progress += product.own * (move - x[i]) ** 2
@@ -96,7 +96,7 @@ def descend(
 
 @kernel
 def polish(graph: Graph, g: Floats, box: Floats, x: Floats, precision: float) -> int:
-    return descend(graph, g, box, x, 0, len(x), np.nan, precision)
+    return coordinate_descent(graph, g, box, x, 0, len(x), np.nan, precision)
 
 
 @subroutine
@@ -140,7 +140,7 @@ def step_each(
             continue
         product = graph.products[i]
         slope = field[i] + (product.own - metric[i]) * x[i]
-        moves[i] = nearest(product, graph.rungs, -slope / metric[i], box[i, LOW], box[i, HIGH])
+        moves[i] = nearest_move(product, graph.rungs, -slope / metric[i], box[i, LOW], box[i, HIGH])
         gains[i] = gain(metric[i], slope, moves[i]) / product.tags + box[i, STAY]
 
 
@@ -152,5 +152,5 @@ def bracket_each(graph: Graph, box: Floats, down: Floats, up: Floats) -> None:
         if low > high:
             down[i] = up[i] = 0.0
         else:
-            down[i] = around(graph.products[i], graph.rungs, min(max(down[i], low), high))[0]
-            up[i] = around(graph.products[i], graph.rungs, min(max(up[i], low), high))[1]
+            down[i] = adjacent_moves(graph.products[i], graph.rungs, min(max(down[i], low), high))[0]
+            up[i] = adjacent_moves(graph.products[i], graph.rungs, min(max(up[i], low), high))[1]

@@ -9,9 +9,10 @@ import numpy as np
 from priceopt.arrays import Floats
 from priceopt.solver.arguments import whole
 from priceopt.solver.errors import InfeasibleError
-from priceopt.solver.exact import prove_from, quick_answer
-from priceopt.solver.model import movable
+from priceopt.solver.model.quadratic import movable
 from priceopt.solver.problem import Problem
+from priceopt.solver.proving import prove_from
+from priceopt.solver.starts import quick_answer
 from priceopt.solver.work import Work
 
 _SHARES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0)
@@ -47,15 +48,15 @@ def frontier(
     points, previous = list[FrontierPoint](), list[Floats]()
     for budget in sorted({whole("a budget", budget) for budget in budgets}):
         try:
-            launch = problem.with_budget(budget)._launch
-            x = quick_answer(launch)
+            setup = problem.with_budget(budget)._start_setup
+            x = quick_answer(setup)
         except InfeasibleError:
             continue
-        model, gap = launch.model, np.inf
+        model, gap = setup.model, np.inf
         if previous and model.value(previous[0]) < model.value(x):
             x = previous[0]
         if method == "exact":
-            proof = prove_from(launch, x, Work.allowed(work_limit, model.entries))
+            proof = prove_from(setup, x, Work.allowed(work_limit, model.entries))
             x, gap = proof.x, proof.gap(model)
         previous = [x]
         points.append(FrontierPoint(budget, 0.0 - model.value(x), gap))

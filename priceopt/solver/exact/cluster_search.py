@@ -6,18 +6,18 @@ import numpy as np
 
 from priceopt.arrays import Floats, Integers
 from priceopt.kernels import kernel, subroutine
-from priceopt.solver.bounding import bound_by_tags, convexity_of
-from priceopt.solver.layout import HIGH, LOW, STAY, Graph, Rule
-from priceopt.solver.responses import around, continuous, descend, links, value_of
-from priceopt.solver.squeeze import Marks, field_range, squeeze, width
-from priceopt.solver.twins import sort_twins
+from priceopt.solver.exact.bound_tightening import Marks, field_range, tighten, width
+from priceopt.solver.exact.node_bounds import bound_by_tags, convexity_of
+from priceopt.solver.exact.symmetry import break_symmetry
+from priceopt.solver.model.best_response import adjacent_moves, continuous, coordinate_descent, links, value_of
+from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph, OptimalityCondition
 
 _CONVEXITY, _MEASURED = 0, 1
 _ATTEMPTS = 8
 _DAMPING = 2
 
 
-class Task(NamedTuple):
+class SearchTask(NamedTuple):
     """The clusters to search, and the tables that receive each one's best answer for each number of tags."""
 
     graph: Graph
@@ -27,7 +27,7 @@ class Task(NamedTuple):
     twins: Integers
     convexities: Floats
     """Of each cluster; NaN where it is left to the search."""
-    rule: Rule
+    condition: OptimalityCondition
     counted: bool
     """If not, a cluster has one entry, for any number of tags."""
     price: float
@@ -44,7 +44,7 @@ class Task(NamedTuple):
     """By how much an answer that was passed over may beat its entry."""
 
 
-class Scratch(NamedTuple):
+class Workspace(NamedTuple):
     node: Floats
     y: Floats
     centre: Floats
@@ -59,19 +59,19 @@ class Scratch(NamedTuple):
 
 
 @kernel
-def search_clusters(task: Task, scratch: Scratch, allowance: float) -> float:
+def search_clusters(task: SearchTask, workspace: Workspace, allowance: float) -> float:
     """Fill the task's tables, and return the work done."""
     spent = 0.0
     for cluster in range(len(task.losses)):
         first, last = task.starts[cluster], task.starts[cluster + 1]
         share = max((last - first) / (len(task.g) - first), 0.125)
-        spent += _search(task, scratch, cluster, share * (allowance - spent))
+        spent += _search(task, workspace, cluster, share * (allowance - spent))
     return spent
 
 
 @subroutine
-def _search(task: Task, scratch: Scratch, cluster: int, allowance: float) -> float:
-    graph, node, stack = task.graph, scratch.node, scratch.stack
+def _search(task: SearchTask, workspace: Workspace, cluster: int, allowance: float) -> float:
+    graph, node, stack = task.graph, workspace.node, workspace.stack
     first, last = task.starts[cluster], task.starts[cluster + 1]
     size, entries = last - first, task.value_starts[cluster + 1] - task.value_starts[cluster]
     _copy(task.domain, first, stack, 0, size)
@@ -81,25 +81,25 @@ def _search(task: Task, scratch: Scratch, cluster: int, allowance: float) -> flo
         top -= size + 1
         _copy(stack, top, node, first, size)
         affordable = _keep_within_tags(task, node, first, last, entries)
-        if not (affordable and sort_twins(graph, task.twins, node, first, last)):
+        if not (affordable and break_symmetry(graph, task.twins, node, first, last)):
             continue
-        alive, work = squeeze(graph, task.g, task.domain, node, first, last, task.rule, scratch.marks, False)
+        alive, work = tighten(graph, task.g, task.domain, node, first, last, task.condition, workspace.marks, False)
         spent += work
         if not alive:
             continue
-        spent += descend(graph, task.g, node, scratch.y, first, last, task.rule.cheapest, 1e-20)
-        best = min(best, _record(task, scratch.y, cluster))
+        spent += coordinate_descent(graph, task.g, node, workspace.y, first, last, task.condition.cheapest, 1e-20)
+        best = min(best, _record(task, workspace.y, cluster))
         tolerance = task.tolerance * size + 1e-14 * abs(best)
-        undecided = _number_undecided(node, scratch.place, first, last)
-        shortfall, effort = _shortfall(task, scratch, cluster, top + size, undecided, best, tolerance)
+        undecided = _number_undecided(node, workspace.place, first, last)
+        shortfall, effort = _node_gap(task, workspace, cluster, top + size, undecided, best, tolerance)
         spent += effort
         if shortfall <= tolerance or undecided == 0 or spent > allowance or top + 2 * (size + 1) > len(stack):
             task.losses[cluster] = max(task.losses[cluster], shortfall)
             continue
         _copy(node, first, stack, top, size)
         _copy(stack, top, stack, top + size + 1, size + 1)
-        i = _most_influential(task, node, first, last, stack[top + size, _CONVEXITY])
-        _split(graph, i, scratch.y[i], stack, top + i - first, top + size + 1 + i - first)
+        i = _branching_product(task, node, first, last, stack[top + size, _CONVEXITY])
+        _split(graph, i, workspace.y[i], stack, top + i - first, top + size + 1 + i - first)
         top += 2 * (size + 1)
     return spent
 
@@ -112,7 +112,7 @@ def _copy(source: Floats, start: int, target: Floats, to: int, rows: int) -> Non
 
 
 @subroutine
-def _keep_within_tags(task: Task, node: Floats, first: int, last: int, entries: int) -> bool:
+def _keep_within_tags(task: SearchTask, node: Floats, first: int, last: int, entries: int) -> bool:
     """Hold the products for which the cluster has no tags left. Return whether its certain changes fit."""
     if not task.counted:
         return True
@@ -127,11 +127,11 @@ def _keep_within_tags(task: Task, node: Floats, first: int, last: int, entries: 
 
 
 @subroutine
-def _record(task: Task, y: Floats, cluster: int) -> float:
+def _record(task: SearchTask, y: Floats, cluster: int) -> float:
     """Enter `y` in the cluster's table if it is the best with its number of tags, and return its value."""
     first, last = task.starts[cluster], task.starts[cluster + 1]
     value, tags = value_of(task.graph, task.g, y, first, last)
-    value += task.rule.cheapest * tags
+    value += task.condition.cheapest * tags
     tags = tags if task.counted else 0
     entry = task.value_starts[cluster] + tags
     if entry < task.value_starts[cluster + 1] and value < task.values[entry]:
@@ -142,48 +142,48 @@ def _record(task: Task, y: Floats, cluster: int) -> float:
 
 
 @subroutine
-def _shortfall(
-    task: Task, scratch: Scratch, cluster: int, note: int, undecided: int, best: float, tolerance: float
+def _node_gap(
+    task: SearchTask, workspace: Workspace, cluster: int, note: int, undecided: int, best: float, tolerance: float
 ) -> tuple[float, float]:
     """By how much the node may still improve an entry that matters, and the work of finding out."""
-    graph, stack, centre = task.graph, scratch.stack, scratch.centre
+    graph, stack, centre = task.graph, workspace.stack, workspace.centre
     start, first, last = task.value_starts[cluster], task.starts[cluster], task.starts[cluster + 1]
-    bounds = scratch.bounds[: task.value_starts[cluster + 1] - start]
+    bounds = workspace.bounds[: task.value_starts[cluster + 1] - start]
     sweep = (last - first) * (30 + len(bounds)) + 2 * links(graph, first, last)
     spent, convexity, shortfall = 0.0, np.nan, np.inf
     for i in range(first, last):
-        centre[i] = scratch.y[i]
+        centre[i] = workspace.y[i]
     for attempt in range(_ATTEMPTS):
         bound_by_tags(
             graph,
             task.g,
-            scratch.node,
+            workspace.node,
             centre,
             first,
             last,
-            task.rule.cheapest,
+            task.condition.cheapest,
             convexity,
             task.counted,
             bounds,
-            scratch.aim,
+            workspace.aim,
         )
         spent, shortfall = spent + sweep, 0.0
         for tags in range(len(bounds)):
-            scratch.best_bounds[tags] = max(scratch.best_bounds[tags], bounds[tags]) if attempt else bounds[tags]
-            useful = best + task.rule.slack - task.price * max(task.wanted[cluster] - tags, 0)
-            shortfall = max(shortfall, min(task.values[start + tags], useful) - scratch.best_bounds[tags])
+            workspace.best_bounds[tags] = max(workspace.best_bounds[tags], bounds[tags]) if attempt else bounds[tags]
+            useful = best + task.condition.slack - task.price * max(task.wanted[cluster] - tags, 0)
+            shortfall = max(shortfall, min(task.values[start + tags], useful) - workspace.best_bounds[tags])
         if shortfall <= tolerance:
             break
         if attempt == 0:
             # Convexity only grows as products are decided, so a node inherits it until its size has fallen somewhat.
-            if 3 < undecided <= min(len(scratch.dense), 0.8 * stack[note, _MEASURED]):
-                stack[note, _CONVEXITY] = convexity_of(graph, scratch.place, first, last, undecided, scratch.dense)
+            if 3 < undecided <= min(len(workspace.dense), 0.8 * stack[note, _MEASURED]):
+                stack[note, _CONVEXITY] = convexity_of(graph, workspace.place, first, last, undecided, workspace.dense)
                 stack[note, _MEASURED] = undecided
                 spent += undecided * undecided * undecided / 4
             convexity = stack[note, _CONVEXITY]
         elif convexity > 0:  # A Frank-Wolfe step towards the centre that gives the perspective bound.
             for i in range(first, last):
-                centre[i] += (scratch.aim[i] - centre[i]) / (attempt + _DAMPING)
+                centre[i] += (workspace.aim[i] - centre[i]) / (attempt + _DAMPING)
         if not convexity > (0 if attempt else -np.inf):
             break
     return shortfall, spent
@@ -201,7 +201,7 @@ def _number_undecided(node: Floats, place: Integers, first: int, last: int) -> i
 
 
 @subroutine
-def _most_influential(task: Task, node: Floats, first: int, last: int, convexity: float) -> int:
+def _branching_product(task: SearchTask, node: Floats, first: int, last: int, convexity: float) -> int:
     """The product whose range, times that of its field, is widest. A choice of direction counts more."""
     chosen, highest = first, -1.0
     for i in range(first, last):
@@ -228,6 +228,6 @@ def _split(graph: Graph, i: int, y: float, stack: Floats, later: int, sooner: in
         stack[kept, LOW], stack[kept, HIGH], stack[changed, STAY] = np.inf, -np.inf, np.inf
         return
     middle = 0.0 if low < 0 < high else low + 0.499 * (high - low)
-    below, above = around(graph.products[i], graph.rungs, middle)
+    below, above = adjacent_moves(graph.products[i], graph.rungs, middle)
     left, right = (sooner, later) if y <= below else (later, sooner)
     stack[left, HIGH], stack[right, LOW] = below, above

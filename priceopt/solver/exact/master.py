@@ -14,7 +14,7 @@ _PIVOT = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class MasterSolution:
     shares: Floats
     multipliers: Floats
     """They maximise the least charged value of the known answers."""
@@ -23,7 +23,7 @@ class Mixture:
     """The multipliers that would leave their range if they could."""
 
 
-def best_mixture(values: Floats, excesses: Floats, lowest: Floats, highest: Floats) -> Mixture:
+def solve_master(values: Floats, excesses: Floats, lowest: Floats, highest: Floats) -> MasterSolution:
     """Minimise the mixed value, where each row's excess costs `highest` a unit and its room earns `lowest`.
 
     `excesses` has shape (rows, answers).
@@ -58,7 +58,7 @@ def best_mixture(values: Floats, excesses: Floats, lowest: Floats, highest: Floa
     multipliers = np.clip(lowest + tableau[-1, count : count + rows] / scale, lowest, highest)
     pressed = (solution[count + rows :] > 1e-13) | ((solution[count : count + rows] > 1e-13) & (lowest > 0))
     shares = solution[:count] / solution[:count].sum()
-    return Mixture(shares, multipliers, float((values + multipliers @ excesses).min()), pressed)
+    return MasterSolution(shares, multipliers, float((values + multipliers @ excesses).min()), pressed)
 
 
 def _pivot(tableau: Floats, row: int, column: int) -> None:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 
-from priceopt.arrays import Codes, Flags, Floats, Integers, KernelIndices
-from priceopt.kernels import kernel
-from priceopt.solver.layout import HIGH, LOW, STAY, Graph
-from priceopt.solver.responses import add_coupling, bracket_each, charged_value, polish, step_each
+from priceopt.arrays import Flags, Floats, Integers
+from priceopt.solver.model.best_response import add_coupling, bracket_each, charged_value, polish, step_each
+from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph
 
 ROUNDING = 1e-12
 """Two floats this close, as a share of the terms that made them, are taken to be equal."""
@@ -83,14 +82,14 @@ class Model:
         excess[1:] = (self.weights * x).sum(axis=1) - self.at_most
         return excess
 
-    def leeway(self, x: Floats) -> Floats:
+    def row_tolerance(self, x: Floats) -> Floats:
         """The excess in each row that is only rounding."""
         return np.concatenate(([0.0], self.margin + ROUNDING * np.abs(self.weights * x).sum(axis=1)))
 
-    def fits(self, x: Floats) -> bool:
-        return bool((self.excess(x) <= self.leeway(x)).all())
+    def is_feasible(self, x: Floats) -> bool:
+        return bool((self.excess(x) <= self.row_tolerance(x)).all())
 
-    def shifted(self, multipliers: Floats) -> Floats:
+    def linear_term(self, multipliers: Floats) -> Floats:
         """`g` with each limit priced in. The first multiplier is the budget's."""
         return self.g + (multipliers[1:, None] * self.weights).sum(axis=0) if len(self.at_most) else self.g
 
@@ -130,46 +129,6 @@ def _restored(graph: Graph, *rest: Any) -> Model:
     return Model(Graph(*map(usable, graph)), *map(usable, rest))
 
 
-@dataclass(frozen=True, eq=False)
-class Core:
-    """The products that a box leaves undecided, as a model of their own, sorted into independent clusters."""
-
-    model: Model
-    members: Integers
-    starts: Integers
-    """Cluster c is products `starts[c]` up to `starts[c + 1]` of the model."""
-    fixed: Floats
-
-    def expand(self, x: Floats) -> Floats:
-        whole = self.fixed.copy()
-        whole[self.members] = x
-        return whole
-
-
-def core_of(model: Model, box: Floats) -> Core:
-    size, links = model.size, len(model.graph.data)
-    fixed, members, starts = np.empty(size), np.empty(size, np.int64), np.empty(size + 1, np.int64)
-    indptr, indices, data = np.empty(size + 1, np.uint32), np.empty(links, np.uint32), np.empty(links)
-    count, clusters = _gather(model.graph, box, fixed, np.empty(size, np.int32), members, starts, indptr, indices, data)
-    members, links = members[:count], int(indptr[count])
-    field, used = model.field(fixed), model.weights * fixed
-    inner = Model(
-        Graph(
-            model.graph.products.take(members), model.graph.rungs, indptr[: count + 1], indices[:links], data[:links]
-        ),
-        field[members],
-        box.take(members, axis=0),
-        model.stated.take(members, axis=0),
-        model.tag_cost,
-        model.budget - int(model.tags @ (fixed != 0)),
-        model.weights.take(members, axis=1),
-        model.at_most - used.sum(axis=1),
-        model.margin + ROUNDING * np.abs(used).sum(axis=1),
-        model.value(fixed),
-    )
-    return Core(inner, members, starts[: clusters + 1], fixed)
-
-
 def movable(box: Floats) -> Flags:
     return box[:, LOW] <= box[:, HIGH]
 
@@ -181,47 +140,3 @@ def contains(box: Floats, x: Floats) -> bool:
 def hold(box: Floats, products: Flags | Integers) -> None:
     """Take away the moves of some products."""
     box[products, LOW], box[products, HIGH] = np.inf, -np.inf
-
-
-_DECIDED, _WAITING = -2, -1
-
-
-@kernel
-def _gather(
-    graph: Graph,
-    box: Floats,
-    fixed: Floats,
-    position: Codes,
-    members: Integers,
-    starts: Integers,
-    indptr: KernelIndices,
-    indices: KernelIndices,
-    data: Floats,
-) -> tuple[int, int]:
-    """List the undecided products breadth first, and copy the links among them."""
-    for i in range(len(fixed)):
-        left, right = min(box[i, LOW], box[i, STAY]), max(box[i, HIGH], -box[i, STAY])
-        fixed[i] = left if left == right else 0.0
-        position[i] = _DECIDED if left == right else _WAITING
-    count = clusters = done = links = 0
-    indptr[0] = starts[0] = 0
-    for seed in range(len(fixed)):
-        if position[seed] != _WAITING:
-            continue
-        position[seed], members[count] = count, seed
-        count += 1
-        while done < count:
-            i = members[done]
-            for entry in range(graph.indptr[i], graph.indptr[i + 1]):
-                j = graph.indices[entry]
-                if position[j] == _WAITING:
-                    position[j], members[count] = count, j
-                    count += 1
-                if position[j] != _DECIDED:
-                    indices[links], data[links] = position[j], graph.data[entry]
-                    links += 1
-            done += 1
-            indptr[done] = links
-        clusters += 1
-        starts[clusters] = count
-    return count, clusters

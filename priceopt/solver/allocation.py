@@ -11,14 +11,14 @@ import numpy as np
 
 from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.arguments import whole
-from priceopt.solver.budget import PRECISION, price_tags
-from priceopt.solver.dual import natural_units
 from priceopt.solver.errors import InfeasibleError, NotFoundError
-from priceopt.solver.exact import prove_from, quick_answer
-from priceopt.solver.gpa import Launch
-from priceopt.solver.knapsack import Split, best_split
-from priceopt.solver.limits import price_limits
+from priceopt.solver.exact.branch_and_bound import solve_dual
+from priceopt.solver.exact.dual import multiplier_scales
+from priceopt.solver.exact.knapsack import KnapsackSolution, solve_knapsack
+from priceopt.solver.exact.tag_budget import PRECISION, solve_tag_dual
 from priceopt.solver.problem import Problem
+from priceopt.solver.proving import prove_from
+from priceopt.solver.starts import StartSetup, quick_answer
 from priceopt.solver.work import Work
 
 _ROUNDS = 200
@@ -31,7 +31,7 @@ class Allocation:
     """A proven ceiling on the summed profit under any split."""
 
 
-class _Part:
+class _ValueFunction:
     """What is known of one problem at each budget up to its own."""
 
     def __init__(self, problem: Problem, total: int) -> None:
@@ -41,25 +41,25 @@ class _Part:
         self.probed: set[int] = set()
         self.proven: dict[int, float] = {}
 
-    def launch(self, budget: int) -> Launch:
+    def setup(self, budget: int) -> StartSetup:
         if self._problem.max_changes != budget:
             self._problem = self._problem.with_budget(budget)
-        return self._problem._launch
+        return self._problem._start_setup
 
     def probe(self, budget: int, work: Work) -> None:
         """Add the lines of the relaxations about this budget."""
         if budget in self.probed:
             return
         self.probed.add(budget)
-        launch = self.launch(budget)
-        work.spend(launch.effort)
+        setup = self.setup(budget)
+        work.spend(setup.effort)
         if len(self.model.at_most):
-            dual = price_limits(launch.model, launch.multipliers, natural_units(self.model), OPTIMAL_GAP, work)
+            dual = solve_dual(setup.model, setup.multipliers, multiplier_scales(self.model), OPTIMAL_GAP, work)
             points = dual.points
-            self._lift(budget, dual.bound)
+            self._raise_bound(budget, dual.bound)
         else:
             # Not the launch's model, whose box may hold only the optimum of its own budget.
-            points = price_tags(replace(self.model, budget=budget), quick_answer(launch), work).points
+            points = solve_tag_dual(replace(self.model, budget=budget), quick_answer(setup), work).points
         spare = budget - np.arange(len(self.floor))
         for point in points:
             np.maximum(self.floor, point.bound + point.multipliers[0] * spare, out=self.floor)
@@ -68,14 +68,14 @@ class _Part:
         """The best value found at this budget; +inf if it has no answer."""
         if budget not in self.proven:
             try:
-                proof = prove_from(self.launch(budget), quick_answer(self.launch(budget)), work)
+                proof = prove_from(self.setup(budget), quick_answer(self.setup(budget)), work)
                 self.proven[budget], bound = proof.value, proof.bound
             except InfeasibleError as error:
                 self.proven[budget], bound = np.inf, -np.inf if isinstance(error, NotFoundError) else np.inf
-            self._lift(budget, bound)
+            self._raise_bound(budget, bound)
         return self.proven[budget]
 
-    def _lift(self, budget: int, bound: float) -> None:
+    def _raise_bound(self, budget: int, bound: float) -> None:
         """Fewer tags cannot do better."""
         np.maximum(self.floor[: budget + 1], bound, out=self.floor[: budget + 1])
 
@@ -89,7 +89,7 @@ def share_budget(problems: Sequence[Problem], max_changes: int, work_limit: floa
         InfeasibleError: If no split has room for every problem's forced changes and limits.
     """
     total = whole("max_changes", max_changes)
-    parts = [_Part(problem, total) for problem in problems]
+    parts = [_ValueFunction(problem, total) for problem in problems]
     if (forced := sum(part.model.forced_tags for part in parts)) > total:
         raise InfeasibleError(f"the forced changes need {forced} tags, but max_changes is {total}")
     if not parts:
@@ -100,7 +100,7 @@ def share_budget(problems: Sequence[Problem], max_changes: int, work_limit: floa
     return Allocation(_with_spare_tags(problems, budgets, total), ceiling)
 
 
-def _search(parts: Sequence[_Part], total: int, work: Work) -> tuple[list[int], float]:
+def _search(parts: Sequence[_ValueFunction], total: int, work: Work) -> tuple[list[int], float]:
     """Probe each split that the floors suggest, and prove it once they suggest it again."""
     budgets, bound = _by_gain(parts, total), -np.inf
     best, least, solved = budgets, np.inf, []
@@ -114,7 +114,7 @@ def _search(parts: Sequence[_Part], total: int, work: Work) -> tuple[list[int], 
             solved.append(budgets)
             if (value := _prove_split(pairs, work)) < least:
                 best, least = budgets, value
-        split = _best_by_floors(parts, total)
+        split = _best_by_bounds(parts, total)
         bound = max(bound, split.bound)
         done = least < np.inf and (hurried or least - bound <= OPTIMAL_GAP * abs(least))
         if done or split.tags is None or (budgets := split.tags.tolist()) in solved:
@@ -124,7 +124,7 @@ def _search(parts: Sequence[_Part], total: int, work: Work) -> tuple[list[int], 
     return best, min(bound, least)
 
 
-def _prove_split(pairs: Sequence[tuple[_Part, int]], work: Work) -> float:
+def _prove_split(pairs: Sequence[tuple[_ValueFunction, int]], work: Work) -> float:
     value, allowance = 0.0, max(work.left, 0.2 * work.limit) / (2 * len(pairs))
     for part, budget in pairs:
         with work.part(allowance) as share:
@@ -132,13 +132,13 @@ def _prove_split(pairs: Sequence[tuple[_Part, int]], work: Work) -> float:
     return value
 
 
-def _by_gain(parts: Sequence[_Part], total: int) -> list[int]:
+def _by_gain(parts: Sequence[_ValueFunction], total: int) -> list[int]:
     """A first split: the forced tags, and then the highest gains at the baseline."""
     gains, owners = [], []
     for index, part in enumerate(parts):
         model = part.model
         single = model.step(
-            np.zeros(model.size), model.shifted(part.launch(len(part.floor) - 1).multipliers), model.own
+            np.zeros(model.size), model.linear_term(part.setup(len(part.floor) - 1).multipliers), model.own
         )[1]
         gains.append(np.sort(np.repeat(single, np.minimum(model.tags, len(part.floor))))[::-1][: len(part.floor) - 1])
         owners.append(np.full(len(gains[-1]), index))
@@ -146,13 +146,13 @@ def _by_gain(parts: Sequence[_Part], total: int) -> list[int]:
     return [int(count) for count in np.bincount(winners, minlength=len(parts))]
 
 
-def _best_by_floors(parts: Sequence[_Part], total: int) -> Split:
+def _best_by_bounds(parts: Sequence[_ValueFunction], total: int) -> KnapsackSolution:
     floors = np.concatenate([part.floor for part in parts])
     tags = np.concatenate([np.arange(len(part.floor)) for part in parts])
     starts = np.append(np.flatnonzero(tags == 0), len(tags))
     finite = floors[np.isfinite(floors)]
     if not finite.size:
-        return Split(None, np.inf)
+        return KnapsackSolution(None, np.inf)
 
     def wanted(price: float) -> int:
         return sum(int(part.argmin()) for part in np.split(floors + price * tags, starts[1:-1]))
@@ -161,8 +161,8 @@ def _best_by_floors(parts: Sequence[_Part], total: int) -> Split:
     while low < (middle := 0.5 * (low + high)) < high and high - low > 1e-14 * high:
         low, high = (middle, high) if wanted(middle) > total else (low, middle)
     tolerance = PRECISION * sum(abs(float(part.floor[-1])) for part in parts if np.isfinite(part.floor[-1]))
-    split = best_split(floors + high * tags, starts, total, high, tolerance, Work(np.inf))
-    return Split(split.tags, split.bound - high * total)
+    split = solve_knapsack(floors + high * tags, starts, total, high, tolerance, Work(np.inf))
+    return KnapsackSolution(split.tags, split.bound - high * total)
 
 
 def _with_spare_tags(problems: Sequence[Problem], budgets: Sequence[int], total: int) -> tuple[int, ...]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from priceopt.arrays import Floats, Integers
 from priceopt.kernels import kernel, subroutine
-from priceopt.solver.layout import HIGH, LOW, STAY, Graph
-from priceopt.solver.model import Model
-from priceopt.solver.responses import around
+from priceopt.solver.model.best_response import adjacent_moves
+from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph
+from priceopt.solver.model.quadratic import Model
 
 NO_TWIN = -1
 _LOOK_BACK = 64
@@ -20,12 +20,14 @@ def find_twins(model: Model) -> Integers:
     # What that ignores is within the padding of the squeeze.
     fraction, exponent = np.frexp(model.g)
     g = np.ldexp(np.rint(fraction * 2.0**43), exponent - 43)
-    _link(model.graph, g, model.stated, model.weights, order, np.zeros(model.size), twins)
+    _chain_twins(model.graph, g, model.stated, model.weights, order, np.zeros(model.size), twins)
     return twins
 
 
 @kernel
-def _link(graph: Graph, g: Floats, box: Floats, weights: Floats, order: Integers, row: Floats, twins: Integers) -> None:
+def _chain_twins(
+    graph: Graph, g: Floats, box: Floats, weights: Floats, order: Integers, row: Floats, twins: Integers
+) -> None:
     for place in range(len(order)):
         i = order[place]
         for earlier in range(place - 1, max(place - _LOOK_BACK, 0) - 1, -1):
@@ -69,7 +71,7 @@ def _same_links(graph: Graph, row: Floats, i: int, j: int) -> bool:
 
 
 @subroutine
-def sort_twins(graph: Graph, twins: Integers, box: Floats, first: int, last: int) -> bool:
+def break_symmetry(graph: Graph, twins: Integers, box: Floats, first: int, last: int) -> bool:
     """Shrink a range of the box so that no product is above its earlier twin. Return whether any answer is left."""
     for place in range(2 * (last - first)):
         # Ceilings pass down the chains, and then floors pass back up.
@@ -87,11 +89,11 @@ def sort_twins(graph: Graph, twins: Integers, box: Floats, first: int, last: int
             if box[i, STAY] > 0:
                 return False
         elif sign * box[i, side] > end:
-            below, above = around(graph.products[i], graph.rungs, sign * end)
+            below, above = adjacent_moves(graph.products[i], graph.rungs, sign * end)
             box[i, side] = below if forward else above
     return True
 
 
 @kernel
-def sort_all_twins(graph: Graph, twins: Integers, box: Floats) -> bool:
-    return sort_twins(graph, twins, box, 0, len(twins))
+def break_all_symmetry(graph: Graph, twins: Integers, box: Floats) -> bool:
+    return break_symmetry(graph, twins, box, 0, len(twins))

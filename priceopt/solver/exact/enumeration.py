@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from priceopt.arrays import Floats
-from priceopt.solver.beam import Pricing, Stage, cheapest_departures
-from priceopt.solver.layout import HIGH, LOW, STAY
-from priceopt.solver.model import Core, Model, core_of
-from priceopt.solver.relaxation import point_at
-from priceopt.solver.work import CALL, Work
+from priceopt.solver.exact.lagrangian import dual_point
+from priceopt.solver.heuristics.beam import RowPenalties, Stage, beam_search
+from priceopt.solver.model.layout import HIGH, LOW, STAY
+from priceopt.solver.model.quadratic import Model
+from priceopt.solver.model.reduction import ReducedModel, reduce_model
+from priceopt.solver.work import CALL_STEPS, Work
 
 _MOST_PRODUCTS = 2000
 _MOST_PRICES = 200
@@ -36,17 +37,17 @@ class _Table:
         return Stage(self.costs[1 : len(answers)], uses[:, 1:] - uses[:, :1])
 
 
-def solve_by_listing(
-    model: Model, box: Floats, pricing: Pricing, ceiling: float, width: int, work: Work
+def solve_by_enumeration(
+    model: Model, box: Floats, penalties: RowPenalties, ceiling: float, width: int, work: Work
 ) -> tuple[Floats | None, float]:
     """A candidate from the box, and a bound on its answers below `ceiling`; (None, -inf) if there are too many."""
-    core = core_of(model, box)
-    inner = core.model
-    work.spend(3 * CALL + 10 * model.size)
-    if not (tables := _tables(core, pricing.multipliers, work)):
+    reduced = reduce_model(model, box)
+    inner = reduced.model
+    work.spend(3 * CALL_STEPS + 10 * model.size)
+    if not (tables := _tables(reduced, penalties.multipliers, work)):
         return None, -np.inf
     x = np.concatenate([table.answers[0] for table in tables])
-    base = point_at(inner, pricing.multipliers, x).charged
+    base = dual_point(inner, penalties.multipliers, x).charged
     slack = ceiling - base
 
     # The dearest departures come first: few combinations of them fit the slack, so the states multiply late.
@@ -54,23 +55,23 @@ def solve_by_listing(
     stages = [table.departures(inner, slack) for table in tables]
     width = min(width, _MOST_STATES // (1 + max((len(stage.costs) for stage in stages), default=0)))
     # The beam is given room for rounding. It counts that room as waste, which must not raise the bound.
-    rounding = 0.5 * inner.leeway(np.maximum(-inner.box[:, LOW], inner.box[:, HIGH]))
-    spare = 2 * float(pricing.multipliers @ rounding)
-    taken, bound = cheapest_departures(stages, inner.excess(x) - rounding, pricing, slack + spare, width, work)
+    rounding = 0.5 * inner.row_tolerance(np.maximum(-inner.box[:, LOW], inner.box[:, HIGH]))
+    spare = 2 * float(penalties.multipliers @ rounding)
+    taken, bound = beam_search(stages, inner.excess(x) - rounding, penalties, slack + spare, width, work)
     for stage, departure in taken.items():
         x[tables[stage].cluster] = tables[stage].answers[departure + 1]
-    return core.expand(x), ceiling if bound >= slack + spare else base + bound - spare
+    return reduced.expand(x), ceiling if bound >= slack + spare else base + bound - spare
 
 
-def _tables(core: Core, multipliers: Floats, work: Work) -> list[_Table]:
+def _tables(reduced: ReducedModel, multipliers: Floats, work: Work) -> list[_Table]:
     """Empty if there are too many answers."""
-    model = core.model
+    model = reduced.model
     if model.size > _MOST_PRODUCTS or not (prices := _prices(model, work)):
         return []
-    clusters = [slice(first, last) for first, last in itertools.pairwise(core.starts)]
+    clusters = [slice(first, last) for first, last in itertools.pairwise(reduced.starts)]
     if any(math.prod(map(len, prices[cluster])) > _MOST_ANSWERS for cluster in clusters):
         return []
-    coupling, g, tables = model.coupling(), model.shifted(multipliers), []
+    coupling, g, tables = model.coupling(), model.linear_term(multipliers), []
     for cluster in clusters:
         answers = np.stack(np.meshgrid(*prices[cluster], copy=False), axis=-1).reshape(-1, len(prices[cluster]))
         fields = g[cluster] + 0.5 * model.own[cluster] * answers
@@ -80,7 +81,7 @@ def _tables(core: Core, multipliers: Floats, work: Work) -> list[_Table]:
         charged = (answers * fields).sum(axis=1) + (model.tag_cost + multipliers[0]) * tags
         order = np.argsort(charged, kind="stable")
         tables.append(_Table(cluster, answers[order], charged[order] - charged[order[0]]))
-        work.spend(CALL + 10 * answers.size)
+        work.spend(CALL_STEPS + 10 * answers.size)
     return tables
 
 
@@ -96,5 +97,5 @@ def _prices(model: Model, work: Work) -> list[Floats]:
             return []
         after = np.nextafter(np.where(more, columns[-1], 0.0), np.inf)
         columns.append(np.where(more, model.bracket(after, after)[1], np.nan))
-        work.spend(CALL / 4 + 10 * model.size)
+        work.spend(CALL_STEPS / 4 + 10 * model.size)
     return [row[~np.isnan(row)] for row in np.array(columns).T]

@@ -12,14 +12,16 @@ LARGEST_TABLE = 40_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Split:
+class KnapsackSolution:
     tags: Integers | None
     """For each part; None if no split was found."""
     bound: float
     """No split has a lower sum of charged values plus the price of the tags left over."""
 
 
-def best_split(charged: Floats, starts: Integers, budget: int, price: float, tolerance: float, work: Work) -> Split:
+def solve_knapsack(
+    charged: Floats, starts: Integers, budget: int, price: float, tolerance: float, work: Work
+) -> KnapsackSolution:
     """`charged[starts[c] + t]` is the value of part c with t tags, plus `price * t`; +inf where it has none.
 
     Take each part's least entry as a base. Leaving the base never pays in itself, so some optimum has no group of
@@ -28,13 +30,13 @@ def best_split(charged: Floats, starts: Integers, budget: int, price: float, tol
     """
     least = np.minimum.reduceat(charged, starts[:-1])
     if np.isinf(least).any():
-        return Split(None, np.inf)
+        return KnapsackSolution(None, np.inf)
     entries = np.diff(starts)
     extra, floor = charged - np.repeat(least, entries), float(least.sum())
     base = np.empty(len(entries), np.int64)
     room = _fill_with_ties(extra, starts, budget, tolerance / len(entries), base)
     if room == 0 or (room > 0 and price == 0):
-        return Split(base, floor)
+        return KnapsackSolution(base, floor)
 
     extra[starts[:-1] + base] = 0.0  # Lowering an entry keeps the bound valid.
     if room > 0:
@@ -44,11 +46,11 @@ def best_split(charged: Floats, starts: Integers, budget: int, price: float, tol
     parts, longest = np.flatnonzero(reach), int(reach.max())
     window = min(int(reach.sum()), longest * (longest + 1) + abs(room))
     if len(parts) * (2 * window + 1) > LARGEST_TABLE:
-        return Split(base if room > 0 else None, floor)
+        return KnapsackSolution(base if room > 0 else None, floor)
     work.spend(int(np.count_nonzero(departure)) * window)
     choices = np.empty((len(parts), 2 * window + 1), np.int32)
-    cost = _programme(extra, starts, parts, base, room, price, choices, np.empty((2, 2 * window + 1)))
-    return Split(base if np.isfinite(cost) else None, floor + cost)
+    cost = _dynamic_programme(extra, starts, parts, base, room, price, choices, np.empty((2, 2 * window + 1)))
+    return KnapsackSolution(base if np.isfinite(cost) else None, floor + cost)
 
 
 @kernel
@@ -70,7 +72,7 @@ def _fill_with_ties(extra: Floats, starts: Integers, budget: int, tie: float, ba
 
 
 @kernel
-def _programme(
+def _dynamic_programme(
     extra: Floats,
     starts: Integers,
     parts: Integers,

@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from priceopt.arrays import Floats
 from priceopt.kernels import subroutine
-from priceopt.solver.layout import Graph
+from priceopt.solver.model.layout import Graph
 
 _AHEAD = 24
 

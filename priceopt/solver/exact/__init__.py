@@ -1,0 +1,1 @@
+"""Methods that bound the optimum: Lagrangian relaxation, bound tightening, and branch and bound."""
