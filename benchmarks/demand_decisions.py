@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from priceopt.demand import Demand
 from priceopt.inputs import RegionInputs
-from priceopt.planning import plan_week, read_brief
+from priceopt.planning import plan_week, read_run_inputs
 from priceopt.rules import formulate, price_table
 from priceopt.sample import TrueDemand, write_sample
 from priceopt.solver import solve
@@ -69,7 +69,7 @@ def outcomes(products: int, regions: int, weeks: int, seed: int) -> dict[str, Ou
         for name, overrides in RULES.items():
             (plan,) = plan_week(root, chain.week, [region], overrides).regions
             true = true_uplift(truth, np.asarray(plan.prices["new_price"]) / 100)
-            best = best_uplift(read_brief(root, chain.week, overrides=overrides).inputs.region(region), truth)
+            best = best_uplift(read_run_inputs(root, chain.week, overrides=overrides).inputs.region(region), truth)
             low, high = plan.summary.uplift_interval
             found[name] = Outcome(true, max(best, true), plan.summary.uplift, low <= true <= high)
     return found

@@ -19,7 +19,7 @@ from priceopt.demand import fit_models
 from priceopt.demand.fitting import fit_chain
 from priceopt.demand.history import read_history
 from priceopt.demand.models import tabulate
-from priceopt.demand.regressors import Market, calendar_drivers, offer_drivers
+from priceopt.demand.regressors import Market, calendar_regressors, offer_regressors
 from priceopt.demand.shrinkage import PRIOR_MEAN
 from priceopt.demand.tangent import fitted_demand
 from priceopt.inputs import load_sales, read_settings, read_week
@@ -69,10 +69,10 @@ class Chain:
         """The statsmodels loop and its number of series. The regressors are built before the clock starts."""
         history = read_history(next(iter(self.sources.values())).table)
         prior = np.tile(PRIOR_MEAN, (len(history.skus), 1))
-        drivers = offer_drivers(Market.of(history, self.products), history.offer, prior)
-        calendar = calendar_drivers(history, np.arange(history.weeks))
+        regressors = offer_regressors(Market.of(history, self.products), history.offer, prior)
+        calendar = calendar_regressors(history, np.arange(history.weeks))
         whole = np.flatnonzero(history.exposure.all(axis=1))[:LOOPED_SERIES]
-        designs = [(history.units[i], np.vstack([np.ones(history.weeks), drivers[:, i], calendar]).T) for i in whole]
+        designs = [(history.units[i], np.vstack([np.ones(history.weeks), regressors[:, i], calendar]).T) for i in whole]
 
         def run() -> None:
             with warnings.catch_warnings(action="ignore"):  # A product without promotions has columns of zeros.

@@ -61,7 +61,7 @@ def score_holdout(
     units = np.asarray(table["units"])
     if not units.any():
         raise InputError(Finding("bad holdout", f"nothing was sold from {start} on: hold out more weeks"))
-    forecasts = [_fill_newcomers(table, model) for model in MODELS]
+    forecasts = [_fill_new_products(table, model) for model in MODELS]
     scores = {
         "model": MODELS,
         "wape": [np.abs(forecast - units).sum() / units.sum() for forecast in forecasts],
@@ -93,7 +93,7 @@ def _predict(start: int, weeks: int, fitted: FittedRegion) -> tuple[pa.Table, tu
     return pa.table(columns), fitted.findings
 
 
-def _fill_newcomers(table: pa.Table, model: str) -> Floats:
+def _fill_new_products(table: pa.Table, model: str) -> Floats:
     """A product without history in a region gets the forecasts of its other regions, its category or the chain."""
     forecast = np.array(table[model], dtype=np.float64)
     known = ~np.isnan(forecast)

@@ -9,6 +9,9 @@ from priceopt.demand.regressors import MIN_PRICE_RANGE, PRICE
 _MIN_WEEKS, _MIN_SELLING_WEEKS, _DORMANT_WEEKS = 8, 6, 13
 _MAX_OWN_ERROR = 4.0
 """Past this, the product's own sales fit almost any elasticity."""
+_STRONG_ERROR, _STRONG_SHARE = 0.3, 0.15
+_FAIR_ERROR, _FAIR_SHARE = 1.0, 0.35
+"""The largest standard error of each grade: this much, or this share of the elasticity if that is more."""
 
 SHORTFALLS = {
     "dormant": f"it has not sold for {_DORMANT_WEEKS} weeks or more",
@@ -36,7 +39,7 @@ def grade(fit: Fit) -> tuple[Strings, Strings]:
         "unclear": (estimate.own_error > _MAX_OWN_ERROR) | ~_usable(elasticity, error),
     }
     shortfall = np.select([faults[name] for name in SHORTFALLS], list(SHORTFALLS), "")
-    sound = np.where(error <= np.maximum(0.3, -0.15 * elasticity), "strong", "fair")
+    sound = np.where(error <= np.maximum(_STRONG_ERROR, -_STRONG_SHARE * elasticity), "strong", "fair")
     return np.select([shortfall == "", shortfall == "never repriced"], [sound, "none"], "weak"), shortfall
 
 
@@ -46,4 +49,4 @@ def can_borrow(shortfall: Strings, elasticity: Floats, shared_error: Floats) -> 
 
 
 def _usable(elasticity: Floats, error: Floats) -> Flags:
-    return error <= np.maximum(1.0, -0.35 * elasticity)
+    return error <= np.maximum(_FAIR_ERROR, -_FAIR_SHARE * elasticity)

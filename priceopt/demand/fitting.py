@@ -1,4 +1,4 @@
-"""Fit a whole chain: measure each region, pool the measurements, then finish each region with what all have shown."""
+"""Fit a whole chain: regress each region, pool the likelihoods, then finish each region with its posterior."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -13,15 +13,17 @@ from priceopt.arrays import Flags, Integers
 from priceopt.demand.forecast import Estimate, Fit, estimate
 from priceopt.demand.groups import positions, ratio
 from priceopt.demand.history import History, read_history, sales_before
-from priceopt.demand.regression import Measurement, measure
+from priceopt.demand.regression import RegionEvidence, regress
 from priceopt.demand.regressors import Market, category_numbers
 from priceopt.demand.shrinkage import pool
 from priceopt.errors import Finding
 from priceopt.parallel import ParallelMap, Result
 from priceopt.weeks import Week
 
-_TRACED_PRODUCTS, _TRACED_REGIONS = 200, 16
-"""The sample whose weekly surprises are compared between regions."""
+_SAMPLED_PRODUCTS, _SAMPLED_REGIONS = 200, 16
+"""The sample whose weekly residuals are compared between regions."""
+_WEEK_NUMBERS = 2**20
+"""More than any week's number, so that a product and a week make one key."""
 
 
 class SalesSource(Protocol):
@@ -50,9 +52,11 @@ def fit_chain(
     """Fit on the weeks before `week`. A fit is large, so `finish` turns it into a result where it was made."""
     regions = sorted(sources)
     products = products.select(["sku", "category"]).sort_by("sku")
-    measured = parallel_map("Measuring demand", partial(_measure, products, week), [sources[name] for name in regions])
-    estimates = _pooled({name: found for name, found in zip(regions, measured, strict=True) if found}, products)
-    del measured
+    regressed = parallel_map("Measuring demand", partial(_regress, products, week), [sources[name] for name in regions])
+    estimates = _pooled(
+        {name: evidence for name, evidence in zip(regions, regressed, strict=True) if evidence}, products
+    )
+    del regressed
     items = [(name, sources[name], estimates.get(name)) for name in regions]
     return dict(
         zip(regions, parallel_map("Fitting demand", partial(_finish, products, week, finish), items), strict=True)
@@ -65,52 +69,56 @@ def _learn_from(sales: pa.Table, products: pa.Table) -> tuple[History, Market]:
 
 
 @dataclass(frozen=True)
-class _Measured:
+class _Regressed:
     product: Integers
     """Positions in the chain's products."""
-    traced: Flags
+    sampled: Flags
     first_week: int
-    found: Measurement
+    evidence: RegionEvidence
 
 
-def _measure(products: pa.Table, week: Week, source: SalesSource) -> _Measured | None:
+def _regress(products: pa.Table, week: Week, source: SalesSource) -> _Regressed | None:
     sales = sales_before(source.read()[0], week)
     if not sales.num_rows:
         return None
     history, market = _learn_from(sales, products)
     # Every region that sells the same range picks the same products.
-    traced = np.arange(len(history.skus)) % math.ceil(len(history.skus) / _TRACED_PRODUCTS) == 0
-    return _Measured(
-        positions(history.skus, products["sku"]), traced, history.first_week, measure(history, market, traced)
+    sampled = np.arange(len(history.skus)) % math.ceil(len(history.skus) / _SAMPLED_PRODUCTS) == 0
+    return _Regressed(
+        positions(history.skus, products["sku"]), sampled, history.first_week, regress(history, market, sampled)
     )
 
 
-def _pooled(measured: Mapping[str, _Measured], products: pa.Table) -> dict[str, Estimate]:
-    if not measured:
+def _pooled(regressed: Mapping[str, _Regressed], products: pa.Table) -> dict[str, Estimate]:
+    if not regressed:
         return {}
     # Products without sales are left out, so that adding one to the list changes no other's numbers.
-    sold = np.unique(np.concatenate([region.product for region in measured.values()]))
-    regions = [(np.searchsorted(sold, region.product), region.found) for region in measured.values()]
+    sold = np.unique(np.concatenate([region.product for region in regressed.values()]))
+    regions = [(np.searchsorted(sold, region.product), region.evidence) for region in regressed.values()]
     own_precision = np.zeros(len(sold))
-    for product, found in regions:
-        own_precision[product] += found.own_precision
+    for product, evidence in regions:
+        own_precision[product] += evidence.own_precision
     category = category_numbers(products["sku"].take(sold), products)
-    beliefs = pool([(product, found.likelihood) for product, found in regions], category, _echo([*measured.values()]))
+    posteriors = pool(
+        [(product, evidence.likelihood) for product, evidence in regions],
+        category,
+        _region_correlation([*regressed.values()]),
+    )
     return {
-        name: estimate(belief, own_precision[product], found.implausible)
-        for name, (product, found), belief in zip(measured, regions, beliefs, strict=True)
+        name: estimate(posterior, own_precision[product], evidence.implausible)
+        for name, (product, evidence), posterior in zip(regressed, regions, posteriors, strict=True)
     }
 
 
-def _echo(regions: Sequence[_Measured]) -> float:
-    """The correlation between regions of the surprises that bear on elasticities."""
-    keys, pulls = [], []
-    for region in regions[:: math.ceil(len(regions) / _TRACED_REGIONS)]:
-        weeks = region.first_week + np.arange(region.found.traces.shape[1])
-        keys.append((region.product[region.traced, None] * 2**20 + weeks).ravel())
-        pulls.append(region.found.traces.ravel())
-    cell, pull = np.unique(np.concatenate(keys), return_inverse=True)[1], np.concatenate(pulls)
-    count, total, squares = (np.bincount(cell, values) for values in (None, pull, pull**2))
+def _region_correlation(regions: Sequence[_Regressed]) -> float:
+    """The intraclass correlation of the score residuals, between the regions that share a product and a week."""
+    keys, scores = [], []
+    for region in regions[:: math.ceil(len(regions) / _SAMPLED_REGIONS)]:
+        weeks = region.first_week + np.arange(region.evidence.score_residuals.shape[1])
+        keys.append((region.product[region.sampled, None] * _WEEK_NUMBERS + weeks).ravel())
+        scores.append(region.evidence.score_residuals.ravel())
+    cell, score = np.unique(np.concatenate(keys), return_inverse=True)[1], np.concatenate(scores)
+    count, total, squares = (np.bincount(cell, values) for values in (None, score, score**2))
     return float(np.clip(ratio((total**2 - squares).sum(), ((count - 1) * squares).sum()), 0, 1))
 
 

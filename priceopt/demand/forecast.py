@@ -9,14 +9,16 @@ from priceopt.arrays import Flags, Floats, Integers
 from priceopt.demand.groups import ratio
 from priceopt.demand.history import RECENT_WEEKS, History, Offer
 from priceopt.demand.holidays import holiday_lift
-from priceopt.demand.level import follow_level
-from priceopt.demand.regression import STEEPEST
-from priceopt.demand.regressors import PRICE, RIVALS, TREND, Market, calendar_drivers, effect, offer_drivers
-from priceopt.demand.residuals import Surprises, nearby_rate, relative
-from priceopt.demand.shrinkage import Belief
+from priceopt.demand.level import filter_level
+from priceopt.demand.regression import MIN_ELASTICITY
+from priceopt.demand.regressors import PRICE, RIVALS, TREND, Market, calendar_regressors, effect, offer_regressors
+from priceopt.demand.residuals import Residuals, moving_rate, normalised
+from priceopt.demand.shrinkage import Posterior
 
 _MAX_DIVERSION = 0.9
 """Of the sales that a dearer product loses, some always leave the category."""
+_MAX_ELASTICITY = -0.01
+"""The solver needs every slope to fall."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Estimate:
     """What the whole chain's sales say about each of a region's products."""
 
     coefficients: Floats
+    """As (products, REGRESSORS); the other fields are (products,)."""
     standard_error: Floats
     shared_error: Floats
     diversion_error: Floats
@@ -33,24 +36,24 @@ class Estimate:
     """Sales rose with the price, or fell faster than price can explain."""
 
 
-def estimate(belief: Belief, own_precision: Floats, implausible: Floats) -> Estimate:
-    """The mean of the belief, given that demand falls with a product's own price and not with its rivals' prices."""
-    mean, variance = belief.mean[:, PRICE], belief.covariance[:, PRICE, PRICE]
+def estimate(posterior: Posterior, own_precision: Floats, implausible: Floats) -> Estimate:
+    """The mean of the posterior, given that demand falls with a product's own price and not with its rivals' prices."""
+    mean, variance = posterior.mean[:, PRICE], posterior.covariance[:, PRICE, PRICE]
     error = np.sqrt(variance)
     # The mean of a normal distribution cut off at zero; erfcx keeps it accurate far out in either tail.
     below_zero = mean - error * np.sqrt(2 / np.pi) / erfcx(mean / error / np.sqrt(2))
-    elasticity = np.clip(below_zero, STEEPEST, -0.01)
-    coefficients = belief.mean + belief.covariance[:, :, PRICE] * ((elasticity - mean) / variance)[:, None]
+    elasticity = np.clip(below_zero, MIN_ELASTICITY, _MAX_ELASTICITY)
+    coefficients = posterior.mean + posterior.covariance[:, :, PRICE] * ((elasticity - mean) / variance)[:, None]
     coefficients[:, RIVALS] = np.clip(coefficients[:, RIVALS], 0, _MAX_DIVERSION)
     # The trend was there to keep inflation from explaining it. Trends seldom last, so the level takes over from here.
     coefficients[:, TREND] = 0
     return Estimate(
         coefficients,
         standard_error=error,
-        shared_error=belief.shared_error,
-        diversion_error=np.sqrt(belief.covariance[:, RIVALS, RIVALS]),
+        shared_error=posterior.shared_error,
+        diversion_error=np.sqrt(posterior.covariance[:, RIVALS, RIVALS]),
         own_error=1 / np.sqrt(np.maximum(own_precision, 1e-6)),
-        contrary=(implausible != 0) | (mean >= 0) | (mean < STEEPEST),
+        contrary=(implausible != 0) | (mean >= 0) | (mean < MIN_ELASTICITY),
     )
 
 
@@ -63,15 +66,15 @@ class Fit:
     def past_rate(self) -> Floats:
         """The fitted units in a store of weight 1, by product and week of the history."""
         driven = self._effect(self.history.offer, np.arange(self.history.weeks))
-        return driven * nearby_rate(self.history.units, self.history.exposure * driven)
+        return driven * moving_rate(self.history.units, self.history.exposure * driven)
 
     def forecast(self, first_week: int, offer: Offer) -> tuple[Floats, Floats]:
-        """Units in a store of weight 1 for each product and week of the offer, and each level's relative error."""
+        """Units in a store of weight 1 for each product and week of the offer, and each level's normalised error."""
         history = self.history
         past, coming = np.arange(history.weeks), first_week - history.first_week + np.arange(offer.promo.shape[1])
         base = history.exposure * self._effect(history.offer, past)
         weeks = history.first_week + np.concatenate([past, coming])
-        lift = holiday_lift(Surprises.of(history.units, base), self.market.category, weeks, by_product=True)
+        lift = holiday_lift(Residuals.of(history.units, base), self.market.category, weeks, by_product=True)
         level, error = _level(history.units, base * lift[:, : len(past)], coming - len(past))
 
         # The last weeks of history come first, for the prices that last and the dip after a promotion.
@@ -83,15 +86,15 @@ class Fit:
     def _effect(self, offer: Offer, weeks: Integers) -> Floats:
         """In the offer's last weeks, which are these, counted from the history's first."""
         coefficients = self.estimate.coefficients
-        drivers = offer_drivers(self.market, offer, coefficients)[:, :, -len(weeks) :]
-        return effect(coefficients, drivers, calendar_drivers(self.history, weeks))
+        regressors = offer_regressors(self.market, offer, coefficients)[:, :, -len(weeks) :]
+        return effect(coefficients, regressors, calendar_regressors(self.history, weeks))
 
 
 def _level(units: Floats, base: Floats, ahead: Integers) -> tuple[Floats, Floats]:
     """The level is followed in units and not in logs, so that it is a mean however many weeks have no sales."""
-    found = Surprises.of(units, base)
+    residuals = Residuals.of(units, base)
     overall = ratio(units.sum(axis=1), base.sum(axis=1))[:, None]
     # Big weeks count for more, but less than in proportion: they are promotions, whose success varies.
-    level = follow_level(ratio(found.nearby, overall) * (1 + found.tamed), relative(np.sqrt(base)))
+    level = filter_level(ratio(residuals.rate, overall) * (1 + residuals.winsorised), normalised(np.sqrt(base)))
     expected = np.maximum(level.ahead(ahead), 0)
     return expected * overall, np.minimum(ratio(np.sqrt(level.variance), expected[:, 0], 1.0), 1)

@@ -19,6 +19,12 @@ RECENT_WEEKS = 8
 """A store that has been silent for longer has closed, or has dropped the product."""
 _SLOW_UNITS = 8.0
 """A store that sells fewer in an average week may well sell none."""
+_FITTING_STEPS = 4
+"""Of the proportional fitting of stores and weeks, which settles at once unless stores come and go."""
+_PSEUDO_WEEKS = 2
+"""Average weeks at a store's overall size, which keep a short record from setting its weight alone."""
+_OUTLYING_UNITS, _OUTLYING_PRICE = 20, 4
+"""Factors beyond any promotion: against every other week's units, and against both neighbours' prices."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +92,7 @@ def read_history(sales: pa.Table) -> History:
     full = listed * (csr_array(stocked[:, slow].T) @ (reporting * size[:, None]))
     presence[slow], exposure[slow] = exposure[slow].sum(axis=1) / full.sum(axis=1), full
 
-    mistyped = _lone_peaks(ratio(units, exposure)) | _lone_prices(offer.log_price)
+    mistyped = _outlying_units(ratio(units, exposure)) | _outlying_prices(offer.log_price)
     mistyped &= ((units > 0) & ~mistyped).any(axis=1, keepdims=True)
     units[mistyped], exposure[mistyped], offer.log_price[mistyped] = 0, 0, np.nan
     still_open = reporting[:, -RECENT_WEEKS:].any(axis=1, keepdims=True)
@@ -102,30 +108,33 @@ def _omits_zeros(rows: Rows, units: Floats) -> Flags:
 
 
 def _store_weights(rows: Rows, units: Floats) -> tuple[Floats, Floats]:
-    """Each store's size, and its weight for each product, from the weeks that it shares with other stores."""
+    """Each store's size (stores,) and its weight for each product (stores, products).
+
+    Iterative proportional fitting of `units = size[store] * rate[product, week]`, so that a store is compared with the
+    others in the weeks that they share.
+    """
     size = np.ones(rows.stores)
     if rows.stores == 1:
         return size, np.ones((1, rows.shape[0]))
     sold = rows.by_store(rows.units)
-    for _ in range(4):
+    for _ in range(_FITTING_STEPS):
         usual = rows.by_store(ratio(units, rows.weekly(size[rows.store]))[rows.product, rows.week])
         size = np.maximum(ratio(sold.sum(axis=1), usual.sum(axis=1), 1.0), 1e-3)
         scale = size.mean()
         size, usual = size / scale, usual * scale
-    # Two average weeks at the store's overall size keep a short record from setting the weight alone.
-    padding = 2 * ratio(sold.sum(axis=0), rows.by_store().sum(axis=0))
+    padding = _PSEUDO_WEEKS * ratio(sold.sum(axis=0), rows.by_store().sum(axis=0))
     weight = ratio(sold + padding * size[:, None], usual + padding)
     return size, np.where(weight > 0, weight, size[:, None])
 
 
-def _lone_peaks(rate: Floats) -> Flags:
+def _outlying_units(rate: Floats) -> Flags:
     """Sales twenty times those of any other week are a slip, or never to be repeated."""
     highest = rate.max(axis=1, keepdims=True)
-    high = rate > highest / 20
+    high = rate > highest / _OUTLYING_UNITS
     return np.asarray(high & (np.count_nonzero(high, axis=1, keepdims=True) == 1))
 
 
-def _lone_prices(log_price: Floats) -> Flags:
+def _outlying_prices(log_price: Floats) -> Flags:
     """A price that leaps fourfold from the weeks on both sides is a slip, and would outweigh all the real changes."""
-    leap = np.pad(np.abs(np.diff(log_price, axis=1)) > np.log(4), ((0, 0), (1, 1)), constant_values=True)
+    leap = np.pad(np.abs(np.diff(log_price, axis=1)) > np.log(_OUTLYING_PRICE), ((0, 0), (1, 1)), constant_values=True)
     return np.asarray(leap[:, :-1] & leap[:, 1:])

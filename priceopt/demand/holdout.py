@@ -30,11 +30,11 @@ def forecast_holdout(fit: Fit, sales: pa.Table, start: int, weeks: int) -> list[
     fitted = rate * ratio(exposure, coming.weekly())
     if (gappy := history.presence < 1).any():
         tables = rate, fit.past_rate(), history.units, reports * (history.exposure > 0), history.presence[:, None]
-        fitted[gappy] = _given_a_row(*(table[gappy] for table in tables))
+        fitted[gappy] = _zero_truncated_mean(*(table[gappy] for table in tables))
     return [fitted, *baseline_forecasts(ratio(past.weekly(past.units), reports, np.nan), history.offer, offer)]
 
 
-def _given_a_row(rate: Floats, past_rate: Floats, units: Floats, reports: Floats, presence: Floats) -> Floats:
+def _zero_truncated_mean(rate: Floats, past_rate: Floats, units: Floats, reports: Floats, presence: Floats) -> Floats:
     """Where a week without sales has no row, a higher rate mostly means more rows, and only partly more in each.
 
     Units in a row follow a power of the rate. If purchases come at random, that power is near the square of the share

@@ -4,63 +4,73 @@ import numpy as np
 
 from priceopt.arrays import Floats, Integers
 from priceopt.demand.groups import group_sums, ratio
-from priceopt.demand.residuals import Surprises
+from priceopt.demand.residuals import Residuals
 from priceopt.demand.rows import numbered_week
 from priceopt.kernels import kernel
 
 _MIN_REPEATS = 8
 """Weeks of the calendar that the history must hold twice."""
-_LEAST_LIFT = 0.1
+_MIN_LIFT = 0.1
+"""Keeps the lift positive where a shop shuts for a week."""
+_MIN_SQUARED_T = 6
+"""The squared t value from which a pattern counts: near two standard errors, as each pair of years counts twice."""
 
 
-def holiday_lift(found: Surprises, category: Integers, weeks: Integers, by_product: bool) -> Floats:
+def holiday_lift(residuals: Residuals, category: Integers, weeks: Integers, by_product: bool) -> Floats:
     """What the calendar week multiplies units by, for each product and each of the numbered `weeks`.
 
-    The surprises cover the first of those weeks. The whole region's pattern is taken out first, then each category's,
+    The residuals cover the first of those weeks. The whole region's pattern is taken out first, then each category's,
     and then, if asked for, each product's.
     """
-    past, weight = found.excess.shape[1], found.precision
+    past, weight = residuals.relative.shape[1], residuals.precision
     if past < 52 + _MIN_REPEATS:
         return np.ones((len(category), len(weeks)))
     # Week 53 is New Year, like week 1.
     slot = np.array([numbered_week(number).monday.isocalendar().week % 52 for number in weeks])
-    total, precision = group_sums(weight * found.excess, category), group_sums(weight, category)
-    shared = _repeating(ratio(total.sum(axis=0), precision.sum(axis=0))[None], precision.sum(axis=0)[None], slot)
-    shared = shared + _repeating(ratio(total, precision) - shared[:, :past], precision, slot)
+    total, precision = group_sums(weight * residuals.relative, category), group_sums(weight, category)
+    shared = _seasonal_effect(ratio(total.sum(axis=0), precision.sum(axis=0))[None], precision.sum(axis=0)[None], slot)
+    shared = shared + _seasonal_effect(ratio(total, precision) - shared[:, :past], precision, slot)
     if not by_product:
-        return np.asarray(np.maximum(1 + shared, _LEAST_LIFT)[category])
+        return np.asarray(np.maximum(1 + shared, _MIN_LIFT)[category])
     lift = shared[category]
-    return np.maximum(1 + lift + _repeating(found.excess - lift[:, :past], weight, slot), _LEAST_LIFT)
+    return np.maximum(1 + lift + _seasonal_effect(residuals.relative - lift[:, :past], weight, slot), _MIN_LIFT)
 
 
-def _repeating(surprise: Floats, weight: Floats, slot: Integers) -> Floats:
-    """The part of each row's surprises that the same week of its other years foretells."""
-    foretold = np.empty((len(surprise), len(slot)))
-    _foretell(np.ascontiguousarray(surprise), np.ascontiguousarray(weight), slot, np.empty((2, 52)), foretold)
-    return foretold
+def _seasonal_effect(residual: Floats, weight: Floats, slot: Integers) -> Floats:
+    """The part of each row's residuals that the same week of its other years predicts."""
+    predicted = np.empty((len(residual), len(slot)))
+    _leave_one_year_out(
+        np.ascontiguousarray(residual), np.ascontiguousarray(weight), slot, np.empty((2, 52)), predicted
+    )
+    return predicted
 
 
 @kernel
-def _foretell(surprise: Floats, weight: Floats, slot: Integers, sums: Floats, foretold: Floats) -> None:
-    past = surprise.shape[1]
-    for i in range(surprise.shape[0]):
+def _leave_one_year_out(residual: Floats, weight: Floats, slot: Integers, sums: Floats, predicted: Floats) -> None:
+    """Predict each week by the weighted mean of its slot in other years, shrunk by how well that predicts the past.
+
+    `residual` and `weight` are (rows, past weeks), `predicted` is (rows, len(slot)), and `sums` (2, 52) is scratch. The
+    shrinkage is the slope of the residuals on their predictions, at most 1, times a James-Stein factor.
+    """
+    past = residual.shape[1]
+    for i in range(residual.shape[0]):
         for week in range(52):
             sums[0, week] = sums[1, week] = 0.0
         for t in range(past):
-            sums[0, slot[t]] += weight[i, t] * surprise[i, t]
+            sums[0, slot[t]] += weight[i, t] * residual[i, t]
             sums[1, slot[t]] += weight[i, t]
         agreement = size = squares = known = 0.0
         for t in range(len(slot)):
-            # A week must not foretell itself, or it would soak up the effect of its own prices.
-            own, seen = (weight[i, t], surprise[i, t]) if t < past else (0.0, 0.0)
+            # A week must not predict itself, or it would soak up the effect of its own prices.
+            own, seen = (weight[i, t], residual[i, t]) if t < past else (0.0, 0.0)
             others = sums[1, slot[t]] - own
             guess = (sums[0, slot[t]] - own * seen) / others if others > 1e-9 * own else 0.0
-            foretold[i, t] = guess
+            predicted[i, t] = guess
             agreement, size = agreement + own * seen * guess, size + own * guess * guess
             squares, known = squares + own * seen * seen, known + (1.0 if own > 0 else 0.0)
-        trust = 0.0
+        shrinkage = 0.0
         if agreement > 0:
-            # Each pair of years counts twice in the agreement. Trust begins at about two standard errors.
-            trust = min(agreement / size, 1.0) * max(1 - 6 * squares / known * size / (agreement * agreement), 0.0)
+            by_chance = _MIN_SQUARED_T * squares / known * size / (agreement * agreement)
+            shrinkage = min(agreement / size, 1.0) * max(1 - by_chance, 0.0)
         for t in range(len(slot)):
-            foretold[i, t] *= trust
+            predicted[i, t] *= shrinkage

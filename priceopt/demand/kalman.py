@@ -1,138 +1,180 @@
 """Compiled Kalman filters for a level that moves.
 
-A series is the sum of a random walk (the drift), an autoregression (the swing) and noise. A week's weight is the
-inverse of its noise variance, and a week of weight 0 is skipped. A *motion* is the three numbers that say how the level
-moves: the variances of a week's step in the drift and in the swing, in units of the noise, and the share of the swing
-that lasts into the next week. See Durbin and Koopman, *Time Series Analysis by State Space Methods*, section 6.2.
+The state space model of a series `y` is a random walk (the drift), an AR(1) process and noise:
+
+    y[t] = drift[t] + ar[t] + noise[t]              var(noise[t]) = 1 / weight[t]
+    drift[t + 1] = drift[t] + step                  var(step) = drift_variance
+    ar[t + 1] = persistence * ar[t] + shock         var(shock) = ar_variance
+
+Variances are in units of the noise, whose scale the caller estimates. A week of weight 0 is skipped. See Durbin and
+Koopman, *Time Series Analysis by State Space Methods*: section 4.3 for the filter, and 6.2 for regression effects.
 """
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from priceopt.arrays import Floats
 from priceopt.kernels import kernel, subroutine
 
-_SWINGS = ((0.0, 0.0), (0.2, 0.7), (0.1, 0.93), (2.0, 0.85))
-MOTIONS = np.array([(drift, *swing) for drift, swing in product((1e-4, 3e-3, 0.03, 0.3), _SWINGS)])
+
+class LevelModel(NamedTuple):
+    """The parameters of the state space model. An array of models has these three columns."""
+
+    drift_variance: float
+    ar_variance: float
+    persistence: float
+
+
+class Filtered(NamedTuple):
+    """What the filter knows after the last week. Each table is (products, LEVEL_MODELS)."""
+
+    drift: Floats
+    ar: Floats
+    """With `drift`, the predicted state of the week after the last."""
+    squares: Floats
+    """The sum of the squared innovations over their variances."""
+    log_determinant: Floats
+    """The sum of the logs of the innovations' variances, each times its week's weight."""
+    variance: Floats
+    """Of the predicted level, `drift + ar`."""
+
+
+class _Covariance(NamedTuple):
+    """Of the predicted state."""
+
+    drift: float
+    cross: float
+    ar: float
+
+
+_DRIFT_VARIANCES = (1e-4, 3e-3, 0.03, 0.3)
+_AR_PROCESSES = ((0.0, 0.0), (0.2, 0.7), (0.1, 0.93), (2.0, 0.85))
+"""Variance and persistence: none, one that fades in weeks, one that fades in months, and one larger than the noise."""
+LEVEL_MODELS = np.array([LevelModel(drift, *ar) for drift, ar in product(_DRIFT_VARIANCES, _AR_PROCESSES)])
 """From a level that stands still to one that is mostly last week's sales."""
 
-_UNKNOWN = 1e7
-"""The variance of the level before the first week."""
+_DIFFUSE = 1e7
+"""The variance of the drift before the first week, which stands for knowing nothing."""
 _BATCH = 64
 """Products whose weeks fit the processor's cache together."""
-_COUNT = len(MOTIONS)
-# Where each figure starts in one flat array. Fixed offsets prove to the compiler that it may vectorise over motions.
-_DRIFT, _SWING, _SQUARES, _LOG_SPREAD, _P, _Q, _R, _SPREAD, _END = range(0, 9 * _COUNT, _COUNT)
-_DRIFT_STEPS, _SWING_STEPS, _LASTING = np.ascontiguousarray(MOTIONS.T)
+_WEEKS_PER_LOG = 64
+"""Logarithms are dear, so variances are first multiplied for as many weeks as cannot overflow."""
+_COUNT = len(LEVEL_MODELS)
+# Where each figure starts in one flat array. Fixed offsets prove to the compiler that it may vectorise over models.
+_DRIFT, _AR, _SQUARES, _LOG_DET, _VAR_DRIFT, _VAR_CROSS, _VAR_AR, _DET, _END = range(0, 9 * _COUNT, _COUNT)
+_DRIFT_VARIANCE, _AR_VARIANCE, _PERSISTENCE = np.ascontiguousarray(LEVEL_MODELS.T)
 
 
-def cross_products(drivers: Floats, calendar: Floats, response: Floats, weight: Floats, motion: Floats) -> Floats:
-    """Each product's generalised cross products of its drivers, the calendar's and, in the last place, the response."""
-    drivers, calendar, response, weight, motion = map(
-        np.ascontiguousarray, (drivers, calendar, response, weight, motion)
+def cross_products(regressors: Floats, calendar: Floats, response: Floats, weight: Floats, model: Floats) -> Floats:
+    """Each product's `Z' inv(V) Z` for generalised least squares, as (products, k + c + 1, k + c + 1).
+
+    The columns of `Z` are the `regressors` (k, products, weeks), the `calendar` (c, weeks) and, last, the `response`
+    (products, weeks). `V` is the covariance of a series with this `weight` (products, weeks) and `model` (products, 3).
+    """
+    regressors, calendar, response, weight, model = map(
+        np.ascontiguousarray, (regressors, calendar, response, weight, model)
     )
-    columns = len(drivers) + len(calendar) + 1
+    columns = len(regressors) + len(calendar) + 1
     sums, buffers = np.empty((len(response), columns, columns)), np.empty((2, _BATCH, response.shape[1], columns))
     for first in range(0, len(response), _BATCH):
-        surprises, weighted = buffers[:, : len(response) - first]
-        _gather(drivers, calendar, response, first, surprises)
-        _take_out_level(surprises, weight[first:], motion[first:], np.empty((2, columns)), weighted)
+        innovations, weighted = buffers[:, : len(response) - first]
+        _gather(regressors, calendar, response, first, innovations)
+        _whiten(innovations, weight[first:], model[first:], np.empty((2, columns)), weighted)
         # Matrices this small are never split among BLAS threads.
-        np.matmul(weighted.transpose(0, 2, 1), surprises, out=sums[first : first + _BATCH])
+        np.matmul(weighted.transpose(0, 2, 1), innovations, out=sums[first : first + _BATCH])
     return sums
 
 
-def try_motions(series: Floats, weight: Floats) -> Floats:
-    """Filter every product under each of the MOTIONS, and give five tables by product and motion.
-
-    They are the drift and the swing in the week after the last, the weighted sum of squared surprises, the log
-    determinant of their variances, and the variance of the level in that week.
-    """
-    figures = np.empty((5, len(series), _COUNT))
-    _try_motions(np.ascontiguousarray(series), np.ascontiguousarray(weight), np.empty(_END), figures)
-    return figures
+def filter_level_models(series: Floats, weight: Floats) -> Filtered:
+    """Filter every product under each of the LEVEL_MODELS. Both arguments are (products, weeks)."""
+    figures = np.empty((len(Filtered._fields), len(series), _COUNT))
+    _filter_all(np.ascontiguousarray(series), np.ascontiguousarray(weight), np.empty(_END), figures)
+    return Filtered(*figures)
 
 
 @subroutine
-def _advance(
-    drift: float, both: float, swing: float, weight: float, drift_step: float, swing_step: float, lasting: float
-) -> tuple[float, float, float, float, float, float]:
-    """From the level's covariance before a week: the week's precision, the two gains and the next covariance."""
-    precision = weight / (1 + weight * (drift + 2 * both + swing))
-    drift_gain, swing_gain = (drift + both) * precision, (both + swing) * precision
-    return (
-        precision,
-        drift_gain,
-        swing_gain,
-        drift - drift_gain * (drift + both) + drift_step,
-        (both - drift_gain * (both + swing)) * lasting,
-        (swing - swing_gain * (both + swing)) * lasting * lasting + swing_step,
+def _riccati_step(before: _Covariance, weight: float, model: LevelModel) -> tuple[float, float, float, _Covariance]:
+    """The inverse of the innovation's variance, the Kalman gains of the drift and the AR, and the next covariance."""
+    drift, cross, ar = before
+    precision = weight / (1 + weight * (drift + 2 * cross + ar))
+    drift_gain, ar_gain = (drift + cross) * precision, (cross + ar) * precision
+    after = _Covariance(
+        drift - drift_gain * (drift + cross) + model.drift_variance,
+        (cross - drift_gain * (cross + ar)) * model.persistence,
+        (ar - ar_gain * (cross + ar)) * model.persistence * model.persistence + model.ar_variance,
     )
+    return precision, drift_gain, ar_gain, after
 
 
 @kernel
-def _gather(drivers: Floats, calendar: Floats, response: Floats, first: int, columns: Floats) -> None:
+def _gather(regressors: Floats, calendar: Floats, response: Floats, first: int, columns: Floats) -> None:
+    """Copy `Z` of the products from `first` on into `columns` (batch, weeks, k + c + 1)."""
     for i in range(columns.shape[0]):
-        for k in range(drivers.shape[0]):
+        for k in range(regressors.shape[0]):
             for t in range(columns.shape[1]):
-                columns[i, t, k] = drivers[k, first + i, t]
+                columns[i, t, k] = regressors[k, first + i, t]
         for k in range(calendar.shape[0]):
             for t in range(columns.shape[1]):
-                columns[i, t, drivers.shape[0] + k] = calendar[k, t]
+                columns[i, t, regressors.shape[0] + k] = calendar[k, t]
         for t in range(columns.shape[1]):
             columns[i, t, -1] = response[first + i, t]
 
 
 @kernel
-def _take_out_level(columns: Floats, weight: Floats, motion: Floats, state: Floats, weighted: Floats) -> None:
-    """Replace each product's columns by their independent surprises, and also write these over their variances."""
+def _whiten(columns: Floats, weight: Floats, models: Floats, state: Floats, weighted: Floats) -> None:
+    """Replace `columns` (batch, weeks, n) by their innovations, and write these over their variances to `weighted`.
+
+    The gains do not depend on the data, so one pass filters all of a product's columns. `state` (2, n) is scratch.
+    """
     for i in range(columns.shape[0]):
-        drift_step, swing_step, lasting = motion[i, 0], motion[i, 1], motion[i, 2]
-        p, q, r = _UNKNOWN, 0.0, swing_step / (1 - lasting * lasting)
+        model = LevelModel(models[i, 0], models[i, 1], models[i, 2])
+        covariance = _Covariance(_DIFFUSE, 0.0, model.ar_variance / (1 - model.persistence * model.persistence))
         for k in range(columns.shape[2]):
             state[0, k] = state[1, k] = 0.0
         for t in range(columns.shape[1]):
-            precision, drift_gain, swing_gain, p, q, r = _advance(
-                p, q, r, weight[i, t], drift_step, swing_step, lasting
-            )
+            precision, drift_gain, ar_gain, covariance = _riccati_step(covariance, weight[i, t], model)
             for k in range(columns.shape[2]):
-                drift, swing = state[0, k], state[1, k]
-                surprise = columns[i, t, k] - drift - swing
-                state[0, k], state[1, k] = drift + drift_gain * surprise, (swing + swing_gain * surprise) * lasting
-                columns[i, t, k], weighted[i, t, k] = surprise, precision * surprise
+                drift, ar = state[0, k], state[1, k]
+                innovation = columns[i, t, k] - drift - ar
+                state[0, k] = drift + drift_gain * innovation
+                state[1, k] = (ar + ar_gain * innovation) * model.persistence
+                columns[i, t, k], weighted[i, t, k] = innovation, precision * innovation
 
 
 @kernel
-def _try_motions(series: Floats, weight: Floats, state: Floats, out: Floats) -> None:
+def _filter_all(series: Floats, weight: Floats, state: Floats, out: Floats) -> None:
+    """Write the fields of Filtered to `out` (5, products, LEVEL_MODELS). `state` (_END) is scratch."""
     weeks = series.shape[1]
     for i in range(series.shape[0]):
         for place in range(_END):
             state[place] = 0.0
         for m in range(_COUNT):
-            state[_P + m], state[_R + m], state[_SPREAD + m] = _UNKNOWN, _SWING_STEPS[m] / (1 - _LASTING[m] ** 2), 1.0
+            state[_VAR_DRIFT + m], state[_DET + m] = _DIFFUSE, 1.0
+            state[_VAR_AR + m] = _AR_VARIANCE[m] / (1 - _PERSISTENCE[m] ** 2)
         for t in range(weeks):
-            _observe(series[i, t], weight[i, t], state)
-            # Logarithms are dear, so the product is taken for as many weeks as cannot overflow it.
-            if t % 64 == 63 or t == weeks - 1:
+            _update(series[i, t], weight[i, t], state)
+            if (t + 1) % _WEEKS_PER_LOG == 0 or t == weeks - 1:
                 for m in range(_COUNT):
-                    state[_LOG_SPREAD + m] += np.log(state[_SPREAD + m])
-                    state[_SPREAD + m] = 1.0
+                    state[_LOG_DET + m] += np.log(state[_DET + m])
+                    state[_DET + m] = 1.0
         for m in range(_COUNT):
             for figure in range(4):
                 out[figure, i, m] = state[figure * _COUNT + m]
-            out[4, i, m] = state[_P + m] + 2 * state[_Q + m] + state[_R + m]
+            out[4, i, m] = state[_VAR_DRIFT + m] + 2 * state[_VAR_CROSS + m] + state[_VAR_AR + m]
 
 
 @subroutine
-def _observe(seen: float, weight: float, state: Floats) -> None:
+def _update(observed: float, weight: float, state: Floats) -> None:
+    """One week of the filter, under every model."""
     for m in range(_COUNT):
-        p, q, r = state[_P + m], state[_Q + m], state[_R + m]
-        state[_SPREAD + m] *= 1 + weight * (p + 2 * q + r)
-        precision, drift_gain, swing_gain, state[_P + m], state[_Q + m], state[_R + m] = _advance(
-            p, q, r, weight, _DRIFT_STEPS[m], _SWING_STEPS[m], _LASTING[m]
-        )
-        surprise = seen - state[_DRIFT + m] - state[_SWING + m]
-        state[_SQUARES + m] += precision * surprise * surprise
-        state[_DRIFT + m] += drift_gain * surprise
-        state[_SWING + m] = (state[_SWING + m] + swing_gain * surprise) * _LASTING[m]
+        before = _Covariance(state[_VAR_DRIFT + m], state[_VAR_CROSS + m], state[_VAR_AR + m])
+        state[_DET + m] *= 1 + weight * (before.drift + 2 * before.cross + before.ar)
+        model = LevelModel(_DRIFT_VARIANCE[m], _AR_VARIANCE[m], _PERSISTENCE[m])
+        precision, drift_gain, ar_gain, after = _riccati_step(before, weight, model)
+        state[_VAR_DRIFT + m], state[_VAR_CROSS + m], state[_VAR_AR + m] = after
+        innovation = observed - state[_DRIFT + m] - state[_AR + m]
+        state[_SQUARES + m] += precision * innovation * innovation
+        state[_DRIFT + m] += drift_gain * innovation
+        state[_AR + m] = (state[_AR + m] + ar_gain * innovation) * model.persistence

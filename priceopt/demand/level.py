@@ -1,53 +1,60 @@
-"""How much a product sells apart from its drivers, and how that moves from week to week."""
+"""How much a product sells apart from its prices and seasons, and how that moves from week to week."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
-from priceopt.demand.kalman import MOTIONS, try_motions
+from priceopt.demand.kalman import LEVEL_MODELS, LevelModel, filter_level_models
 
-LEAST_VARIANCE = 1e-4
+MIN_VARIANCE = 1e-4
 """No week's sales are known to within less than 1%, however clean the history looks."""
+_EM_STEPS = 10
+_PSEUDO_PRODUCTS = 0.25
+"""Each level model counts as that of this many more products, so that none is ruled out in a small shop."""
 
 
 @dataclass(frozen=True)
 class Level:
-    """Tables are by product and motion."""
+    """The level under each of the LEVEL_MODELS, and their probabilities. Tables are (products, LEVEL_MODELS)."""
 
-    chance: Floats
+    probability: Floats
     drift: Floats
-    swing: Floats
+    ar: Floats
     variance: Floats
-    """Of the level in the week after the last, by product alone."""
+    """Of the level in the week after the last, as (products,)."""
 
     @property
-    def motion(self) -> Floats:
-        """Each product's likeliest."""
-        return np.asarray(MOTIONS[self.chance.argmax(axis=1)])
+    def likeliest_model(self) -> Floats:
+        """As (products, 3)."""
+        return np.asarray(LEVEL_MODELS[self.probability.argmax(axis=1)])
 
     def ahead(self, weeks: Integers) -> Floats:
-        """By product and week, where 0 is the week after the last."""
-        fading = MOTIONS[:, 2, None] ** weeks
-        lasting = (self.chance * self.drift).sum(axis=1, keepdims=True)
-        return np.asarray(lasting + np.einsum("im,mt->it", self.chance * self.swing, fading))
+        """The mean over models of `drift + ar * persistence ** week`, where week 0 is the one after the last."""
+        fading = LEVEL_MODELS[:, LevelModel._fields.index("persistence"), None] ** weeks
+        lasting = (self.probability * self.drift).sum(axis=1, keepdims=True)
+        return np.asarray(lasting + np.einsum("im,mt->it", self.probability * self.ar, fading))
 
 
-def follow_level(series: Floats, weight: Floats) -> Level:
-    """Weigh the motions for each product by its own weeks and by how common each motion is among all products."""
-    drift, swing, squares, log_spread, variance = try_motions(series, weight)
-    surprises = np.maximum(np.count_nonzero(weight, axis=1) - 1, 1)[:, None]
-    noise = squares / surprises + LEAST_VARIANCE
-    fit = -0.5 * (surprises * np.log(noise) + log_spread)
-    chance = _posterior(np.exp(fit - fit.max(axis=1, keepdims=True)))
-    return Level(chance, drift, swing, (chance * variance * noise).sum(axis=1))
+def filter_level(series: Floats, weight: Floats) -> Level:
+    """Bayesian averaging of the level models, for each row of `series` (products, weeks).
+
+    With the noise variance concentrated out, a model's log likelihood is `-(n * log(noise) + log_determinant) / 2` for
+    `n` innovations. Its prior is its share among all products.
+    """
+    filtered = filter_level_models(series, weight)
+    innovations = np.maximum(np.count_nonzero(weight, axis=1) - 1, 1)[:, None]
+    noise = filtered.squares / innovations + MIN_VARIANCE
+    log_likelihood = -0.5 * (innovations * np.log(noise) + filtered.log_determinant)
+    probability = _posterior(np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True)))
+    return Level(probability, filtered.drift, filtered.ar, (probability * filtered.variance * noise).sum(axis=1))
 
 
 def _posterior(likelihood: Floats) -> Floats:
-    """Expectation-maximisation of the motions' shares, with a few imagined products that have all of them."""
-    common = np.ones(likelihood.shape[1])
-    for _ in range(10):
-        total = np.einsum("im,m->i", likelihood, common)
-        common = common * np.einsum("im,i->m", likelihood, 1 / total) + 0.25
-    chance = likelihood * common
-    return np.asarray(chance / chance.sum(axis=1, keepdims=True))
+    """Each product's probability of each model, after expectation-maximisation of the models' shares."""
+    shares = np.ones(likelihood.shape[1])
+    for _ in range(_EM_STEPS):
+        total = np.einsum("im,m->i", likelihood, shares)
+        shares = shares * np.einsum("im,i->m", likelihood, 1 / total) + _PSEUDO_PRODUCTS
+    joint = likelihood * shares
+    return np.asarray(joint / joint.sum(axis=1, keepdims=True))

@@ -1,4 +1,4 @@
-"""Quadratic log likelihoods, which are all that the pooling needs to know of a product's sales."""
+"""Quadratic log likelihoods, which are all that the hierarchical shrinkage needs to know of a product's sales."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -15,31 +15,36 @@ class Likelihood:
     """For each row, the log likelihood `score @ b - b @ information @ b / 2` of its coefficients `b`."""
 
     information: Floats
+    """As (rows, coefficients, coefficients)."""
     score: Floats
+    """The gradient at 0, as (rows, coefficients)."""
 
     def __getitem__(self, rows: Integers) -> Self:
         return type(self)(self.information[rows], self.score[rows])
 
-    def slope_at(self, coefficients: Floats) -> Floats:
+    def gradient_at(self, coefficients: Floats) -> Floats:
         return np.asarray(self.score - np.einsum("...jk,...k->...j", self.information, coefficients))
 
     def summed(self, group: Integers, groups: int = 0) -> Self:
         return type(self)(group_sums(self.information, group, groups), group_sums(self.score, group, groups))
 
-    def blurred(self, variance: Floats) -> Self:
-        """The likelihood of a centre from which each coefficient strays independently with this variance."""
+    def marginalised(self, variance: Floats) -> Self:
+        """The likelihood of `m`, where `b ~ N(m, diag(variance))` has been integrated out.
+
+        Both the information and the score are multiplied by `inv(1 + information @ diag(variance))`.
+        """
         information, score = self.information.copy(), self.score.copy()
-        _blur(information, score, np.zeros_like(score) + variance)
+        _marginalise(information, score, np.zeros_like(score) + variance)
         return type(self)(information, score)
 
     def mode(self, mean: Floats, variance: Floats) -> Floats:
-        """The likeliest coefficients under independent normal priors."""
-        return mean + variance * self.blurred(variance).slope_at(mean)
+        """The posterior mode of each row's coefficients under the prior `N(mean, diag(variance))`."""
+        return mean + variance * self.marginalised(variance).gradient_at(mean)
 
 
 @kernel
-def _blur(information: Floats, score: Floats, variance: Floats) -> None:
-    """Multiply by the inverse of `1 + information * variance`, one coefficient at a time (Sherman and Morrison)."""
+def _marginalise(information: Floats, score: Floats, variance: Floats) -> None:
+    """In place, by one Sherman-Morrison update for each coefficient. `variance` is (rows, coefficients)."""
     size = score.shape[1]
     for i in range(score.shape[0]):
         for k in range(size):

@@ -20,12 +20,11 @@ from priceopt.inputs import Products, Sales
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum, safe_name
+from priceopt.version import source_digest
 from priceopt.weeks import Week
 
 FORMAT_VERSION = 1
 _VERSION_KEY, _FINDINGS_KEY = b"priceopt.format_version", b"priceopt.findings"
-_METHOD = 1
-"""Goes up whenever the same sales would give other numbers, so that stored models are fitted again."""
 _STALE_WEEKS = 4
 
 MODEL = pa.schema(
@@ -75,10 +74,11 @@ def fit_models(
     """The regions' models for a week, fitted on earlier sales unless they are stored.
 
     Every region with sales takes part in a fit, so all are stored. No setting bears on the fit itself; those that
-    bear on the reading of sales are in the sales' key.
+    bear on the reading of sales are in the sales' key. The key covers this module's source and all that it imports, so
+    a fit by other code is never reused.
     """
     listed = products.table.select(["sku", "category"]).sort_by("sku").to_pydict()
-    chain_key = checksum(json.dumps([FORMAT_VERSION, _METHOD, str(week), sales.key, listed]).encode())
+    chain_key = checksum(json.dumps([source_digest(__name__), str(week), sales.key, listed]).encode())
     models = {region: None if refit else _find(root, _locate(chain_key, week, region)) for region in regions}
     if None in models.values():
         sources = {region: sales.region(region) for region in (*regions, *sales.regions)}

@@ -45,18 +45,18 @@ def assess(demand: Demand, old: Floats, new: Floats, unit_cost: Floats, vat_rate
     return Outlook((min(tangent, curve) - reach, max(tangent, curve) + reach), curve)
 
 
-def _variance(demand: Demand, unsure: Uncertainty, move: Floats, stake: Floats, gain: Floats) -> float:
+def _variance(demand: Demand, uncertainty: Uncertainty, move: Floats, stake: Floats, gain: Floats) -> float:
     """By the delta method. `stake` is each product's current units at its new margin."""
     elasticity, error = np.nan_to_num(demand.elasticity), np.nan_to_num(demand.standard_error)
     by_elasticity = stake * move
-    by_rivals = stake * among_rivals((elasticity * move)[:, None], unsure.share, unsure.category)[:, 0]
-    own_variance = np.maximum(error**2 - unsure.shared_error**2, 0)
+    by_rivals = stake * among_rivals((elasticity * move)[:, None], uncertainty.share, uncertainty.category)[:, 0]
+    own_variance = np.maximum(error**2 - uncertainty.shared_error**2, 0)
     response = (by_elasticity * elasticity).sum()
     parts = (
         (by_elasticity**2 * own_variance).sum(),
-        (group_sums(by_elasticity * unsure.shared_error, unsure.category) ** 2).sum(),
-        (group_sums(by_rivals * unsure.diversion_error, unsure.category) ** 2).sum(),
-        ((gain * unsure.units_error) ** 2).sum(),
+        (group_sums(by_elasticity * uncertainty.shared_error, uncertainty.category) ** 2).sum(),
+        (group_sums(by_rivals * uncertainty.diversion_error, uncertainty.category) ** 2).sum(),
+        ((gain * uncertainty.units_error) ** 2).sum(),
         (_WEEK_ERROR * gain.sum()) ** 2,
         (_FORM_ERROR * response) ** 2,
     )

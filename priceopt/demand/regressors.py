@@ -10,22 +10,24 @@ from priceopt.arrays import Flags, Floats, Integers
 from priceopt.demand.groups import distinct, group_sums, positions, ratio
 from priceopt.demand.history import History, Offer
 
-PRICE, PROMO, PROMO_PRICE, LAST_CUT, RIVALS = range(5)
+PRICE, PROMO, PROMO_PRICE, LAGGED_CUT, RIVALS = range(5)
 """The log price, the promotion, the two multiplied, that product a week earlier, and the rivals' loss of appeal."""
-OFFER_DRIVERS = 5
-"""The drivers that prices and promotions decide. The cosines and sines of two yearly waves follow, and a trend."""
-TREND = OFFER_DRIVERS + 4
-DRIVERS = TREND + 1
+OFFER_REGRESSORS = 5
+"""Those that prices and promotions decide. The cosines and sines of two yearly waves follow, and a trend."""
+TREND = OFFER_REGRESSORS + 4
+REGRESSORS = TREND + 1
 
 MIN_PRICE_RANGE = 0.02
 """Any change in sales that happens to fall beside a smaller price move would pass for a huge elasticity."""
-_REACH = 0.5
+_EXTRAPOLATION = 0.5
 """How far past the log prices on record the curve is followed."""
 _MAX_EFFECT = 12.0
 """In logs. Only a mistyped price goes this far, and it must not overflow the fit."""
 _SEASON_WEEKS = 60
 """With less history than this, a season cannot be told from a trend."""
 _YEAR = 365.25 / 7
+_PROMO_WEIGHT = 0.001
+"""Of a promoted week in the usual price: next to nothing, unless there are no other weeks."""
 NO_CATEGORY = 0
 
 
@@ -37,7 +39,7 @@ def category_numbers(skus: pa.Array, products: pa.Table) -> Integers:
 
 @dataclass(frozen=True)
 class Market:
-    """Where a region's products usually stand. Drivers are measured from here."""
+    """Where a region's products usually stand. Regressors are measured from here."""
 
     category: Integers
     share: Floats
@@ -51,7 +53,7 @@ class Market:
     def of(cls, history: History, products: pa.Table) -> Self:
         category, log_price = category_numbers(history.skus, products), history.offer.log_price
         seen = ~np.isnan(log_price)
-        weight = seen * (1.001 - history.offer.promo)
+        weight = seen * (1 + _PROMO_WEIGHT - history.offer.promo)
         usual = (np.where(seen, log_price, 0) * weight).sum(axis=1) / weight.sum(axis=1)
         last_year = history.units[:, -52:].sum(axis=1)
         revenue = last_year * np.exp(usual) * (category != NO_CATEGORY)
@@ -64,7 +66,10 @@ class Market:
 
     def from_usual(self, log_price: Floats) -> Floats:
         """By product and week, and no further from the prices on record than the curve can be trusted."""
-        return np.clip(log_price, self.lowest[:, None] - _REACH, self.highest[:, None] + _REACH) - self.usual[:, None]
+        return (
+            np.clip(log_price, self.lowest[:, None] - _EXTRAPOLATION, self.highest[:, None] + _EXTRAPOLATION)
+            - self.usual[:, None]
+        )
 
 
 def among_rivals(values: Floats, share: Floats, category: Integers) -> Floats:
@@ -73,37 +78,37 @@ def among_rivals(values: Floats, share: Floats, category: Integers) -> Floats:
     return np.asarray(group_sums(own, category)[category] - own)
 
 
-def offer_drivers(market: Market, offer: Offer, coefficients: Floats) -> Floats:
-    """By driver, product and week."""
-    drivers = np.empty((OFFER_DRIVERS, *offer.promo.shape))
-    drivers[PRICE], drivers[PROMO] = _fill_gaps(market.from_usual(offer.log_price), offer.promo), offer.promo
-    np.multiply(offer.promo, drivers[PRICE], out=drivers[PROMO_PRICE])
-    drivers[LAST_CUT, :, 0], drivers[LAST_CUT, :, 1:] = 0, drivers[PROMO_PRICE, :, :-1]
-    drivers[RIVALS] = rivals_loss(market, drivers, coefficients)
-    return drivers
+def offer_regressors(market: Market, offer: Offer, coefficients: Floats) -> Floats:
+    """As (OFFER_REGRESSORS, products, weeks). The rivals' loss depends on `coefficients` (products, REGRESSORS)."""
+    regressors = np.empty((OFFER_REGRESSORS, *offer.promo.shape))
+    regressors[PRICE], regressors[PROMO] = _fill_gaps(market.from_usual(offer.log_price), offer.promo), offer.promo
+    np.multiply(offer.promo, regressors[PRICE], out=regressors[PROMO_PRICE])
+    regressors[LAGGED_CUT, :, 0], regressors[LAGGED_CUT, :, 1:] = 0, regressors[PROMO_PRICE, :, :-1]
+    regressors[RIVALS] = rivals_loss(market, regressors, coefficients)
+    return regressors
 
 
-def rivals_loss(market: Market, drivers: Floats, coefficients: Floats) -> Floats:
+def rivals_loss(market: Market, regressors: Floats, coefficients: Floats) -> Floats:
     """The share of the category's revenue that the other products lose by their own prices and promotions.
 
     One coefficient, the diversion, then says how much of it comes to this product. Every promotion helps to measure
     it, where a coefficient for the rivals' prices alone would rest on little.
     """
-    own = np.einsum("ik,kit->it", coefficients[:, :LAST_CUT], drivers[:LAST_CUT])
+    own = np.einsum("ik,kit->it", coefficients[:, :LAGGED_CUT], regressors[:LAGGED_CUT])
     return among_rivals(own, -market.share, market.category)
 
 
-def calendar_drivers(history: History, weeks: Integers) -> Floats:
-    """By driver and week, for weeks counted from the history's first."""
+def calendar_regressors(history: History, weeks: Integers) -> Floats:
+    """The waves and the trend as (5, weeks), for weeks counted from the history's first."""
     angle = 2 * np.pi * (history.first_week + weeks) / _YEAR
     waves = np.array([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)])
     return np.vstack([waves * (history.weeks >= _SEASON_WEEKS), (weeks - history.weeks / 2) / _YEAR])
 
 
-def effect(coefficients: Floats, drivers: Floats, calendar: Floats) -> Floats:
-    """What the drivers multiply units by, by product and week."""
-    total = np.einsum("ik,kit->it", coefficients[:, :OFFER_DRIVERS], drivers)
-    total += np.einsum("ik,kt->it", coefficients[:, OFFER_DRIVERS:], calendar)
+def effect(coefficients: Floats, regressors: Floats, calendar: Floats) -> Floats:
+    """What the regressors multiply units by, `exp(coefficients @ regressors)`, as (products, weeks)."""
+    total = np.einsum("ik,kit->it", coefficients[:, :OFFER_REGRESSORS], regressors)
+    total += np.einsum("ik,kt->it", coefficients[:, OFFER_REGRESSORS:], calendar)
     return np.asarray(np.exp(total.clip(-_MAX_EFFECT, _MAX_EFFECT, out=total), out=total))
 
 

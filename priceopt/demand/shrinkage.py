@@ -1,8 +1,8 @@
-"""Share what is known between regions, products and categories.
+"""Hierarchical shrinkage: share what is known between regions, products and categories.
 
 The coefficients form a tree of normal distributions: a category's lie around the chain's, a product's around its
-category's, and a product's in one region around that product's. Likelihoods are passed up the tree and beliefs down
-it, which is exact. How far each level strays from the one above is estimated from the data.
+category's, and a product's in one region around that product's. Likelihoods go up the tree and posteriors down
+it (Gaussian belief propagation), which is exact. Each level's variance is estimated from the data (empirical Bayes).
 """
 
 import math
@@ -14,41 +14,46 @@ import numpy as np
 
 from priceopt.arrays import Floats, Integers
 from priceopt.demand.likelihood import Likelihood
-from priceopt.demand.regressors import DRIVERS, PRICE, RIVALS
+from priceopt.demand.regressors import PRICE, REGRESSORS, RIVALS
 
-# The columns are the drivers: price, promotion, price under promotion, last week's cut, rivals, four waves and trend.
+# The columns are price, promotion, price under promotion, last week's cut, rivals, four waves and trend.
 # The chain's promotion lift is left wide open, so that it takes what price cannot prove.
 PRIOR_MEAN = np.array([-1.8, 0.2, 0, 0, 0.25, 0, 0, 0, 0, 0])
-_CHAIN_WIDTH = np.array([1.0, 2.0, 0.5, 0.5, 0.25, 0.1, 0.1, 0.05, 0.05, 0.1])
-_USUAL_WIDTHS = np.array(
+_CHAIN_SD = np.array([1.0, 2.0, 0.5, 0.5, 0.25, 0.1, 0.1, 0.05, 0.05, 0.1])
+_PRIOR_SDS = np.array(
     [
         [0.5, 0.2, 0.3, 0.1, 0.1, 0.08, 0.08, 0.04, 0.04, 0.1],  # Categories in a chain.
         [0.6, 0.2, 0.3, 0.1, 0.12, 0.06, 0.06, 0.03, 0.03, 0.25],  # Products in a category.
         [0.3, 0.1, 0.15, 0.05, 0.05, 0.03, 0.03, 0.02, 0.02, 0.1],  # Regions of a product.
     ]
 )
-PRIOR_VARIANCE = _CHAIN_WIDTH**2 + (_USUAL_WIDTHS**2).sum(axis=0)
+PRIOR_VARIANCE = _CHAIN_SD**2 + (_PRIOR_SDS**2).sum(axis=0)
 """Of one product in one region, before any sales are seen."""
-_MISFIT = np.where(np.arange(DRIVERS) == RIVALS, 0.2, 0)
+_MISSPECIFICATION_SD = np.where(np.arange(REGRESSORS) == RIVALS, 0.2, 0)
 """The error in a category's diversion that no amount of sales removes, as its products are not equally close rivals.
 
 Taken for a real difference between categories, it would draw the price rises to where it happens to be highest.
 """
-_USUAL_WEIGHT = 3
-"""The usual widths count for as many well-measured members."""
+_PRIOR_SD_WEIGHT = 3
+"""The prior standard deviations count for as many well-measured members."""
 _SAMPLE_PRODUCTS, _SAMPLE_SERIES = 600, 2400
+"""Enough to estimate the variances, so that this step costs the same for any chain."""
+_SAMPLE_RUN = 10
+_VARIANCE_STEPS = 8
 
 
 @dataclass(frozen=True)
-class Belief:
+class Posterior:
     """A normal distribution of each row's coefficients."""
 
     mean: Floats
+    """As (rows, REGRESSORS)."""
     covariance: Floats
+    """As (rows, REGRESSORS, REGRESSORS)."""
     shared_error: Floats
     """The part of the elasticity's standard error that the whole category has in common."""
 
-    def less_sure(self, variance: Floats) -> Self:
+    def inflated(self, variance: Floats) -> Self:
         """With this added to each elasticity's variance, and as much to the other coefficients as goes with it."""
         with_price = self.covariance[:, :, PRICE] / self.covariance[:, PRICE, PRICE, None]
         return replace(self, covariance=self.covariance + np.einsum("i,ij,ik->ijk", variance, with_price, with_price))
@@ -62,75 +67,82 @@ class _Layer:
     """What each member says about its parent."""
     parent: Integers
     variance: Floats
+    """Of the members around their parent, as (REGRESSORS,)."""
 
-    def belief(self, above: Belief) -> Belief:
-        kept = np.eye(DRIVERS) - self.variance[:, None] * self.message.information
+    def posterior(self, above: Posterior) -> Posterior:
+        """With `K = 1 - variance * information`, the covariance is `K @ parent's @ K' + K * variance`."""
+        kept = np.eye(REGRESSORS) - self.variance[:, None] * self.message.information
         covariance = kept @ above.covariance[self.parent] @ kept.transpose(0, 2, 1) + kept * self.variance
         shared_error = kept[:, PRICE, PRICE] * above.shared_error[self.parent]
-        return Belief(above.mean[self.parent] + self._strays(above), covariance, shared_error)
+        return Posterior(above.mean[self.parent] + self._deviations(above), covariance, shared_error)
 
-    def likelier_variance(self, above: Belief, usual: Floats) -> Floats:
-        """MacKay's update: the squared strays over the number of members that the data, not the prior, has placed."""
+    def updated_variance(self, above: Posterior, usual: Floats) -> Floats:
+        """MacKay's update: the squared deviations over the effective number of members that the data determine."""
         information = self.message.information
         unexplained = np.einsum("ijk,ikj->j", information @ above.covariance[self.parent], information)
         placed = self.variance * (np.einsum("ijj->j", information) - unexplained)
-        squares = (self._strays(above) ** 2).sum(axis=0)
-        return np.asarray((squares + _USUAL_WEIGHT * usual**2) / (placed + _USUAL_WEIGHT))
+        squares = (self._deviations(above) ** 2).sum(axis=0)
+        return np.asarray((squares + _PRIOR_SD_WEIGHT * usual**2) / (placed + _PRIOR_SD_WEIGHT))
 
-    def _strays(self, above: Belief) -> Floats:
-        return self.variance * self.message.slope_at(above.mean[self.parent])
+    def _deviations(self, above: Posterior) -> Floats:
+        """The posterior mean of each member less its parent's."""
+        return self.variance * self.message.gradient_at(above.mean[self.parent])
 
 
-def pool(regions: Sequence[tuple[Integers, Likelihood]], category: Integers, echo: float) -> Iterator[Belief]:
+def pool(
+    regions: Sequence[tuple[Integers, Likelihood]], category: Integers, region_correlation: float
+) -> Iterator[Posterior]:
     """Each region's coefficients. A region gives its products' positions in `category`, and their likelihoods.
 
-    `echo` is the correlation of errors between regions: those that run the same leaflet partly repeat one experiment.
+    `region_correlation` is that of the errors: regions that run the same leaflet partly repeat one experiment.
     """
     variance = _estimate_variances(regions, category)
-    leaves = [_Layer(likelihood.blurred(variance[2]), product, variance[2]) for product, likelihood in regions]
-    (_, products), (_, _, about_products) = _climb(leaves, category, variance)
+    leaves = [_Layer(likelihood.marginalised(variance[2]), product, variance[2]) for product, likelihood in regions]
+    (_, products), (_, _, about_products) = _propagate(leaves, category, variance)
 
-    repeats = echo * (np.bincount(np.concatenate([leaf.parent for leaf in leaves]), minlength=len(category)) - 1)
+    repeats = region_correlation * (
+        np.bincount(np.concatenate([leaf.parent for leaf in leaves]), minlength=len(category)) - 1
+    )
     from_data = products.variance[PRICE] * products.message.information[:, PRICE, PRICE]
-    # Repeats multiply the variance that comes from sampling, until the product is as unsure as its category left it.
+    # Repeats multiply the variance that comes from sampling, until the product is as uncertain as its category left it.
     extra = products.variance[PRICE] * from_data * np.minimum(repeats * (1 - from_data), 1)
-    return (leaf.belief(about_products).less_sure(extra[leaf.parent]) for leaf in leaves)
+    return (leaf.posterior(about_products).inflated(extra[leaf.parent]) for leaf in leaves)
 
 
-def _climb(leaves: Sequence[_Layer], category: Integers, variance: Floats) -> tuple[list[_Layer], list[Belief]]:
-    """The layers of categories and products, and the beliefs about the chain, the categories and the products."""
-    information, score = np.zeros((len(category), DRIVERS, DRIVERS)), np.zeros((len(category), DRIVERS))
+def _propagate(leaves: Sequence[_Layer], category: Integers, variance: Floats) -> tuple[list[_Layer], list[Posterior]]:
+    """The layers of categories and products, and the posteriors about the chain, the categories and the products."""
+    information, score = np.zeros((len(category), REGRESSORS, REGRESSORS)), np.zeros((len(category), REGRESSORS))
     for leaf in leaves:
         part = leaf.message.summed(leaf.parent, len(category))
         information += part.information
         score += part.score
-    products = _Layer(Likelihood(information, score).blurred(variance[1]), category, variance[1])
-    of_categories = products.message.summed(category).blurred(variance[0] + _MISFIT**2)
+    products = _Layer(Likelihood(information, score).marginalised(variance[1]), category, variance[1])
+    of_categories = products.message.summed(category).marginalised(variance[0] + _MISSPECIFICATION_SD**2)
     categories = _Layer(of_categories, np.zeros(len(of_categories.score), dtype=np.int64), variance[0])
-    chain = _Layer(of_categories.summed(categories.parent).blurred(_CHAIN_WIDTH**2), np.array([0]), _CHAIN_WIDTH**2)
+    chain = _Layer(of_categories.summed(categories.parent).marginalised(_CHAIN_SD**2), np.array([0]), _CHAIN_SD**2)
 
-    about_chain = chain.belief(Belief(PRIOR_MEAN[None], np.zeros((1, DRIVERS, DRIVERS)), np.zeros(1)))
-    about_categories = categories.belief(about_chain)
+    about_chain = chain.posterior(Posterior(PRIOR_MEAN[None], np.zeros((1, REGRESSORS, REGRESSORS)), np.zeros(1)))
+    about_categories = categories.posterior(about_chain)
     about_categories = replace(about_categories, shared_error=np.sqrt(about_categories.covariance[:, PRICE, PRICE]))
-    return [categories, products], [about_chain, about_categories, products.belief(about_categories)]
+    return [categories, products], [about_chain, about_categories, products.posterior(about_categories)]
 
 
 def _estimate_variances(regions: Sequence[tuple[Integers, Likelihood]], category: Integers) -> Floats:
     product, likelihood, category = _sample(regions, category)
-    variance: Floats = _USUAL_WIDTHS**2
-    for _ in range(8):
-        leaf = _Layer(likelihood.blurred(variance[2]), product, variance[2])
-        layers, beliefs = _climb([leaf], category, variance)
-        variance = np.array(list(map(_Layer.likelier_variance, [*layers, leaf], beliefs, _USUAL_WIDTHS)))
+    variance: Floats = _PRIOR_SDS**2
+    for _ in range(_VARIANCE_STEPS):
+        leaf = _Layer(likelihood.marginalised(variance[2]), product, variance[2])
+        layers, posteriors = _propagate([leaf], category, variance)
+        variance = np.array(list(map(_Layer.updated_variance, [*layers, leaf], posteriors, _PRIOR_SDS)))
     return variance
 
 
 def _sample(
     regions: Sequence[tuple[Integers, Likelihood]], category: Integers
 ) -> tuple[Integers, Likelihood, Integers]:
-    """Enough series to settle the widths. Products come in runs, so that they have company in their category."""
+    """Enough series to settle the variances. Products come in runs, so that they have company in their category."""
     rank = np.argsort(np.argsort(category, kind="stable"))
-    chosen = rank // 10 % math.ceil(len(category) / _SAMPLE_PRODUCTS) == 0
+    chosen = rank // _SAMPLE_RUN % math.ceil(len(category) / _SAMPLE_PRODUCTS) == 0
     stride = math.ceil(sum(chosen[product].sum() for product, _ in regions) / _SAMPLE_SERIES)
     parts = [(product[chosen[product]], found[np.flatnonzero(chosen[product])]) for product, found in regions[::stride]]
     likelihood = Likelihood(

@@ -13,9 +13,13 @@ from priceopt.errors import Finding
 from priceopt.inputs import RegionInputs
 
 MAX_RIVALS = 11
+"""Cross slopes for each product. The solver's work grows with their number."""
+_PRICE_RANGE = 2
+"""A price this many times outside those on record is more likely in another unit than real."""
 
 
 def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
+    """The slopes are `diag(1 / price) @ (1 - diversions) @ diag(-elasticity * units)`, as (products, products)."""
     price, row = shelf_prices(inputs), positions(inputs.shelf["sku"], model["sku"])
 
     def on_shelf(column: str, otherwise: float = 0.0) -> Floats:
@@ -28,11 +32,12 @@ def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
     slopes = csr_array(diags_array(1 / price) @ shifts @ lost_revenue)
     slopes.sort_indices()
 
-    evidence, held = _verdicts(model, inputs.settings.demand.weak_evidence == "category")
+    evidence, held = _grades_and_holds(model, inputs.settings.demand.weak_evidence == "category")
     evidence, held = np.append(evidence, "none")[row], np.append(held, "it has no sales in this region")[row]
-    unheard_of = (row >= 0) & ((price > 2 * on_shelf("highest_price")) | (2 * price < on_shelf("lowest_price")))
+    lowest, highest = on_shelf("lowest_price") / _PRICE_RANGE, on_shelf("highest_price") * _PRICE_RANGE
+    out_of_range = (row >= 0) & ((price > highest) | (price < lowest))
     held = np.where((held == "") & (units <= 0), "it is not expected to sell this week", held)
-    held = np.where(unheard_of, "its price is far from any at which it has sold", held)
+    held = np.where(out_of_range, "its price is far from any at which it has sold", held)
     return Demand(
         source="fitted",
         units=units,
@@ -41,7 +46,7 @@ def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
         standard_error=on_shelf("standard_error", np.nan),
         evidence=tuple(evidence.tolist()),
         held=tuple(reason or None for reason in held.tolist()),
-        findings=_unheard_of_prices(inputs, np.flatnonzero(unheard_of)),
+        findings=_prices_out_of_range(inputs, np.flatnonzero(out_of_range)),
         uncertainty=Uncertainty(
             category, on_shelf("share"), on_shelf("shared_error"), on_shelf("diversion_error"), on_shelf("units_error")
         ),
@@ -60,26 +65,23 @@ def _units_at(model: pa.Table, price: Floats) -> Floats:
 def _diversions(revenue: Floats, diversion: Floats, category: Integers) -> csr_array:
     """Entry i, j is the part that i gains of the revenue that j loses by its own price.
 
-    In the fit a product's lost sales spread over its whole category. Here the same revenue goes to its circle alone,
-    which keeps the matrix sparse and the gain from each price change as it was.
+    In the fit a product's lost sales spread over its whole category. Here the same revenue goes to a group of its
+    rivals, which keeps the matrix sparse and the gain from each price change as it was.
     """
-    circle = _circles(revenue, category * (revenue > 0))
-    members = csr_array((np.ones(len(circle)), (np.arange(len(circle)), circle)))
+    rival_group = _rival_groups(revenue, category * (revenue > 0))
+    members = csr_array((np.ones(len(rival_group)), (np.arange(len(rival_group)), rival_group)))
     pull = revenue * diversion
-    in_category, in_circle = (group_sums(pull, group)[group] - pull for group in (category, circle))
+    in_category, in_group = (group_sums(pull, group)[group] - pull for group in (category, rival_group))
     diverted = ratio(in_category, group_sums(revenue, category)[category])
-    # Where the rest of a circle is tiny, it takes less, or one price cut would wipe out its sales many times over.
+    # Where the rest of a group is tiny, it takes less, or one price cut would wipe out its sales many times over.
     pairs = (
-        diags_array(pull)
-        @ members
-        @ members.T
-        @ diags_array(ratio(diverted, np.maximum(in_circle, diverted * revenue)))
+        diags_array(pull) @ members @ members.T @ diags_array(ratio(diverted, np.maximum(in_group, diverted * revenue)))
     )
     return csr_array(pairs - diags_array(pairs.diagonal()))
 
 
-def _circles(revenue: Floats, category: Integers) -> Integers:
-    """Cut each category into even groups of like revenue, so that no small product takes a large one's customers."""
+def _rival_groups(revenue: Floats, category: Integers) -> Integers:
+    """Cut each category into even groups of similar revenue, so that no small product takes a large one's sales."""
     order = np.lexsort((-revenue, category))
     size = np.bincount(category)
     count = -(-size // (MAX_RIVALS + 1))
@@ -87,7 +89,7 @@ def _circles(revenue: Floats, category: Integers) -> Integers:
     return np.asarray((np.cumsum(count) - count)[category] + rank * count[category] // size[category])
 
 
-def _verdicts(model: pa.Table, borrow: bool) -> tuple[Strings, Strings]:
+def _grades_and_holds(model: pa.Table, borrow: bool) -> tuple[Strings, Strings]:
     """Each modelled product's grade, and the reason to hold it or an empty string."""
     shortfall = np.asarray(model["shortfall"].fill_null(""), dtype=str)
     borrows = borrow & can_borrow(shortfall, np.asarray(model["elasticity"]), np.asarray(model["shared_error"]))
@@ -95,7 +97,7 @@ def _verdicts(model: pa.Table, borrow: bool) -> tuple[Strings, Strings]:
     return np.where(borrows, "category", np.asarray(model["evidence"], dtype=str)), np.where(borrows, "", held)
 
 
-def _unheard_of_prices(inputs: RegionInputs, rows: Integers) -> tuple[Finding, ...]:
+def _prices_out_of_range(inputs: RegionInputs, rows: Integers) -> tuple[Finding, ...]:
     if not len(rows):
         return ()
     examples = ", ".join(inputs.shelf["sku"].take(rows[:3]).to_pylist())

@@ -39,6 +39,12 @@ def test_new_sales_or_categories_give_another_model(shop):
     assert len(keys) == 3
 
 
+def test_a_fit_by_other_code_is_not_reused(shop, monkeypatch):
+    first = shop.models()["North"]
+    monkeypatch.setattr("priceopt.demand.models.source_digest", lambda module: "edited")
+    assert shop.models()["North"].path != first.path
+
+
 def test_sales_of_the_priced_week_and_later_change_no_number(shop):
     before = shop.root.read(shop.models()["North"].path)
     later = {"weeks": 3, "units": 5000, "end": WEEK + 3}
