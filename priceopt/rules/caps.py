@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from priceopt.arrays import Floats, Indices
 from priceopt.rules.formulation import Formulation
-from priceopt.rules.lines import Edge, Line
+from priceopt.rules.lines import Bound, Line
 from priceopt.rules.response import least_moves
 from priceopt.solver import solve
 
@@ -37,5 +37,5 @@ def _capped(formulation: Formulation, moves: Floats, rows: Indices, *, hopeful: 
     np.minimum.at(shares, culprits.col, (room / harm.sum(axis=1))[culprits.row])
     for index in np.flatnonzero(shares < 1):
         price = lines[index].price + int(least[index]) + math.trunc(shares[index] * extra[index])
-        lines[index] = lines[index].capped(Edge(price, "demand"), int(np.sign(extra[index])))
+        lines[index] = lines[index].capped(Bound(price, "demand"), int(np.sign(extra[index])))
     return lines

@@ -1,41 +1,41 @@
-"""A region's troubles as warnings: one for each kind, however many products it touches."""
+"""A region's notes as warnings: one for each kind, however many products it touches."""
 
 from collections.abc import Iterator, Sequence
 
 from priceopt.errors import Finding
-from priceopt.rules.forced import Claim
+from priceopt.rules.forced import ForcedChange
 from priceopt.rules.guards import gave_way
-from priceopt.rules.lines import Line, Trouble
+from priceopt.rules.lines import Line, WarningKind
 from priceopt.rules.wording import named
 from priceopt.solver import Limit
 
 _TEXTS = {
-    Trouble.WAITING: (
+    WarningKind.WAITING: (
         "must change but got no tag; the costliest come first",
         "Raise max_changes to mend them now.",
         50,
     ),
-    Trouble.LOCKED: ("cannot be mended because of a lock", "Unlock them, or change the rule.", 10),
-    Trouble.CONFLICT: ("cannot keep every rule", "Check their costs and rules.", 10),
-    Trouble.FAMILY: (
+    WarningKind.LOCKED: ("cannot be mended because of a lock", "Unlock them, or change the rule.", 10),
+    WarningKind.CONFLICT: ("cannot keep every rule", "Check their costs and rules.", 10),
+    WarningKind.FAMILY: (
         "cannot move because prices in one family differ",
         "Give each family one price, or split it in inputs/products.",
         10,
     ),
-    Trouble.STUCK: ("cannot move because the rules leave no other price", "Loosen a rule to free them.", 3),
-    Trouble.UNSOLD: ("cannot be expected to sell at a lawful price", "Check their costs, floors and demand.", 10),
+    WarningKind.STUCK: ("cannot move because the rules leave no other price", "Loosen a rule to free them.", 3),
+    WarningKind.UNSOLD: ("cannot be expected to sell at a lawful price", "Check their costs, floors and demand.", 10),
 }
 """What happened, what to do, and how many lines to name."""
 
 
-def line_findings(region: str, lines: Sequence[Line], claims: Sequence[Claim]) -> Iterator[Finding]:
+def line_findings(region: str, lines: Sequence[Line], claims: Sequence[ForcedChange]) -> Iterator[Finding]:
     places = {claim.line: place for place, claim in enumerate(claims)}
     noted = sorted((i for i, line in enumerate(lines) if line.notes), key=lambda i: places.get(i, len(places)))
-    for trouble, (what, advice, most) in _TEXTS.items():
+    for kind, (what, advice, most) in _TEXTS.items():
         cases = [
             (lines[i], words)
             for i in noted
-            if (words := ", and ".join(note.words for note in lines[i].notes if note.trouble is trouble))
+            if (words := ", and ".join(note.words for note in lines[i].notes if note.kind is kind))
         ]
         if not cases:
             continue
@@ -44,7 +44,7 @@ def line_findings(region: str, lines: Sequence[Line], claims: Sequence[Claim]) -
         if unlisted := sum(len(line.rows) for line, _ in cases[most:]):
             listed.append(f"and {unlisted} more, each with its reason in the price table")
         products = "1 product" if count == 1 else f"{count} products"
-        yield Finding(trouble.value, f"{products} in {region} {what}. {'; '.join(listed)}. {advice}", "warning")
+        yield Finding(kind.value, f"{products} in {region} {what}. {'; '.join(listed)}. {advice}", "warning")
 
 
 def _name(line: Line) -> str:

@@ -10,7 +10,7 @@ from priceopt.demand import Demand
 from priceopt.errors import Finding
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.rules.findings import guard_findings, line_findings
-from priceopt.rules.forced import Claim, ranked_claims, within_budget
+from priceopt.rules.forced import ForcedChange, ranked_claims, within_budget
 from priceopt.rules.guards import attainable, basket_guards, gave_way
 from priceopt.rules.lines import Line, shelf_lines
 from priceopt.rules.problems import as_problem
@@ -25,7 +25,7 @@ class Formulation:
     demand: Demand
     lines: tuple[Line, ...]
     """One for each variable of the problem."""
-    claims: tuple[Claim, ...]
+    claims: tuple[ForcedChange, ...]
     """Every forced change, with a tag or without, the costliest first."""
     response: Response
     objective: Objective
@@ -75,7 +75,7 @@ def _assemble(
     inputs: RegionInputs,
     demand: Demand,
     lines: Sequence[Line],
-    claims: tuple[Claim, ...],
+    claims: tuple[ForcedChange, ...],
     response: Response,
     max_changes: int,
     firm: Sequence[Limit] = (),

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, diags_array
 
 from priceopt.arrays import Floats
 from priceopt.inputs.schemas import RegionInputs
-from priceopt.rules.lines import Edge, Line
+from priceopt.rules.lines import Bound, Line
 from priceopt.rules.problems import as_problem
 from priceopt.rules.response import Objective, Response, least_moves
 from priceopt.rules.terms import region_rules
@@ -58,19 +58,21 @@ def attainable(
 
 
 def _without_rises(line: Line, rule: str) -> Line:
-    return line if line.forced or line.high.price <= line.price else line.capped(Edge(line.price, rule), +1)
+    return line if line.forced or line.high.price <= line.price else line.capped(Bound(line.price, rule), +1)
 
 
 def _loosened(lines: Sequence[Line], guards: Sequence[Limit], firm: Sequence[Limit], max_changes: int) -> list[Limit]:
     moves, loosened = least_moves(lines), list[Limit]()
     for guard in guards:
         if load(guard, moves) > guard.at_most:
-            moves = _lightest(lines, guard, [*firm, *loosened], max_changes, moves)
+            moves = _least_loading(lines, guard, [*firm, *loosened], max_changes, moves)
         loosened.append(replace(guard, at_most=max(guard.at_most, load(guard, moves))))
     return loosened
 
 
-def _lightest(lines: Sequence[Line], guard: Limit, limits: Sequence[Limit], max_changes: int, known: Floats) -> Floats:
+def _least_loading(
+    lines: Sequence[Line], guard: Limit, limits: Sequence[Limit], max_changes: int, known: Floats
+) -> Floats:
     """The moves that load the guard least. `known` are some that meet the limits."""
     weights, prices = np.asarray(guard.weights), np.array([line.price for line in lines], np.float64)
     if not weights.any():

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 from priceopt.money import Currency
 from priceopt.rules.price_sets import ANY, HIGHEST, LOWEST, NONE, PriceSet, between, only
+from priceopt.rules.product_rules import BY_NAME, LOWER, PRODUCT_RULES, UPPER, ProductRule, Role
 from priceopt.rules.terms import Cause, Terms
 from priceopt.rules.wording import named
 
 
-class Trouble(Enum):
+class WarningKind(Enum):
     """What the pricing manager should hear about."""
 
     WAITING = "forced change waits"
@@ -28,11 +29,11 @@ class Trouble(Enum):
 
 
 class Note(NamedTuple):
-    trouble: Trouble
+    kind: WarningKind
     words: str
 
 
-class Edge(NamedTuple):
+class Bound(NamedTuple):
     price: int
     rule: str
 
@@ -54,8 +55,8 @@ class Line(NamedTuple):
     tags: int
     choices: PriceSet = NONE
     """The new prices that it may take."""
-    low: Edge = Edge(LOWEST, "min_price")
-    high: Edge = Edge(HIGHEST, "max_price")
+    low: Bound = Bound(LOWEST, "min_price")
+    high: Bound = Bound(HIGHEST, "max_price")
     hold: Cause | None = None
     """Why there are no choices."""
     breach: Breach | None = None
@@ -72,8 +73,8 @@ class Line(NamedTuple):
     def held(self, cause: Cause) -> "Line":
         return self._replace(choices=NONE, hold=cause)
 
-    def noted(self, trouble: Trouble, words: str) -> "Line":
-        return self._replace(notes=(*self.notes, Note(trouble, words)))
+    def noted(self, kind: WarningKind, words: str) -> "Line":
+        return self._replace(notes=(*self.notes, Note(kind, words)))
 
     def at_least_move(self, cause: Cause) -> "Line":
         """The line with no freedom left: a forced change is as small as it can be, and any other is held."""
@@ -81,9 +82,9 @@ class Line(NamedTuple):
             return self._replace(choices=only(self.price + self.least_move))
         return self if self.hold else self.held(cause)
 
-    def capped(self, edge: Edge, direction: int) -> "Line":
-        """The line without its choices beyond `edge`, above it if `direction` is positive and below it otherwise."""
-        line = self._replace(high=edge) if direction > 0 else self._replace(low=edge)
+    def capped(self, bound: Bound, direction: int) -> "Line":
+        """The line without its choices beyond `bound`, above it if `direction` is positive and below it otherwise."""
+        line = self._replace(high=bound) if direction > 0 else self._replace(low=bound)
         return line._replace(choices=self.choices.within(line.low.price, line.high.price))
 
 
@@ -104,7 +105,7 @@ def _line(rows: tuple[int, ...], members: tuple[Terms, ...], currency: Currency)
     if dearest > terms.price:
         span = f"{currency.amount(terms.price)} to {currency.amount(dearest)}"
         cause = Cause("family", f"the prices in its family differ ({span}), so the family is held")
-        return line.held(cause).noted(Trouble.FAMILY, span)
+        return line.held(cause).noted(WarningKind.FAMILY, span)
     return line.held(terms.hold) if terms.hold else _free(line, terms, currency)
 
 
@@ -118,13 +119,11 @@ def _tightest(members: Sequence[Terms]) -> Terms:
     return Terms(
         sku=members[0].sku,
         price=min(member.price for member in members),
-        min_price=max(member.min_price for member in members),
-        min_margin=max(member.min_margin for member in members),
-        max_price=min(member.max_price for member in members),
-        max_decrease=max(member.max_decrease for member in members),
-        max_increase=min(member.max_increase for member in members),
-        max_below_competitor=max(member.max_below_competitor for member in members),
-        max_above_competitor=min(member.max_above_competitor for member in members),
+        bounds={
+            rule.name: min(prices) if rule.side == UPPER else max(prices)
+            for rule in PRODUCT_RULES
+            if (prices := [member.bounds[rule.name] for member in members if rule.name in member.bounds])
+        },
         min_change=max(member.min_change for member in members),
         endings=reduce(and_, dict.fromkeys(member.endings for member in members)),
         hold=min(holds, key=lambda cause: cause.rule != "locked", default=None),
@@ -132,40 +131,44 @@ def _tightest(members: Sequence[Terms]) -> Terms:
     )
 
 
-def _lawful_range(terms: Terms, currency: Currency) -> tuple[Edge, Edge, tuple[Note, ...]]:
+def _lawful_range(terms: Terms, currency: Currency) -> tuple[Bound, Bound, tuple[Note, ...]]:
     """The ceiling outranks both floors. One that lies above it only keeps the price from falling more than it must."""
-    ceiling, low, notes = terms.max_price, Edge(LOWEST, "max_decrease"), []
-    for floor, rule in ((terms.min_margin, "min_margin"), (terms.min_price, "min_price")):
+    ceiling, low, notes = terms.bounds.get("max_price", HIGHEST), Bound(LOWEST, "max_decrease"), []
+    for rule, floor in reversed(terms.bounds.items()):
+        if BY_NAME[rule].role is not Role.REQUIRED or BY_NAME[rule].side == UPPER:
+            continue
         if floor > ceiling:
             words = f"{named(rule)} needs {currency.amount(floor)} and gives way to {named('max_price')}"
-            notes.append(Note(Trouble.CONFLICT, f"{words} of {currency.amount(ceiling)}"))
+            notes.append(Note(WarningKind.CONFLICT, f"{words} of {currency.amount(ceiling)}"))
             floor = min(terms.price, ceiling)
         if floor >= low.price and floor > LOWEST:
-            low = Edge(floor, rule)
-    return low, Edge(ceiling, "max_price"), tuple(notes)
+            low = Bound(floor, rule)
+    return low, Bound(ceiling, "max_price"), tuple(notes)
 
 
-def _edges(line: Line, terms: Terms, waived: Sequence[str] = ()) -> tuple[Edge, Edge]:
+def _bounds(line: Line, terms: Terms, waived: Sequence[str] = ()) -> tuple[Bound, Bound]:
     """The tightest rule on each side. Of two at one price, the one that ranks higher is named."""
     low, high = line.low, line.high
-    for rule in ("max_decrease", "max_below_competitor"):
-        if (price := getattr(terms, rule)) > low.price and rule not in waived:
-            low = Edge(price, rule)
-    for rule in ("max_increase", "max_above_competitor"):
-        if (price := getattr(terms, rule)) < high.price and rule not in waived:
-            high = Edge(price, rule)
+    for name, price in terms.bounds.items():
+        rule = BY_NAME[name]
+        if rule.role is Role.REQUIRED or name in waived:
+            continue
+        if rule.side == LOWER and price > low.price:
+            low = Bound(price, name)
+        elif rule.side == UPPER and price < high.price:
+            high = Bound(price, name)
     return low, high
 
 
 def _free(line: Line, terms: Terms, currency: Currency) -> Line:
     """Staying is always open to such a line, so no rule has to give way."""
-    low, high = _edges(line, terms)
+    low, high = _bounds(line, terms)
     choices = terms.endings.within(low.price, high.price).away_from(line.price, terms.min_change)
     line = Line(line.rows, line.members, line.price, line.tags, choices, low, high, None, None, line.notes)
     if choices:
         return line
     cause = _why_stuck(line, terms, currency)
-    return line.held(cause).noted(Trouble.STUCK, cause.words)
+    return line.held(cause).noted(WarningKind.STUCK, cause.words)
 
 
 def _why_stuck(line: Line, terms: Terms, currency: Currency) -> Cause:
@@ -181,57 +184,48 @@ def _why_stuck(line: Line, terms: Terms, currency: Currency) -> Cause:
     return Cause("endings", f"no price that it may move to between {lowest} and {highest} has {named('endings')}")
 
 
-def _in_breach(line: Line, terms: Terms, broken: Edge, currency: Currency) -> Line:
+def _in_breach(line: Line, terms: Terms, broken: Bound, currency: Currency) -> Line:
     side = "above" if broken.rule == "max_price" else "below"
     subject = "the price" if len(line.rows) == 1 else "a price in its family"
     words = f"{subject} is {side} the {currency.amount(broken.price)} set by {named(broken.rule)}"
     distances = tuple(max(line.low.price - each.price, each.price - line.high.price, 0) for each in line.members)
     line = line._replace(breach=Breach(Cause(broken.rule, words), distances))
     if terms.hold and terms.hold.rule == "locked":
-        return line.held(terms.hold).noted(Trouble.LOCKED, words)
+        return line.held(terms.hold).noted(WarningKind.LOCKED, words)
     return _forced(line, terms)
 
 
 def _forced(line: Line, terms: Terms) -> Line:
     """Take the rules in their order. One that would leave no price gives way."""
     choices, waived = between(line.low.price, line.high.price), []
-    for rule in _FORCED_ORDER:
+    for rule in PRODUCT_RULES:
+        if rule.role is Role.REQUIRED:
+            continue
         if narrowed := reduce(and_, (_allowed_by(rule, member) for member in line.members), choices):
             choices = narrowed
         else:
-            waived.append(rule)
-    low, high = _edges(line, terms, waived)
+            waived.append(rule.name)
+    low, high = _bounds(line, terms, waived)
     line = line._replace(choices=choices, low=low, high=high)
+    unbounded = any(BY_NAME[name].role is Role.MOVE_LIMIT for name in waived)
     if any(member.hold and member.hold.rule == "cooldown_weeks" for member in line.members):
         waived.append("cooldown_weeks")
     if waived:
-        line = line.noted(Trouble.CONFLICT, f"the forced change overrides {' and '.join(map(named, waived))}")
-    unbounded = "max_increase" in waived or "max_decrease" in waived
+        line = line.noted(WarningKind.CONFLICT, f"the forced change overrides {' and '.join(map(named, waived))}")
     differing = any(member.price != line.price for member in line.members)
     return _least_disturbing(line) if terms.unknown or unbounded or differing else line
 
 
-_FORCED_ORDER = (
-    "max_increase",
-    "max_decrease",
-    "endings",
-    "min_change",
-    "max_above_competitor",
-    "max_below_competitor",
-)
-
-
-def _allowed_by(rule: str, terms: Terms) -> PriceSet:
+def _allowed_by(rule: ProductRule, terms: Terms) -> PriceSet:
     """A member that keeps its price breaks none of these rules."""
-    match rule:
-        case "endings":
-            allowed = terms.endings
-        case "min_change":
-            allowed = ANY.away_from(terms.price, terms.min_change)
-        case "max_increase" | "max_above_competitor":
-            allowed = between(LOWEST, getattr(terms, rule))
-        case _:
-            allowed = between(getattr(terms, rule), HIGHEST)
+    if rule.name == "endings":
+        allowed = terms.endings
+    elif rule.name == "min_change":
+        allowed = ANY.away_from(terms.price, terms.min_change)
+    elif rule.side == UPPER:
+        allowed = between(LOWEST, terms.bounds.get(rule.name, HIGHEST))
+    else:
+        allowed = between(terms.bounds.get(rule.name, LOWEST), HIGHEST)
     return allowed | only(terms.price)
 
 

@@ -11,7 +11,7 @@ from priceopt.arrays import Floats
 from priceopt.money import Currency
 from priceopt.rules.formulation import Formulation
 from priceopt.rules.guards import load
-from priceopt.rules.lines import Line, Trouble
+from priceopt.rules.lines import Line, WarningKind
 from priceopt.rules.terms import region_rules
 from priceopt.rules.wording import money, named
 
@@ -19,13 +19,13 @@ _TIE = 1e-9
 """Gains that differ by less than this, in money a week, are equal."""
 
 
-class Verdict(NamedTuple):
+class Reason(NamedTuple):
     outcome: str
     rule: str | None
     reason: str
 
 
-class _Standing(NamedTuple):
+class _Alternatives(NamedTuple):
     """A line's options when no other price changes. Gains are over staying, before the cost of the tags."""
 
     price: int
@@ -56,25 +56,25 @@ class _Week:
         return money(amount, self.currency)
 
 
-def verdicts(formulation: Formulation, moves: Floats, contributions: Floats) -> list[Verdict]:
+def product_reasons(formulation: Formulation, moves: Floats, contributions: Floats) -> list[Reason]:
     """One for each product. `contributions` are the products' parts of the profit uplift."""
-    standings = list(_standings(formulation, moves))
-    week = _week(formulation, moves, standings)
+    by_alternatives = list(_alternatives(formulation, moves))
+    week = _week(formulation, moves, by_alternatives)
     by_line = np.bincount(formulation.response.owners, contributions, len(moves)).tolist()
     by_row = {}
-    for line, standing, contribution in zip(formulation.lines, standings, by_line, strict=True):
-        verdict = _verdict(line, standing, week, contribution)
+    for line, options, contribution in zip(formulation.lines, by_alternatives, by_line, strict=True):
+        line_reason = _line_reason(line, options, week, contribution)
         for row, member in zip(line.rows, line.members, strict=True):
-            if member.price == standing.price != line.price:
-                by_row[row] = Verdict("kept", "family", "the rest of its family is forced to move to this price")
+            if member.price == options.price != line.price:
+                by_row[row] = Reason("kept", "family", "the rest of its family is forced to move to this price")
             elif member.hold and len(line.rows) > 1 and not line.breach:
-                by_row[row] = Verdict("held", *member.hold)
+                by_row[row] = Reason("held", *member.hold)
             else:
-                by_row[row] = verdict
+                by_row[row] = line_reason
     return [by_row[row] for row in range(len(by_row))]
 
 
-def _verdict(line: Line, standing: _Standing, week: _Week, contribution: float) -> Verdict:
+def _line_reason(line: Line, options: _Alternatives, week: _Week, contribution: float) -> Reason:
     rule: str | None
     if line.hold:
         outcome, (rule, reason) = "held", line.hold
@@ -82,18 +82,18 @@ def _verdict(line: Line, standing: _Standing, week: _Week, contribution: float) 
             reason += f", although {line.breach.cause.words}"
     elif line.breach:
         outcome, rule = "forced", line.breach.cause.rule
-        reason = f"{line.breach.cause.words}, {_forced(line, standing, week)}"
-    elif standing.price != line.price:
-        outcome, (rule, reason) = "changed", _changed(line, standing, week, contribution)
+        reason = f"{line.breach.cause.words}, {_forced(line, options, week)}"
+    elif options.price != line.price:
+        outcome, (rule, reason) = "changed", _changed(line, options, week, contribution)
     else:
-        outcome, (rule, reason) = "kept", _kept(line, standing, week)
+        outcome, (rule, reason) = "kept", _kept(line, options, week)
     for note in line.notes:
-        if note.trouble in (Trouble.CONFLICT, Trouble.UNSOLD):
+        if note.kind in (WarningKind.CONFLICT, WarningKind.UNSOLD):
             reason += f"; {note.words}"
-    return Verdict(outcome, rule, reason)
+    return Reason(outcome, rule, reason)
 
 
-def _standings(formulation: Formulation, moves: Floats) -> Iterator[_Standing]:
+def _alternatives(formulation: Formulation, moves: Floats) -> Iterator[_Alternatives]:
     problem, quadratic = formulation.problem, formulation.objective.quadratic
     own = quadratic.diagonal()
     pull = formulation.objective.linear - quadratic @ moves - quadratic.T @ moves + 2 * own * moves
@@ -114,15 +114,15 @@ def _standings(formulation: Formulation, moves: Floats) -> Iterator[_Standing]:
         if earns > gain - labour * (move != 0) + _TIE:
             guard = next((name for name, weights, room in limits if weights[index] * (better - move) > room), None)
             guard = guard if -down[index] <= better - move <= up[index] else "demand"
-        yield _Standing(price, gain, ideal, best, best_gain, guard)
+        yield _Alternatives(price, gain, ideal, best, best_gain, guard)
 
 
-def _week(formulation: Formulation, moves: Floats, standings: Sequence[_Standing]) -> _Week:
+def _week(formulation: Formulation, moves: Floats, by_alternatives: Sequence[_Alternatives]) -> _Week:
     problem, weight = formulation.problem, region_rules(formulation.inputs).revenue_weight
     earnings = [
-        standing.gain / line.tags
-        for line, standing in zip(formulation.lines, standings, strict=True)
-        if standing.price != line.price and not line.forced and standing.gain > problem.tag_cost * line.tags
+        options.gain / line.tags
+        for line, options in zip(formulation.lines, by_alternatives, strict=True)
+        if options.price != line.price and not line.forced and options.gain > problem.tag_cost * line.tags
     ]
     return _Week(
         currency=formulation.inputs.settings.money,
@@ -134,27 +134,27 @@ def _week(formulation: Formulation, moves: Floats, standings: Sequence[_Standing
     )
 
 
-def _forced(line: Line, standing: _Standing, week: _Week) -> str:
-    if standing.price == line.price + line.least_move:
+def _forced(line: Line, options: _Alternatives, week: _Week) -> str:
+    if options.price == line.price + line.least_move:
         return "so it makes the smallest move that the rules allow"
-    rule, stop = _stop(line, standing, week)
+    rule, stop = _stop(line, options, week)
     return f"so it must move; {stop if rule else 'the new price is the best that the rules allow'}"
 
 
-def _changed(line: Line, standing: _Standing, week: _Week, contribution: float) -> tuple[str | None, str]:
-    move = ("the rise" if standing.price > line.price else "the cut") + _whose(line)
+def _changed(line: Line, options: _Alternatives, week: _Week, contribution: float) -> tuple[str | None, str]:
+    move = ("the rise" if options.price > line.price else "the cut") + _whose(line)
     effect = f"{move} {'adds' if contribution >= 0 else 'costs'} {week.gain(abs(contribution))} a week"
-    if standing.guard and standing.gain <= week.tag_cost * line.tags:
-        return standing.guard, f"{effect}; it makes room for other changes under {named(standing.guard)}"
-    rule, stop = _stop(line, standing, week)
+    if options.guard and options.gain <= week.tag_cost * line.tags:
+        return options.guard, f"{effect}; it makes room for other changes under {named(options.guard)}"
+    rule, stop = _stop(line, options, week)
     return rule, f"{effect}; {stop}"
 
 
-def _stop(line: Line, standing: _Standing, week: _Week) -> tuple[str | None, str]:
+def _stop(line: Line, options: _Alternatives, week: _Week) -> tuple[str | None, str]:
     """What keeps the price from the ideal one."""
-    amount, ideal, price = week.currency.amount, standing.ideal, standing.price
-    if standing.guard:
-        return standing.guard, f"{amount(standing.best)} would earn more, but {named(standing.guard)} leaves no room"
+    amount, ideal, price = week.currency.amount, options.ideal, options.price
+    if options.guard:
+        return options.guard, f"{amount(options.best)} would earn more, but {named(options.guard)} leaves no room"
     if abs(ideal - price) <= 0.5 + 1e-6:
         return None, "no other price would earn more"
     if ideal > max(line.high.price, price):
@@ -169,12 +169,12 @@ def _stop(line: Line, standing: _Standing, week: _Week) -> tuple[str | None, str
     return "endings", f"{amount(wanted)} would earn most, but does not fit {named('endings')}"
 
 
-def _kept(line: Line, standing: _Standing, week: _Week) -> tuple[str | None, str]:
-    if standing.best_gain <= _TIE:
-        rule, stop = _stop(line, standing, week)
+def _kept(line: Line, options: _Alternatives, week: _Week) -> tuple[str | None, str]:
+    if options.best_gain <= _TIE:
+        rule, stop = _stop(line, options, week)
         return rule, f"no allowed price earns more: {stop}" if rule else "no other price would earn more"
-    gain, labour = standing.best_gain, week.tag_cost * line.tags
-    offer = f"at {week.currency.amount(standing.best)} {'it' if line.tags == 1 else 'its family'} would earn"
+    gain, labour = options.best_gain, week.tag_cost * line.tags
+    offer = f"at {week.currency.amount(options.best)} {'it' if line.tags == 1 else 'its family'} would earn"
     offer += f" {week.gain(gain)} {week.period}"
     if line.tags > 1:
         offer += f", or {week.gain(gain / line.tags)} for each of {line.tags} tags"
@@ -183,8 +183,8 @@ def _kept(line: Line, standing: _Standing, week: _Week) -> tuple[str | None, str
     no_tags = line.tags > week.spare_tags
     if no_tags and week.last_tag is not None and gain / line.tags <= week.last_tag + _TIE:
         return "max_changes", f"{offer}; the last tag in the budget earns {week.gain(week.last_tag)}"
-    if standing.guard and week.max_changes:
-        return standing.guard, f"{offer}, but {named(standing.guard)} leaves no room for it"
+    if options.guard and week.max_changes:
+        return options.guard, f"{offer}, but {named(options.guard)} leaves no room for it"
     if no_tags:
         return "max_changes", f"{offer}; the tag budget (max_changes) of {week.max_changes} has no room for it"
     return None, f"{offer}, but the search stopped at its work limit first"

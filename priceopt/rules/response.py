@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, diags_array
 from priceopt.arrays import Floats, Indices
 from priceopt.demand import Demand
 from priceopt.inputs.schemas import RegionInputs
-from priceopt.rules.lines import Line, Trouble
+from priceopt.rules.lines import Line, WarningKind
 from priceopt.rules.terms import Cause
 from priceopt.solver import Limit
 
@@ -138,5 +138,5 @@ def _without_unsold(response: Response, lines: list[Line]) -> tuple[Response, li
     for index in np.unique(owners[np.union1d(rows, blamed.indices)]):
         lines[index] = lines[index].at_least_move(cause)
     for index in np.unique(owners[rows]):
-        lines[index] = lines[index].noted(Trouble.UNSOLD, "expected units fall to zero")
+        lines[index] = lines[index].noted(WarningKind.UNSOLD, "expected units fall to zero")
     return Response(units, csr_array(diags_array(1.0 - unsold) @ response.slopes + blamed), response.follows), lines

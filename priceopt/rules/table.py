@@ -6,7 +6,7 @@ import pyarrow as pa
 from priceopt.arrays import Floats
 from priceopt.results import PRICES
 from priceopt.rules.formulation import Formulation
-from priceopt.rules.reasons import Verdict, verdicts
+from priceopt.rules.reasons import Reason, product_reasons
 from priceopt.rules.response import Margins, Response, margins
 from priceopt.solver import Solution
 
@@ -25,7 +25,7 @@ def price_table(formulation: Formulation, solution: Solution) -> pa.Table:
 
     profit, revenue = margins(inputs, 0.0), margins(inputs, 1.0)
     contribution = _contributions(response, profit, changes, after)
-    by_product = verdicts(formulation, moves, contribution)
+    by_product = product_reasons(formulation, moves, contribution)
     computed = {
         "old_price": old,
         "new_price": old + changes.astype(np.int64),
@@ -39,7 +39,7 @@ def price_table(formulation: Formulation, solution: Solution) -> pa.Table:
         "elasticity": pa.array(demand.elasticity, from_pandas=True),
         "standard_error": pa.array(demand.standard_error, from_pandas=True),
         "evidence": demand.evidence,
-        **dict(zip(Verdict._fields, zip(*by_product, strict=True), strict=True)),
+        **dict(zip(Reason._fields, zip(*by_product, strict=True), strict=True)),
     }
     return pa.table({name: computed[name] if name in computed else inputs.shelf[name] for name in PRICES.names}, PRICES)
 

@@ -1,17 +1,10 @@
 """How rules and amounts are put into words."""
 
 from priceopt.money import Currency
+from priceopt.rules.product_rules import PRODUCT_RULES
 
 _RULES = {
-    "min_price": "the floor",
-    "max_price": "the ceiling",
-    "min_margin": "the minimum margin",
-    "max_increase": "the largest rise",
-    "max_decrease": "the largest cut",
-    "max_above_competitor": "the top of the competitor band",
-    "max_below_competitor": "the bottom of the competitor band",
-    "min_change": "the minimum change",
-    "endings": "the price endings",
+    **{rule.name: rule.words for rule in PRODUCT_RULES},
     "cooldown_weeks": "the cool-down",
     "max_index_rise": "the cap on the price index",
     "max_units_drop": "the floor on total units",
