@@ -4,9 +4,31 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from priceopt.solver import InfeasibleError, Limit, Problem, Solution, UnboundedError, frontier, solve
+    from priceopt.solver import (
+        FrontierPoint,
+        InfeasibleError,
+        Limit,
+        Problem,
+        Solution,
+        Start,
+        Status,
+        UnboundedError,
+        frontier,
+        solve,
+    )
 
-__all__ = ["InfeasibleError", "Limit", "Problem", "Solution", "UnboundedError", "frontier", "solve"]
+__all__ = [
+    "FrontierPoint",
+    "InfeasibleError",
+    "Limit",
+    "Problem",
+    "Solution",
+    "Start",
+    "Status",
+    "UnboundedError",
+    "frontier",
+    "solve",
+]
 
 
 def __getattr__(name: str) -> object:

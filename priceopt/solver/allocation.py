@@ -1,7 +1,7 @@
-"""One tag budget, shared optimally among several problems.
+"""One tag budget, shared optimally among several problems, by outer approximation.
 
-Each problem keeps a floor under its value at every budget. Every relaxation solved adds a line to that floor, and
-every proof lifts one point of it. The split that is best by the floors is tried until the floors are exact there.
+Each problem keeps a lower bound on its value at every budget. Every relaxation solved adds a linear cut to it, and
+every proof raises one point of it. The split that is best by these bounds is tried until they are exact there.
 """
 
 from collections.abc import Sequence
@@ -22,10 +22,19 @@ from priceopt.solver.starts import StartSetup, quick_answer
 from priceopt.solver.work import Work
 
 _ROUNDS = 200
+"""A guard against endless refinement. After half of them, the first split that has an answer is taken."""
+_WORK_LIMITS = 2
+"""The search solves each problem several times, so it gets this many of the caller's work limits."""
+_RESERVE = 0.2
+"""The share of the limit that a split's proofs count on even when the work has run out, so that it gets an answer."""
+_BISECTION = 1e-14
+"""The price of a tag is bisected to about the last digit, as the knapsack's window grows with its error."""
 
 
 @dataclass(frozen=True)
 class Allocation:
+    """The number of tags for each problem, in the order given."""
+
     budgets: tuple[int, ...]
     bound: float
     """A proven ceiling on the summed profit under any split."""
@@ -36,8 +45,8 @@ class _ValueFunction:
 
     def __init__(self, problem: Problem, total: int) -> None:
         self.model, self._problem = problem._model, problem
-        self.floor = np.full(min(self.model.budget, total) + 1, -np.inf)
-        self.floor[: self.model.forced_tags] = np.inf
+        self.bounds = np.full(min(self.model.budget, total) + 1, -np.inf)
+        self.bounds[: self.model.forced_tags] = np.inf
         self.probed: set[int] = set()
         self.proven: dict[int, float] = {}
 
@@ -47,22 +56,24 @@ class _ValueFunction:
         return self._problem._start_setup
 
     def probe(self, budget: int, work: Work) -> None:
-        """Add the lines of the relaxations about this budget."""
+        """Add the cuts of the relaxations about this budget."""
         if budget in self.probed:
             return
         self.probed.add(budget)
         setup = self.setup(budget)
         work.spend(setup.effort)
         if len(self.model.at_most):
-            dual = solve_dual(setup.model, setup.multipliers, multiplier_scales(self.model), OPTIMAL_GAP, work)
+            dual = solve_dual(
+                setup.model, setup.multipliers, multiplier_scales(self.model), precision=OPTIMAL_GAP, work=work
+            )
             points = dual.points
             self._raise_bound(budget, dual.bound)
         else:
-            # Not the launch's model, whose box may hold only the optimum of its own budget.
+            # Not the setup's model, whose box may hold only the optimum of its own budget.
             points = solve_tag_dual(replace(self.model, budget=budget), quick_answer(setup), work).points
-        spare = budget - np.arange(len(self.floor))
+        spare = budget - np.arange(len(self.bounds))
         for point in points:
-            np.maximum(self.floor, point.bound + point.multipliers[0] * spare, out=self.floor)
+            np.maximum(self.bounds, point.bound + point.multipliers[0] * spare, out=self.bounds)
 
     def prove(self, budget: int, work: Work) -> float:
         """The best value found at this budget; +inf if it has no answer."""
@@ -77,7 +88,7 @@ class _ValueFunction:
 
     def _raise_bound(self, budget: int, bound: float) -> None:
         """Fewer tags cannot do better."""
-        np.maximum(self.floor[: budget + 1], bound, out=self.floor[: budget + 1])
+        np.maximum(self.bounds[: budget + 1], bound, out=self.bounds[: budget + 1])
 
 
 def share_budget(problems: Sequence[Problem], max_changes: int, work_limit: float | None = None) -> Allocation:
@@ -94,29 +105,29 @@ def share_budget(problems: Sequence[Problem], max_changes: int, work_limit: floa
         raise InfeasibleError(f"the forced changes need {forced} tags, but max_changes is {total}")
     if not parts:
         return Allocation((), 0.0)
-    work = Work(2 * Work.allowed(work_limit, sum(part.model.entries for part in parts)).limit)
+    work = Work(_WORK_LIMITS * Work.allowed(work_limit, sum(part.model.entries for part in parts)).limit)
     budgets, bound = _search(parts, total, work)
     ceiling = sum(problem.baseline_profit for problem in problems) - bound
     return Allocation(_with_spare_tags(problems, budgets, total), ceiling)
 
 
 def _search(parts: Sequence[_ValueFunction], total: int, work: Work) -> tuple[list[int], float]:
-    """Probe each split that the floors suggest, and prove it once they suggest it again."""
+    """Probe each split that the bounds suggest, and prove it once they suggest it again."""
     budgets, bound = _by_gain(parts, total), -np.inf
     best, least, solved = budgets, np.inf, []
     for turn in range(_ROUNDS):
         pairs = list(zip(parts, budgets, strict=True))
-        hurried = work.exhausted or 2 * turn >= _ROUNDS
-        ripe = hurried or all(budget in part.probed for part, budget in pairs)
+        last_round = work.exhausted or 2 * turn >= _ROUNDS
+        all_probed = last_round or all(budget in part.probed for part, budget in pairs)
         for part, budget in pairs:
             part.probe(budget, work)
-        if ripe:
+        if all_probed:
             solved.append(budgets)
             if (value := _prove_split(pairs, work)) < least:
                 best, least = budgets, value
         split = _best_by_bounds(parts, total)
         bound = max(bound, split.bound)
-        done = least < np.inf and (hurried or least - bound <= OPTIMAL_GAP * abs(least))
+        done = least < np.inf and (last_round or least - bound <= OPTIMAL_GAP * abs(least))
         if done or split.tags is None or (budgets := split.tags.tolist()) in solved:
             break
     if least == np.inf:
@@ -125,7 +136,8 @@ def _search(parts: Sequence[_ValueFunction], total: int, work: Work) -> tuple[li
 
 
 def _prove_split(pairs: Sequence[tuple[_ValueFunction, int]], work: Work) -> float:
-    value, allowance = 0.0, max(work.left, 0.2 * work.limit) / (2 * len(pairs))
+    """The summed value of a split. The problems share half of the work that is left."""
+    value, allowance = 0.0, max(work.left, _RESERVE * work.limit) / (2 * len(pairs))
     for part, budget in pairs:
         with work.part(allowance) as share:
             value += part.prove(budget, share)
@@ -137,31 +149,36 @@ def _by_gain(parts: Sequence[_ValueFunction], total: int) -> list[int]:
     gains, owners = [], []
     for index, part in enumerate(parts):
         model = part.model
-        single = model.step(
-            np.zeros(model.size), model.linear_term(part.setup(len(part.floor) - 1).multipliers), model.own
+        at_baseline = model.step(
+            np.zeros(model.size), model.linear_term(part.setup(len(part.bounds) - 1).multipliers), model.own
         )[1]
-        gains.append(np.sort(np.repeat(single, np.minimum(model.tags, len(part.floor))))[::-1][: len(part.floor) - 1])
+        gains.append(
+            np.sort(np.repeat(at_baseline, np.minimum(model.tags, len(part.bounds))))[::-1][: len(part.bounds) - 1]
+        )
         owners.append(np.full(len(gains[-1]), index))
     winners = np.concatenate(owners)[np.argsort(-np.concatenate(gains), kind="stable")[:total]]
     return [int(count) for count in np.bincount(winners, minlength=len(parts))]
 
 
 def _best_by_bounds(parts: Sequence[_ValueFunction], total: int) -> KnapsackSolution:
-    floors = np.concatenate([part.floor for part in parts])
-    tags = np.concatenate([np.arange(len(part.floor)) for part in parts])
+    """The split that minimises the sum of the bounds: bisect on the price of a tag, then solve the knapsack."""
+    bounds = np.concatenate([part.bounds for part in parts])
+    tags = np.concatenate([np.arange(len(part.bounds)) for part in parts])
     starts = np.append(np.flatnonzero(tags == 0), len(tags))
-    finite = floors[np.isfinite(floors)]
+    finite = bounds[np.isfinite(bounds)]
     if not finite.size:
         return KnapsackSolution(None, np.inf)
 
-    def wanted(price: float) -> int:
-        return sum(int(part.argmin()) for part in np.split(floors + price * tags, starts[1:-1]))
+    def tags_demanded(price: float) -> int:
+        return sum(int(part.argmin()) for part in np.split(bounds + price * tags, starts[1:-1]))
 
-    low, high = 0.0, 0.0 if wanted(0.0) <= total else 2 * float(np.ptp(finite))
-    while low < (middle := 0.5 * (low + high)) < high and high - low > 1e-14 * high:
-        low, high = (middle, high) if wanted(middle) > total else (low, middle)
-    tolerance = PRECISION * sum(abs(float(part.floor[-1])) for part in parts if np.isfinite(part.floor[-1]))
-    split = solve_knapsack(floors + high * tags, starts, total, high, tolerance, Work(np.inf))
+    low, high = 0.0, 0.0 if tags_demanded(0.0) <= total else 2 * float(np.ptp(finite))
+    while low < (middle := 0.5 * (low + high)) < high and high - low > _BISECTION * high:
+        low, high = (middle, high) if tags_demanded(middle) > total else (low, middle)
+    tolerance = PRECISION * sum(abs(float(part.bounds[-1])) for part in parts if np.isfinite(part.bounds[-1]))
+    split = solve_knapsack(
+        bounds + high * tags, starts, budget=total, price=high, tolerance=tolerance, work=Work(np.inf)
+    )
     return KnapsackSolution(split.tags, split.bound - high * total)
 
 

@@ -9,6 +9,9 @@ from scipy.sparse import csr_array, issparse
 
 from priceopt.arrays import Flags, Floats
 
+INT32_END = 2**31
+"""Kernels index with 32 bits, which halves the memory that they read."""
+
 
 def require(holds: Flags, name: str, values: Floats, wanted: str) -> None:
     if not holds.all():
@@ -42,7 +45,7 @@ def matrix(name: str, values: Any, size: int) -> csr_array:
     if source.shape != (size, size):
         raise ValueError(f"{name} has shape {source.shape}; {size} products need shape {(size, size)}")
     rows = csr_array(source)
-    if max(size, 2 * rows.nnz) >= 2**31:
+    if max(size, 2 * rows.nnz) >= INT32_END:
         raise ValueError(f"{name} has {rows.nnz} entries; the solver takes up to 2**30")
     rows = csr_array(
         (numbers(name, rows.data), rows.indices.astype(np.int32), rows.indptr.astype(np.int32)), shape=rows.shape

@@ -1,6 +1,7 @@
 """A pricing problem, checked once."""
 
 import copy
+import inspect
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from priceopt.arrays import Floats
-from priceopt.solver.arguments import amount, matrix, numbers, require, vector, whole
+from priceopt.solver.arguments import INT32_END, amount, matrix, numbers, require, vector, whole
 from priceopt.solver.errors import InfeasibleError
 from priceopt.solver.model.allowed_moves import PriceRules, allowed_moves, prices_after, read_ladders
 from priceopt.solver.model.coupling import coupling_of
@@ -19,10 +20,28 @@ from priceopt.solver.model.layout import STAY, Graph
 from priceopt.solver.model.quadratic import ROUNDING, Model, movable
 from priceopt.solver.starts import StartSetup, prepare_starts
 
+_PRICE_ROUNDING = 2e-16
+"""`prices - baseline` is known only to the last place of the prices, so a limit forgives that much."""
+
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """The constraint `weights @ (prices - baseline) <= at_most`."""
+    """The constraint `weights @ (prices - baseline) <= at_most`.
+
+    Attributes:
+        weights: One for each product, or one for all. For a lower limit, negate them and `at_most`.
+        at_most: The right-hand side. If it is negative, some price has to change.
+        name: Used in error messages.
+
+    Examples:
+        The two prices may rise by 1.00 in all:
+
+        >>> from priceopt import Limit, Problem, solve
+        >>> cap = Limit(weights=[1, 1], at_most=1.00, name="index")
+        >>> problem = Problem([60, 50], [[10, 0], [0, 10]], 1, [2, 2], max_changes=2, step=0.25, limits=[cap])
+        >>> solve(problem).prices.tolist()
+        [2.75, 2.25]
+    """
 
     weights: ArrayLike
     at_most: float
@@ -33,7 +52,8 @@ class Problem:
     """Maximise `(prices - cost) @ (intercept - slopes @ prices)`, changing only so many prices.
 
     Every argument with a value for each product also takes one value for all. The arguments are copied, and all but
-    `ladders` are kept as attributes of the same names. They are for reading: to change one, make a new Problem.
+    `ladders` are kept as attributes of the same names. They and `baseline_profit`, the profit at the current prices,
+    are read-only: setting one raises an AttributeError. Make a new Problem, or use `with_budget`.
 
     Args:
         intercept: Demand at prices of zero, shape (n,).
@@ -53,6 +73,16 @@ class Problem:
 
     Raises:
         ValueError: For a NaN, a wrong shape or a value out of range. The message names the product.
+
+    Examples:
+        >>> from priceopt import Problem, solve
+        >>> problem = Problem(intercept=[120, 50], slopes=[[10, 0], [0, 10]], cost=1, baseline=[2, 2], max_changes=1)
+        >>> problem.baseline_profit
+        130.0
+        >>> solve(problem).prices.tolist()
+        [6.5, 2.0]
+        >>> solve(problem.with_budget(2)).prices.tolist()
+        [6.5, 3.0]
     """
 
     def __init__(
@@ -100,15 +130,29 @@ class Problem:
     def __repr__(self) -> str:
         return f"Problem({len(self.baseline)} products, max_changes={self.max_changes})"
 
+    def __setattr__(self, name: str, value: object) -> None:
+        self._require_writable(name)
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        self._require_writable(name)
+        super().__delattr__(name)
+
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name not in ("_model", "_start_setup")}
 
     def with_budget(self, max_changes: int) -> "Problem":
         """The same problem with another `max_changes`. It shares this one's arrays."""
         other = copy.copy(self)
-        other.max_changes = whole("max_changes", max_changes)
-        other._stated = replace(self._stated, budget=min(other.max_changes, int(self.tags.sum())))
+        budget = whole("max_changes", max_changes)
+        vars(other).update(max_changes=budget, _stated=replace(self._stated, budget=min(budget, int(self.tags.sum()))))
         return other
+
+    def _require_writable(self, name: str) -> None:
+        """The model is built once, so a later change to what it was built from would be ignored."""
+        if name in _READ_ONLY and "_stated" in vars(self):
+            remedy = "use problem.with_budget(max_changes)" if name == "max_changes" else "make a new Problem"
+            raise AttributeError(f"{name} of a Problem cannot be changed; {remedy}")
 
     def _check_ranges(self, tags: Floats, forced: Floats) -> None:
         require(self.min_change >= 0, "min_change", self.min_change, "0 or more")
@@ -118,7 +162,7 @@ class Problem:
         if (self.lower > self.upper).any():
             ordered = self.lower - self.upper <= ROUNDING * np.abs(self.baseline)
             require(ordered, "lower", self.lower, "at most its upper bound")
-        require((tags >= 1) & (tags < 2**31) & (tags == np.rint(tags)), "tags", tags, "a whole number, 1 or more")
+        require((tags >= 1) & (tags < INT32_END) & (tags == np.rint(tags)), "tags", tags, "a whole number, 1 or more")
         require((forced == 0) | (forced == 1), "forced", forced, "true or false")
 
     def _build(self, g: Floats) -> Model:
@@ -133,8 +177,18 @@ class Problem:
         at_most = np.array([limit.at_most for limit in self.limits], np.float64)
         graph = Graph(products, rungs, *coupling_of(self.slopes))
         budget = min(self.max_changes, int(self.tags.sum()))
-        margin = ROUNDING * np.abs(at_most) + 2e-16 * np.abs(weights * self.baseline).sum(axis=1)
-        return Model(graph, g, box, box, self.tag_cost, budget, weights, at_most, margin)
+        margin = ROUNDING * np.abs(at_most) + _PRICE_ROUNDING * np.abs(weights * self.baseline).sum(axis=1)
+        return Model(
+            graph,
+            g,
+            box,
+            stated=box,
+            tag_cost=self.tag_cost,
+            budget=budget,
+            weights=weights,
+            at_most=at_most,
+            margin=margin,
+        )
 
     @cached_property
     def _model(self) -> Model:
@@ -154,6 +208,10 @@ class Problem:
 
     def _prices(self, x: Floats) -> Floats:
         return prices_after(self._rules, self._ladders, x)
+
+
+_READ_ONLY = frozenset(inspect.signature(Problem).parameters) | {"baseline_profit"}
+"""A caller's own attributes, and a subclass's, stay free."""
 
 
 def _size(baseline: ArrayLike, slopes: Any) -> int:

@@ -37,6 +37,7 @@ def solve(
     """Find the most profitable prices.
 
     Args:
+        problem: What to solve. It is not changed, and can be solved again.
         method: "exact" improves the best start and proves it optimal. "gpa" stops after the starts. "paper" runs the
             starts by the algorithm as published, and takes no limits.
         start: Prices to start from, besides the other starts. If they are allowed, the answer is no worse.
@@ -45,9 +46,23 @@ def solve(
         seed: Of the random starts.
         work_limit: When the exact method gives up its proof, in millions of steps. The default is some seconds' worth.
 
+    Returns:
+        Prices that keep every rule, with their profit and what is proven of it. Results repeat exactly.
+
     Raises:
+        ValueError: For an option out of range.
         InfeasibleError: If the forced changes or the limits leave no answer.
         UnboundedError: If strong cross effects need price bounds that were not given.
+
+    Examples:
+        Two substitutes, each with a ladder of allowed prices, and one tag:
+
+        >>> from priceopt import Problem, solve
+        >>> ladders = [[1.49, 2.49, 2.99], [1.49, 2.49]]
+        >>> problem = Problem([60, 50], [[10, -2], [-1, 10]], 1.00, [1.99, 1.99], max_changes=1, ladders=ladders)
+        >>> solution = solve(problem)
+        >>> print(solution.prices.tolist(), round(solution.uplift, 2), solution.status)
+        [2.99, 1.99] 25.17 optimal
     """
     if method not in ("exact", "gpa", "paper"):
         raise ValueError(f"method is {method!r}; it must be 'exact', 'gpa' or 'paper'")

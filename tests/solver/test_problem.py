@@ -159,3 +159,20 @@ def test_a_problem_crosses_the_wire_in_read_only_buffers():
     message = pickle.dumps(problem, protocol=5, buffer_callback=buffers.append)
     received = pickle.loads(message, buffers=[bytes(buffer.raw()) for buffer in buffers])
     assert np.array_equal(pickle.loads(pickle.dumps(solve(received))).prices, expected.prices)
+
+
+@pytest.mark.parametrize("name", ["max_changes", "upper", "ladders", "tag_cost", "limits", "baseline_profit"])
+def test_a_change_that_would_be_ignored_is_refused(name):
+    for problem in (three(), three().with_budget(3), pickle.loads(pickle.dumps(three()))):
+        with pytest.raises(AttributeError, match=f"{name} of a Problem cannot be changed; (use|make)"):
+            setattr(problem, name, 1)
+        with pytest.raises(AttributeError, match="cannot be changed"):
+            delattr(problem, name)
+        assert solve(problem).prices == pytest.approx([6.5, 3, 1.5])
+
+
+def test_a_caller_may_keep_attributes_of_its_own_on_a_problem():
+    problem = three()
+    problem.store = "North"
+    smaller = problem.with_budget(1)
+    assert (smaller.store, smaller.max_changes, problem.max_changes) == ("North", 1, 3)

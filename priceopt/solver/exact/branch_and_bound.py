@@ -10,7 +10,7 @@ import numpy as np
 from priceopt.arrays import Floats
 from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.exact.branching import split
-from priceopt.solver.exact.dual import DualSolution, maximise_bound, multiplier_scales, rounded_mixture
+from priceopt.solver.exact.dual import MIN_RADIUS, DualSolution, maximise_bound, multiplier_scales, rounded_mixture
 from priceopt.solver.exact.enumeration import solve_by_enumeration
 from priceopt.solver.exact.lagrangian import DualPoint, Proof, relax, tightened_box
 from priceopt.solver.exact.symmetry import break_all_symmetry, find_twins
@@ -19,13 +19,24 @@ from priceopt.solver.heuristics.repair import repaired
 from priceopt.solver.model.layout import STAY, OptimalityCondition
 from priceopt.solver.model.quadratic import Model, contains, hold
 from priceopt.solver.model.reduction import reduce_model
-from priceopt.solver.work import CALL_STEPS, Work
+from priceopt.solver.work import Cost, Work
 
-_SMALL = 30
+_SMALL, _SMALL_GAP = 30, 1e-9
 """Up to this many products the search goes on to the optimum itself, not only to a gap that counts as optimal."""
+_TARGET_GAP = 0.9 * OPTIMAL_GAP
+"""Just inside what counts as optimal, so that rounding cannot change the status."""
+_FINER, _RELAXATION_SHARE, _REPAIR_GAP = 0.1, 0.01, 0.1 * OPTIMAL_GAP
+"""Each inner solve is ten times finer than the one that it serves, so that its error cannot keep a gap open."""
+_WARM_RADIUS = 0.03
+"""The first trust region, as a share of the guess. A node's multipliers are close to its parent's."""
+_ROOT_WIDTH, _NODE_WIDTH = 500, 200
+"""Of the repair's beam: wider at the root, where a good answer shrinks the whole tree."""
 _ENUMERATION_WIDTH = 20_000
+"""This beam closes a node only if it drops no promising state, so it is far wider."""
 _STORED_ROWS = 4_000_000
-"""Beyond this many rows of waiting boxes, the search goes depth first."""
+"""Beyond this many rows of waiting boxes, about 100 MB, the search goes depth first."""
+_NODE_COST = Cost(calls=4, per_item=30)
+"""For each product of a node, besides its relaxations."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,37 +65,48 @@ class _Incumbent:
 def solve_dual(
     model: Model,
     guess: Floats,
-    units: Floats,
+    scales: Floats,
+    *,
     precision: float,
     work: Work,
     known: Sequence[DualPoint] = (),
     cutoff: float = np.inf,
 ) -> DualSolution:
     """Maximise the bound over the multipliers of the budget and the limits."""
-    tolerance = 0.01 * precision * abs(cutoff) if cutoff < np.inf else 0.0
-    radius = 0.03 * guess + 1e-3 * units
+    tolerance = _RELAXATION_SHARE * precision * abs(cutoff) if cutoff < np.inf else 0.0
+    radius = _WARM_RADIUS * guess + MIN_RADIUS * scales
 
     def minimise(multipliers: Floats) -> DualPoint:
         return relax(model, multipliers, tolerance, work)
 
-    return maximise_bound(model, minimise, guess, radius, 0.1 * precision, work, known, cutoff)
+    return maximise_bound(
+        model,
+        minimise,
+        centre=guess,
+        radius=radius,
+        precision=_FINER * precision,
+        work=work,
+        known=known,
+        cutoff=cutoff,
+    )
 
 
 def prove_within_limits(
     model: Model, x: Floats | None, guess: Floats, work: Work, *, any_answer: bool = False
 ) -> Proof:
-    """Improve on `x`, if there is one. With `any_answer`, stop at the first that fits."""
-    best = _Incumbent(np.zeros(model.size), np.inf, 1e-9 if model.size <= _SMALL else 0.9 * OPTIMAL_GAP)
+    """Improve on `x`, if there is one. With `any_answer`, stop at the first feasible one."""
+    best = _Incumbent(np.zeros(model.size), np.inf, _SMALL_GAP if model.size <= _SMALL else _TARGET_GAP)
     best.offer(model, x)
-    model, units = _restricted(model, model.box), multiplier_scales(model)
-    root = solve_dual(model, guess, units, 0.1 * best.precision, work, cutoff=best.cutoff)
-    penalties, bound = RowPenalties(root.best.multipliers, units), root.bound
+    model, scales = _restricted(model, model.box), multiplier_scales(model)
+    root = solve_dual(model, guess, scales, precision=_FINER * best.precision, work=work, cutoff=best.cutoff)
+    penalties, bound = RowPenalties(root.best.multipliers, scales), root.bound
     if bound < best.cutoff:
-        best.offer(model, repaired(model, rounded_mixture(model, root), penalties, 500, 0.1 * OPTIMAL_GAP, work))
+        x = rounded_mixture(model, root)
+        best.offer(model, repaired(model, x, penalties, width=_ROOT_WIDTH, precision=_REPAIR_GAP, work=work))
     if bound < best.cutoff and not work.exhausted and not (any_answer and best.value < np.inf):
         reduced = reduce_model(model, _reduced_cost_fixing(model, root.best, best.cutoff, work))
         inner = replace(best, x=np.zeros(reduced.model.size))
-        bound = min(_Tree(reduced.model, units, inner, work).run(root, any_answer), best.cutoff)
+        bound = min(_Tree(reduced.model, scales, inner, work).run(root, any_answer), best.cutoff)
         if inner.value < best.value:
             best.offer(model, reduced.expand(inner.x))
     return Proof(best.x, best.value, min(bound, best.value), penalties.multipliers)
@@ -98,59 +120,62 @@ def _restricted(model: Model, box: Floats) -> Model:
 
 
 def _reduced_cost_fixing(model: Model, point: DualPoint, ceiling: float, work: Work) -> Floats:
-    """The part of the box that can beat `ceiling`: there, no one change improves the charged objective by the gap."""
+    """The part of the box that can beat `ceiling`: there, no one change improves the Lagrangian by the gap."""
     if ceiling == np.inf:
         return model.box
     charge, gap = float(model.tag_cost + point.multipliers[0]), float(ceiling - point.bound)
-    return tightened_box(
-        model, model.linear_term(point.multipliers), OptimalityCondition(charge, charge, gap, gap, -np.inf), work
-    )
+    condition = OptimalityCondition(charge, charge, slack=gap, move_slack=gap, min_gain=-np.inf)
+    return tightened_box(model, model.linear_term(point.multipliers), condition, work)
 
 
 @dataclass
 class _Tree:
     model: Model
-    units: Floats
+    scales: Floats
     best: _Incumbent
     work: Work
-    spent_on_extras: float = 0.0
-    """Repair and listing are dear and may fail, so they get half of the work."""
+    spent_on_heuristics: float = 0.0
+    """Repair and enumeration are costly and may fail, so they get half of the work."""
 
     def run(self, root: DualSolution, any_answer: bool) -> float:
         """Dive from the open node of least bound, again and again. Return the least bound of those left open."""
         twins, serial, start = find_twins(self.model), itertools.count(), self.work.spent
         dive = [_Node(root.bound, self.model.box, root.best.multipliers, ())]
         waiting: list[tuple[float, int, _Node]] = []
-        stuck = np.inf
+        unsplit_bound = np.inf
         while (dive or waiting) and not self.work.exhausted and not (any_answer and self.best.value < np.inf):
             node = dive.pop() if dive else heapq.heappop(waiting)[2]
             if node.bound >= self.best.cutoff:
                 continue
-            bound, children = self._visit(node, extras=2 * self.spent_on_extras <= self.work.spent - start)
-            stuck = min(stuck, bound)
+            bound, children = self._visit(node, try_heuristics=2 * self.spent_on_heuristics <= self.work.spent - start)
+            unsplit_bound = min(unsplit_bound, bound)
             for rank, child in enumerate(c for c in children if break_all_symmetry(self.model.graph, twins, c.box)):
                 if rank == 0 or len(waiting) * self.model.size > _STORED_ROWS:
                     dive.append(child)
                 else:
                     heapq.heappush(waiting, (child.bound, next(serial), child))
-        return min([stuck, self.best.cutoff, *(node.bound for node in dive), *(bound for bound, _, _ in waiting)])
+        return min(
+            [unsplit_bound, self.best.cutoff, *(node.bound for node in dive), *(bound for bound, _, _ in waiting)]
+        )
 
-    def _visit(self, node: _Node, extras: bool) -> tuple[float, list[_Node]]:
+    def _visit(self, node: _Node, try_heuristics: bool) -> tuple[float, list[_Node]]:
         """The node's children, and its bound if it can be neither closed nor split."""
         model, best, work = _restricted(self.model, node.box), self.best, self.work
         known = [point for point in node.points if contains(model.box, point.x)]
-        dual = solve_dual(model, node.multipliers, self.units, best.precision, work, known, best.cutoff)
-        work.spend(4 * CALL_STEPS + 30 * model.size)
+        dual = solve_dual(
+            model, node.multipliers, self.scales, precision=best.precision, work=work, known=known, cutoff=best.cutoff
+        )
+        work.spend(_NODE_COST.steps(model.size))
         for point in dual.points:
             if point.value < best.value and (point.excess <= 0).all():
                 best.offer(model, point.x)
         bound = max(node.bound, dual.bound)
         if bound < best.cutoff:
             best.offer(model, rounded_mixture(model, dual))
-        if bound < best.cutoff and extras:
+        if bound < best.cutoff and try_heuristics:
             before = work.spent
             bound = max(bound, self._finish(model, dual))
-            self.spent_on_extras += work.spent - before
+            self.spent_on_heuristics += work.spent - before
         if bound >= best.cutoff:
             return np.inf, []
         boxes = split(model, dual, _reduced_cost_fixing(model, dual.best, best.cutoff, work))
@@ -160,10 +185,13 @@ class _Tree:
 
     def _finish(self, model: Model, dual: DualSolution) -> float:
         """Try to settle a node without branching, and return a bound on it."""
-        best, penalties = self.best, RowPenalties(dual.best.multipliers, self.units)
+        best, penalties = self.best, RowPenalties(dual.best.multipliers, self.scales)
         box = _reduced_cost_fixing(model, dual.best, best.cutoff, self.work)
-        x, bound = solve_by_enumeration(model, box, penalties, best.cutoff, _ENUMERATION_WIDTH, self.work)
+        x, bound = solve_by_enumeration(
+            model, box, penalties, ceiling=best.cutoff, width=_ENUMERATION_WIDTH, work=self.work
+        )
         if x is None and model.size > _SMALL:
-            x = repaired(model, rounded_mixture(model, dual), penalties, 200, 0.1 * OPTIMAL_GAP, self.work)
+            rounded = rounded_mixture(model, dual)
+            x = repaired(model, rounded, penalties, width=_NODE_WIDTH, precision=_REPAIR_GAP, work=self.work)
         best.offer(model, x)
         return bound

@@ -7,6 +7,9 @@ from priceopt.solver.exact.dual import DualSolution
 from priceopt.solver.model.layout import HIGH, LOW, STAY
 from priceopt.solver.model.quadratic import Model, hold
 
+_END_MARGIN = 0.1
+"""A range is cut at the mixture's mean, but this share away from its ends, so that both parts shrink."""
+
 
 def split(model: Model, dual: DualSolution, box: Floats) -> list[Floats] | None:
     """The parts of `box`, the likelier first; None if the mixed answers agree. No part holds all of those answers."""
@@ -20,7 +23,7 @@ def split(model: Model, dual: DualSolution, box: Floats) -> list[Floats] | None:
     else:
         least, greatest, cut = values.min(), values.max(), np.zeros(model.size)
         if least * greatest > 0:
-            margin = 0.1 * (greatest - least)
+            margin = _END_MARGIN * (greatest - least)
             cut[i] = np.clip(shares @ values, least + margin, greatest - margin)
         below, above = model.bracket(cut, np.nextafter(cut, np.inf))
         one[i, HIGH], other[i, LOW] = min(box[i, HIGH], below[i]), max(box[i, LOW], above[i])
@@ -32,11 +35,14 @@ def split(model: Model, dual: DualSolution, box: Floats) -> list[Floats] | None:
 
 
 def _branching_product(model: Model, answers: Floats, shares: Floats) -> int | None:
-    """Disputes over the direction of a price come first, then those whose mean lies between two rungs."""
+    """The product on which the `answers` (k, n) differ most, by the variance under `shares` (k,) times `own`.
+
+    Differences in the direction of a price come first, then those whose mean lies between two rungs.
+    """
     mean = (shares[:, None] * answers).sum(axis=0)
-    spread = model.own * (shares[:, None] * (answers - mean) ** 2).sum(axis=0)
+    variance = model.own * (shares[:, None] * (answers - mean) ** 2).sum(axis=0)
     differ, (below, above) = (answers != answers[0]).any(axis=0), model.bracket(mean, mean)
-    for disputed in ((np.sign(answers) != np.sign(answers[0])).any(axis=0), differ & (below < above), differ):
-        if disputed.any():
-            return int(np.where(disputed, spread, -1.0).argmax())
+    for fractional in ((np.sign(answers) != np.sign(answers[0])).any(axis=0), differ & (below < above), differ):
+        if fractional.any():
+            return int(np.where(fractional, variance, -1.0).argmax())
     return None

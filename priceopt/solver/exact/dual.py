@@ -12,11 +12,22 @@ from priceopt.solver.model.layout import HIGH, LOW, STAY
 from priceopt.solver.model.quadratic import ROUNDING, Model, movable
 from priceopt.solver.work import CALL_STEPS, Work
 
+MIN_RADIUS = 1e-3
+"""Of a first trust region, as a share of each multiplier's typical size, so that a guess of 0 can move."""
+_RADIUS_GROWTH, _MAX_RADIUS = 4, 1e100
+"""The region grows where it binds, to make up for a poor guess in few rounds, and stops well before overflow."""
 _ROUNDS = 400
+"""A guard against stalling. The bound is valid whenever the rounds stop."""
+_NEGLIGIBLE_SHARE, _VALUE_ROUNDING = 1e-12, 1e-15
+"""Below these, a share in a mixture and a relative rise of the bound are rounding in the master problem."""
+_MASTER_CALLS = 2
+"""The rounds of calls charged for one master problem."""
 
 
 @dataclass(frozen=True, eq=False)
 class DualSolution:
+    """The highest bound found, and the cutting planes that led to it."""
+
     best: DualPoint
     bound: float
     """+inf if nothing in the box meets the limits."""
@@ -25,10 +36,11 @@ class DualSolution:
     """Of the points, in the best mixture: the answer of the convexified problem."""
 
     def mixed(self) -> tuple[list[DualPoint], Floats]:
-        used = np.flatnonzero(self.shares > 1e-12)
+        used = np.flatnonzero(self.shares > _NEGLIGIBLE_SHARE)
         return [self.points[index] for index in used], self.shares[used] / self.shares[used].sum()
 
     def mixed_answers(self) -> tuple[Floats, Floats]:
+        """The answers in the best mixture, shape (k, n), and their shares, shape (k,)."""
         points, shares = self.mixed()
         return np.array([point.x for point in points]), shares
 
@@ -36,14 +48,15 @@ class DualSolution:
 def multiplier_scales(model: Model) -> Floats:
     """For each row, a multiplier that would about cancel the incentive to move. Only its magnitude matters."""
     moves = model.step(np.zeros(model.size), model.g, model.own)[0]
-    worth = float((np.abs(moves) * (np.abs(model.g) + model.own * np.abs(moves))).sum()) or 1.0
+    incentive = float((np.abs(moves) * (np.abs(model.g) + model.own * np.abs(moves))).sum()) or 1.0
     use = np.append(model.tags @ (moves != 0), np.abs(model.weights * moves).sum(axis=1))
-    return worth / np.where(use > 0, use, 1.0)
+    return incentive / np.where(use > 0, use, 1.0)
 
 
 def maximise_bound(
     model: Model,
     minimise: Callable[[Floats], DualPoint],
+    *,
     centre: Floats,
     radius: Floats,
     precision: float,
@@ -51,32 +64,36 @@ def maximise_bound(
     known: Sequence[DualPoint] = (),
     cutoff: float = np.inf,
 ) -> DualSolution:
-    """Stop once the bound is within `precision` of its maximum, as a share, or above `cutoff`."""
+    """The boxstep method: maximise `min(value + u @ excess)` over the points so far, for u within `radius` of `centre`.
+
+    `minimise` solves the relaxation at that u, which adds a cutting plane. It stops once the bound is within
+    `precision` of its maximum, as a share, or above `cutoff`. `centre` and `radius` have shape (1 + m,).
+    """
     best = minimise(centre)
-    points, reached = [*known, best], best.charged
+    points, at_centre = [*known, best], best.lagrangian
     for _ in range(_ROUNDS):
         if best.bound >= cutoff:
             break
         values, excesses = np.array([p.value for p in points]), np.array([p.excess for p in points]).T
         mixture = solve_master(values, excesses, np.maximum(centre - radius, 0), centre + radius)
-        work.spend(2 * CALL_STEPS)
-        pressed, multipliers = mixture.pressed, mixture.multipliers
+        work.spend(_MASTER_CALLS * CALL_STEPS)
+        at_trust_bound, multipliers = mixture.at_trust_bound, mixture.multipliers
         # With a cutoff, a box without answers is dropped when its bound has grown past that.
         if (
-            pressed.any()
+            at_trust_bound.any()
             and cutoff == np.inf
-            and any(_proves_infeasible(model, multipliers * rows) for rows in (pressed, 1))
+            and any(_proves_infeasible(model, multipliers * rows) for rows in (at_trust_bound, 1))
         ):
             return DualSolution(best, np.inf, points, mixture.shares)
-        settled = mixture.value - reached <= precision * abs(reached) + 1e-15 * np.abs(values).max()
-        if work.exhausted or (settled and not pressed.any()) or radius.max() > 1e100:
+        converged = mixture.value - at_centre <= precision * abs(at_centre) + _VALUE_ROUNDING * np.abs(values).max()
+        if work.exhausted or (converged and not at_trust_bound.any()) or radius.max() > _MAX_RADIUS:
             return DualSolution(best, best.bound, points, mixture.shares)
-        if not settled:
+        if not converged:
             points.append(minimise(multipliers))
             best = max(best, points[-1], key=lambda point: point.bound)
-        if settled or points[-1].charged > reached:
-            reached = max(reached, points[-1].charged)
-            centre, radius = multipliers, np.where(pressed, 4 * radius, radius)
+        if converged or points[-1].lagrangian > at_centre:
+            at_centre = max(at_centre, points[-1].lagrangian)
+            centre, radius = multipliers, np.where(at_trust_bound, _RADIUS_GROWTH * radius, radius)
     return DualSolution(best, best.bound, points, np.array([float(point is best) for point in points]))
 
 

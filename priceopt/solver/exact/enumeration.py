@@ -12,18 +12,21 @@ from priceopt.solver.heuristics.beam import RowPenalties, Stage, beam_search
 from priceopt.solver.model.layout import HIGH, LOW, STAY
 from priceopt.solver.model.quadratic import Model
 from priceopt.solver.model.reduction import ReducedModel, reduce_model
-from priceopt.solver.work import CALL_STEPS, Work
+from priceopt.solver.work import Cost, Work
 
-_MOST_PRODUCTS = 2000
-_MOST_PRICES = 200
+_MOST_PRODUCTS, _MOST_PRICES = 2000, 200
+"""With more undecided products, or more prices for one of them, the node is left to branching."""
 _MOST_ANSWERS = 50_000
-"""Of one cluster."""
+"""Of one cluster. They are all held in memory."""
 _MOST_STATES = 1_000_000
+"""Of one stage of the beam search, for the same reason."""
+_SETUP_COST, _TABLE_COST, _PRICE_COST = Cost(3, per_item=10), Cost(1, per_item=10), Cost(0.25, per_item=10)
+"""Of reducing the model, listing a cluster's answers, and finding every product's next price."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Table:
-    """A cluster's answers, from the least charged value up."""
+    """A cluster's answers, from the least Lagrangian up."""
 
     cluster: slice
     answers: Floats
@@ -38,16 +41,16 @@ class _Table:
 
 
 def solve_by_enumeration(
-    model: Model, box: Floats, penalties: RowPenalties, ceiling: float, width: int, work: Work
+    model: Model, box: Floats, penalties: RowPenalties, *, ceiling: float, width: int, work: Work
 ) -> tuple[Floats | None, float]:
     """A candidate from the box, and a bound on its answers below `ceiling`; (None, -inf) if there are too many."""
     reduced = reduce_model(model, box)
     inner = reduced.model
-    work.spend(3 * CALL_STEPS + 10 * model.size)
+    work.spend(_SETUP_COST.steps(model.size))
     if not (tables := _tables(reduced, penalties.multipliers, work)):
         return None, -np.inf
     x = np.concatenate([table.answers[0] for table in tables])
-    base = dual_point(inner, penalties.multipliers, x).charged
+    base = dual_point(inner, penalties.multipliers, x).lagrangian
     slack = ceiling - base
 
     # The dearest departures come first: few combinations of them fit the slack, so the states multiply late.
@@ -57,7 +60,9 @@ def solve_by_enumeration(
     # The beam is given room for rounding. It counts that room as waste, which must not raise the bound.
     rounding = 0.5 * inner.row_tolerance(np.maximum(-inner.box[:, LOW], inner.box[:, HIGH]))
     spare = 2 * float(penalties.multipliers @ rounding)
-    taken, bound = beam_search(stages, inner.excess(x) - rounding, penalties, slack + spare, width, work)
+    taken, bound = beam_search(
+        stages, inner.excess(x) - rounding, penalties, ceiling=slack + spare, width=width, work=work
+    )
     for stage, departure in taken.items():
         x[tables[stage].cluster] = tables[stage].answers[departure + 1]
     return reduced.expand(x), ceiling if bound >= slack + spare else base + bound - spare
@@ -78,10 +83,10 @@ def _tables(reduced: ReducedModel, multipliers: Floats, work: Work) -> list[_Tab
         if answers.shape[1] > 1:
             fields += 0.5 * answers @ coupling[cluster, cluster]
         tags = (answers != 0) @ model.tags[cluster]
-        charged = (answers * fields).sum(axis=1) + (model.tag_cost + multipliers[0]) * tags
-        order = np.argsort(charged, kind="stable")
-        tables.append(_Table(cluster, answers[order], charged[order] - charged[order[0]]))
-        work.spend(CALL_STEPS + 10 * answers.size)
+        lagrangian = (answers * fields).sum(axis=1) + (model.tag_cost + multipliers[0]) * tags
+        order = np.argsort(lagrangian, kind="stable")
+        tables.append(_Table(cluster, answers[order], lagrangian[order] - lagrangian[order[0]]))
+        work.spend(_TABLE_COST.steps(answers.size))
     return tables
 
 
@@ -91,11 +96,12 @@ def _prices(model: Model, work: Work) -> list[Floats]:
     products = model.graph.products
     if ((products["step"] == 0) & (products["first"] == products["last"]) & (low < high)).any():
         return []
+    # Column k holds each product's k-th choice. NaN pads the products that have fewer.
     columns = [np.where(stay == 0, 0.0, np.nan), np.where(low <= high, low, np.nan)]
     while (more := columns[-1] < high).any():
         if len(columns) > _MOST_PRICES:
             return []
         after = np.nextafter(np.where(more, columns[-1], 0.0), np.inf)
         columns.append(np.where(more, model.bracket(after, after)[1], np.nan))
-        work.spend(CALL_STEPS / 4 + 10 * model.size)
+        work.spend(_PRICE_COST.steps(model.size))
     return [row[~np.isnan(row)] for row in np.array(columns).T]

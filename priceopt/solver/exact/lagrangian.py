@@ -1,4 +1,8 @@
-"""The Lagrangian relaxation: price the budget and the limits into the objective, and minimise that exactly."""
+"""The Lagrangian relaxation: price the budget and the limits into the objective, and minimise that exactly.
+
+For multipliers `u >= 0`, the dual function `q(u) = min over the box of value(x) + u @ excess(x)` is a lower bound on
+the value of every feasible answer.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,19 +11,30 @@ import numpy as np
 from priceopt.arrays import Floats, Integers
 from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.exact.bound_tightening import tighten_all
-from priceopt.solver.exact.cluster_search import SearchTask, Workspace, search_clusters
+from priceopt.solver.exact.cluster_search import search_clusters
+from priceopt.solver.exact.search_state import SearchTask, Workspace
 from priceopt.solver.exact.symmetry import NO_TWIN, find_twins
 from priceopt.solver.model.finite_bounds import finite_box
 from priceopt.solver.model.layout import OptimalityCondition
 from priceopt.solver.model.quadratic import Model
 from priceopt.solver.model.reduction import ReducedModel, reduce_model
 from priceopt.solver.model.spectrum import lowest_eigenpair
-from priceopt.solver.work import CALL_STEPS, Work
+from priceopt.solver.work import CALL_STEPS, Cost, Work
 
 _SYMMETRY_MIN_SIZE = 6
 """A cluster this small is searched sooner than its twins are found."""
 _LARGEST_DENSE = 300
-_STACK_ROWS = 4_000_000
+"""The search factorises up to this many products. The cost is cubic, so larger clusters use Lanczos iteration."""
+_DEPTH_PER_PRODUCT, _STACK_ROWS = 60, 4_000_000
+"""The stack has room to halve every range down to rounding, but takes at most about 100 MB."""
+_RELAXATIONS_LEFT = 12
+"""One relaxation gets this fraction of the remaining work, as the dual needs several more."""
+_CANCELLATION = 1e-14
+"""The rounding error of a sum, as a share of its terms."""
+_LANCZOS_ITERATIONS, _LANCZOS_VECTORS = 300, 20
+"""What a least eigenvalue is taken to need, for the work that it is charged."""
+_RELAXATION_COST = Cost(calls=2, per_item=10)
+"""For each product, in reducing the model."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,22 +45,22 @@ class DualPoint:
     x: Floats
     value: float
     excess: Floats
-    loss: float
+    error: float
     """By how much the true minimum may be lower."""
 
     @property
-    def charged(self) -> float:
+    def lagrangian(self) -> float:
         return self.value + float(self.multipliers @ self.excess)
 
     @property
     def bound(self) -> float:
         """No answer within the budget and the limits has a lower value, as the charges can only lower its value."""
-        return self.charged - self.loss
+        return self.lagrangian - self.error
 
 
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """The best answer found and a floor under every answer's value."""
+    """The best answer found and a lower bound on every answer's value."""
 
     x: Floats
     value: float
@@ -68,19 +83,20 @@ def _rounding_error(model: Model) -> float:
     """Where gains and losses cancel to nothing, a bound cannot be told from 0 more finely than this."""
     moves, gains = model.step(np.zeros(model.size), model.g, model.own)
     relevant = (gains > 0) & (model.tags <= model.budget)
-    return 1e-14 * float(np.abs(moves * model.g)[relevant].sum())
+    return _CANCELLATION * float(np.abs(moves * model.g)[relevant].sum())
 
 
-def dual_point(model: Model, multipliers: Floats, x: Floats, loss: float = 0.0) -> DualPoint:
+def dual_point(model: Model, multipliers: Floats, x: Floats, error: float = 0.0) -> DualPoint:
+    """Evaluate `x`. An excess that is only rounding counts as 0, so that no multiplier grows to remove it."""
     excess = model.excess(x)
     if len(excess) > 1:
         excess[np.abs(excess) <= model.row_tolerance(x)] = 0.0
-    return DualPoint(multipliers, x, model.value(x), excess, loss)
+    return DualPoint(multipliers, x, model.value(x), excess, error)
 
 
 def tightened_box(model: Model, g: Floats, condition: OptimalityCondition, work: Work) -> Floats:
-    """The part of the model's box that can obey the rule."""
-    box = finite_box(model, g, model.box, condition.drift)
+    """The part of the model's box that can meet the condition."""
+    box = finite_box(model, g, model.box, condition.move_slack)
     work.spend(CALL_STEPS + model.size + tighten_all(model.graph, g, box, condition, np.empty(model.size, np.uint8)))
     return box
 
@@ -91,14 +107,16 @@ def relax(model: Model, multipliers: Floats, tolerance: float, work: Work, allow
     condition, g = OptimalityCondition.minimisers(charge, charge), model.linear_term(multipliers)
     box = tightened_box(model, g, condition, work)
     reduced = reduce_model(replace(model.without_limits(), g=g) if len(model.at_most) else model, box)
-    task = solve_clusters(reduced, condition, tolerance, min(work.left / 12, allowance), work)
-    work.spend(2 * CALL_STEPS + 10 * model.size)
-    return dual_point(model, multipliers, reduced.expand(task.answers), float(task.losses.sum()))
+    allowance = min(work.left / _RELAXATIONS_LEFT, allowance)
+    task = solve_clusters(reduced, condition, tolerance=tolerance, allowance=allowance, work=work)
+    work.spend(_RELAXATION_COST.steps(model.size))
+    return dual_point(model, multipliers, reduced.expand(task.answers), float(task.errors.sum()))
 
 
 def solve_clusters(
     reduced: ReducedModel,
     condition: OptimalityCondition,
+    *,
     tolerance: float,
     allowance: float,
     work: Work,
@@ -119,21 +137,21 @@ def solve_clusters(
         convexities=_convexities(reduced, allowance, work),
         condition=condition,
         counted=most is not None,
-        price=condition.cheapest - model.tag_cost,
+        price=condition.min_charge - model.tag_cost,
         wanted=np.zeros_like(sizes) if wanted is None else wanted,
         tolerance=tolerance / max(model.size, 1),
         value_starts=value_starts,
         values=np.full(value_starts[-1], np.inf),
         answer_starts=answer_starts,
         answers=np.zeros(answer_starts[-1]),
-        losses=np.zeros(len(sizes)),
+        errors=np.zeros(len(sizes)),
     )
-    depth = max(min(60 * largest, _STACK_ROWS // (largest + 1)), 2)
+    depth = max(min(_DEPTH_PER_PRODUCT * largest, _STACK_ROWS // (largest + 1)), 2)
     workspace = Workspace(
         node=np.empty((model.size, 3)),
         y=np.zeros(model.size),
         centre=np.empty(model.size),
-        aim=np.empty(model.size),
+        minimiser=np.empty(model.size),
         marks=np.empty(model.size, np.uint8),
         place=np.empty(model.size, np.int64),
         stack=np.empty((depth * (largest + 1), 3)),
@@ -147,11 +165,11 @@ def solve_clusters(
 
 def _convexities(reduced: ReducedModel, allowance: float, work: Work) -> Floats:
     """The least scaled eigenvalue of each cluster that is too large for the search to factorise."""
-    convexities = np.full(len(reduced.starts) - 1, np.nan)
+    convexities = np.full(len(reduced.starts) - 1, -np.inf)
     for cluster in np.flatnonzero(np.diff(reduced.starts) > _LARGEST_DENSE):
         members = np.arange(reduced.starts[cluster], reduced.starts[cluster + 1])
         scaled = reduced.model.scaled(members)
-        if (effort := 300 * (scaled.nnz + 20 * len(members))) < allowance:
+        if (effort := _LANCZOS_ITERATIONS * (scaled.nnz + _LANCZOS_VECTORS * len(members))) < allowance:
             convexities[cluster] = lowest_eigenpair(scaled)[0]
             work.spend(effort)
     return convexities

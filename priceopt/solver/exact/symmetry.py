@@ -1,4 +1,7 @@
-"""Interchangeable products. Any answer can be sorted among them, so a search need only try sorted answers."""
+"""Symmetry breaking. *Twins* are products that can trade places without changing the problem.
+
+Any answer can be sorted among them, so a search need only try sorted answers.
+"""
 
 import numpy as np
 
@@ -10,17 +13,19 @@ from priceopt.solver.model.quadratic import Model
 
 NO_TWIN = -1
 _LOOK_BACK = 64
+"""Candidates compared with each product, which keeps the time linear. A missed twin only slows the search."""
+_COMPARED_BITS = 43
+"""The g of identical products are sums of the same terms in different orders, so the last ten bits are dropped. What
+that ignores is within the padding of the bound tightening."""
 
 
 def find_twins(model: Model) -> Integers:
     """For each product, an earlier one that it can trade places with, or NO_TWIN. Together they form chains."""
     twins = np.full(model.size, NO_TWIN)
     order = np.argsort(model.own, kind="stable")
-    # The g of identical products are sums of the same terms in different orders, so the last bits are dropped.
-    # What that ignores is within the padding of the squeeze.
     fraction, exponent = np.frexp(model.g)
-    g = np.ldexp(np.rint(fraction * 2.0**43), exponent - 43)
-    _chain_twins(model.graph, g, model.stated, model.weights, order, np.zeros(model.size), twins)
+    g = np.ldexp(np.rint(fraction * 2.0**_COMPARED_BITS), exponent - _COMPARED_BITS)
+    _chain_twins(model.graph, g, model.stated, model.weights, order, row=np.zeros(model.size), twins=twins)
     return twins
 
 
@@ -28,6 +33,10 @@ def find_twins(model: Model) -> Integers:
 def _chain_twins(
     graph: Graph, g: Floats, box: Floats, weights: Floats, order: Integers, row: Floats, twins: Integers
 ) -> None:
+    """Set `twins[i]` to the nearest product before i in `order` with the same g, weights, moves and row of S.
+
+    `order` (n,) sorts the products by `own`. `weights` has shape (m, n), and `row` (n,) is scratch and all zeros.
+    """
     for place in range(len(order)):
         i = order[place]
         for earlier in range(place - 1, max(place - _LOOK_BACK, 0) - 1, -1):
@@ -44,6 +53,7 @@ def _chain_twins(
 
 @subroutine
 def _same_moves(graph: Graph, box: Floats, i: int, j: int) -> bool:
+    """Whether two products have the same tags and the same allowed moves."""
     one, other = graph.products[i], graph.products[j]
     if one.tags != other.tags or one.up != other.up or one.step != other.step:
         return False
@@ -57,7 +67,7 @@ def _same_moves(graph: Graph, box: Floats, i: int, j: int) -> bool:
 
 @subroutine
 def _same_links(graph: Graph, row: Floats, i: int, j: int) -> bool:
-    """`row` is all zeros before and after."""
+    """Whether `S[i, k] == S[j, k]` for every third product k. `row` (n,) is all zeros before and after."""
     if graph.indptr[i + 1] - graph.indptr[i] != graph.indptr[j + 1] - graph.indptr[j]:
         return False
     for entry in range(graph.indptr[i], graph.indptr[i + 1]):
@@ -72,7 +82,7 @@ def _same_links(graph: Graph, row: Floats, i: int, j: int) -> bool:
 
 @subroutine
 def break_symmetry(graph: Graph, twins: Integers, box: Floats, first: int, last: int) -> bool:
-    """Shrink a range of the box so that no product is above its earlier twin. Return whether any answer is left."""
+    """Shrink a range of the box to `x[i] <= x[twins[i]]`. Return whether any answer is left."""
     for place in range(2 * (last - first)):
         # Ceilings pass down the chains, and then floors pass back up.
         forward = place < last - first
@@ -96,4 +106,5 @@ def break_symmetry(graph: Graph, twins: Integers, box: Floats, first: int, last:
 
 @kernel
 def break_all_symmetry(graph: Graph, twins: Integers, box: Floats) -> bool:
+    """`break_symmetry` on a whole box, for calls from Python. `twins` has shape (n,)."""
     return break_symmetry(graph, twins, box, 0, len(twins))

@@ -16,6 +16,16 @@ from priceopt.solver.work import Work
 
 PRECISION = 1e-9
 """The gap aimed for. It is far below what counts as optimal, because here it costs little more."""
+_RELAXATION_SHARE, _ERROR_MARGIN = 0.1, 4
+"""A relaxation is solved more finely than the gap, and no gap is pursued that a few such errors could explain."""
+_SLACK_OF_PRICE, _SLACK_OF_GAP = 0.01, 0.001
+"""The first slack is narrow: that keeps the search small, and the optimum is seldom far above the bound."""
+_BRACKET_TAGS, _BRACKET_SHARE = 3, 0.01
+"""With the budget's square root: how many ranks cross effects are expected to shift the marginal gain."""
+_WIDTH_OF_PRICE, _WIDTH_OF_MEAN, _LEAST_WIDTH = 0.02, 0.01, 1e-9
+"""Tied gains give an empty bracket. It then widens by a share of the price, or else of a tag's mean gain."""
+_GROWTH = 4
+"""Of a bracket or a slack that was too narrow. The earlier tries then cost little beside the last."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +47,18 @@ def prove_within_budget(model: Model, x: Floats, work: Work) -> Proof:
     bracket = solve_tag_dual(model, x, work)
     best = bracket.best
     proof = Proof(x, model.value(x), best.bound, best.multipliers)
-    if fitting := [point for point in bracket.points if point.excess[0] <= 0]:
-        point = min(fitting, key=lambda point: point.value)
+    if feasible := [point for point in bracket.points if point.excess[0] <= 0]:
+        point = min(feasible, key=lambda point: point.value)
         if point.value < proof.value:
             proof = replace(proof, x=bracket.reduced.expand(point.x), value=point.value)
 
-    # The narrower the slack the smaller the search, and the optimum is seldom far above the bound.
     price = float(best.multipliers[0])
-    slack = max(0.01 * price, 0.001 * (proof.value - best.bound), 4 * best.loss)
-    while proof.value - proof.bound > 4 * PRECISION * abs(proof.value) and not work.exhausted:
+    slack = max(_SLACK_OF_PRICE * price, _SLACK_OF_GAP * (proof.value - best.bound), _ERROR_MARGIN * best.error)
+    while proof.value - proof.bound > _ERROR_MARGIN * PRECISION * abs(proof.value) and not work.exhausted:
         slack = min(slack, proof.value - best.bound)
         inside = price + slack <= bracket.high and (price - slack >= bracket.low or bracket.low == 0)
         found, bound = _close_gap(
-            bracket.reduced.model if inside else model, best, slack, PRECISION * abs(proof.value), work
+            bracket.reduced.model if inside else model, best, slack, tolerance=PRECISION * abs(proof.value), work=work
         )
         if found is not None:
             found = bracket.reduced.expand(found) if inside else found
@@ -58,52 +67,52 @@ def prove_within_budget(model: Model, x: Floats, work: Work) -> Proof:
         proof = replace(proof, bound=max(proof.bound, bound))
         if slack >= proof.value - best.bound:
             break
-        slack *= 4
+        slack *= _GROWTH
     return proof
 
 
 def solve_tag_dual(model: Model, x: Floats, work: Work) -> MultiplierBracket:
     """Maximise the bound over the price of a tag, starting from the marginal gains at `x`."""
     scale = abs(model.value(x))
-    tolerance = 0.1 * PRECISION * scale
-    low, high = marginal_gains(model, x, 3 + math.sqrt(model.budget) + 0.01 * model.budget)
-    width = max(high - low, 0.02 * high) or 0.01 * scale / max(model.budget, 1) or 1e-9
+    tolerance = _RELAXATION_SHARE * PRECISION * scale
+    low, high = marginal_gains(model, x, _BRACKET_TAGS + math.sqrt(model.budget) + _BRACKET_SHARE * model.budget)
+    width = max(high - low, _WIDTH_OF_PRICE * high) or _WIDTH_OF_MEAN * scale / max(model.budget, 1) or _LEAST_WIDTH
     while True:
         condition = OptimalityCondition.minimisers(model.tag_cost + low, model.tag_cost + high)
         reduced = reduce_model(model, tightened_box(model, model.g, condition, work))
-        cheap = relax(reduced.model, np.array([low]), tolerance, work)
-        dear = cheap if cheap.excess[0] <= 0 else relax(reduced.model, np.array([high]), tolerance, work)
-        width *= 4
-        if cheap.excess[0] < 0 < low and not work.exhausted:
+        at_low = relax(reduced.model, np.array([low]), tolerance, work)
+        at_high = at_low if at_low.excess[0] <= 0 else relax(reduced.model, np.array([high]), tolerance, work)
+        width *= _GROWTH
+        if at_low.excess[0] < 0 < low and not work.exhausted:
             low, high = max(low - width, 0.0), low
-        elif dear.excess[0] > 0 and not work.exhausted:
+        elif at_high.excess[0] > 0 and not work.exhausted:
             low, high = high, high + width
         else:
             break
 
-    points = [cheap, dear]
-    if cheap.excess[0] > 0 > dear.excess[0]:
-        points += _intersect_cuts(reduced, cheap, dear, tolerance, work)
+    points = [at_low, at_high]
+    if at_low.excess[0] > 0 > at_high.excess[0]:
+        points += _intersect_cuts(reduced, at_low, at_high, tolerance, work)
     return MultiplierBracket(low, high, reduced, points)
 
 
 def _intersect_cuts(
-    reduced: ReducedModel, cheap: DualPoint, dear: DualPoint, tolerance: float, work: Work
+    reduced: ReducedModel, at_low: DualPoint, at_high: DualPoint, tolerance: float, work: Work
 ) -> list[DualPoint]:
     """Relaxations that close in on the best price. Each is a line above the concave bound; try where two cross."""
     # A cluster that takes as many tags at both prices keeps its answer at every price between them.
     model, box = reduced.model, reduced.model.box.copy()
-    differ = np.add.reduceat(model.tags * ((cheap.x != 0).astype(np.int64) - (dear.x != 0)), reduced.starts[:-1])
+    differ = np.add.reduceat(model.tags * ((at_low.x != 0).astype(np.int64) - (at_high.x != 0)), reduced.starts[:-1])
     agreed = np.repeat(differ == 0, np.diff(reduced.starts))
-    box[agreed] = np.column_stack([cheap.x, cheap.x, np.full(model.size, np.inf)])[agreed]
-    disputed, loss, points = reduce_model(model, box), cheap.loss + dear.loss, []
-    while cheap.excess[0] > 0 > dear.excess[0] and not work.exhausted:
-        price = (dear.value - cheap.value) / (cheap.excess[0] - dear.excess[0])
-        point = relax(disputed.model, np.clip(price, cheap.multipliers, dear.multipliers), tolerance, work)
-        points.append(replace(point, x=disputed.expand(point.x), loss=point.loss + loss))
-        if not dear.excess[0] < point.excess[0] < cheap.excess[0]:
+    box[agreed] = np.column_stack([at_low.x, at_low.x, np.full(model.size, np.inf)])[agreed]
+    unsettled, error, points = reduce_model(model, box), at_low.error + at_high.error, []
+    while at_low.excess[0] > 0 > at_high.excess[0] and not work.exhausted:
+        price = (at_high.value - at_low.value) / (at_low.excess[0] - at_high.excess[0])
+        point = relax(unsettled.model, np.clip(price, at_low.multipliers, at_high.multipliers), tolerance, work)
+        points.append(replace(point, x=unsettled.expand(point.x), error=point.error + error))
+        if not at_high.excess[0] < point.excess[0] < at_low.excess[0]:
             break
-        cheap, dear = (point, dear) if point.excess[0] > 0 else (cheap, point)
+        at_low, at_high = (point, at_high) if point.excess[0] > 0 else (at_low, point)
     return points
 
 
@@ -112,12 +121,12 @@ def _close_gap(
 ) -> tuple[Floats | None, float]:
     """The best answer within `slack` of the relaxation's bound, if there is one, and a better bound.
 
-    Such an answer is within `slack` of the least charged objective, so no change to one price or to one cluster can
+    Such an answer is within `slack` of the least Lagrangian, so no change to one price or to one cluster can
     improve that by more. Keeping a price or exchanging a move is always allowed, so neither can improve an optimum.
     """
     price = float(best.multipliers[0])
     charge = model.tag_cost + price
-    condition = OptimalityCondition(charge, charge, float(slack), 0.0, model.tag_cost)
+    condition = OptimalityCondition(charge, charge, slack=float(slack), move_slack=0.0, min_gain=model.tag_cost)
     reduced = reduce_model(model, tightened_box(model, model.g, condition, work))
     inner, firsts, sizes = reduced.model, reduced.starts[:-1], np.diff(reduced.starts)
     beyond = best.bound + slack
@@ -131,9 +140,14 @@ def _close_gap(
     most = np.minimum(possible, inner.budget - fewest.sum() + fewest)
     if ((most + 1) * sizes).sum() > LARGEST_TABLE:
         return None, -np.inf
-    task = solve_clusters(reduced, condition, tolerance, work.left, work, most, inner.budget - most.sum() + most)
-    split = solve_knapsack(task.values, task.value_starts, inner.budget, price, tolerance, work)
-    bound = min(inner.offset + split.bound - price * inner.budget, beyond) - float(task.losses.sum())
+    wanted = inner.budget - most.sum() + most
+    task = solve_clusters(
+        reduced, condition, tolerance=tolerance, allowance=work.left, work=work, most=most, wanted=wanted
+    )
+    split = solve_knapsack(
+        task.values, task.value_starts, budget=inner.budget, price=price, tolerance=tolerance, work=work
+    )
+    bound = min(inner.offset + split.bound - price * inner.budget, beyond) - float(task.errors.sum())
     if split.tags is None:
         return None, bound
     rows = task.answer_starts[:-1] + split.tags * sizes - firsts

@@ -18,11 +18,18 @@ from priceopt.solver.model.spectrum import lowest_eigenpair
 _TOLERANCE = 1e-4
 """The stopping rule's epsilon, as a share of the uplift so far."""
 _MOST_STEPS = 5000
+"""A guard against a crawl: with one step length, a slow seller can take very many steps."""
+_LIPSCHITZ_MARGIN = 1.001
+"""The proof of descent needs L strictly above the largest eigenvalue."""
+_STATIONARY = 1e-13
+"""An improvement below this share of the uplift is rounding."""
+_RANDOM_SHARE, _RANDOM_MIN_CHANGES = 0.2, 2
+"""A random start moves a price by up to a fifth, or by two minimum changes if that is more. The paper is silent."""
 
 
 def lipschitz(model: Model) -> float:
     """L, just above the largest eigenvalue of S. (The paper's section on experiments says D, but its proofs need S.)"""
-    return -1.001 * lowest_eigenpair(-_hessian(model))[0] if movable(model.box).any() else 1.0
+    return -_LIPSCHITZ_MARGIN * lowest_eigenpair(-_hessian(model))[0] if movable(model.box).any() else 1.0
 
 
 def iterates(model: Model, x: Floats, lipschitz: float) -> Iterator[Floats]:
@@ -45,7 +52,7 @@ def is_stationary(model: Model, x: Floats, lipschitz: float) -> bool:
     step = projected_step(model, x, field, np.full(model.size, lipschitz)) - x
     tags = int(model.tags @ (x + step != 0)) - int(model.tags @ (x != 0))
     closer = -float((step * (model.own * x + field + 0.5 * lipschitz * step)).sum()) - model.tag_cost * tags
-    return closer <= 1e-13 * abs(model.value(x))
+    return closer <= _STATIONARY * abs(model.value(x))
 
 
 def converge(model: Model, x: Floats, lipschitz: float) -> Floats:
@@ -63,7 +70,12 @@ def published_start(model: Model, baseline: Floats, index: int, seed: int, lipsc
     if index in (BASELINE, LONG_STEP):
         x = projected(model, np.zeros(model.size))
         return x if index == BASELINE else _last(model, x, lipschitz / 2)
-    return random_answer(model, np.maximum(0.2 * np.abs(baseline), 2 * model.graph.products["up"]), index, seed)
+    return random_answer(
+        model,
+        np.maximum(_RANDOM_SHARE * np.abs(baseline), _RANDOM_MIN_CHANGES * model.graph.products["up"]),
+        index,
+        seed,
+    )
 
 
 def performance_bound(model: Model, x: Floats, lipschitz: float) -> float:

@@ -7,8 +7,12 @@ import numpy as np
 from priceopt.arrays import Flags, Floats, Integers
 from priceopt.solver.model.quadratic import Model
 
-_STRIDE = 29
+_STRIDE, _MIN_SAMPLE = 29, 100
+"""Selection samples every 29th value, if that gives enough. A prime seldom matches a period in the data."""
+_BRACKET_RANKS, _BRACKET_DEVIATIONS = 3, 4
+"""The margin about the expected rank in the sample, whose standard deviation is about its square root."""
 _MOST_TAGS = 100
+"""A product counts for at most this many tags in an estimate, which limits the memory."""
 
 
 def projected_step(model: Model, x: Floats, field: Floats, metric: Floats) -> Floats:
@@ -46,11 +50,17 @@ def select_by_gain(gains: Floats, tags: Integers, budget: int) -> Flags:
 
 
 def kth_largest(values: Floats, k: int) -> float:
+    """The k-th largest value, counting from 1; -inf if there are fewer. Long arrays are sampled, as by Floyd and
+    Rivest.
+    """
     if k > len(values):
         return -np.inf
-    if len(values) > 100 * _STRIDE:
+    if len(values) > _MIN_SAMPLE * _STRIDE:
         # A sample nearly always brackets the answer, and partitioning only what lies between is four times as fast.
-        sample, reach = np.sort(values[::_STRIDE])[::-1], 3 + 4 * math.isqrt(k // _STRIDE)
+        sample, reach = (
+            np.sort(values[::_STRIDE])[::-1],
+            _BRACKET_RANKS + _BRACKET_DEVIATIONS * math.isqrt(k // _STRIDE),
+        )
         high, low = sample[np.clip([k // _STRIDE - reach, k // _STRIDE + reach], 0, len(sample) - 1)]
         above = values > high
         between, rank = values[np.flatnonzero((values >= low) ^ above)], k - int(np.count_nonzero(above))

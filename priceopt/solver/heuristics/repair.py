@@ -1,6 +1,6 @@
 """From a minimiser of the relaxation to an answer that just meets the budget and the limits.
 
-Near such a minimiser many single changes cost almost nothing in the charged objective. A beam search looks for the
+Near such a minimiser many single changes cost almost nothing in the Lagrangian. A beam search looks for the
 cheapest set of them that leaves no row overstepped and little of any priced row unused.
 """
 
@@ -10,25 +10,29 @@ from priceopt.arrays import Floats, Integers
 from priceopt.solver.heuristics.beam import RowPenalties, Stage, beam_search
 from priceopt.solver.heuristics.projection import kth_largest
 from priceopt.solver.model.layout import STAY
-from priceopt.solver.model.quadratic import Model
-from priceopt.solver.work import CALL_STEPS, Work
+from priceopt.solver.model.quadratic import TINY, Model
+from priceopt.solver.work import Cost, Work
 
 _CANDIDATES = 60
 """Of each kind: those that change the number of tags, those that do not, and those that relieve a row."""
 _ROUNDS = 30
+"""Each round changes only its candidates, so an answer far outside a limit needs several."""
+_NUDGE = 1e-3
+"""Finds the moves next to the current one. It is less than any usual step; on continuous prices it is the step."""
+_ROUND_COST = Cost(calls=5, per_item=100)
+"""For each product, in choosing the candidates."""
 
 
 def repaired(
-    model: Model, x: Floats, penalties: RowPenalties, width: int, precision: float, work: Work
+    model: Model, x: Floats, penalties: RowPenalties, *, width: int, precision: float, work: Work
 ) -> Floats | None:
     """The best answer that fits among `x` and those that rounds of beam search reach from it."""
     best, least = (x, model.value(x)) if model.is_feasible(x) else (None, np.inf)
     for _ in range(_ROUNDS):
         products, moves, stages = _candidates(model, x, penalties)
-        taken = list(
-            beam_search(stages, model.excess(x) - 0.5 * model.row_tolerance(x), penalties, np.inf, width, work)[0]
-        )
-        work.spend(5 * CALL_STEPS + 100 * model.size)
+        excess = model.excess(x) - 0.5 * model.row_tolerance(x)
+        taken = list(beam_search(stages, excess, penalties, ceiling=np.inf, width=width, work=work)[0])
+        work.spend(_ROUND_COST.steps(model.size))
         if not taken:
             break
         x = x.copy()
@@ -44,22 +48,24 @@ def repaired(
 
 def _candidates(model: Model, x: Floats, penalties: RowPenalties) -> tuple[Integers, Floats, list[Stage]]:
     """The single changes that cost least for what they do to the rows. Costs add up, but for neighbours'."""
-    multipliers, worth = penalties.multipliers, penalties.worth
+    multipliers, positive_multipliers = penalties.multipliers, penalties.positive_multipliers
     field = model.field(x) + (model.linear_term(multipliers) - model.g)
-    nudge = 1e-3 * np.abs(x)  # Less than any step; on continuous prices it is the step.
+    nudge = _NUDGE * np.abs(x)
     options = np.array([np.zeros_like(x), model.step(x, field, model.own)[0], *model.bracket(x - nudge, x + nudge)])
     distance, tags = options - x, model.tags * ((options != 0).astype(np.int64) - (x != 0))
     costs = distance * (field + 0.5 * model.own * (options + x)) + (model.tag_cost + multipliers[0]) * tags
     costs[0] += model.box[:, STAY]
-    effect = worth[0] * np.abs(tags) + np.abs(distance) * (worth[1:, None] * np.abs(model.weights)).sum(axis=0)
-    rates = np.where(distance != 0, costs / np.maximum(effect, 1e-200), np.inf)
+    effect = positive_multipliers[0] * np.abs(tags) + np.abs(distance) * (
+        positive_multipliers[1:, None] * np.abs(model.weights)
+    ).sum(axis=0)
+    rates = np.where(distance != 0, costs / np.maximum(effect, TINY), np.inf)
 
     # While a row is overstepped, some of the changes on offer must relieve it, however dear they are.
-    over = worth * (model.excess(x) > model.row_tolerance(x))
-    relief = -over[0] * tags - distance * (over[1:, None] * model.weights).sum(axis=0)
-    helpful = np.where(relief > 0, costs / np.maximum(relief, 1e-200), np.inf)
+    violated = positive_multipliers * (model.excess(x) > model.row_tolerance(x))
+    relief = -violated[0] * tags - distance * (violated[1:, None] * model.weights).sum(axis=0)
+    relief_rates = np.where(relief > 0, costs / np.maximum(relief, TINY), np.inf)
     option = np.full(model.size, -1)
-    for kind in (np.where(tags == 0, rates, np.inf), np.where(tags != 0, rates, np.inf), helpful):
+    for kind in (np.where(tags == 0, rates, np.inf), np.where(tags != 0, rates, np.inf), relief_rates):
         rate = kind.min(axis=0)
         cheapest = np.flatnonzero((rate < np.inf) & (rate <= -kth_largest(-rate, _CANDIDATES)))[:_CANDIDATES]
         option[cheapest] = kind[:, cheapest].argmin(axis=0)

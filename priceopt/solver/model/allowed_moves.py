@@ -11,6 +11,9 @@ from priceopt.solver.arguments import numbers
 from priceopt.solver.model.layout import HIGH, LOW, PRODUCT, STAY
 from priceopt.solver.model.quadratic import ROUNDING, hold
 
+_VISIBLE_SHARE, _VISIBLE_AT_ZERO = 1e-15, 1e-100
+"""A move must show in the price, so even without a minimum change it is a few units in the last place."""
+
 
 @dataclass(frozen=True, eq=False)
 class PriceRules:
@@ -34,6 +37,7 @@ class Ladders:
 
 
 def read_ladders(ladders: Sequence[ArrayLike | None] | None, rules: PriceRules) -> Ladders:
+    """Check the caller's ladders, and drop the rungs that break a bound or the minimum change."""
     if ladders is not None and len(ladders) != len(rules.baseline):
         raise ValueError(
             f"ladders has {len(ladders)} entries; give one, or None, for each of the {len(rules.baseline)} products"
@@ -47,9 +51,9 @@ def read_ladders(ladders: Sequence[ArrayLike | None] | None, rules: PriceRules) 
     if ((np.diff(prices) < 0) & (np.diff(owners) == 0)).any():
         prices = prices[np.lexsort((prices, owners))]
     baseline = rules.baseline[owners]
-    size, fuzz = np.abs(prices - baseline), ROUNDING * np.maximum(np.abs(baseline), np.abs(prices))
-    keep = (size > fuzz) & (size >= rules.min_change[owners] - fuzz)
-    keep &= (prices >= rules.lower[owners] - fuzz) & (prices <= rules.upper[owners] + fuzz)
+    size, tolerance = np.abs(prices - baseline), ROUNDING * np.maximum(np.abs(baseline), np.abs(prices))
+    keep = (size > tolerance) & (size >= rules.min_change[owners] - tolerance)
+    keep &= (prices >= rules.lower[owners] - tolerance) & (prices <= rules.upper[owners] + tolerance)
     return Ladders(products, owners[keep], prices[keep])
 
 
@@ -61,21 +65,20 @@ def _ladder(product: int, ladder: ArrayLike) -> Floats:
 
 
 def allowed_moves(rules: PriceRules, ladders: Ladders) -> tuple[NDArray[np.void], Floats, Floats]:
-    """The PRODUCT records with their moves filled in, the rungs, and a box in which every price may stay."""
+    """The PRODUCT records (n,) with their moves, the rungs, and a box (n, 3) in which every price may stay."""
     magnitude = np.abs(rules.baseline)
-    fuzz = ROUNDING * (magnitude + rules.min_change)
-    # A move must show in the price, so even without a minimum change it is a few units in the last place.
-    least = np.maximum(rules.min_change, 1e-15 * magnitude + 1e-100)
+    tolerance = ROUNDING * (magnitude + rules.min_change)
+    least = np.maximum(rules.min_change, _VISIBLE_SHARE * magnitude + _VISIBLE_AT_ZERO)
     low, high = rules.lower - rules.baseline, rules.upper - rules.baseline
     if (on := np.flatnonzero(rules.step > 0)).size:
         step = rules.step[on]
-        least[on] = np.maximum(np.ceil((least[on] - fuzz[on]) / step), 1) * step
-        low[on] = np.ceil((low[on] - fuzz[on]) / step) * step
-        high[on] = np.floor((high[on] + fuzz[on]) / step) * step
-    reach = np.maximum(least - fuzz, 0.5 * least)
+        least[on] = np.maximum(np.ceil((least[on] - tolerance[on]) / step), 1) * step
+        low[on] = np.ceil((low[on] - tolerance[on]) / step) * step
+        high[on] = np.floor((high[on] + tolerance[on]) / step) * step
+    threshold = np.maximum(least - tolerance, 0.5 * least)
     box = np.empty((len(low), 3))
-    box[:, LOW] = low = np.where(low <= -reach, np.minimum(low, -least), np.maximum(low, least))
-    box[:, HIGH] = high = np.where(high >= reach, np.maximum(high, least), np.minimum(high, -least))
+    box[:, LOW] = low = np.where(low <= -threshold, np.minimum(low, -least), np.maximum(low, least))
+    box[:, HIGH] = high = np.where(high >= threshold, np.maximum(high, least), np.minimum(high, -least))
     box[:, STAY] = 0.0
     hold(box, np.flatnonzero(low > high))
     products = np.zeros(len(low), PRODUCT)

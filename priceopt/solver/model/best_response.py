@@ -1,6 +1,4 @@
-"""Kernels for one product's best response to the others' prices."""
-
-import math
+"""Kernels for one product's best response to the others' prices. layout.py has the notation and the shapes."""
 
 import numpy as np
 
@@ -8,9 +6,15 @@ from priceopt.arrays import Floats
 from priceopt.kernels import kernel, subroutine
 from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph, Product
 
+_MAX_SWEEPS = 500
+"""Coordinate descent crawls where S is nearly singular. Stopping early leaves an allowed answer."""
+_STEPS_PER_RESPONSE = 4
+"""The work charged for one best response, besides reading the product's links."""
+
 
 @subroutine
 def continuous(product: Product) -> bool:
+    """Whether the product has neither a step nor a ladder."""
     return bool(product.step == 0 and product.first == product.last)
 
 
@@ -48,16 +52,19 @@ def nearest_move(product: Product, rungs: Floats, target: float, low: float, hig
 
 @subroutine
 def gain(own: float, field: float, move: float) -> float:
+    """`-(own * move**2 / 2 + field * move)`: by how much a move lowers the objective, against keeping the price."""
     return -move * (0.5 * own * move + field)
 
 
 @subroutine
 def links(graph: Graph, first: int, last: int) -> int:
+    """The number of off-diagonal entries of S in a range of rows."""
     return int(np.int64(graph.indptr[last] - graph.indptr[first]))
 
 
 @subroutine
 def field_at(graph: Graph, g: Floats, x: Floats, i: int) -> float:
+    """`h[i] = g[i] + sum of S[i, j] * x[j]` over the other products j."""
     field: float = g[i]
     for entry in range(graph.indptr[i], graph.indptr[i + 1]):
         field += graph.data[entry] * x[graph.indices[entry]]
@@ -66,42 +73,54 @@ def field_at(graph: Graph, g: Floats, x: Floats, i: int) -> float:
 
 @subroutine
 def coordinate_descent(
-    graph: Graph, g: Floats, box: Floats, x: Floats, first: int, last: int, charge: float, precision: float
+    graph: Graph,
+    g: Floats,
+    box: Floats,
+    x: Floats,
+    first: int,
+    last: int,
+    charge: float,
+    precision: float,
+    fixed_support: bool,
 ) -> int:
-    """Give the products in a range their best responses in turn until little improves, and return the work done.
+    """Cyclic coordinate descent on a range of `x`, in place. Return the work done.
 
-    `charge` is paid for each tag. If it is NaN, the changed products stay changed and the others stay put.
+    Each product takes the move nearest to `-h / own`, or keeps its price if that move gains no more than `charge` for
+    each tag. With `fixed_support`, the changed products stay changed and the others stay put. It stops when a sweep's
+    changes d have `sum(own * d**2) <= precision * sum(own * x**2)`.
     """
-    settled = math.isnan(charge)
     sweeps = 0
-    while sweeps < 500:
+    while sweeps < _MAX_SWEEPS:
         sweeps += 1
         progress = size = 0.0
         for i in range(first, last):
-            if box[i, LOW] > box[i, HIGH] or (settled and x[i] == 0):
+            if box[i, LOW] > box[i, HIGH] or (fixed_support and x[i] == 0):
                 x[i] = 0.0
                 continue
             product = graph.products[i]
             field = field_at(graph, g, x, i)
             move = nearest_move(product, graph.rungs, -field / product.own, box[i, LOW], box[i, HIGH])
-            if box[i, STAY] == 0 and gain(product.own, field, move) <= charge * product.tags:
+            if not fixed_support and box[i, STAY] == 0 and gain(product.own, field, move) <= charge * product.tags:
                 move = 0.0
             progress += product.own * (move - x[i]) ** 2
             size += product.own * move * move
             x[i] = move
         if progress <= precision * size:
             break
-    return sweeps * (4 * (last - first) + links(graph, first, last))
+    return sweeps * (_STEPS_PER_RESPONSE * (last - first) + links(graph, first, last))
 
 
 @kernel
 def polish(graph: Graph, g: Floats, box: Floats, x: Floats, precision: float) -> int:
-    return coordinate_descent(graph, g, box, x, 0, len(x), np.nan, precision)
+    """Minimise f in place over the moves of the products that `x` changes, and return the work done."""
+    return coordinate_descent(
+        graph, g, box, x, first=0, last=len(x), charge=0.0, precision=precision, fixed_support=True
+    )
 
 
 @subroutine
 def value_of(graph: Graph, g: Floats, x: Floats, first: int, last: int) -> tuple[float, int]:
-    """The objective and the tags of a range of products that has no links to the others."""
+    """`f = sum(x * (own * x + h + g)) / 2` and the tags used, over a range of products with no links to the others."""
     value, tags = 0.0, 0
     for i in range(first, last):
         if x[i] != 0:
@@ -113,6 +132,7 @@ def value_of(graph: Graph, g: Floats, x: Floats, first: int, last: int) -> tuple
 
 @kernel
 def charged_value(graph: Graph, g: Floats, x: Floats, charge: float) -> float:
+    """`f(x) + charge * tags used`."""
     value, tags = value_of(graph, g, x, 0, len(x))
     return value + charge * tags
 
@@ -132,7 +152,9 @@ def step_each(
 ) -> None:
     """Take a gradient step of length `1 / metric`, and give each product's closest move and its gain for each tag.
 
-    The gain is the paper's Delta times `metric / 2`. With `metric = own` the moves are the best responses.
+    `moves[i]` is nearest to `x[i] - (own * x[i] + field[i]) / metric[i]`. The gain is the paper's Delta times `metric /
+    2`. With `metric = own` the moves are the best responses. `metric` and the outputs `moves` and `gains` have shape
+    (n,).
     """
     for i in range(len(x)):
         if box[i, LOW] > box[i, HIGH]:
@@ -146,7 +168,7 @@ def step_each(
 
 @kernel
 def bracket_each(graph: Graph, box: Floats, down: Floats, up: Floats) -> None:
-    """Round `down` down and `up` up to moves, or to the end of the box. A product without moves gets 0."""
+    """Round `down` (n,) down and `up` (n,) up to moves, or to the box's end, in place. A held product gets 0."""
     for i in range(len(down)):
         low, high = box[i, LOW], box[i, HIGH]
         if low > high:

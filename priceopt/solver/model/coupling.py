@@ -15,7 +15,7 @@ def coupling_of(slopes: csr_array) -> Rows:
     size = slopes.shape[0]
     rows, columns = ((_unsigned(m.indptr), _unsigned(m.indices), m.data) for m in (slopes, slopes.tocsc()))
     indptr, indices, data = np.zeros(size + 1, np.uint32), np.empty(2 * slopes.nnz, np.uint32), np.empty(2 * slopes.nnz)
-    _merge((rows, columns), np.full(size, -1, np.int32), indptr, indices, data)
+    _merge((rows, columns), place=np.full(size, -1, np.int32), indptr=indptr, indices=indices, data=data)
     return indptr, indices[: indptr[-1]], data[: indptr[-1]]
 
 
@@ -27,6 +27,11 @@ def _unsigned(indices: NDArray[np.integer]) -> KernelIndices:
 def _merge(
     halves: tuple[Rows, Rows], place: Codes, indptr: KernelIndices, indices: KernelIndices, data: Floats
 ) -> None:
+    """Write `D + D'`, without its diagonal, as compressed rows. `halves` are the rows of D and of D'.
+
+    `place` (n,) is -1 at first, and remembers where each column was last written. `indptr` (n + 1,), `indices` and
+    `data` (twice the entries of D) receive the result.
+    """
     count = 0
     for i in range(len(place)):
         start = count

@@ -1,7 +1,21 @@
-"""The arrays that every kernel takes.
+"""The arrays that every kernel takes, and the notation of the whole solver.
 
-A *move* is a price change `x = p - p0` other than zero. With the other prices fixed, a product minimises
-`own * x**2 / 2 + h * x`, where its *field* is `h = g + coupling @ x`. Its *gain* is what a move earns over staying.
+With n products, the solver minimises `f(x) = x'Sx / 2 + g'x`, plus the cost of the tags, over the price changes
+`x = prices - baseline`. A *move* is an allowed `x[i]` other than zero, and an *answer* is a whole vector `x`.
+
+With the other prices fixed, a product minimises `own * x**2 / 2 + h * x`. Here `own` is its entry on the diagonal of S,
+and `h = g + coupling @ x` is its local *field*, where `coupling` is the rest of S. The minimiser is its *best
+response*, and its *gain* is what a move earns over keeping the price.
+
+The *rows* are the tag budget and then the m linear limits. The *Lagrangian* is the objective plus
+`multipliers @ (use of each row - its right-hand side)`.
+
+These names have one shape everywhere:
+
+    x, g, field      (n,)
+    box              (n, 3), with the columns LOW, HIGH and STAY
+    multipliers      (1 + m,), as has anything else that is given for each row
+    first, last      a range of products, with `last` left out
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -36,26 +50,29 @@ class Graph(NamedTuple):
     """The products, and the off-diagonal part of S in compressed rows."""
 
     products: NDArray[np.void]
+    """PRODUCT records, shape (n,)."""
     rungs: Floats
+    """The moves of all ladders, end to end, each in rising order."""
     indptr: KernelIndices
+    """Shape (n + 1,). Row i has the columns `indices[indptr[i]:indptr[i + 1]]`, and its values are in `data`."""
     indices: KernelIndices
     data: Floats
 
 
 class OptimalityCondition(NamedTuple):
-    """What is known of the answers sought: how far each price can be from its best response."""
+    """A necessary condition on the answers sought: how far each price can be from its best response."""
 
-    cheapest: float
-    """The charge for a tag lies between this and `dearest`."""
-    dearest: float
+    min_charge: float
+    """The charge for a tag lies between this and `max_charge`."""
+    max_charge: float
     slack: float
-    """Changing a kept price, or keeping a changed one, improves the charged objective by at most this."""
-    drift: float
+    """Changing a kept price, or keeping a changed one, improves the Lagrangian by at most this."""
+    move_slack: float
     """Exchanging one move for another improves it by at most this."""
-    floor: float
+    min_gain: float
     """A change gains at least this for each tag, whatever the slack."""
 
     @classmethod
-    def minimisers(cls, cheapest: float, dearest: float) -> "OptimalityCondition":
-        """Holds for every minimiser of the charged objective, at any charge between the two."""
-        return cls(float(cheapest), float(dearest), 0.0, 0.0, -np.inf)
+    def minimisers(cls, min_charge: float, max_charge: float) -> "OptimalityCondition":
+        """Holds for every minimiser of the Lagrangian, at any charge between the two."""
+        return cls(float(min_charge), float(max_charge), slack=0.0, move_slack=0.0, min_gain=-np.inf)

@@ -12,6 +12,7 @@ from priceopt.kernels import subroutine
 from priceopt.solver.model.layout import Graph
 
 _AHEAD = 24
+"""Entries: far enough for memory to answer in time, and near enough that the row is still cached when it is read."""
 
 
 @subroutine

@@ -13,6 +13,10 @@ from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph
 
 ROUNDING = 1e-12
 """Two floats this close, as a share of the terms that made them, are taken to be equal."""
+TINY = 1e-200
+"""Stands in for a divisor of 0, and still leaves the quotient finite."""
+_FULL_POLISH = 1e-18
+"""A squared share: the moves are then settled to about nine digits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +63,7 @@ class Model:
         return int(self.tags[self.box[:, STAY] > 0].sum())
 
     def coupling(self) -> csr_array:
+        """The off-diagonal part of S, shape (n, n)."""
         graph = self.graph
         return csr_array((graph.data, graph.indices.view(np.int32), graph.indptr.view(np.int32)), (self.size,) * 2)
 
@@ -68,15 +73,17 @@ class Model:
         return csr_array(scale @ self.coupling()[members][:, members] @ scale + eye_array(len(members)))
 
     def field(self, x: Floats) -> Floats:
+        """`h = g + coupling @ x`, shape (n,)."""
         field = self.g.copy()
         add_coupling(self.graph, x, field)
         return field
 
     def value(self, x: Floats) -> float:
+        """The objective, with the cost of the tags: minus the uplift."""
         return self.offset + charged_value(self.graph, self.g, x, self.tag_cost)
 
     def excess(self, x: Floats) -> Floats:
-        """By how much `x` oversteps each row; negative where there is room."""
+        """By how much `x` oversteps each row, shape (1 + m,); negative where there is room."""
         excess = np.empty(1 + len(self.at_most))
         excess[0] = self.tags @ (x != 0) - self.budget
         excess[1:] = (self.weights * x).sum(axis=1) - self.at_most
@@ -87,10 +94,11 @@ class Model:
         return np.concatenate(([0.0], self.margin + ROUNDING * np.abs(self.weights * x).sum(axis=1)))
 
     def is_feasible(self, x: Floats) -> bool:
+        """Whether `x` keeps the budget and the limits. The box is not checked."""
         return bool((self.excess(x) <= self.row_tolerance(x)).all())
 
     def linear_term(self, multipliers: Floats) -> Floats:
-        """`g` with each limit priced in. The first multiplier is the budget's."""
+        """The Lagrangian's linear term `g + multipliers[1:] @ weights`. The first multiplier is the budget's."""
         return self.g + (multipliers[1:, None] * self.weights).sum(axis=0) if len(self.at_most) else self.g
 
     def without_limits(self) -> "Model":
@@ -99,7 +107,7 @@ class Model:
     def step(self, x: Floats, field: Floats, metric: Floats) -> tuple[Floats, Floats]:
         """Each product's move after a gradient step, and its gain for each tag: +inf if forced, -inf if it has none."""
         moves, gains = np.empty(self.size), np.empty(self.size)
-        step_each(self.graph, self.box, x, field, metric, moves, gains)
+        step_each(self.graph, self.box, x, field, metric, moves=moves, gains=gains)
         return moves, gains - self.tag_cost if self.tag_cost else gains
 
     def bracket(self, down: Floats, up: Floats) -> tuple[Floats, Floats]:
@@ -113,7 +121,7 @@ class Model:
         below, above = self.bracket(x, x)
         return np.where(changed, np.where(x - below <= above - x, below, above), 0.0)
 
-    def polished(self, x: Floats, precision: float = 1e-18) -> Floats:
+    def polished(self, x: Floats, precision: float = _FULL_POLISH) -> Floats:
         """The best moves for the products that `x` changes: the restricted QP, by coordinate descent."""
         x = x.copy()
         polish(self.graph, self.g, self.box, x, precision)
@@ -130,10 +138,12 @@ def _restored(graph: Graph, *rest: Any) -> Model:
 
 
 def movable(box: Floats) -> Flags:
+    """The products that have a move in the box."""
     return box[:, LOW] <= box[:, HIGH]
 
 
 def contains(box: Floats, x: Floats) -> bool:
+    """Whether each price is kept where it may be, or else moved within its range."""
     return bool(np.where(x == 0, box[:, STAY] == 0, (box[:, LOW] <= x) & (x <= box[:, HIGH])).all())
 
 

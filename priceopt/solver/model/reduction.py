@@ -1,6 +1,7 @@
 """Problem reduction: fix the decided products, and split the others into connected components, called clusters."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,53 +22,70 @@ class ReducedModel:
     fixed: Floats
 
     def expand(self, x: Floats) -> Floats:
+        """An answer to the whole model, from one to the reduced model."""
         whole = self.fixed.copy()
         whole[self.members] = x
         return whole
 
 
+class _Components(NamedTuple):
+    """What the search for connected components writes. Each array has room for the whole model."""
+
+    fixed: Floats
+    """The change of each decided product, and 0 for the others, shape (n,)."""
+    position: Codes
+    """Of each product among the `members`, shape (n,)."""
+    members: Integers
+    starts: Integers
+    indptr: KernelIndices
+    """With `indices` and `data`: the links among the members, by their positions, in compressed rows."""
+    indices: KernelIndices
+    data: Floats
+
+
 def reduce_model(model: Model, box: Floats) -> ReducedModel:
+    """Substitute the prices that `box` decides: they move into the linear term, the right-hand sides and the offset."""
     size, links = model.size, len(model.graph.data)
-    fixed, members, starts = np.empty(size), np.empty(size, np.int64), np.empty(size + 1, np.int64)
-    indptr, indices, data = np.empty(size + 1, np.uint32), np.empty(links, np.uint32), np.empty(links)
-    count, clusters = _connected_components(
-        model.graph, box, fixed, np.empty(size, np.int32), members, starts, indptr, indices, data
+    found = _Components(
+        fixed=np.empty(size),
+        position=np.empty(size, np.int32),
+        members=np.empty(size, np.int64),
+        starts=np.empty(size + 1, np.int64),
+        indptr=np.empty(size + 1, np.uint32),
+        indices=np.empty(links, np.uint32),
+        data=np.empty(links),
     )
-    members, links = members[:count], int(indptr[count])
-    field, used = model.field(fixed), model.weights * fixed
+    count, clusters = _connected_components(model.graph, box, found)
+    fixed, members, links = found.fixed, found.members[:count], int(found.indptr[count])
+    used = model.weights * fixed
     inner = Model(
-        Graph(
-            model.graph.products.take(members), model.graph.rungs, indptr[: count + 1], indices[:links], data[:links]
+        graph=Graph(
+            products=model.graph.products.take(members),
+            rungs=model.graph.rungs,
+            indptr=found.indptr[: count + 1],
+            indices=found.indices[:links],
+            data=found.data[:links],
         ),
-        field[members],
-        box.take(members, axis=0),
-        model.stated.take(members, axis=0),
-        model.tag_cost,
-        model.budget - int(model.tags @ (fixed != 0)),
-        model.weights.take(members, axis=1),
-        model.at_most - used.sum(axis=1),
-        model.margin + ROUNDING * np.abs(used).sum(axis=1),
-        model.value(fixed),
+        g=model.field(fixed)[members],
+        box=box.take(members, axis=0),
+        stated=model.stated.take(members, axis=0),
+        tag_cost=model.tag_cost,
+        budget=model.budget - int(model.tags @ (fixed != 0)),
+        weights=model.weights.take(members, axis=1),
+        at_most=model.at_most - used.sum(axis=1),
+        margin=model.margin + ROUNDING * np.abs(used).sum(axis=1),
+        offset=model.value(fixed),
     )
-    return ReducedModel(inner, members, starts[: clusters + 1], fixed)
+    return ReducedModel(inner, members, found.starts[: clusters + 1], fixed)
 
 
 _DECIDED, _WAITING = -2, -1
 
 
 @kernel
-def _connected_components(
-    graph: Graph,
-    box: Floats,
-    fixed: Floats,
-    position: Codes,
-    members: Integers,
-    starts: Integers,
-    indptr: KernelIndices,
-    indices: KernelIndices,
-    data: Floats,
-) -> tuple[int, int]:
-    """List the undecided products breadth first, and copy the links among them."""
+def _connected_components(graph: Graph, box: Floats, found: _Components) -> tuple[int, int]:
+    """List the undecided products breadth first, and copy their links. Return the numbers of them and of clusters."""
+    fixed, position, members, starts, indptr, indices, data = found
     for i in range(len(fixed)):
         left, right = min(box[i, LOW], box[i, STAY]), max(box[i, HIGH], -box[i, STAY])
         fixed[i] = left if left == right else 0.0
