@@ -36,6 +36,7 @@ def price_table(formulation: Formulation, solution: Solution) -> pa.Table:
         "profit_before": profit.now * response.units,
         "profit_after": (profit.now + profit.rate * changes) * after,
         "contribution": contribution,
+        "avoided_loss": np.zeros(len(old)),
         "elasticity": pa.array(demand.elasticity, from_pandas=True),
         "standard_error": pa.array(demand.standard_error, from_pandas=True),
         "evidence": demand.evidence,

@@ -10,7 +10,15 @@ from priceopt.settings.demand import DemandSettings
 from priceopt.settings.feeds import FeedSettings
 from priceopt.settings.operations import ApprovalSettings, Limits, ScheduleSettings
 from priceopt.settings.reading import Columns, ReadingSettings
-from priceopt.settings.rules import ChainRules, ProductRules, RegionRules
+from priceopt.settings.rules import (
+    DEFAULT_RULES,
+    CategoryRules,
+    ChainRules,
+    IndexCaps,
+    ProductRules,
+    RegionRules,
+    TierGap,
+)
 from priceopt.settings.solver import SolverSettings
 from priceopt.settings.values import Section
 
@@ -29,8 +37,10 @@ class Settings(Section):
 
     rules: RegionRules = Field(default_factory=RegionRules)
     regions: dict[str, RegionRules] = Field(default_factory=dict)
-    categories: dict[str, ProductRules] = Field(default_factory=dict)
+    categories: dict[str, CategoryRules] = Field(default_factory=dict)
     skus: dict[str, ProductRules] = Field(default_factory=dict)
+    key_items: IndexCaps = Field(default_factory=IndexCaps)
+    tier_gaps: tuple[TierGap, ...] = ()
     chain: ChainRules = Field(default_factory=ChainRules)
 
     reading: ReadingSettings = Field(default_factory=ReadingSettings)
@@ -42,6 +52,20 @@ class Settings(Section):
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
     approval: ApprovalSettings = Field(default_factory=ApprovalSettings)
     limits: Limits = Field(default_factory=Limits)
+
+    def rules_for(self, region: str, category: str | None = None, sku: str | None = None) -> RegionRules:
+        """A region's rules over the defaults, and over those the rules for a product of a category or for a SKU."""
+        given = {
+            name: value
+            for table in (self.rules, self.regions.get(region))
+            for name, value in table or ()
+            if value is not None
+        }
+        for table in (self.categories.get(category or ""), self.skus.get(sku or "")):
+            given |= {
+                name: value for name, value in table or () if value is not None and name in ProductRules.model_fields
+            }
+        return DEFAULT_RULES.model_copy(update=given)
 
     @property
     def money(self) -> Currency:

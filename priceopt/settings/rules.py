@@ -1,10 +1,10 @@
-"""A grocer's rules: `[rules]`, `[regions.NAME]`, `[categories.NAME]`, `[skus.SKU]` and `[chain]`."""
+"""A grocer's rules: `[rules]`, `[regions.NAME]`, `[categories.NAME]`, `[skus.SKU]` and the tables beside them."""
 
 import re
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from priceopt.settings.values import AmountOrShare, CountOrShare, Percent, Section, Share, SignedShare
 
@@ -44,6 +44,19 @@ def _at_most_whole(weight: Percent) -> Percent:
     return weight
 
 
+def _part_of_price(discount: Percent) -> Percent:
+    if discount.share >= 1:
+        raise ValueError("it is a share of a price, so it must be below 100%")
+    return discount
+
+
+def _near_whole(index: Percent) -> Percent:
+    if index.share < Decimal("0.5"):
+        raise ValueError('100% is level with the competitors: write "102%" to allow 2% more')
+    return index
+
+
+Discount = Annotated[Share, AfterValidator(_part_of_price)]
 Endings = Annotated[tuple[str, ...] | EndingBands, PlainValidator(_endings), PlainSerializer(lambda endings: endings)]
 Price = Annotated[Decimal, Field(gt=0, le=10**12)]
 
@@ -54,6 +67,11 @@ class ProductRules(Section):
     min_change: AmountOrShare | None = None
     max_increase: Share | None = None
     max_decrease: Share | None = None
+    max_increase_per_year: Share | None = None
+    """Against the reference price."""
+    max_decrease_per_year: Share | None = None
+    max_forced_change: Share | None = None
+    """The largest move that anything but the product's own floor or ceiling may force."""
     min_price: Price | None = None
     max_price: Price | None = None
     min_margin: Annotated[SignedShare, AfterValidator(_below_whole)] | None = None
@@ -65,19 +83,59 @@ class ProductRules(Section):
     """How long a price stands before it may change again."""
     max_above_competitor: SignedShare | None = None
     max_below_competitor: SignedShare | None = None
+    enforce_competitor: bool | None = None
+    max_region_gap: Share | None = None
+    """From the median of the product's current prices over the regions."""
+    min_size_discount: Discount | None = None
+    """By how much a larger pack is cheaper per unit than a smaller one of its size group."""
+    enforce_gaps: bool | None = None
+    promotion_notice_days: Annotated[int, Field(ge=0, le=366, strict=True)] | None = None
+    """For how long before a promotion a price does not rise."""
 
 
-class RegionRules(ProductRules):
+class IndexCaps(Section):
+    """Caps on the prices of a group of products together: a region, a category or the key items."""
+
+    max_index_rise: SignedShare | None = None
+    """In a week, weighted by current units."""
+    max_index_rise_per_year: SignedShare | None = None
+    """Over the reference prices, weighted by the reference week's units."""
+    max_competitor_index: Annotated[Share, AfterValidator(_near_whole)] | None = None
+    """100% is level with the competitors."""
+
+
+class CategoryRules(IndexCaps, ProductRules):
+    """Caps on a category as a whole, beside the rules for its products."""
+
+
+class RegionRules(IndexCaps, ProductRules):
     """Rules for a region as a whole, beside those for its products."""
 
     max_changes: CountOrShare | None = None
     tag_cost: Annotated[Decimal, Field(ge=0, le=10**12)] | None = None
     """What a change must earn in a week to pay for relabelling one product in all the region's stores."""
-    max_index_rise: SignedShare | None = None
-    """Of the price index weighted by current units."""
+    max_category_index_rise: SignedShare | None = None
+    """For each category that has no `max_index_rise` of its own."""
     max_units_drop: SignedShare | None = None
     revenue_weight: Annotated[Share, AfterValidator(_at_most_whole)] | None = None
     """0% maximises profit and 100% revenue."""
+
+
+class TierGap(Section):
+    """Within a tier group, how much cheaper one tier is than another."""
+
+    lower: str
+    higher: str
+    at_least: Discount = Percent(Decimal(0))
+    at_most: Discount | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.lower.strip().casefold() == self.higher.strip().casefold():
+            raise ValueError("lower and higher must be two different values of the product list's tier column")
+        if self.at_most is not None and self.at_most.share < self.at_least.share:
+            raise ValueError("at_most cannot be below at_least")
+        return self
 
 
 class ChainRules(Section):
@@ -90,7 +148,10 @@ DEFAULT_RULES = RegionRules.model_validate(
         "min_change": 0,
         "max_increase": "15%",
         "max_decrease": "15%",
+        "max_forced_change": "50%",
         "min_margin": "0%",
+        "min_size_discount": "0%",
+        "promotion_notice_days": 30,
         "endings": [],
         "locked": False,
         "cooldown_weeks": 0,
@@ -99,3 +160,6 @@ DEFAULT_RULES = RegionRules.model_validate(
     }
 )
 """What holds where no table says otherwise."""
+
+DEFAULT_YEARLY_LIMIT = Percent(Decimal("0.25"))
+"""For a rise or a cut, unless the weekly limit is larger."""
