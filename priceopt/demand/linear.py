@@ -48,6 +48,11 @@ class Demand:
     findings: tuple[Finding, ...] = ()
     uncertainty: Uncertainty | None = None
     """None for a supplied model."""
+    max_rise: Floats | None = None
+    max_cut: Floats | None = None
+    """How far the evidence lets each price move by choice, as shares of the current price. None for no limit."""
+    hurdle: Floats | None = None
+    """What a change must earn in a week, beyond the cost of its tag, to be more than noise. In major units."""
 
 
 def shelf_prices(inputs: RegionInputs) -> Floats:

@@ -24,25 +24,33 @@ class Outlook:
     """Holds the true uplift with about 90% probability. None for a supplied model."""
     curve_uplift: float | None
     """With constant elasticities in place of their tangent. None for a supplied linear model."""
+    if_a_third: float | None = None
+    if_twice: float | None = None
+    """The uplift if shoppers are a third as sensitive to price as the model says, or twice as sensitive."""
 
 
 def assess(demand: Demand, old: Floats, new: Floats, unit_cost: Floats, vat_rate: Floats) -> Outlook:
     """Prices are in major units with VAT. A product whose cost is NaN adds no profit."""
-    if demand.source == "supplied":
-        return Outlook(None, None)
     margin_before, margin = (np.nan_to_num(price / (1 + vat_rate) - unit_cost) for price in (old, new))
     before, move = demand.units * margin_before, np.log(new / old)
+    # No product loses more than all its sales.
+    if_a_third, if_twice = (
+        float((np.maximum(demand.units - times * (demand.slopes @ (new - old)), 0) * margin - before).sum())
+        for times in (1 / 3, 2)
+    )
+    if demand.source == "supplied":
+        return Outlook(None, None, if_a_third, if_twice)
     on_curve = demand.units * np.exp(-ratio(demand.slopes @ (old * move), demand.units)) * margin
     curve = float((on_curve - before).sum())
     if demand.uncertainty is None:
-        return Outlook(None, curve)
+        return Outlook(None, curve, if_a_third, if_twice)
 
     on_tangent = (demand.units - demand.slopes @ (new - old)) * margin
     tangent = float((on_tangent - before).sum())
     variance = _variance(demand, demand.uncertainty, move, demand.units * margin, on_tangent - before)
     reach = _NINETY_PERCENT * float(np.sqrt(variance))
     # The sales cannot tell which of the two shapes is right, so the interval covers both.
-    return Outlook((min(tangent, curve) - reach, max(tangent, curve) + reach), curve)
+    return Outlook((min(tangent, curve) - reach, max(tangent, curve) + reach), curve, if_a_third, if_twice)
 
 
 def _variance(demand: Demand, uncertainty: Uncertainty, move: Floats, stake: Floats, gain: Floats) -> float:

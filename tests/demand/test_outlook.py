@@ -30,6 +30,12 @@ def test_the_curve_keeps_the_elasticities_constant():
     assert outlook.interval is None
 
 
+def test_less_and_more_sensitive_shoppers_scale_the_loss_of_units_but_never_past_zero():
+    outlook = assess(DEMAND, OLD, np.array([2.0, 5.0]), COST, NO_VAT)
+    assert outlook.if_a_third == pytest.approx(12.5 / 3 + (40 - 10) * 2 - 40)
+    assert outlook.if_twice == pytest.approx(25 - 40)
+
+
 def test_a_product_without_a_cost_adds_nothing():
     outlook = assess(DEMAND, OLD, np.array([2.0, 5.0]), np.array([np.nan, 3.0]), NO_VAT)
     assert outlook.curve_uplift == pytest.approx(40 * 1.25**-3 * 2 - 40)
