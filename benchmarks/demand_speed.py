@@ -18,7 +18,7 @@ import statsmodels.api as sm
 from priceopt.demand import fit_models
 from priceopt.demand.fitting import fit_chain
 from priceopt.demand.history import read_history
-from priceopt.demand.models import tabulate
+from priceopt.demand.model_table import tabulate
 from priceopt.demand.regressors import Market, calendar_regressors, offer_regressors
 from priceopt.demand.shrinkage import PRIOR_MEAN
 from priceopt.demand.tangent import fitted_demand

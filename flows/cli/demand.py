@@ -8,7 +8,7 @@ import typer
 from priceopt.errors import Finding, InputError
 from priceopt.storage import Root
 
-from .console import print_table, thread_map, warn
+from .console import note, print_table, thread_map, warn
 from .options import RegionsOption, RootArgument, place
 
 
@@ -36,13 +36,19 @@ def backtest(
         Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write each prediction to this CSV file.")
     ] = None,
 ) -> None:
-    """Fit without the last weeks of sales, and score the forecast of them beside simpler models."""
+    """Fit without the last weeks of sales, score the forecast of them, and test the response to past price steps."""
     from priceopt import demand
     from priceopt.publishing import as_csv
 
     result = demand.backtest(Root.at(root), holdout_weeks, thread_map)
     warn(result.findings)
-    print_table(result.scores.rename_columns({"wape": "WAPE"}).to_pylist(), {"WAPE": ".3f", "bias": "+.3f"})
+    scores = result.scores.rename_columns({"wape": "WAPE", "region_wape": "region WAPE"}).to_pylist()
+    print_table(scores, {"WAPE": ".3f", "bias": "+.3f", "region WAPE": ".3f", "region_bias": "+.3f"})
+    if result.steps.num_rows:
+        print("\nAfter lasting steps of a regular price, units moved `slope` times as far as predicted (1 is right):\n")
+        print_table(result.steps.to_pylist(), {"slope": ".2f", "standard_error": ".2f", "covered": ".0%"})
+    else:
+        note("No step test: after their first half year, the sales have no lasting step of a regular price to compare.")
     if predictions:
         try:
             predictions.write_text(as_csv(result.predictions), encoding="utf-8", newline="")

@@ -1,8 +1,9 @@
 """Fit without the last weeks, and score the forecasts of those weeks."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,7 @@ from priceopt.demand.groups import distinct, group_sums, pick, positions, ratio
 from priceopt.demand.history import MAX_WEEKS
 from priceopt.demand.holdout import MODELS, forecast_holdout
 from priceopt.demand.rows import Rows, in_weeks, numbered_week, week_number
+from priceopt.demand.steps import STEPS, step_test
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import load_sales, read_products, read_settings
 from priceopt.parallel import ParallelMap, serial_map
@@ -26,10 +28,15 @@ class Backtest:
     """Units are per reporting store: a week's total over the number of stores that have a row for the product."""
 
     scores: pa.Table
-    """Model, WAPE (summed absolute error over summed units) and bias (summed error over summed units)."""
+    """Model, WAPE (summed absolute error over summed units) and bias (summed error over summed units).
+
+    `region_wape` and `region_bias` score what a plan uses: a region's weekly units, with the zeros that have no row.
+    """
     predictions: pa.Table
     """Region, SKU, week, units and predicted units, in that order of sorting."""
     findings: tuple[Finding, ...] = ()
+    steps: pa.Table = field(default_factory=STEPS.empty_table)
+    """The step test by grade, over all the sales: how units followed lasting steps of a regular price."""
 
 
 def backtest(root: Root, holdout_weeks: int, parallel_map: ParallelMap = serial_map) -> Backtest:
@@ -43,8 +50,10 @@ def backtest(root: Root, holdout_weeks: int, parallel_map: ParallelMap = serial_
         advice = f"hold out from 1 to {most} weeks" if most else "a backtest needs two weeks or more"
         raise InputError(Finding("bad holdout", f"the sales run from {first} to {last}: {advice}"))
     sources = {region: sales.region(region) for region in sales.regions}
-    result = score_holdout(sources, products.table, last + (1 - holdout_weeks), holdout_weeks, parallel_map)
-    return replace(result, findings=(*products.findings, *sales.findings, *result.findings))
+    start, country = last + (1 - holdout_weeks), settings.demand.country
+    result = score_holdout(sources, products.table, start, holdout_weeks, parallel_map, country)
+    steps = step_test(sources, products.table, sales.weeks, parallel_map, country)
+    return replace(result, steps=steps, findings=(*products.findings, *sales.findings, *result.findings))
 
 
 def score_holdout(
@@ -53,10 +62,13 @@ def score_holdout(
     start: Week,
     weeks: int,
     parallel_map: ParallelMap = serial_map,
+    country: str | None = None,
 ) -> Backtest:
     """The backtest of the weeks from `start`; any later sales are ignored."""
-    regions = fit_chain(sources, products, start, partial(_predict, week_number(start), weeks), parallel_map).values()
-    table = pa.concat_tables([table for table, _ in regions])
+    predict = partial(_predict, week_number(start), weeks)
+    regions = fit_chain(sources, products, start, predict, parallel_map, country).values()
+    table = pa.concat_tables([region.rows for region in regions])
+    sold, errors = np.sum([region.sold for region in regions]), np.sum([region.errors for region in regions], axis=0)
     table = table.append_column("category", products["category"].take(pc.index_in(table["sku"], products["sku"])))
     units = np.asarray(table["units"])
     if not units.any():
@@ -66,13 +78,23 @@ def score_holdout(
         "model": MODELS,
         "wape": [np.abs(forecast - units).sum() / units.sum() for forecast in forecasts],
         "bias": [forecast.sum() / units.sum() - 1 for forecast in forecasts],
+        "region_wape": pa.array(ratio(errors[0], sold, np.nan), from_pandas=True),
+        "region_bias": pa.array(ratio(errors[1], sold, np.nan), from_pandas=True),
     }
     predictions = table.select(["region", "sku", "week", "units"]).append_column("predicted_units", [forecasts[0]])
-    return Backtest(pa.table(scores), predictions, tuple(finding for _, findings in regions for finding in findings))
+    return Backtest(pa.table(scores), predictions, tuple(finding for region in regions for finding in region.findings))
 
 
-def _predict(start: int, weeks: int, fitted: FittedRegion) -> tuple[pa.Table, tuple[Finding, ...]]:
+class _Predicted(NamedTuple):
+    rows: pa.Table
     """A row for each held-out product and week, with a column for each model; null for a product without history."""
+    sold: float
+    errors: Floats
+    """The absolute and the signed errors of the region's weekly units, summed, as (2, MODELS)."""
+    findings: tuple[Finding, ...]
+
+
+def _predict(start: int, weeks: int, fitted: FittedRegion) -> _Predicted:
     held_out = in_weeks(fitted.sales, start, weeks)
     skus = distinct(held_out["sku"])
     rows = Rows.of(held_out, distinct(held_out["store"]), skus, start, weeks)
@@ -85,12 +107,15 @@ def _predict(start: int, weeks: int, fitted: FittedRegion) -> tuple[pa.Table, tu
         "units": ratio(rows.weekly(rows.units), rows.weekly())[product, week],
     }
     forecasts = np.full((len(MODELS), len(product)), np.nan)
+    sold, errors = 0.0, np.zeros((2, len(MODELS)))
     if fit := fitted.fit:
         known = positions(skus, fit.history.skus)
-        tables = forecast_holdout(fit, fitted.sales, start, weeks)
-        forecasts = np.array([pick(table, known, np.nan)[product, week] for table in tables])
+        holdout = forecast_holdout(fit, fitted.sales, start, weeks)
+        forecasts = np.array([pick(table, known, np.nan)[product, week] for table in holdout.per_store])
+        missed = np.array(holdout.totals) - holdout.actual_totals
+        sold, errors = holdout.actual_totals.sum(), np.array([np.abs(missed), missed]).sum(axis=(2, 3))
     columns |= {model: pa.array(values, from_pandas=True) for model, values in zip(MODELS, forecasts, strict=True)}
-    return pa.table(columns), fitted.findings
+    return _Predicted(pa.table(columns), sold, errors, fitted.findings)
 
 
 def _fill_new_products(table: pa.Table, model: str) -> Floats:

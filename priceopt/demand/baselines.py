@@ -4,20 +4,27 @@ import numpy as np
 
 from priceopt.arrays import Flags, Floats
 from priceopt.demand.groups import ratio
-from priceopt.demand.history import Offer
+from priceopt.demand.offers import Offer
+from priceopt.demand.regressors import MIN_PRICE_RANGE
 
 BASELINES = ("mean", "linear", "log-log")
+_MAX_GROWTH = 10
+"""No forecast is more than this many times the series' best week."""
 
 
 def baseline_forecasts(units: Floats, past: Offer, coming: Offer) -> list[Floats]:
     """For each of BASELINES, by product and coming week. `units` are per store, and NaN in a week without a row."""
     seen = ~np.isnan(units)
-    prices = np.exp(past.log_price), np.exp(coming.log_price)
+    # A slope from prices a cent apart is noise, and would be followed far.
+    moved = np.fmax.reduce(past.log_price, axis=1) - np.fmin.reduce(past.log_price, axis=1) >= MIN_PRICE_RANGE
+    log_prices = past.log_price * moved[:, None], coming.log_price * moved[:, None]
+    prices = np.exp(log_prices[0]), np.exp(log_prices[1])
     promos = past.promo, coming.promo
     linear = _least_squares(units, seen, [prices, promos])
-    logs = _least_squares(np.log1p(units), seen, [(past.log_price, coming.log_price), promos])
+    logs = _least_squares(np.log1p(units), seen, [log_prices, promos])
     mean = np.broadcast_to(_mean(units, seen), linear.shape)
-    return [mean, np.maximum(linear, 0), np.expm1(np.clip(logs, 0, 50))]
+    most = _MAX_GROWTH * np.where(seen, units, 0).max(axis=1, keepdims=True)
+    return [mean, np.clip(linear, 0, most), np.expm1(np.clip(logs, 0, np.log1p(most)))]
 
 
 def _mean(table: Floats, seen: Flags) -> Floats:

@@ -2,27 +2,32 @@
 
 import numpy as np
 
-from priceopt.arrays import Flags, Floats, Strings
-from priceopt.demand.forecast import Fit
-from priceopt.demand.regressors import MIN_PRICE_RANGE, PRICE
+from priceopt.arrays import Flags, Floats, Integers, Strings
+from priceopt.demand.forecast import Estimate, Fit
+from priceopt.demand.regressors import MIN_PRICE_RANGE, PRICE, repriced
+from priceopt.demand.shrinkage import PRIOR_MEAN
 
-_MIN_WEEKS, _MIN_SELLING_WEEKS, _DORMANT_WEEKS = 8, 6, 13
+_MIN_WEEKS, _MIN_SELLING_WEEKS, _DORMANT_WEEKS = 8, 6, 8
+_SLOW_SHARE = 2 / 3
+"""A product that sells one unit a week, at random, sells in a little under this share of the weeks."""
 _MAX_OWN_ERROR = 4.0
 """Past this, the product's own sales fit almost any elasticity."""
-_STRONG_ERROR, _STRONG_SHARE = 0.3, 0.15
+_STRONG_ERROR, _STRONG_SHARE = 0.4, 0.15
 _FAIR_ERROR, _FAIR_SHARE = 1.0, 0.35
 """The largest standard error of each grade: this much, or this share of the elasticity if that is more."""
 
 SHORTFALLS = {
+    "cleared": "it was marked down and has run out",
     "dormant": f"it has not sold for {_DORMANT_WEEKS} weeks or more",
     "new": f"it is new, with fewer than {_MIN_WEEKS} weeks of sales",
     "barely sold": f"it has sold in fewer than {_MIN_SELLING_WEEKS} weeks",
-    "never repriced": f"its price has never changed by {MIN_PRICE_RANGE:.0%} or more",
+    "slow": "it sells less than one unit a week",
+    "never repriced": f"its regular price has never changed by {MIN_PRICE_RANGE:.0%} or more",
     "contrary": "its sales rose with its price, or fell by more than price can explain",
     "unclear": "its sales do not show the effect of its price apart from promotions and chance",
 }
 """What can be wrong with a product's evidence, in the order of checking. The keys are stored in models."""
-_BORROWING = ("new", "barely sold", "never repriced", "unclear")
+_BORROWING = ("new", "never repriced", "unclear")
 """The shortfalls that the category's evidence can make up for."""
 
 
@@ -30,17 +35,33 @@ def grade(fit: Fit) -> tuple[Strings, Strings]:
     """Each product's grade of evidence, and its shortfall or an empty string."""
     history, estimate = fit.history, fit.estimate
     elasticity, error = estimate.coefficients[:, PRICE], estimate.standard_error
+    last_year, weeks_on_sale = history.units[:, -52:], np.count_nonzero(history.exposure[:, -52:], axis=1)
+    # Counting the weeks with sales too keeps a product that is sold by the tonne from looking slow.
+    slow = (last_year.sum(axis=1) < weeks_on_sale) & (np.count_nonzero(last_year, axis=1) < _SLOW_SHARE * weeks_on_sale)
     faults = {
+        "cleared": history.cleared,
         "dormant": ~history.units[:, -_DORMANT_WEEKS:].any(axis=1) & (history.weeks >= _DORMANT_WEEKS),
         "new": np.count_nonzero(history.exposure, axis=1) < _MIN_WEEKS,
         "barely sold": np.count_nonzero(history.units, axis=1) < _MIN_SELLING_WEEKS,
-        "never repriced": ~fit.market.repriced,
+        "slow": slow,
+        "never repriced": ~repriced(history),
         "contrary": estimate.contrary,
-        "unclear": (estimate.own_error > _MAX_OWN_ERROR) | ~_usable(elasticity, error),
+        "unclear": (estimate.own_error > _MAX_OWN_ERROR) | ~_usable(elasticity, estimate.sampling_error),
     }
     shortfall = np.select([faults[name] for name in SHORTFALLS], list(SHORTFALLS), "")
-    sound = np.where(error <= np.maximum(_STRONG_ERROR, -_STRONG_SHARE * elasticity), "strong", "fair")
+    precise = error <= np.maximum(_STRONG_ERROR, -_STRONG_SHARE * elasticity)
+    sound = np.where(precise & (estimate.own_error <= _FAIR_ERROR) & (elasticity < -1), "strong", "fair")
     return np.select([shortfall == "", shortfall == "never repriced"], [sound, "none"], "weak"), shortfall
+
+
+def contrary_error(estimate: Estimate, category: Integers) -> Floats:
+    """What makes some of a category's products look contrary also bends the others, by less than shows.
+
+    The error is a usual elasticity times the contrary share of those whose own sales say anything.
+    """
+    telling = estimate.own_error <= _MAX_OWN_ERROR
+    share = np.bincount(category, estimate.contrary & telling) / np.maximum(np.bincount(category, telling), 1)
+    return np.asarray(-PRIOR_MEAN[PRICE] * share[category])
 
 
 def can_borrow(shortfall: Strings, elasticity: Floats, shared_error: Floats) -> Flags:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
@@ -10,11 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Flags, Integers
+from priceopt.demand.evidence import contrary_error
 from priceopt.demand.forecast import Estimate, Fit, estimate
 from priceopt.demand.groups import positions, ratio
 from priceopt.demand.history import History, read_history, sales_before
+from priceopt.demand.model_error import model_error
 from priceopt.demand.regression import RegionEvidence, regress
-from priceopt.demand.regressors import Market, category_numbers
+from priceopt.demand.regressors import PRICE, Market, category_numbers
 from priceopt.demand.shrinkage import pool
 from priceopt.errors import Finding
 from priceopt.parallel import ParallelMap, Result
@@ -48,19 +50,20 @@ def fit_chain(
     week: Week,
     finish: Callable[[FittedRegion], Result],
     parallel_map: ParallelMap,
+    country: str | None = None,
 ) -> dict[str, Result]:
     """Fit on the weeks before `week`. A fit is large, so `finish` turns it into a result where it was made."""
     regions = sorted(sources)
     products = products.select(["sku", "category"]).sort_by("sku")
-    regressed = parallel_map("Measuring demand", partial(_regress, products, week), [sources[name] for name in regions])
-    estimates = _pooled(
-        {name: evidence for name, evidence in zip(regions, regressed, strict=True) if evidence}, products
+    regress_region, finish_region = (
+        partial(_regress, products, week, country),
+        partial(_finish, products, week, country, finish),
     )
+    regressed = parallel_map("Measuring demand", regress_region, [sources[name] for name in regions])
+    estimates = _pooled({name: found for name, found in zip(regions, regressed, strict=True) if found}, products)
     del regressed
     items = [(name, sources[name], estimates.get(name)) for name in regions]
-    return dict(
-        zip(regions, parallel_map("Fitting demand", partial(_finish, products, week, finish), items), strict=True)
-    )
+    return dict(zip(regions, parallel_map("Fitting demand", finish_region, items), strict=True))
 
 
 def _learn_from(sales: pa.Table, products: pa.Table) -> tuple[History, Market]:
@@ -77,7 +80,7 @@ class _Regressed:
     evidence: RegionEvidence
 
 
-def _regress(products: pa.Table, week: Week, source: SalesSource) -> _Regressed | None:
+def _regress(products: pa.Table, week: Week, country: str | None, source: SalesSource) -> _Regressed | None:
     sales = sales_before(source.read()[0], week)
     if not sales.num_rows:
         return None
@@ -85,7 +88,10 @@ def _regress(products: pa.Table, week: Week, source: SalesSource) -> _Regressed 
     # Every region that sells the same range picks the same products.
     sampled = np.arange(len(history.skus)) % math.ceil(len(history.skus) / _SAMPLED_PRODUCTS) == 0
     return _Regressed(
-        positions(history.skus, products["sku"]), sampled, history.first_week, regress(history, market, sampled)
+        positions(history.skus, products["sku"]),
+        sampled,
+        history.first_week,
+        regress(history, market, country, sampled),
     )
 
 
@@ -104,9 +110,15 @@ def _pooled(regressed: Mapping[str, _Regressed], products: pa.Table) -> dict[str
         category,
         _region_correlation([*regressed.values()]),
     )
+    estimates = [
+        estimate(posterior, own_precision[product], evidence.implausible)
+        for (product, evidence), posterior in zip(regions, posteriors, strict=True)
+    ]
+    pairs = list(zip(regions, estimates, strict=True))
+    error = model_error([(found.steps, fit.coefficients[:, PRICE], fit.sampling_error) for (_, found), fit in pairs])
     return {
-        name: estimate(posterior, own_precision[product], evidence.implausible)
-        for name, (product, evidence), posterior in zip(regressed, regions, posteriors, strict=True)
+        name: replace(fit, model_error=np.hypot(error, contrary_error(fit, category[product])))
+        for name, ((product, _), fit) in zip(regressed, pairs, strict=True)
     }
 
 
@@ -125,10 +137,11 @@ def _region_correlation(regions: Sequence[_Regressed]) -> float:
 def _finish(
     products: pa.Table,
     week: Week,
+    country: str | None,
     finish: Callable[[FittedRegion], Result],
     item: tuple[str, SalesSource, Estimate | None],
 ) -> Result:
     region, source, pooled = item
     sales, findings = source.read()
-    fit = None if pooled is None else Fit(*_learn_from(sales_before(sales, week), products), pooled)
+    fit = None if pooled is None else Fit(*_learn_from(sales_before(sales, week), products), pooled, country)
     return finish(FittedRegion(region, sales, tuple(findings), fit))

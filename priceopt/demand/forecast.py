@@ -1,17 +1,30 @@
 """One region's fitted model, and the units that it expects in weeks to come."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erfcx
 
 from priceopt.arrays import Flags, Floats, Integers
+from priceopt.demand.availability import MIN_ELASTICITY
+from priceopt.demand.feasts import Feasts
 from priceopt.demand.groups import ratio
-from priceopt.demand.history import RECENT_WEEKS, History, Offer
-from priceopt.demand.holidays import holiday_lift
+from priceopt.demand.history import History
+from priceopt.demand.holidays import feast_lift, holiday_lift
 from priceopt.demand.level import filter_level
-from priceopt.demand.regression import MIN_ELASTICITY
-from priceopt.demand.regressors import PRICE, RIVALS, TREND, Market, calendar_regressors, effect, offer_regressors
+from priceopt.demand.offers import Offer
+from priceopt.demand.regressors import (
+    INFLATION,
+    LAGGED_DISCOUNT,
+    PRICE,
+    RIVALS,
+    TREND,
+    Market,
+    calendar_regressors,
+    effect,
+    offer_regressors,
+)
 from priceopt.demand.residuals import Residuals, moving_rate, normalised
 from priceopt.demand.shrinkage import Posterior
 
@@ -27,13 +40,19 @@ class Estimate:
 
     coefficients: Floats
     """As (products, REGRESSORS); the other fields are (products,)."""
-    standard_error: Floats
+    sampling_error: Floats
+    """Of the elasticity, if the model is right."""
     shared_error: Floats
     diversion_error: Floats
     own_error: Floats
     """Of the elasticity from the product's own sales alone, in all regions."""
     contrary: Flags
     """Sales rose with the price, or fell faster than price can explain."""
+    model_error: Floats
+
+    @property
+    def standard_error(self) -> Floats:
+        return np.asarray(np.hypot(self.sampling_error, self.model_error))
 
 
 def estimate(posterior: Posterior, own_precision: Floats, implausible: Floats) -> Estimate:
@@ -45,16 +64,26 @@ def estimate(posterior: Posterior, own_precision: Floats, implausible: Floats) -
     elasticity = np.clip(below_zero, MIN_ELASTICITY, _MAX_ELASTICITY)
     coefficients = posterior.mean + posterior.covariance[:, :, PRICE] * ((elasticity - mean) / variance)[:, None]
     coefficients[:, RIVALS] = np.clip(coefficients[:, RIVALS], 0, _MAX_DIVERSION)
-    # The trend was there to keep inflation from explaining it. Trends seldom last, so the level takes over from here.
-    coefficients[:, TREND] = 0
+    # These were there to keep slow changes from being put down to price. They seldom last, so the level takes over.
+    coefficients[:, [TREND, INFLATION]] = 0
     return Estimate(
         coefficients,
-        standard_error=error,
+        sampling_error=error,
         shared_error=posterior.shared_error,
         diversion_error=np.sqrt(posterior.covariance[:, RIVALS, RIVALS]),
         own_error=1 / np.sqrt(np.maximum(own_precision, 1e-6)),
         contrary=(implausible != 0) | (mean >= 0) | (mean < MIN_ELASTICITY),
+        model_error=np.zeros(len(mean)),
     )
+
+
+class Forecast(NamedTuple):
+    rate: Floats
+    """Units in a store of weight 1, as (products, coming weeks)."""
+    error: Floats
+    """Of the first week's level, as a share of it."""
+    past: Floats
+    """The units that the history's weeks would have had at that level, as (products, weeks)."""
 
 
 @dataclass(frozen=True)
@@ -62,31 +91,33 @@ class Fit:
     history: History
     market: Market
     estimate: Estimate
+    country: str | None
 
     def past_rate(self) -> Floats:
         """The fitted units in a store of weight 1, by product and week of the history."""
         driven = self._effect(self.history.offer, np.arange(self.history.weeks))
         return driven * moving_rate(self.history.units, self.history.exposure * driven)
 
-    def forecast(self, first_week: int, offer: Offer) -> tuple[Floats, Floats]:
-        """Units in a store of weight 1 for each product and week of the offer, and each level's normalised error."""
+    def forecast(self, first_week: int, offer: Offer) -> Forecast:
+        """For the weeks of the offer, which start at this numbered week."""
         history = self.history
         past, coming = np.arange(history.weeks), first_week - history.first_week + np.arange(offer.promo.shape[1])
-        base = history.exposure * self._effect(history.offer, past)
-        weeks = history.first_week + np.concatenate([past, coming])
-        lift = holiday_lift(Residuals.of(history.units, base), self.market.category, weeks, by_product=True)
-        level, error = _level(history.units, base * lift[:, : len(past)], coming - len(past))
-
-        # The last weeks of history come first, for the prices that last and the dip after a promotion.
-        log_price, promo = history.offer.log_price[:, -RECENT_WEEKS:], history.offer.promo[:, -RECENT_WEEKS:]
-        adjoins = coming[0] == len(past)
-        joined = Offer(np.hstack([log_price, offer.log_price]), np.hstack([promo * adjoins, offer.promo]))
-        return level * lift[:, len(past) :] * self._effect(joined, coming), error
+        driven = self._effect(history.offer.then(offer), np.concatenate([past, coming]))
+        weeks, base = history.first_week + np.concatenate([past, coming]), history.exposure * driven[:, : len(past)]
+        lift = feast_lift(Residuals.of(history.units, base), self.market.category, Feasts.of(weeks, self.country))
+        lift *= holiday_lift(
+            Residuals.of(history.units, base * lift[:, : len(past)]), self.market.category, weeks, by_product=True
+        )
+        base *= lift[:, : len(past)]
+        level, error = _level(history.units, base, coming - len(past))
+        return Forecast(level * lift[:, len(past) :] * driven[:, len(past) :], error, base * level[:, :1])
 
     def _effect(self, offer: Offer, weeks: Integers) -> Floats:
-        """In the offer's last weeks, which are these, counted from the history's first."""
+        """Of an offer whose weeks are these, counted from the history's first."""
         coefficients = self.estimate.coefficients
-        regressors = offer_regressors(self.market, offer, coefficients)[:, :, -len(weeks) :]
+        regressors = offer_regressors(self.market, offer, coefficients)
+        # No dip follows a deal across a gap in the weeks.
+        regressors[LAGGED_DISCOUNT, :, 1:][:, np.diff(weeks) > 1] = 0
         return effect(coefficients, regressors, calendar_regressors(self.history, weeks))
 
 

@@ -1,7 +1,6 @@
 """A region's sales rows to one weekly series for each product."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +8,9 @@ import pyarrow.compute as pc
 from scipy.sparse import csr_array
 
 from priceopt.arrays import Flags, Floats
+from priceopt.demand.availability import clearances, stock_outs
 from priceopt.demand.groups import distinct, ratio
+from priceopt.demand.offers import Offer
 from priceopt.demand.rows import Rows, in_weeks, week_number, week_numbers
 from priceopt.weeks import Week
 
@@ -28,21 +29,6 @@ _OUTLYING_UNITS, _OUTLYING_PRICE = 20, 4
 
 
 @dataclass(frozen=True)
-class Offer:
-    """What shoppers saw, by product and week. The price is NaN where no store has a row."""
-
-    log_price: Floats
-    promo: Floats
-
-    @classmethod
-    def of(cls, rows: Rows, weight: Floats, total: Floats) -> Self:
-        """Stores count by `weight`, whose weekly sum is `total`: counting by units would let sales set the price."""
-        # The mean of 1 / price^2 is exact for an elasticity of -2, where a mean price would understate a local cut.
-        cheapness = ratio(rows.weekly(weight / rows.price**2), total, np.nan)
-        return cls(-0.5 * np.log(cheapness), ratio(rows.weekly(weight * rows.promo), total))
-
-
-@dataclass(frozen=True)
 class History:
     """Tables are by product and week, with a column for every week from the first sale to the last."""
 
@@ -51,14 +37,24 @@ class History:
     first_week: int
     units: Floats
     exposure: Floats
-    """The summed weights of the stores that reported; 0 where nothing is known."""
+    """The summed weights of the stores that reported; 0 where the week says nothing of demand."""
+    on_sale: Flags
+    """The weeks that have a row or count as 0, even if they were out of stock."""
     offer: Offer
     store_weight: Floats
     """By store and product: the store's usual sales beside those of an average store."""
-    current_exposure: Floats
-    """The exposure of the stores that stock the product now."""
+    stocked: Flags
+    """By store and product, whether it counts in the priced week: the store is open, and stocks the product."""
+    implied_zeros: Flags
+    """The products whose missing rows count as 0."""
     presence: Floats
     """Where weeks without sales have no row, the share of store weeks that have one; otherwise 1."""
+    cleared: Flags
+    """Marked down and run out."""
+
+    @property
+    def current_exposure(self) -> Floats:
+        return np.asarray((self.store_weight * self.stocked).sum(axis=0))
 
     @property
     def weeks(self) -> int:
@@ -95,9 +91,25 @@ def read_history(sales: pa.Table) -> History:
     mistyped = _outlying_units(ratio(units, exposure)) | _outlying_prices(offer.log_price)
     mistyped &= ((units > 0) & ~mistyped).any(axis=1, keepdims=True)
     units[mistyped], exposure[mistyped], offer.log_price[mistyped] = 0, 0, np.nan
+    on_sale, cleared = exposure > 0, clearances(units, exposure, offer)
+    unavailable = cleared | stock_outs(units, exposure, offer)
+    unavailable &= ((units > 0) & ~unavailable).any(axis=1, keepdims=True)
+    units[unavailable] = exposure[unavailable] = 0
     still_open = reporting[:, -RECENT_WEEKS:].any(axis=1, keepdims=True)
-    current = (weight * stocked * still_open).sum(axis=0)
-    return History(skus, stores, first, units, exposure, offer, weight, current, presence)
+    return History(
+        skus=skus,
+        stores=stores,
+        first_week=first,
+        units=units,
+        exposure=exposure,
+        on_sale=on_sale,
+        offer=offer,
+        store_weight=weight,
+        stocked=stocked & still_open,
+        implied_zeros=slow,
+        presence=presence,
+        cleared=cleared[:, -1],
+    )
 
 
 def _omits_zeros(rows: Rows, units: Floats) -> Flags:

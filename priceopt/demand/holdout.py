@@ -1,20 +1,33 @@
-"""Each model's forecast of one region's held-out weeks, in units per reporting store."""
+"""Each model's forecast of one region's held-out weeks."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Floats
+from priceopt.demand.availability import in_stock_chance
 from priceopt.demand.baselines import BASELINES, baseline_forecasts
 from priceopt.demand.forecast import Fit
 from priceopt.demand.groups import distinct, pick, positions, ratio
-from priceopt.demand.history import Offer
+from priceopt.demand.offers import Offer
 from priceopt.demand.rows import Rows, in_weeks
 
 MODELS = ("priceopt", *BASELINES)
 
 
-def forecast_holdout(fit: Fit, sales: pa.Table, start: int, weeks: int) -> list[Floats]:
-    """For each of MODELS, by product of the fit and held-out week. The units of those weeks are not looked at."""
+class Holdout(NamedTuple):
+    """Tables are (products of the fit, held-out weeks), and a list has one for each of MODELS."""
+
+    per_store: list[Floats]
+    """The units in a store that has a row."""
+    totals: list[Floats]
+    """The region's units, as a plan uses them: a store also counts where its missing row stands for 0."""
+    actual_totals: Floats
+
+
+def forecast_holdout(fit: Fit, sales: pa.Table, start: int, weeks: int) -> Holdout:
+    """No forecast looks at the units of the held-out weeks."""
     history, stores = fit.history, distinct(sales["store"])
     sales = sales.filter(positions(sales["sku"], history.skus) >= 0)
     past, coming = (
@@ -22,16 +35,33 @@ def forecast_holdout(fit: Fit, sales: pa.Table, start: int, weeks: int) -> list[
         for first, count in ((history.first_week, history.weeks), (start, weeks))
     )
     # A store that opens in the held-out weeks is taken to be an average one.
-    weight = pick(history.store_weight, positions(stores, history.stores), 1.0).take(coming.pair)
+    store_weight = pick(history.store_weight, positions(stores, history.stores), 1.0)
+    weight = store_weight.take(coming.pair)
     exposure = coming.weekly(weight)
     offer = Offer.of(coming, weight, exposure)
-    rate, reports = fit.forecast(start, offer)[0], past.weekly()
+    ahead = start - history.first_week - history.weeks + 1 + np.arange(weeks)
+    rate = fit.forecast(start, offer).rate * in_stock_chance(history.on_sale, history.exposure > 0, ahead)
+    reports, units = past.weekly(), past.weekly(past.units)
 
     fitted = rate * ratio(exposure, coming.weekly())
     if (gappy := history.presence < 1).any():
         tables = rate, fit.past_rate(), history.units, reports * (history.exposure > 0), history.presence[:, None]
         fitted[gappy] = _zero_truncated_mean(*(table[gappy] for table in tables))
-    return [fitted, *baseline_forecasts(ratio(past.weekly(past.units), reports, np.nan), history.offer, offer)]
+    per_store = [fitted, *baseline_forecasts(ratio(units, reports, np.nan), history.offer, offer)]
+
+    slow, counted = history.implied_zeros, coming.weekly()
+    stocked = pick(history.stocked.astype(np.float64), positions(stores, history.stores))[:, slow]
+    reports[slow] = np.maximum(reports[slow], history.on_sale[slow] * (stocked.T @ past.reporting()))
+    counted[slow] = np.maximum(counted[slow], stocked.T @ coming.reporting())
+    exposure[slow] = np.maximum(exposure[slow], (stocked * store_weight[:, slow]).T @ coming.reporting())
+    whole = history.offer.then(offer)
+    priced = np.where(np.isnan(whole.log_price), whole.regular, whole.log_price)
+    before, after = Offer(priced[:, :-weeks], history.offer.promo), Offer(priced[:, -weeks:], offer.promo)
+    totals = [
+        rate * exposure,
+        *(counted * each for each in baseline_forecasts(ratio(units, reports, np.nan), before, after)),
+    ]
+    return Holdout(per_store, totals, coming.weekly(coming.units))
 
 
 def _zero_truncated_mean(rate: Floats, past_rate: Floats, units: Floats, reports: Floats, presence: Floats) -> Floats:

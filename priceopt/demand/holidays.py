@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from priceopt.arrays import Floats, Integers
+from priceopt.arrays import Flags, Floats, Integers
+from priceopt.demand.feasts import Feasts
 from priceopt.demand.groups import group_sums, ratio
-from priceopt.demand.residuals import Residuals
+from priceopt.demand.residuals import Residuals, undiluted
 from priceopt.demand.rows import numbered_week
 from priceopt.kernels import kernel
 
@@ -12,8 +13,27 @@ _MIN_REPEATS = 8
 """Weeks of the calendar that the history must hold twice."""
 _MIN_LIFT = 0.1
 """Keeps the lift positive where a shop shuts for a week."""
+_LARGE_EFFECT = 0.2
+"""From this share of the units on, a holiday's week says nothing of the prices that came with it."""
 _MIN_SQUARED_T = 6
 """The squared t value from which a pattern counts: near two standard errors, as each pair of years counts twice."""
+
+
+def feast_weeks(units: Floats, expected: Floats, category: Integers, feasts: Feasts) -> Flags:
+    """The weeks in which a holiday sets the sales of each product's category. All tables are (products, weeks)."""
+    # Each product counts by its share of its own sales, so that packs and kilos can be added.
+    scale = ratio(np.ones(len(units)), expected.sum(axis=1))[:, None]
+    sold, weight = group_sums(units * scale, category), group_sums(expected * scale, category)
+    return np.asarray(np.abs(feasts.effects(ratio(sold, weight, 1.0) - 1, weight, once=True)) > _LARGE_EFFECT)[category]
+
+
+def feast_lift(residuals: Residuals, category: Integers, feasts: Feasts) -> Floats:
+    """What the holidays multiply units by, as (products, weeks of `feasts`): the category's effect, then its own."""
+    past, weight = residuals.relative.shape[1], residuals.weight
+    total, precision = group_sums(weight * residuals.relative, category), group_sums(weight, category)
+    added = feasts.effects(ratio(total, precision), precision, once=True)[category]
+    added += feasts.effects(residuals.relative - added[:, :past], weight, once=False)
+    return np.maximum(undiluted(1 + added), _MIN_LIFT)
 
 
 def holiday_lift(residuals: Residuals, category: Integers, weeks: Integers, by_product: bool) -> Floats:

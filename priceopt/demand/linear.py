@@ -23,6 +23,8 @@ class Uncertainty:
     diversion_error: Floats
     units_error: Floats
     """The standard error of the units, as a share of them."""
+    model_error: Floats
+    """The part of the elasticity's standard error that comes from the model and not from chance."""
 
 
 @dataclass(frozen=True)
@@ -58,3 +60,13 @@ class Demand:
 def shelf_prices(inputs: RegionInputs) -> Floats:
     """The current prices in major units."""
     return np.asarray(inputs.shelf["price"], dtype=np.float64) / inputs.settings.money.scale
+
+
+def shelf_margins(inputs: RegionInputs) -> Floats:
+    """The current margins, as shares of the price net of VAT; NaN without a cost. A deposit is no margin."""
+    shelf, price = inputs.shelf, shelf_prices(inputs)
+    deposit = 0.0
+    if "deposit_in_price" in shelf.column_names:
+        deposit = np.asarray(shelf["deposit_in_price"].fill_null(0)) / inputs.settings.money.scale
+    cost = np.asarray(shelf["unit_cost"], dtype=np.float64) * (1 + np.asarray(shelf["vat_rate"], dtype=np.float64))
+    return np.asarray((price - deposit - cost) / price)

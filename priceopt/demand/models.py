@@ -5,16 +5,14 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from priceopt.demand.evidence import grade
+from priceopt.demand.feasts import calendar_version
 from priceopt.demand.fitting import FittedRegion, fit_chain
 from priceopt.demand.forecast import Fit
-from priceopt.demand.history import Offer
-from priceopt.demand.regressors import NO_CATEGORY, PRICE, PROMO, RIVALS
-from priceopt.demand.rows import numbered_week, week_number
+from priceopt.demand.model_table import MODEL, tabulate
+from priceopt.demand.rows import numbered_week
 from priceopt.errors import Finding, InputError, StorageError
 from priceopt.inputs import Products, Sales
 from priceopt.parallel import ParallelMap, serial_map
@@ -23,30 +21,9 @@ from priceopt.storage import Root, checksum, safe_name
 from priceopt.version import source_digest
 from priceopt.weeks import Week
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION_KEY, _FINDINGS_KEY = b"priceopt.format_version", b"priceopt.findings"
 _STALE_WEEKS = 4
-
-MODEL = pa.schema(
-    [
-        ("sku", pa.string()),
-        ("elasticity", pa.float64()),
-        ("standard_error", pa.float64()),
-        ("evidence", pa.string()),
-        ("shortfall", pa.string()),  # Null where the evidence is enough.
-        ("diversion", pa.float64()),  # The rise in its units when its rivals lose a share of the category's revenue.
-        ("promo_lift", pa.float64()),  # What a promotion adds without a price cut: 0.2 is 20%.
-        ("usual_price", pa.float64()),
-        ("units", pa.float64()),  # In the model's week, at the usual prices without promotion, in all current stores.
-        ("lowest_price", pa.float64()),
-        ("highest_price", pa.float64()),
-        ("category", pa.int64()),
-        ("share", pa.float64()),
-        ("shared_error", pa.float64()),
-        ("diversion_error", pa.float64()),
-        ("units_error", pa.float64()),
-    ]
-)
 
 
 @dataclass(frozen=True)
@@ -73,16 +50,18 @@ def fit_models(
 ) -> dict[str, ModelRef]:
     """The regions' models for a week, fitted on earlier sales unless they are stored.
 
-    Every region with sales takes part in a fit, so all are stored. No setting bears on the fit itself; those that
-    bear on the reading of sales are in the sales' key. The key covers this module's source and all that it imports, so
+    Every region with sales takes part in a fit, so all are stored. The settings that bear on the reading of sales
+    are in the sales' key. The key covers this module's source and all that it imports, so
     a fit by other code is never reused.
     """
     listed = products.table.select(["sku", "category"]).sort_by("sku").to_pydict()
-    chain_key = checksum(json.dumps([source_digest(__name__), str(week), sales.key, listed]).encode())
+    calendar = settings.demand.country, calendar_version()
+    chain_key = checksum(json.dumps([source_digest(__name__), str(week), sales.key, listed, calendar]).encode())
     models = {region: None if refit else _find(root, _locate(chain_key, week, region)) for region in regions}
     if None in models.values():
         sources = {region: sales.region(region) for region in (*regions, *sales.regions)}
-        models = fit_chain(sources, products.table, week, partial(_store, root, week, chain_key), parallel_map)
+        store = partial(_store, root, week, chain_key)
+        models = fit_chain(sources, products.table, week, store, parallel_map, settings.demand.country)
     if lacking := [region for region in regions if models[region] is None]:
         advice = f"has no sales before {week}: add them under inputs/sales/, or supply a model under inputs/demand/"
         raise InputError(*(Finding("no sales", f"region {region!r} {advice}") for region in lacking))
@@ -90,7 +69,7 @@ def fit_models(
 
 
 def read_model(root: Root, model: ModelRef) -> pa.Table:
-    """The model's table, with the MODEL schema."""
+    """The model's table, with the MODEL schema; in format 1, its first columns."""
     try:
         file = pa.BufferReader(model.content or root.read(model.path))
         table = pq.ParquetFile(file, page_checksum_verification=True).read()
@@ -143,29 +122,3 @@ def _staleness(region: str, fit: Fit, week: Week) -> tuple[Finding, ...]:
         return ()
     message = f"the sales of region {region!r} end in {last}, long before {week}: add the weeks between"
     return (Finding("old sales", message, "warning"),)
-
-
-def tabulate(fit: Fit, week: Week) -> pa.Table:
-    market, estimate, coefficients = fit.market, fit.estimate, fit.estimate.coefficients
-    usual = market.usual[:, None]
-    units, units_error = fit.forecast(week_number(week), Offer(usual, np.zeros_like(usual)))
-    evidence, shortfall = grade(fit)
-    columns = {
-        "sku": fit.history.skus,
-        "elasticity": coefficients[:, PRICE],
-        "standard_error": estimate.standard_error,
-        "evidence": evidence,
-        "shortfall": pa.array(shortfall, mask=shortfall == ""),
-        "diversion": coefficients[:, RIVALS] * (market.category != NO_CATEGORY),
-        "promo_lift": pa.array(np.expm1(coefficients[:, PROMO]), mask=~fit.history.offer.promo.any(axis=1)),
-        "usual_price": np.exp(market.usual),
-        "units": units[:, 0] * fit.history.current_exposure,
-        "lowest_price": np.exp(market.lowest),
-        "highest_price": np.exp(market.highest),
-        "category": market.category,
-        "share": market.share,
-        "shared_error": estimate.shared_error,
-        "diversion_error": estimate.diversion_error,
-        "units_error": units_error,
-    }
-    return pa.table(columns, schema=MODEL)

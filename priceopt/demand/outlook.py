@@ -1,5 +1,6 @@
 """How sure the expected uplift is."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,12 @@ import numpy as np
 from priceopt.arrays import Floats
 from priceopt.demand.groups import group_sums, ratio
 from priceopt.demand.linear import Demand, Uncertainty
+from priceopt.demand.moves import hidden_sensitivity, inelastic_chance
 from priceopt.demand.regressors import among_rivals
 
-_NINETY_PERCENT = 1.645
-_FORM_ERROR = 0.1
-"""What no history shows: the share by which the response to a lasting change may differ from the model's form."""
+NINETY_PERCENT = 1.645
+_SUSPICION = 3.0
+"""The interval reaches all of the hidden sensitivity once the chance of inelastic demand is a third."""
 _WEEK_ERROR = 0.05
 """The share by which a whole region's week may be busier or quieter than expected."""
 
@@ -29,9 +31,11 @@ class Outlook:
     """The uplift if shoppers are a third as sensitive to price as the model says, or twice as sensitive."""
 
 
-def assess(demand: Demand, old: Floats, new: Floats, unit_cost: Floats, vat_rate: Floats) -> Outlook:
-    """Prices are in major units with VAT. A product whose cost is NaN adds no profit."""
-    margin_before, margin = (np.nan_to_num(price / (1 + vat_rate) - unit_cost) for price in (old, new))
+def assess(
+    demand: Demand, old: Floats, new: Floats, unit_cost: Floats, vat_rate: Floats, deposit: Floats | float = 0.0
+) -> Outlook:
+    """Prices are in major units with VAT and `deposit`. A product whose cost is NaN adds no profit."""
+    margin_before, margin = (np.nan_to_num((price - deposit) / (1 + vat_rate) - unit_cost) for price in (old, new))
     before, move = demand.units * margin_before, np.log(new / old)
     # No product loses more than all its sales.
     if_a_third, if_twice = (
@@ -48,9 +52,14 @@ def assess(demand: Demand, old: Floats, new: Floats, unit_cost: Floats, vat_rate
     on_tangent = (demand.units - demand.slopes @ (new - old)) * margin
     tangent = float((on_tangent - before).sum())
     variance = _variance(demand, demand.uncertainty, move, demand.units * margin, on_tangent - before)
-    reach = _NINETY_PERCENT * float(np.sqrt(variance))
+    reach = NINETY_PERCENT * float(np.sqrt(variance))
+    hidden = hidden_sensitivity(demand.elasticity, margin_before * (1 + vat_rate) / old)
+    suspected = np.minimum(_SUSPICION * inelastic_chance(demand.elasticity, demand.standard_error), 1)
+    at_risk = np.nansum(suspected * hidden * demand.units * margin * np.maximum(new / old - 1, 0))
     # The sales cannot tell which of the two shapes is right, so the interval covers both.
-    return Outlook((min(tangent, curve) - reach, max(tangent, curve) + reach), curve, if_a_third, if_twice)
+    return Outlook(
+        (min(tangent, curve) - math.hypot(reach, at_risk), max(tangent, curve) + reach), curve, if_a_third, if_twice
+    )
 
 
 def _variance(demand: Demand, uncertainty: Uncertainty, move: Floats, stake: Floats, gain: Floats) -> float:
@@ -58,14 +67,15 @@ def _variance(demand: Demand, uncertainty: Uncertainty, move: Floats, stake: Flo
     elasticity, error = np.nan_to_num(demand.elasticity), np.nan_to_num(demand.standard_error)
     by_elasticity = stake * move
     by_rivals = stake * among_rivals((elasticity * move)[:, None], uncertainty.share, uncertainty.category)[:, 0]
-    own_variance = np.maximum(error**2 - uncertainty.shared_error**2, 0)
-    response = (by_elasticity * elasticity).sum()
+    own_variance = np.maximum(error**2 - uncertainty.shared_error**2 - uncertainty.model_error**2, 0)
+    by_model = by_elasticity * uncertainty.model_error
     parts = (
         (by_elasticity**2 * own_variance).sum(),
         (group_sums(by_elasticity * uncertainty.shared_error, uncertainty.category) ** 2).sum(),
         (group_sums(by_rivals * uncertainty.diversion_error, uncertainty.category) ** 2).sum(),
         ((gain * uncertainty.units_error) ** 2).sum(),
         (_WEEK_ERROR * gain.sum()) ** 2,
-        (_FORM_ERROR * response) ** 2,
+        # The model may err one way for all products, or in its own way for each. Half of its variance goes to either.
+        (by_model.sum() ** 2 + (by_model**2).sum()) / 2,
     )
     return float(sum(parts))

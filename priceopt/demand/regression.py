@@ -8,18 +8,24 @@ The level follows the state space model of `kalman`, so each step is generalised
 is therefore weak evidence about price, and a sharp one is strong.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from priceopt.arrays import Flags, Floats, Integers
+from priceopt.demand.availability import MIN_ELASTICITY
+from priceopt.demand.feasts import Feasts
 from priceopt.demand.groups import group_sums, ratio
-from priceopt.demand.history import History, Offer
-from priceopt.demand.holidays import holiday_lift
+from priceopt.demand.history import History
+from priceopt.demand.holidays import feast_weeks, holiday_lift
 from priceopt.demand.kalman import LevelModel, cross_products
 from priceopt.demand.level import MIN_VARIANCE, filter_level
 from priceopt.demand.likelihood import Likelihood
+from priceopt.demand.model_error import StepSums, step_sums
 from priceopt.demand.regressors import (
+    DEAL,
+    DISCOUNT,
+    MIN_PRICE_RANGE,
     PRICE,
     PROMO,
     REGRESSORS,
@@ -28,13 +34,12 @@ from priceopt.demand.regressors import (
     calendar_regressors,
     effect,
     offer_regressors,
+    repriced,
     rivals_loss,
 )
 from priceopt.demand.residuals import Residuals, moving_rate, normalised
 from priceopt.demand.shrinkage import PRIOR_MEAN, PRIOR_VARIANCE
 
-MIN_ELASTICITY = -10.0
-"""No grocery elasticity is lower. An estimate beyond it has another cause."""
 _STARTING_LEVEL_MODEL = LevelModel(drift_variance=0.5, ar_variance=0, persistence=0)
 """The first step lets the level move freely. A calm level would let inflation take the blame for a fading product."""
 _CATEGORY_WIDE = np.arange(REGRESSORS) >= RIVALS
@@ -51,20 +56,29 @@ _IMPLAUSIBLE_SDS = 2.5
 class RegionEvidence:
     likelihood: Likelihood
     own_precision: Floats
-    """Of the elasticity from the product's sales alone, where a promotion may have any effect."""
+    """Of the elasticity from the product's sales alone, where a deal may have any effect."""
     implausible: Floats
     """How far that elasticity is, beyond doubt, above 0 or below the steepest; 0 for most products."""
     score_residuals: Floats
     """Each week's standardised residual times its centred log price, as (sampled products, weeks)."""
+    steps: StepSums
 
 
-def regress(history: History, market: Market, sampled: Flags) -> RegionEvidence:
-    """A price that has hardly moved is taken as constant. `sampled` picks the products that get score residuals."""
-    log_price = np.where(market.repriced[:, None], history.offer.log_price, market.usual[:, None])
-    weeks, prior = np.arange(history.weeks), np.tile(PRIOR_MEAN, (len(log_price), 1))
-    regressors = offer_regressors(market, Offer(log_price, history.offer.promo), prior)
-    calendar = calendar_regressors(history, weeks)
-    start = _starting_values(history, regressors, calendar, prior)
+def regress(history: History, market: Market, country: str | None, sampled: Flags) -> RegionEvidence:
+    """`sampled` picks the products that get score residuals."""
+    weeks, prior = np.arange(history.weeks), np.tile(PRIOR_MEAN, (len(market.usual), 1))
+    regressors, calendar = offer_regressors(market, history.offer, prior), calendar_regressors(history, weeks)
+    # A price or a regular price that has hardly moved is taken as constant.
+    regressors[DISCOUNT, market.highest - market.lowest < MIN_PRICE_RANGE] = 0
+    constant = ~repriced(history)
+    regressors[PRICE, constant] = regressors[DISCOUNT, constant]
+    base = history.exposure * effect(prior, regressors, calendar)
+    expected = base * moving_rate(history.units, base)
+    # Holidays come with deals, and their peaks would be put down to the price.
+    ordinary = ~feast_weeks(history.units, expected, market.category, Feasts.of(history.first_week + weeks, country))
+    ordinary |= ~(ordinary & (history.units > 0)).any(axis=1, keepdims=True)
+    history = replace(history, units=history.units * ordinary, exposure=history.exposure * ordinary)
+    start = _starting_values(history.units, base * ordinary, regressors, calendar, prior)
 
     regressors[RIVALS] = rivals_loss(market, regressors, start)
     base = history.exposure * effect(start, regressors, calendar)
@@ -79,17 +93,17 @@ def regress(history: History, market: Market, sampled: Flags) -> RegionEvidence:
 
     scores = residuals.winsorised * np.sqrt(residuals.precision)
     score_residuals = scores[sampled] * _centred(regressors[PRICE, sampled])
+    steps = step_sums(response, weight * ~history.offer.deal, history.offer.regular, residuals.noise, start[:, PRICE])
     return RegionEvidence(
-        *_winsorise_elasticity(_apply_design_effect(likelihood, scores, market.category)), score_residuals
+        *_winsorise_elasticity(_apply_design_effect(likelihood, scores, market.category)), score_residuals, steps
     )
 
 
-def _starting_values(history: History, regressors: Floats, calendar: Floats, prior: Floats) -> Floats:
+def _starting_values(units: Floats, base: Floats, regressors: Floats, calendar: Floats, prior: Floats) -> Floats:
     """The posterior mode after one step from the `prior` mean, as (products, REGRESSORS).
 
     Expanding about a point halfway to each week's units keeps a tenfold peak from throwing the step.
     """
-    units, base = history.units, history.exposure * effect(prior, regressors, calendar)
     halfway = (base * moving_rate(units, base) + units) / 2
     response, weight = np.log(ratio(halfway, base, 1.0)) + ratio(units, halfway, 1.0), normalised(halfway)
     sums = cross_products(
@@ -134,7 +148,7 @@ def _winsorise_elasticity(likelihood: Likelihood) -> tuple[Likelihood, Floats, F
     Also gives the precision of each product's own elasticity, and how far it was moved.
     """
     variance = PRIOR_VARIANCE.copy()
-    variance[[PRICE, PROMO]] = 0, _FLAT_VARIANCE
+    variance[PRICE], variance[[PROMO, DEAL, DISCOUNT]] = 0, _FLAT_VARIANCE
     alone = likelihood.marginalised(variance)
     precision = np.maximum(alone.information[:, PRICE, PRICE], 1e-9)
     estimate = PRIOR_MEAN[PRICE] + alone.gradient_at(PRIOR_MEAN)[:, PRICE] / precision

@@ -5,17 +5,22 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
+from scipy.ndimage import gaussian_filter1d
 
 from priceopt.arrays import Flags, Floats, Integers
+from priceopt.demand.deals import DEAL_DEPTH
 from priceopt.demand.groups import distinct, group_sums, positions, ratio
-from priceopt.demand.history import History, Offer
+from priceopt.demand.history import History
+from priceopt.demand.offers import Offer
 
-PRICE, PROMO, PROMO_PRICE, LAGGED_CUT, RIVALS = range(5)
-"""The log price, the promotion, the two multiplied, that product a week earlier, and the rivals' loss of appeal."""
-OFFER_REGRESSORS = 5
-"""Those that prices and promotions decide. The cosines and sines of two yearly waves follow, and a trend."""
-TREND = OFFER_REGRESSORS + 4
-REGRESSORS = TREND + 1
+PRICE, PROMO, DEAL, DISCOUNT, PROMO_DISCOUNT, LAGGED_DISCOUNT, RIVALS = range(7)
+"""The log price, a flagged promotion, a deal without a flag, the log price less the regular one, that times the flag,
+the discount of the week before, and the rivals' loss of appeal. The coefficient of PRICE is the elasticity to the
+regular price, and those of the discounts are what a deal adds to it."""
+OFFER_REGRESSORS = 7
+"""Those that prices and promotions decide. The cosines and sines of two yearly waves follow."""
+TREND, INFLATION = OFFER_REGRESSORS + 4, OFFER_REGRESSORS + 5
+REGRESSORS = INFLATION + 1
 
 MIN_PRICE_RANGE = 0.02
 """Any change in sales that happens to fall beside a smaller price move would pass for a huge elasticity."""
@@ -26,8 +31,12 @@ _MAX_EFFECT = 12.0
 _SEASON_WEEKS = 60
 """With less history than this, a season cannot be told from a trend."""
 _YEAR = 365.25 / 7
-_PROMO_WEIGHT = 0.001
-"""Of a promoted week in the usual price: next to nothing, unless there are no other weeks."""
+_INFLATION_WEEKS = 8
+"""The bandwidth that smooths the price index. Inflation is slow, so a sharp step of many prices is still a step."""
+_MIN_INDEX_PRODUCTS = 20
+"""An index of fewer products follows their own costs, and not prices in general."""
+_MAX_INDEX_STEP = 0.3
+"""In logs. A larger step of one product is a new pack or a slip."""
 NO_CATEGORY = 0
 
 
@@ -45,7 +54,7 @@ class Market:
     share: Floats
     """Of the category's revenue; 0 without a category, as such products are not each other's rivals."""
     usual: Floats
-    """The mean log price, outside promotions as far as there are such weeks."""
+    """The mean log regular price."""
     lowest: Floats
     highest: Floats
 
@@ -53,16 +62,11 @@ class Market:
     def of(cls, history: History, products: pa.Table) -> Self:
         category, log_price = category_numbers(history.skus, products), history.offer.log_price
         seen = ~np.isnan(log_price)
-        weight = seen * (1 + _PROMO_WEIGHT - history.offer.promo)
-        usual = (np.where(seen, log_price, 0) * weight).sum(axis=1) / weight.sum(axis=1)
+        usual = (history.offer.regular * seen).sum(axis=1) / seen.sum(axis=1)
         last_year = history.units[:, -52:].sum(axis=1)
         revenue = last_year * np.exp(usual) * (category != NO_CATEGORY)
         share = ratio(revenue, group_sums(revenue, category)[category])
         return cls(category, share, usual, np.fmin.reduce(log_price, axis=1), np.fmax.reduce(log_price, axis=1))
-
-    @property
-    def repriced(self) -> Flags:
-        return self.highest - self.lowest >= MIN_PRICE_RANGE
 
     def from_usual(self, log_price: Floats) -> Floats:
         """By product and week, and no further from the prices on record than the curve can be trusted."""
@@ -70,6 +74,16 @@ class Market:
             np.clip(log_price, self.lowest[:, None] - _EXTRAPOLATION, self.highest[:, None] + _EXTRAPOLATION)
             - self.usual[:, None]
         )
+
+
+def repriced(history: History) -> Flags:
+    """Whether the regular price has moved between weeks in which the product was in stock."""
+    regular, known = history.offer.regular, history.exposure > 0
+    highest, lowest = (
+        regular.max(axis=1, where=known, initial=-np.inf),
+        regular.min(axis=1, where=known, initial=np.inf),
+    )
+    return np.asarray(highest - lowest >= MIN_PRICE_RANGE)
 
 
 def among_rivals(values: Floats, share: Floats, category: Integers) -> Floats:
@@ -81,9 +95,11 @@ def among_rivals(values: Floats, share: Floats, category: Integers) -> Floats:
 def offer_regressors(market: Market, offer: Offer, coefficients: Floats) -> Floats:
     """As (OFFER_REGRESSORS, products, weeks). The rivals' loss depends on `coefficients` (products, REGRESSORS)."""
     regressors = np.empty((OFFER_REGRESSORS, *offer.promo.shape))
-    regressors[PRICE], regressors[PROMO] = _fill_gaps(market.from_usual(offer.log_price), offer.promo), offer.promo
-    np.multiply(offer.promo, regressors[PRICE], out=regressors[PROMO_PRICE])
-    regressors[LAGGED_CUT, :, 0], regressors[LAGGED_CUT, :, 1:] = 0, regressors[PROMO_PRICE, :, :-1]
+    regressors[PRICE] = market.from_usual(np.where(np.isnan(offer.log_price), offer.regular, offer.log_price))
+    regressors[PROMO], regressors[DISCOUNT] = offer.promo, offer.discount
+    regressors[LAGGED_DISCOUNT, :, 0], regressors[LAGGED_DISCOUNT, :, 1:] = 0, offer.discount[:, :-1]
+    np.multiply(offer.discount < -DEAL_DEPTH, 1 - offer.promo, out=regressors[DEAL])
+    np.multiply(offer.promo, offer.discount, out=regressors[PROMO_DISCOUNT])
     regressors[RIVALS] = rivals_loss(market, regressors, coefficients)
     return regressors
 
@@ -94,15 +110,28 @@ def rivals_loss(market: Market, regressors: Floats, coefficients: Floats) -> Flo
     One coefficient, the diversion, then says how much of it comes to this product. Every promotion helps to measure
     it, where a coefficient for the rivals' prices alone would rest on little.
     """
-    own = np.einsum("ik,kit->it", coefficients[:, :LAGGED_CUT], regressors[:LAGGED_CUT])
+    own = np.einsum("ik,kit->it", coefficients[:, :LAGGED_DISCOUNT], regressors[:LAGGED_DISCOUNT])
     return among_rivals(own, -market.share, market.category)
 
 
 def calendar_regressors(history: History, weeks: Integers) -> Floats:
-    """The waves and the trend as (5, weeks), for weeks counted from the history's first."""
+    """The waves, the trend and inflation as (6, weeks), for weeks counted from the history's first."""
     angle = 2 * np.pi * (history.first_week + weeks) / _YEAR
     waves = np.array([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)])
-    return np.vstack([waves * (history.weeks >= _SEASON_WEEKS), (weeks - history.weeks / 2) / _YEAR])
+    inflation = _price_index(history).take(weeks, mode="clip")
+    return np.vstack([waves * (history.weeks >= _SEASON_WEEKS), (weeks - history.weeks / 2) / _YEAR, inflation])
+
+
+def _price_index(history: History) -> Floats:
+    """The log of a chained Jevons index of the regular prices, smoothed and centred, as (weeks,)."""
+    if len(history.skus) < _MIN_INDEX_PRODUCTS or history.weeks < 2:
+        return np.zeros(history.weeks)
+    listed = history.on_sale[:, 1:]
+    steps = np.diff(history.offer.regular).clip(-_MAX_INDEX_STEP, _MAX_INDEX_STEP)
+    total, count = (steps * listed).sum(axis=0), listed.sum(axis=0) * 1.0
+    rate = ratio(*(gaussian_filter1d(values, _INFLATION_WEEKS, mode="constant") for values in (total, count)))
+    index = np.concatenate([[0], rate.cumsum()])
+    return np.asarray(index - index.mean())
 
 
 def effect(coefficients: Floats, regressors: Floats, calendar: Floats) -> Floats:
@@ -110,14 +139,3 @@ def effect(coefficients: Floats, regressors: Floats, calendar: Floats) -> Floats
     total = np.einsum("ik,kit->it", coefficients[:, :OFFER_REGRESSORS], regressors)
     total += np.einsum("ik,kt->it", coefficients[:, OFFER_REGRESSORS:], calendar)
     return np.asarray(np.exp(total.clip(-_MAX_EFFECT, _MAX_EFFECT, out=total), out=total))
-
-
-def _fill_gaps(price: Floats, promo: Floats) -> Floats:
-    """A week without a row has the last price that was not a promotion, or else the usual price."""
-    missing = np.isnan(price)
-    gaps = missing.any(axis=1)
-    regular = np.where(missing[gaps] | (promo[gaps] > 0.5), -1, np.arange(price.shape[1]))
-    latest = np.maximum.accumulate(regular, axis=1)
-    carried = np.where(latest < 0, 0.0, np.take_along_axis(price[gaps], latest, axis=1))
-    price[gaps] = np.where(missing[gaps], carried, price[gaps])
-    return price

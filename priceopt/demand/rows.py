@@ -44,6 +44,8 @@ class Rows:
     price: Floats
     units: Floats
     promo: Floats
+    regular_price: Floats | None
+    """NaN in a row that gives none, and None if no row does."""
     stores: int
     shape: tuple[int, int]
     """Products by weeks."""
@@ -58,7 +60,9 @@ class Rows:
             order = np.argsort(key.astype(np.min_scalar_type(weeks * len(stores))), kind="stable")
         price, units, promo = (np.asarray(sales[name])[order] for name in ("price", "units", "promo"))
         product = positions(sales["sku"], skus)[order]
-        return cls(store[order], product, week[order], price, units, promo, len(stores), (len(skus), weeks))
+        stated = "regular_price" in sales.column_names and sales["regular_price"].null_count < len(sales)
+        regular = np.asarray(sales["regular_price"])[order] if stated else None
+        return cls(store[order], product, week[order], price, units, promo, regular, len(stores), (len(skus), weeks))
 
     @cached_property
     def pair(self) -> Integers:

@@ -16,17 +16,23 @@ from priceopt.arrays import Floats, Integers
 from priceopt.demand.likelihood import Likelihood
 from priceopt.demand.regressors import PRICE, REGRESSORS, RIVALS
 
-# The columns are price, promotion, price under promotion, last week's cut, rivals, four waves and trend.
-# The chain's promotion lift is left wide open, so that it takes what price cannot prove.
-PRIOR_MEAN = np.array([-1.8, 0.2, 0, 0, 0.25, 0, 0, 0, 0, 0])
-_CHAIN_SD = np.array([1.0, 2.0, 0.5, 0.5, 0.25, 0.1, 0.1, 0.05, 0.05, 0.1])
-_PRIOR_SDS = np.array(
+_PRIORS = np.array(
     [
-        [0.5, 0.2, 0.3, 0.1, 0.1, 0.08, 0.08, 0.04, 0.04, 0.1],  # Categories in a chain.
-        [0.6, 0.2, 0.3, 0.1, 0.12, 0.06, 0.06, 0.03, 0.03, 0.25],  # Products in a category.
-        [0.3, 0.1, 0.15, 0.05, 0.05, 0.03, 0.03, 0.02, 0.02, 0.1],  # Regions of a product.
+        # The mean, then the standard deviations of a chain, a category in it, a product in that, and a region of that.
+        [-1.8, 1.0, 0.5, 0.6, 0.3],  # PRICE
+        [0.2, 2.0, 0.2, 0.2, 0.1],  # PROMO. Wide open for the chain, so that deals cannot pass for the regular price.
+        [0.0, 2.0, 0.2, 0.2, 0.1],  # DEAL
+        [0.0, 3.0, 0.7, 1.0, 0.15],  # DISCOUNT
+        [0.0, 1.0, 0.3, 0.3, 0.15],  # PROMO_DISCOUNT
+        [0.0, 0.8, 0.15, 0.15, 0.05],  # LAGGED_DISCOUNT
+        [0.25, 0.25, 0.1, 0.12, 0.05],  # RIVALS
+        *[[0.0, 0.1, 0.08, 0.06, 0.03]] * 2,  # The yearly wave.
+        *[[0.0, 0.05, 0.04, 0.03, 0.02]] * 2,  # The half-yearly wave.
+        [0.0, 0.1, 0.1, 0.25, 0.1],  # TREND
+        [1.0, 2.0, 0.5, 0.5, 0.3],  # INFLATION. Where shoppers see real prices, it is minus the elasticity.
     ]
 )
+PRIOR_MEAN, _CHAIN_SD, _PRIOR_SDS = _PRIORS[:, 0].copy(), _PRIORS[:, 1].copy(), _PRIORS[:, 2:].T.copy()
 PRIOR_VARIANCE = _CHAIN_SD**2 + (_PRIOR_SDS**2).sum(axis=0)
 """Of one product in one region, before any sales are seen."""
 _MISSPECIFICATION_SD = np.where(np.arange(REGRESSORS) == RIVALS, 0.2, 0)

@@ -7,7 +7,8 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from priceopt.arrays import Floats, Integers, Strings
 from priceopt.demand.evidence import SHORTFALLS, can_borrow
 from priceopt.demand.groups import group_sums, pick, positions, ratio
-from priceopt.demand.linear import Demand, Uncertainty, shelf_prices
+from priceopt.demand.linear import Demand, Uncertainty, shelf_margins, shelf_prices
+from priceopt.demand.moves import move_limits
 from priceopt.demand.regressors import Market, among_rivals
 from priceopt.errors import Finding
 from priceopt.inputs import RegionInputs
@@ -16,6 +17,8 @@ MAX_RIVALS = 11
 """Cross slopes for each product. The solver's work grows with their number."""
 _PRICE_RANGE = 2
 """A price this many times outside those on record is more likely in another unit than real."""
+_MANY = 0.25
+"""The share of the priced products from which inelastic demand is a fault of the history, and not of a few fits."""
 
 
 def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
@@ -38,18 +41,29 @@ def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
     out_of_range = (row >= 0) & ((price > highest) | (price < lowest))
     held = np.where((held == "") & (units <= 0), "it is not expected to sell this week", held)
     held = np.where(out_of_range, "its price is far from any at which it has sold", held)
+    elasticity, error = on_shelf("elasticity", np.nan), on_shelf("standard_error", np.nan)
+    max_rise, max_cut = move_limits(elasticity, error, shelf_margins(inputs))
+    inelastic = np.flatnonzero((held == "") & (elasticity > -1))
     return Demand(
         source="fitted",
         units=units,
         slopes=slopes,
-        elasticity=on_shelf("elasticity", np.nan),
-        standard_error=on_shelf("standard_error", np.nan),
+        elasticity=elasticity,
+        standard_error=error,
         evidence=tuple(evidence.tolist()),
         held=tuple(reason or None for reason in held.tolist()),
-        findings=_prices_out_of_range(inputs, np.flatnonzero(out_of_range)),
+        findings=_prices_out_of_range(inputs, np.flatnonzero(out_of_range))
+        + _inelastic(inputs, inelastic, int((held == "").sum())),
         uncertainty=Uncertainty(
-            category, on_shelf("share"), on_shelf("shared_error"), on_shelf("diversion_error"), on_shelf("units_error")
+            category,
+            on_shelf("share"),
+            on_shelf("shared_error"),
+            on_shelf("diversion_error"),
+            on_shelf("units_error"),
+            on_shelf("model_error"),
         ),
+        max_rise=max_rise,
+        max_cut=max_cut,
     )
 
 
@@ -106,3 +120,15 @@ def _prices_out_of_range(inputs: RegionInputs, rows: Integers) -> tuple[Finding,
         "highest in their sales or under half the lowest: check that both files give prices in the same unit"
     )
     return (Finding("price unlike its history", message, "warning"),)
+
+
+def _inelastic(inputs: RegionInputs, rows: Integers, priced: int) -> tuple[Finding, ...]:
+    if len(rows) <= _MANY * priced:
+        return ()
+    examples = ", ".join(inputs.shelf["sku"].take(rows[:3]).to_pylist())
+    message = (
+        f"in region {inputs.region!r}, {len(rows):,} of the {priced:,} priced products, such as {examples}, "
+        "have an elasticity above -1, at which every rise would pay without end. Past prices probably moved together "
+        "with competitors' prices or with demand, so these rise only in small steps: test them in some stores first"
+    )
+    return (Finding("inelastic demand", message, "warning"),)

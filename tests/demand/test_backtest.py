@@ -29,7 +29,7 @@ def test_units_are_per_reporting_store_and_the_scores_follow_from_them(shop):
     assert (table["week"], table["units"]) == (["2026-W28", "2026-W29"], [22, 8])
     assert table["predicted_units"] == pytest.approx([20, 10], rel=0.25)
     error = np.subtract(table["predicted_units"], table["units"])
-    fitted, mean, *_ = result.scores.to_pylist()
+    fitted, mean, *_ = result.scores.select(["model", "wape", "bias"]).to_pylist()
     assert fitted == pytest.approx({"model": "priceopt", "wape": np.abs(error).sum() / 30, "bias": error.sum() / 30})
     assert mean == pytest.approx({"model": "mean", "wape": 14 / 30, "bias": 10 / 30})
 

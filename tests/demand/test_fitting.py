@@ -52,7 +52,8 @@ def test_regions_that_repeat_one_experiment_are_not_many_witnesses(shop):
                 price = prices(rng, 50)
                 units = 900 * (price / 2) ** elasticity * rng.lognormal(0, 0.3, 50)
                 sales.append(series(sku, price, units, region=f"R{number}"))
-        return shop.stock(sales).demand("R0").standard_error.mean()
+        demand = shop.stock(sales).demand("R0")
+        return np.sqrt(demand.standard_error**2 - demand.uncertainty.model_error**2).mean()
 
     assert error(lambda number: 0) > 1.4 * error(lambda number: number)
 

@@ -23,7 +23,7 @@ def test_a_price_that_never_changed_is_held(shop, rng):
     demand = shop.stock([series("A", 2.0, rng.poisson(100, 60)), *neighbours()]).demand()
     assert "never changed" in demand.held[0]
     assert demand.evidence[0] == "none"
-    assert demand.standard_error[0] > 2 * demand.standard_error[1:].max()
+    assert demand.standard_error[0] > 1.25 * demand.standard_error[1:].max()
     assert demand.held[1:] == (None,) * 6
 
 
@@ -79,7 +79,7 @@ def test_a_cut_that_cannot_be_told_from_its_display_is_no_evidence(shop, rng):
         return series(sku, np.where(display, 1.6, 2.0), rng.poisson(np.where(display, 1000, 300)), display)
 
     demand = shop.stock([product(f"A{number}") for number in range(20)]).demand()
-    assert all("apart from promotions" in reason for reason in demand.held)
+    assert all("regular price has never changed" in reason for reason in demand.held)
     assert (demand.elasticity > -2.5).all()
 
 

@@ -82,8 +82,8 @@ def test_a_damaged_model_is_fitted_again(shop, damage):
 def test_a_model_in_a_newer_format_is_refused(shop):
     file = shop.folder / shop.models()["North"].path
     table = pq.read_table(file)
-    assert table.schema.metadata[b"priceopt.format_version"] == b"1"
-    pq.write_table(table.replace_schema_metadata({"priceopt.format_version": "2"}), file)
+    assert table.schema.metadata[b"priceopt.format_version"] == b"2"
+    pq.write_table(table.replace_schema_metadata({"priceopt.format_version": "3"}), file)
     with pytest.raises(InputError, match="upgrade priceopt"):
         shop.models()
 

@@ -1,0 +1,144 @@
+"""Weeks in which a product sold little because the shelf was empty, and products that have been cleared.
+
+Sales show no stock, so a stock-out is a run of weeks that sold far less than chance or price can explain. The measure
+is the quasi-Poisson deviance of the run's units `y` from the units `m` that the weeks on both sides suggest:
+
+    2 * (y * log(y / m) - y + m) / dispersion
+"""
+
+import numpy as np
+
+from priceopt.arrays import Flags, Floats, Integers
+from priceopt.demand.groups import ratio
+from priceopt.demand.offers import Offer
+from priceopt.kernels import kernel, subroutine
+
+MIN_ELASTICITY = -10.0
+"""No grocery elasticity is lower. A steeper fall in sales has another cause."""
+_MIN_DEVIANCE = 14.0
+"""Chance gives more in about one run of 5,000."""
+_EMPTY, _SHORT, _PARTLY_SHORT = 0.1, 0.5, 0.7
+"""Shares of the expected units: an empty shelf, a shortage, and a week in which a shelf ran out or was filled."""
+_SHORTAGE_WEEKS, _OPEN_SHORTAGE_WEEKS = 8, 4
+"""A longer spell of low sales is a new level. The second is for one that has not ended."""
+_SIDE_WEEKS = 4
+_MEDIAN_CHI_SQUARE = 0.455
+_MIN_DISPERSION = 0.01
+"""As a share of a typical week's units: no week is known to within less than 10%."""
+_PSEUDO_CHANGES = 0.25
+"""The weight of the region in a product's rate of stock-outs. It is small, as a few products have most of them."""
+_MARKDOWN, _MARKDOWN_WEEKS = 0.22, 13
+"""A clearance is 20% or more under the highest regular price of this many weeks before the last sale."""
+
+
+def stock_outs(units: Floats, exposure: Floats, offer: Offer) -> Flags:
+    """The weeks out of stock or short of it. All are (products, weeks)."""
+    rate, deal = ratio(units, exposure, np.nan), offer.deal
+    typical = _median(np.where((rate > 0) & ~deal, rate, np.nan))
+    rows = np.flatnonzero((rate < _SHORT * typical[:, None]).any(axis=1))
+    # Two neighbouring weeks differ by chance alone, whatever the level does, and the median ignores the odd jump.
+    size = 2 * ratio(exposure[rows, 1:] * exposure[rows, :-1], exposure[rows, 1:] + exposure[rows, :-1])
+    pearson = ratio(np.diff(rate[rows]) ** 2 * size, rate[rows, 1:] + rate[rows, :-1], np.nan)
+    usual_units = typical[rows] * exposure[rows].max(axis=1)
+    dispersion = np.fmax(_median(pearson) / _MEDIAN_CHI_SQUARE, _MIN_DISPERSION * usual_units)
+    out, found = np.zeros(units.shape, dtype=np.bool_), np.zeros((len(rows), units.shape[1]), dtype=np.bool_)
+    _find_runs(rate[rows], exposure[rows], offer.regular[rows], deal[rows], typical[rows], dispersion, found)
+    out[rows] = found
+    return out
+
+
+def clearances(units: Floats, exposure: Floats, offer: Offer) -> Flags:
+    """The last weeks of each product that was marked down and has run out, as (products, weeks)."""
+    cleared, weeks = np.zeros(units.shape, dtype=np.bool_), units.shape[1]
+    last = weeks - 1 - np.argmax(units[:, ::-1] > 0, axis=1)
+    before = np.maximum(last[:, None] - np.arange(_MARKDOWN_WEEKS), 0)
+    ceiling = np.take_along_axis(offer.regular, before, axis=1).max(axis=1) - _MARKDOWN
+    rows = np.arange(len(last))
+    for i in np.flatnonzero((offer.log_price[rows, last] < ceiling) & ~(offer.log_price[rows, last - 1] >= ceiling)):
+        sold = np.flatnonzero(units[i])
+        at_full_price = sold[offer.log_price[i, sold] >= ceiling[i]]
+        if not len(at_full_price) or len(marked_down := sold[sold > at_full_price[-1]]) < 2:
+            continue
+        rate = ratio(units[i], exposure[i])
+        dwindled = rate[last[i]] < _SHORT * min(rate[marked_down].max(), np.median(rate[at_full_price]))
+        if dwindled or last[i] < weeks - 2:
+            cleared[i, marked_down[0] :] = True
+    return cleared
+
+
+def in_stock_chance(on_sale: Flags, in_stock: Flags, ahead: Integers) -> Floats:
+    """The chance that each product is in stock in the weeks `ahead` of the last, counted from 1, as (products, ahead).
+
+    A Markov chain of two states, with each product's rates shrunk to the region's. The flags are (products, weeks).
+    """
+    out = on_sale & ~in_stock
+    # The weeks before a product's first sale are its launch.
+    out &= np.logical_or.accumulate(in_stock, axis=1)
+
+    def rate(before: Flags, after: Flags) -> Floats:
+        changes, weeks = (before[:, :-1] & after[:, 1:]).sum(axis=1), before[:, :-1].sum(axis=1)
+        return np.asarray(
+            (changes + _PSEUDO_CHANGES) / (weeks + _PSEUDO_CHANGES * (weeks.sum() + 1) / (changes.sum() + 1e-9))
+        )[:, None]
+
+    lost, refilled = rate(in_stock, out), rate(out, in_stock)
+    lasting = refilled / (lost + refilled) if out.any() else 1.0
+    return np.asarray(lasting + (~out[:, -1:] - lasting) * np.maximum(1 - lost - refilled, 0) ** ahead)
+
+
+def _median(table: Floats) -> Floats:
+    """Of each row's numbers, or NaN where it has none. Sorting puts NaN last."""
+    table = np.sort(np.pad(table, ((0, 0), (0, 1)), constant_values=np.nan), axis=1)
+    return np.asarray(table[np.arange(len(table)), np.count_nonzero(~np.isnan(table), axis=1) // 2])
+
+
+@kernel
+def _find_runs(
+    rate: Floats, exposure: Floats, regular: Floats, deal: Flags, typical: Floats, dispersion: Floats, out: Flags
+) -> None:
+    """Mark empty shelves, then shortages. `typical` and `dispersion` are (products,), the rest (products, weeks)."""
+    weeks = rate.shape[1]
+    for i in range(rate.shape[0]):
+        for share in (_EMPTY, _SHORT):
+            start = 0
+            while start < weeks:
+                end, sold, stores, price = start, 0.0, 0.0, -np.inf
+                while end < weeks and (
+                    (end > start and exposure[i, end] == 0) or (rate[i, end] <= share * typical[i] and not out[i, end])
+                ):
+                    if exposure[i, end] > 0:
+                        sold, stores = sold + rate[i, end] * exposure[i, end], stores + exposure[i, end]
+                    price, end = max(price, regular[i, end]), end + 1
+                # A dip straight after a deal is demand: shoppers have stocked up.
+                longest = _SHORTAGE_WEEKS if end < weeks else _OPEN_SHORTAGE_WEEKS
+                if end > start and (
+                    share == _EMPTY or (end - start <= longest and start > 0 and not deal[i, start - 1])
+                ):
+                    expected = min(
+                        _rate_beside(rate[i], regular[i], deal[i], out[i], range(start - 1, -1, -1), price),
+                        _rate_beside(rate[i], regular[i], deal[i], out[i], range(end, weeks, 1), price),
+                    )
+                    if sold < share * expected * stores < np.inf and _improbable(
+                        sold, expected * stores, dispersion[i]
+                    ):
+                        for t in range(max(start - 1, 0), min(end + 1, weeks)):
+                            out[i, t] |= start <= t < end or (share == _EMPTY and rate[i, t] < _PARTLY_SHORT * expected)
+                start = max(end, start + 1)
+
+
+@subroutine
+def _rate_beside(rate: Floats, regular: Floats, deal: Flags, out: Flags, weeks: range, price: float) -> float:
+    """The mean rate of the first ordinary `weeks`, less the most that a rise to `price` could take; else infinity."""
+    total, count = 0.0, 0
+    for t in weeks:
+        if rate[t] >= 0 and not deal[t] and not out[t]:
+            total, count = total + rate[t] * np.exp(MIN_ELASTICITY * max(price - regular[t], 0.0)), count + 1
+            if count == _SIDE_WEEKS:
+                break
+    return total / count if count else np.inf
+
+
+@subroutine
+def _improbable(sold: float, expected: float, dispersion: float) -> bool:
+    deviance = 2 * (expected - sold + (sold * np.log(sold / expected) if sold > 0 else 0.0))
+    return bool(deviance > _MIN_DEVIANCE * dispersion)

@@ -1,0 +1,72 @@
+"""What shoppers saw in each week: the price, the regular price and the promotion."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from priceopt.arrays import Flags, Floats
+from priceopt.demand.deals import DEAL_DEPTH, PROMOTED, regular_prices
+from priceopt.demand.groups import ratio
+from priceopt.demand.rows import Rows
+
+
+@dataclass(frozen=True)
+class Offer:
+    """Tables are (products, weeks)."""
+
+    log_price: Floats
+    """NaN where no store has a row."""
+    promo: Floats
+    """The share of the stores that flagged a promotion."""
+    stated_regular: Floats | None = None
+    """The log regular price where the sales give one, and NaN where they do not."""
+
+    @classmethod
+    def of(cls, rows: Rows, weight: Floats, total: Floats) -> Self:
+        """Stores count by `weight`, whose weekly sum is `total`: counting by units would let sales set the price."""
+
+        def mean_log(price: Floats, weight: Floats, total: Floats) -> Floats:
+            # The mean of 1 / price^2 is exact for an elasticity of -2, where a mean price would understate a local cut.
+            return -0.5 * np.log(ratio(rows.weekly(weight / price**2), total, np.nan))
+
+        stated = None
+        if rows.regular_price is not None:
+            given = weight * (rows.regular_price > 0)
+            stated = mean_log(np.where(given, rows.regular_price, 1), given, rows.weekly(given))
+        return cls(mean_log(rows.price, weight, total), ratio(rows.weekly(weight * rows.promo), total), stated)
+
+    @cached_property
+    def regular(self) -> Floats:
+        """The log regular price of every week, stated or inferred."""
+        if self.stated_regular is None:
+            return regular_prices(self.log_price, self.promo)
+        stated = self.stated_regular
+        # Some tills state it only in the weeks of a deal, so it also stands in for the price that was paid then.
+        known = np.isfinite(stated)
+        if known.all():
+            return stated
+        inferred = regular_prices(np.where(known, stated, self.log_price), self.promo * ~known)
+        return np.where(known, stated, inferred)
+
+    @cached_property
+    def discount(self) -> Floats:
+        """The log price less the log regular price where that is negative, and else 0."""
+        return np.fmin(self.log_price - self.regular, 0)
+
+    @cached_property
+    def deal(self) -> Flags:
+        """The weeks of a promotion, flagged or not."""
+        return (self.promo > PROMOTED) | (self.discount < -DEAL_DEPTH)
+
+    def then(self, later: "Offer") -> "Offer":
+        """These weeks followed by those. The regular prices of these stand, and help to infer the later ones."""
+        log_price, promo = np.hstack([self.log_price, later.log_price]), np.hstack([self.promo, later.promo])
+        regular = later._stated()
+        if np.isnan(regular).any():
+            regular = Offer(log_price, promo, np.hstack([self._stated(), regular])).regular[:, self.promo.shape[1] :]
+        return Offer(log_price, promo, np.hstack([self.regular, regular]))
+
+    def _stated(self) -> Floats:
+        return np.full(self.promo.shape, np.nan) if self.stated_regular is None else self.stated_regular
