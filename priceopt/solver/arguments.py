@@ -70,6 +70,16 @@ def amount(name: str, value: object, *, signed: bool = False) -> float:
     return float(number)
 
 
+def amounts(name: str, values: ArrayLike, size: int) -> float | Floats:
+    """One amount for all products, which stays a float, or an amount for each."""
+    shape = numbers(name, values).shape
+    if shape == () or (shape == (1,) and size != 1 and isinstance(values, np.ndarray)):
+        return amount(name, values)
+    array = vector(name, values, size)
+    require(array >= 0, name, array, "0 or more")
+    return array
+
+
 def whole(name: str, value: object, least: int = 0) -> int:
     number = amount(name, value, signed=True)
     if number < least or not number.is_integer():

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from priceopt.arrays import Floats
-from priceopt.solver.arguments import INT32_END, amount, matrix, numbers, require, vector, whole
+from priceopt.solver.arguments import INT32_END, amount, amounts, matrix, numbers, require, vector, whole
 from priceopt.solver.errors import InfeasibleError
 from priceopt.solver.model.allowed_moves import PriceRules, allowed_moves, prices_after, read_ladders
 from priceopt.solver.model.coupling import coupling_of
@@ -68,7 +68,7 @@ class Problem:
             `min_change` still apply. An empty ladder holds the price.
         tags: How many tags a change of each price uses. 1 by default.
         forced: True where the price must change.
-        tag_cost: Taken off the profit for each tag used.
+        tag_cost: Taken off the profit for each tag used, and may differ by product. One number stays a float.
         limits: Linear limits on the changes as a whole.
 
     Raises:
@@ -100,7 +100,7 @@ class Problem:
         ladders: Sequence[ArrayLike | None] | None = None,
         tags: ArrayLike | None = None,
         forced: ArrayLike | None = None,
-        tag_cost: float = 0.0,
+        tag_cost: ArrayLike = 0.0,
         limits: Iterable[Limit] = (),
     ) -> None:
         size = _size(baseline, slopes)
@@ -118,7 +118,7 @@ class Problem:
         self._check_ranges(counts, flags)
         self.tags = np.broadcast_to(counts.astype(np.int64), size)
         self.forced = np.broadcast_to(flags > 0, size)
-        self.tag_cost = amount("tag_cost", tag_cost)
+        self.tag_cost = amounts("tag_cost", tag_cost, size)
         self.limits = tuple(_checked(limit, index, size) for index, limit in enumerate(limits))
 
         self._rules = PriceRules(self.baseline, self.min_change, self.lower, self.upper, self.step)
@@ -173,22 +173,13 @@ class Problem:
             require((own > 0) | ~movable(box), "the own slope", own, "positive: demand is intercept - slopes @ prices")
         require(np.isfinite(g), "the marginal profit", -g, "finite: use smaller units")
         products["own"], products["tags"] = np.where(own > 0, 2 * own, 1.0), self.tags
+        products["tag_cost"] = self.tag_cost
         weights = np.array([limit.weights for limit in self.limits], np.float64).reshape(len(self.limits), len(g))
         at_most = np.array([limit.at_most for limit in self.limits], np.float64)
         graph = Graph(products, rungs, *coupling_of(self.slopes))
         budget = min(self.max_changes, int(self.tags.sum()))
         margin = ROUNDING * np.abs(at_most) + _PRICE_ROUNDING * np.abs(weights * self.baseline).sum(axis=1)
-        return Model(
-            graph,
-            g,
-            box,
-            stated=box,
-            tag_cost=self.tag_cost,
-            budget=budget,
-            weights=weights,
-            at_most=at_most,
-            margin=margin,
-        )
+        return Model(graph, g, box, stated=box, budget=budget, weights=weights, at_most=at_most, margin=margin)
 
     @cached_property
     def _model(self) -> Model:

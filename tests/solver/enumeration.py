@@ -53,7 +53,7 @@ def allowed(arguments: dict[str, Any], prices: np.ndarray) -> bool:
 def uplift(arguments: dict[str, Any], prices: np.ndarray) -> float:
     gradient, hessian = _derivatives(arguments)
     x = prices - arguments["baseline"]
-    labour = arguments.get("tag_cost", 0) * (each(arguments, "tags", 1) @ (x != 0))
+    labour = (each(arguments, "tag_cost", 0) * each(arguments, "tags", 1)) @ (x != 0)
     return float(gradient @ x - x @ hessian @ x / 2 - labour)
 
 
@@ -67,14 +67,15 @@ def best_by_tags(arguments: dict[str, Any]) -> np.ndarray:
     for free in _subsets([i for i in range(n) if options[i][1]]):
         if tags[free].sum() > arguments["max_changes"]:
             continue
-        x, used = np.zeros((1, 0)), np.zeros(1, int)
+        x, used, labour = np.zeros((1, 0)), np.zeros(1, int), np.zeros(1)
         for i in range(n):
             moves = [0.0] if i in free else [p - old[i] for p in options[i][0]]
             choices = np.array([(move, tags[i]) for move in moves] + [(0, 0)] * (not forced[i] and i not in free))
             choices = choices.reshape(-1, 2)
             x = np.column_stack([np.repeat(x, len(choices), axis=0), np.tile(choices[:, 0], len(x))])
             used = (used[:, None] + choices[:, 1].astype(int)).ravel()
-            x, used = x[used <= arguments["max_changes"]], used[used <= arguments["max_changes"]]
+            labour = (labour[:, None] + choices[:, 1] * each(arguments, "tag_cost", 0)[i]).ravel()
+            x, used, labour = (part[used <= arguments["max_changes"]] for part in (x, used, labour))
         for active in _subsets(list(arguments.get("limits", ())) if free else []):
             if len(active) > len(free) or (face := _stationary(gradient, hessian, x, free, active)) is None:
                 continue
@@ -84,7 +85,7 @@ def best_by_tags(arguments: dict[str, Any]) -> np.ndarray:
                     [(low <= old[i] + face[:, i]) & (old[i] + face[:, i] <= high) for low, high in options[i][1]],
                     axis=0,
                 )
-            values = face @ gradient - ((face @ hessian) * face).sum(axis=1) / 2 - arguments.get("tag_cost", 0) * used
+            values = face @ gradient - ((face @ hessian) * face).sum(axis=1) / 2 - labour
             np.maximum.at(best, used[fits], values[fits])
     return np.maximum.accumulate(best)
 

@@ -91,3 +91,36 @@ def test_identical_prices_with_one_sided_bounds_keep_a_valid_bound():
     solution = prove(Problem(**arguments), [Trial("nothing", baseline, 0.0)])
     assert solution.status == "optimal"
     assert_sound(arguments, solution, best_uplift(arguments))
+
+
+def with_tag_costs(family):
+    """Few distinct costs, on the scale of the gains, so that some identical products differ in nothing else."""
+
+    def draw(seed, **options):
+        arguments = family(seed, **options)
+        scale = max(abs(best_uplift(arguments | {"limits": [], "forced": None})), 1e-9)
+        shares = np.random.default_rng(seed).choice([0, 0.03, 0.2], len(arguments["baseline"]))
+        return arguments | {"tag_cost": scale * shares}
+
+    return draw
+
+
+@pytest.mark.parametrize(
+    ("family", "options", "count"),
+    [
+        (awkward, {"largest": 5}, 80),
+        (awkward, {"largest": 4, "limits": 1}, 20),
+        (crowded, {}, 30),
+        (crowded, {"limits": 1}, 8),
+    ],
+)
+def test_each_product_may_have_its_own_tag_cost(family, options, count, monkeypatch):
+    monkeypatch.setattr("priceopt.solver.exact.lagrangian._SYMMETRY_MIN_SIZE", 0)
+    for seed, arguments, best in feasible_problems(count, with_tag_costs(family), **options):
+        problem = Problem(**arguments)
+        solution = prove(problem, [Trial("nothing", problem.baseline, 0.0)])
+        assert solution.status == "optimal", seed
+        assert_sound(arguments, solution, best)
+        assert_sound(arguments, solve(problem, starts=1, work_limit=0.1), best)
+        if not problem.limits:
+            assert_sound(arguments, solve(problem, "paper", starts=1), best)

@@ -40,6 +40,9 @@ def three(**changes):
         ({"max_changes": -1}, "max_changes is -1"),
         ({"max_changes": 1.5}, "max_changes is 1.5"),
         ({"tag_cost": -1}, "tag_cost is -1"),
+        ({"tag_cost": [0, -1, 0]}, "tag_cost of product 1 is -1"),
+        ({"tag_cost": [0, 0, np.nan]}, "tag_cost of product 2 is nan"),
+        ({"tag_cost": [1, 2]}, r"tag_cost has shape \(2,\)"),
         ({"ladders": [None]}, "ladders has 1 entries"),
         ({"ladders": [None, [np.nan], None]}, "ladder of product 1"),
         ({"limits": [Limit([1, np.nan, 1], 0, "index")]}, "limit 'index', the weight of product 1"),
@@ -83,6 +86,9 @@ def test_bad_options_are_named(options, message):
         ({"ladders": [[], None, None], "slopes": np.diag([0, 10, 10])}, [2, 3, 1.5]),
         ({"tags": [4, 1, 1]}, [2, 3, 1.5]),
         ({"tag_cost": 3}, [6.5, 3, 2]),
+        ({"tag_cost": [0, 11, 2]}, [6.5, 2, 1.5]),
+        ({"tag_cost": [200, 0, 0], "max_changes": 1}, [2, 3, 2]),
+        ({"tag_cost": [0, 6, 0], "tags": [1, 2, 1], "max_changes": 4}, [6.5, 2, 1.5]),
     ],
 )
 def test_edge_cases(method, changes, prices):
@@ -176,3 +182,9 @@ def test_a_caller_may_keep_attributes_of_its_own_on_a_problem():
     problem.store = "North"
     smaller = problem.with_budget(1)
     assert (smaller.store, smaller.max_changes, problem.max_changes) == ("North", 1, 3)
+
+
+def test_one_tag_cost_stays_a_float_and_several_are_an_array():
+    for one in (2, np.float32(2), np.array(2.0), np.array([2.0])):
+        assert type(three(tag_cost=one).tag_cost) is float
+    assert three(tag_cost=[1, 2, 3]).tag_cost.tolist() == [1, 2, 3]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from priceopt.arrays import Floats
 from priceopt.kernels import kernel, subroutine
-from priceopt.solver.model.best_response import adjacent_moves, continuous, gain, links, nearest_move
+from priceopt.solver.model.best_response import adjacent_moves, change_cost, continuous, gain, links, nearest_move
 from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph, OptimalityCondition, Product
 from priceopt.solver.model.prefetch import fetch_ahead
 
@@ -69,7 +69,7 @@ def _response_range(
     if low > high:
         return low, high, stay
     own = product.own
-    needed = max(condition.min_charge * product.tags - condition.slack, condition.min_gain * product.tags)
+    needed = max(change_cost(product, condition.min_charge) - condition.slack, change_cost(product, condition.min_gain))
     if stay == 0 and max(least * least, greatest * greatest) < 2 * own * needed:  # Not even a free move would pay.
         return np.inf, -np.inf, stay
     left, right = -greatest / own, -least / own
@@ -88,7 +88,7 @@ def _response_range(
     guaranteed_gain = (
         gain(own, greatest, lowest) if lowest > 0 else gain(own, least, highest) if highest < 0 else -np.inf
     )
-    if guaranteed_gain > condition.max_charge * product.tags + condition.slack:
+    if guaranteed_gain > change_cost(product, condition.max_charge) + condition.slack:
         stay = np.inf
     cut, rise = adjacent_moves(product, rungs, 0.0) if new_low < 0 < new_high else (new_high, new_low)
     cuts = new_low < 0 and gain(own, greatest, min(lowest, cut)) >= needed

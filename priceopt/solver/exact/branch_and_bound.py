@@ -123,7 +123,7 @@ def _reduced_cost_fixing(model: Model, point: DualPoint, ceiling: float, work: W
     """The part of the box that can beat `ceiling`: there, no one change improves the Lagrangian by the gap."""
     if ceiling == np.inf:
         return model.box
-    charge, gap = float(model.tag_cost + point.multipliers[0]), float(ceiling - point.bound)
+    charge, gap = float(point.multipliers[0]), float(ceiling - point.bound)
     condition = OptimalityCondition(charge, charge, slack=gap, move_slack=gap, min_gain=-np.inf)
     return tightened_box(model, model.linear_term(point.multipliers), condition, work)
 

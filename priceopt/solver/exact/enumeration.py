@@ -82,8 +82,8 @@ def _tables(reduced: ReducedModel, multipliers: Floats, work: Work) -> list[_Tab
         fields = g[cluster] + 0.5 * model.own[cluster] * answers
         if answers.shape[1] > 1:
             fields += 0.5 * answers @ coupling[cluster, cluster]
-        tags = (answers != 0) @ model.tags[cluster]
-        lagrangian = (answers * fields).sum(axis=1) + (model.tag_cost + multipliers[0]) * tags
+        change_costs = (model.tag_cost[cluster] + multipliers[0]) * model.tags[cluster]
+        lagrangian = (answers * fields).sum(axis=1) + (answers != 0) @ change_costs
         order = np.argsort(lagrangian, kind="stable")
         tables.append(_Table(cluster, answers[order], lagrangian[order] - lagrangian[order[0]]))
         work.spend(_TABLE_COST.steps(answers.size))

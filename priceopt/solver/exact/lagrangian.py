@@ -103,7 +103,7 @@ def tightened_box(model: Model, g: Floats, condition: OptimalityCondition, work:
 
 def relax(model: Model, multipliers: Floats, tolerance: float, work: Work, allowance: float = np.inf) -> DualPoint:
     """Minimise to within `tolerance`, or as nearly as a part of the remaining work and the `allowance` permit."""
-    charge = model.tag_cost + multipliers[0]
+    charge = multipliers[0]
     condition, g = OptimalityCondition.minimisers(charge, charge), model.linear_term(multipliers)
     box = tightened_box(model, g, condition, work)
     reduced = reduce_model(replace(model.without_limits(), g=g) if len(model.at_most) else model, box)
@@ -137,7 +137,6 @@ def solve_clusters(
         convexities=_convexities(reduced, allowance, work),
         condition=condition,
         counted=most is not None,
-        price=condition.min_charge - model.tag_cost,
         wanted=np.zeros_like(sizes) if wanted is None else wanted,
         tolerance=tolerance / max(model.size, 1),
         value_starts=value_starts,

@@ -17,7 +17,7 @@ from priceopt.arrays import Floats, Integers
 from priceopt.kernels import subroutine
 from priceopt.solver.exact.bound_tightening import field_range
 from priceopt.solver.exact.search_state import CONVEXITY, MEASURED, SearchTask, Workspace
-from priceopt.solver.model.best_response import adjacent_moves, field_at, links
+from priceopt.solver.model.best_response import adjacent_moves, change_cost, field_at, links
 from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph, Product
 
 _ATTEMPTS, _DAMPING = 8, 2
@@ -65,7 +65,7 @@ def node_gap(
         spent, gap = spent + sweep, 0.0
         for tags in range(len(bounds)):
             workspace.best_bounds[tags] = max(workspace.best_bounds[tags], bounds[tags]) if attempt else bounds[tags]
-            cutoff = best + task.condition.slack - task.price * max(task.wanted[cluster] - tags, 0)
+            cutoff = best + task.condition.slack - task.condition.min_charge * max(task.wanted[cluster] - tags, 0)
             gap = max(gap, min(task.values[start + tags], cutoff) - workspace.best_bounds[tags])
         if gap <= tolerance:
             break
@@ -141,7 +141,7 @@ def _bound_by_tags(
             constant += kept
             continue
         move, changed = _best_move(product, graph.rungs, low, high, y[i], parabola)
-        changed += task.condition.min_charge * product.tags
+        changed += change_cost(product, task.condition.min_charge)
         if changed < kept:
             minimiser[i] = move
         used = product.tags if task.counted else 0

@@ -29,10 +29,8 @@ class SearchTask(NamedTuple):
     condition: OptimalityCondition
     counted: bool
     """If not, a cluster has one entry, for any number of tags."""
-    price: float
-    """A cluster wastes this for each tag that it uses less than `wanted`, since no other can use it."""
     wanted: Integers
-    """Shape (c,)."""
+    """Shape (c,). A cluster wastes the charge for each tag that it uses less than this, as no other can use it."""
     tolerance: float
     """For each product."""
     value_starts: Integers

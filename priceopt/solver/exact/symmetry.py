@@ -53,9 +53,9 @@ def _chain_twins(
 
 @subroutine
 def _same_moves(graph: Graph, box: Floats, i: int, j: int) -> bool:
-    """Whether two products have the same tags and the same allowed moves."""
+    """Whether two products have the same tags, tag cost and allowed moves."""
     one, other = graph.products[i], graph.products[j]
-    if one.tags != other.tags or one.up != other.up or one.step != other.step:
+    if one.tags != other.tags or one.tag_cost != other.tag_cost or one.up != other.up or one.step != other.step:
         return False
     if one.last - one.first != other.last - other.first:
         return False

@@ -78,7 +78,7 @@ def solve_tag_dual(model: Model, x: Floats, work: Work) -> MultiplierBracket:
     low, high = marginal_gains(model, x, _BRACKET_TAGS + math.sqrt(model.budget) + _BRACKET_SHARE * model.budget)
     width = max(high - low, _WIDTH_OF_PRICE * high) or _WIDTH_OF_MEAN * scale / max(model.budget, 1) or _LEAST_WIDTH
     while True:
-        condition = OptimalityCondition.minimisers(model.tag_cost + low, model.tag_cost + high)
+        condition = OptimalityCondition.minimisers(low, high)
         reduced = reduce_model(model, tightened_box(model, model.g, condition, work))
         at_low = relax(reduced.model, np.array([low]), tolerance, work)
         at_high = at_low if at_low.excess[0] <= 0 else relax(reduced.model, np.array([high]), tolerance, work)
@@ -125,8 +125,7 @@ def _close_gap(
     improve that by more. Keeping a price or exchanging a move is always allowed, so neither can improve an optimum.
     """
     price = float(best.multipliers[0])
-    charge = model.tag_cost + price
-    condition = OptimalityCondition(charge, charge, slack=float(slack), move_slack=0.0, min_gain=model.tag_cost)
+    condition = OptimalityCondition(price, price, slack=float(slack), move_slack=0.0, min_gain=0.0)
     reduced = reduce_model(model, tightened_box(model, model.g, condition, work))
     inner, firsts, sizes = reduced.model, reduced.starts[:-1], np.diff(reduced.starts)
     beyond = best.bound + slack

@@ -50,8 +50,8 @@ def is_stationary(model: Model, x: Floats, lipschitz: float) -> bool:
     """Whether `x` is one of the projections of its own gradient step: no allowed answer is closer to the step."""
     field = model.field(x)
     step = projected_step(model, x, field, np.full(model.size, lipschitz)) - x
-    tags = int(model.tags @ (x + step != 0)) - int(model.tags @ (x != 0))
-    closer = -float((step * (model.own * x + field + 0.5 * lipschitz * step)).sum()) - model.tag_cost * tags
+    labour = float((model.tag_cost * model.tags) @ ((x + step != 0).astype(np.int64) - (x != 0)))
+    closer = -float((step * (model.own * x + field + 0.5 * lipschitz * step)).sum()) - labour
     return closer <= _STATIONARY * abs(model.value(x))
 
 
@@ -85,7 +85,7 @@ def performance_bound(model: Model, x: Floats, lipschitz: float) -> float:
     """
     products = model.graph.products
     plain = (model.stated[:, LOW] == -np.inf) & (model.stated[:, HIGH] == np.inf) & (products["step"] == 0)
-    if not model.size or not plain.all() or model.tag_cost or model.forced_tags:
+    if not model.size or not plain.all() or model.tag_cost.any() or model.forced_tags:
         return np.inf
     smallest = lowest_eigenpair(_hessian(model))[0]
     if smallest <= 0:

@@ -57,6 +57,12 @@ def gain(own: float, field: float, move: float) -> float:
 
 
 @subroutine
+def change_cost(product: Product, charge: float) -> float:
+    """`(tag_cost + charge) * tags`: what any move of the product pays when each tag is charged for as well."""
+    return float((product.tag_cost + charge) * product.tags)
+
+
+@subroutine
 def links(graph: Graph, first: int, last: int) -> int:
     """The number of off-diagonal entries of S in a range of rows."""
     return int(np.int64(graph.indptr[last] - graph.indptr[first]))
@@ -85,8 +91,8 @@ def coordinate_descent(
 ) -> int:
     """Cyclic coordinate descent on a range of `x`, in place. Return the work done.
 
-    Each product takes the move nearest to `-h / own`, or keeps its price if that move gains no more than `charge` for
-    each tag. With `fixed_support`, the changed products stay changed and the others stay put. It stops when a sweep's
+    Each product takes the move nearest to `-h / own`, or keeps its price if that move gains no more than its change
+    cost. With `fixed_support`, the changed products stay changed and the others stay put. It stops when a sweep's
     changes d have `sum(own * d**2) <= precision * sum(own * x**2)`.
     """
     sweeps = 0
@@ -100,7 +106,11 @@ def coordinate_descent(
             product = graph.products[i]
             field = field_at(graph, g, x, i)
             move = nearest_move(product, graph.rungs, -field / product.own, box[i, LOW], box[i, HIGH])
-            if not fixed_support and box[i, STAY] == 0 and gain(product.own, field, move) <= charge * product.tags:
+            if (
+                not fixed_support
+                and box[i, STAY] == 0
+                and gain(product.own, field, move) <= change_cost(product, charge)
+            ):
                 move = 0.0
             progress += product.own * (move - x[i]) ** 2
             size += product.own * move * move
@@ -120,21 +130,24 @@ def polish(graph: Graph, g: Floats, box: Floats, x: Floats, precision: float) ->
 
 @subroutine
 def value_of(graph: Graph, g: Floats, x: Floats, first: int, last: int) -> tuple[float, int]:
-    """`f = sum(x * (own * x + h + g)) / 2` and the tags used, over a range of products with no links to the others."""
+    """The objective and the tags used, over a range of products with no links to the others.
+
+    The objective is `sum(x * (own * x + h + g)) / 2` plus the cost of those tags.
+    """
     value, tags = 0.0, 0
     for i in range(first, last):
         if x[i] != 0:
             product = graph.products[i]
             value += 0.5 * x[i] * (product.own * x[i] + field_at(graph, g, x, i) + g[i])
+            value += change_cost(product, 0.0)
             tags += product.tags
     return value, tags
 
 
 @kernel
-def charged_value(graph: Graph, g: Floats, x: Floats, charge: float) -> float:
-    """`f(x) + charge * tags used`."""
-    value, tags = value_of(graph, g, x, 0, len(x))
-    return value + charge * tags
+def objective(graph: Graph, g: Floats, x: Floats) -> float:
+    """`f(x)` plus the cost of the tags used."""
+    return value_of(graph, g, x, 0, len(x))[0]
 
 
 @kernel
@@ -153,8 +166,8 @@ def step_each(
     """Take a gradient step of length `1 / metric`, and give each product's closest move and its gain for each tag.
 
     `moves[i]` is nearest to `x[i] - (own * x[i] + field[i]) / metric[i]`. The gain is the paper's Delta times `metric /
-    2`. With `metric = own` the moves are the best responses. `metric` and the outputs `moves` and `gains` have shape
-    (n,).
+    2`, net of the cost of the tags. With `metric = own` the moves are the best responses. `metric` and the outputs
+    `moves` and `gains` have shape (n,).
     """
     for i in range(len(x)):
         if box[i, LOW] > box[i, HIGH]:
@@ -163,7 +176,7 @@ def step_each(
         product = graph.products[i]
         slope = field[i] + (product.own - metric[i]) * x[i]
         moves[i] = nearest_move(product, graph.rungs, -slope / metric[i], box[i, LOW], box[i, HIGH])
-        gains[i] = gain(metric[i], slope, moves[i]) / product.tags + box[i, STAY]
+        gains[i] = gain(metric[i], slope, moves[i]) / product.tags + box[i, STAY] - product.tag_cost
 
 
 @kernel

@@ -32,6 +32,7 @@ PRODUCT = np.dtype(
         ("up", np.float64),
         ("step", np.float64),  # Moves are its multiples; 0 where they are continuous or on a ladder.
         ("tags", np.int64),
+        ("tag_cost", np.float64),  # For each of its tags.
         ("first", np.int32),  # The product's ladder is rungs[first:last].
         ("last", np.int32),
     ],
@@ -63,14 +64,14 @@ class OptimalityCondition(NamedTuple):
     """A necessary condition on the answers sought: how far each price can be from its best response."""
 
     min_charge: float
-    """The charge for a tag lies between this and `max_charge`."""
+    """The charge for a tag, on top of each product's `tag_cost`, lies between this and `max_charge`."""
     max_charge: float
     slack: float
     """Changing a kept price, or keeping a changed one, improves the Lagrangian by at most this."""
     move_slack: float
     """Exchanging one move for another improves it by at most this."""
     min_gain: float
-    """A change gains at least this for each tag, whatever the slack."""
+    """A change gains at least this for each tag beyond its `tag_cost`, whatever the slack."""
 
     @classmethod
     def minimisers(cls, min_charge: float, max_charge: float) -> "OptimalityCondition":

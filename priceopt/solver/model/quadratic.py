@@ -1,4 +1,4 @@
-"""The problem as the algorithms see it: minimise `x'Sx / 2 + g'x + tag_cost * tags` over a box of moves."""
+"""The problem as the algorithms see it: minimise `x'Sx / 2 + g'x` plus the tags' cost over a box of moves."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 
 from priceopt.arrays import Flags, Floats, Integers
-from priceopt.solver.model.best_response import add_coupling, bracket_each, charged_value, polish, step_each
+from priceopt.solver.model.best_response import add_coupling, bracket_each, objective, polish, step_each
 from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph
 
 ROUNDING = 1e-12
@@ -28,7 +28,6 @@ class Model:
     box: Floats
     stated: Floats
     """The box before anything was deduced about it. It tells which products are interchangeable."""
-    tag_cost: float
     budget: int
     weights: Floats
     """Shape (limits, products)."""
@@ -59,6 +58,10 @@ class Model:
         return np.ascontiguousarray(self.graph.products["tags"])
 
     @cached_property
+    def tag_cost(self) -> Floats:
+        return np.ascontiguousarray(self.graph.products["tag_cost"])
+
+    @cached_property
     def forced_tags(self) -> int:
         return int(self.tags[self.box[:, STAY] > 0].sum())
 
@@ -80,7 +83,7 @@ class Model:
 
     def value(self, x: Floats) -> float:
         """The objective, with the cost of the tags: minus the uplift."""
-        return self.offset + charged_value(self.graph, self.g, x, self.tag_cost)
+        return self.offset + objective(self.graph, self.g, x)
 
     def excess(self, x: Floats) -> Floats:
         """By how much `x` oversteps each row, shape (1 + m,); negative where there is room."""
@@ -108,7 +111,7 @@ class Model:
         """Each product's move after a gradient step, and its gain for each tag: +inf if forced, -inf if it has none."""
         moves, gains = np.empty(self.size), np.empty(self.size)
         step_each(self.graph, self.box, x, field, metric, moves=moves, gains=gains)
-        return moves, gains - self.tag_cost if self.tag_cost else gains
+        return moves, gains
 
     def bracket(self, down: Floats, up: Floats) -> tuple[Floats, Floats]:
         """`down` rounded down to moves and `up` rounded up, as far as the box allows."""

@@ -69,7 +69,6 @@ def reduce_model(model: Model, box: Floats) -> ReducedModel:
         g=model.field(fixed)[members],
         box=box.take(members, axis=0),
         stated=model.stated.take(members, axis=0),
-        tag_cost=model.tag_cost,
         budget=model.budget - int(model.tags @ (fixed != 0)),
         weights=model.weights.take(members, axis=1),
         at_most=model.at_most - used.sum(axis=1),
