@@ -4,7 +4,7 @@ from priceopt.inputs.check import CheckReport, check_root
 from priceopt.inputs.discovery import missing_inputs
 from priceopt.inputs.sales.history import Sales, load_sales
 from priceopt.inputs.sales.region import RegionSales
-from priceopt.inputs.schemas import PRODUCTS, SALES, SHELF, RegionInputs
+from priceopt.inputs.schemas import GAPS, PRODUCTS, SALES, SHELF, RegionInputs
 from priceopt.inputs.settings_file import SETTINGS_FILE, parse_overrides, read_settings
 from priceopt.inputs.tables.products import Products, read_products
 from priceopt.inputs.tables.supplied_demand import SuppliedElasticities, SuppliedSlopes, read_supplied
@@ -12,6 +12,7 @@ from priceopt.inputs.templates import write_templates
 from priceopt.inputs.week import WeekInputs, read_week
 
 __all__ = [
+    "GAPS",
     "PRODUCTS",
     "SALES",
     "SETTINGS_FILE",

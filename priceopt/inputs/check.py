@@ -1,13 +1,13 @@
 """`priceopt check`: every problem of a week at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from priceopt.errors import Finding
 from priceopt.inputs.finding_log import FindingLog, cap_findings
 from priceopt.inputs.sales.history import no_sales, parse_sales
 from priceopt.inputs.settings_file import parse_settings
 from priceopt.inputs.tables.supplied_demand import parse_supplied
-from priceopt.inputs.week import PartialWeek, parse_week
+from priceopt.inputs.week import PartialWeek, WeekInputs, parse_week, week_inputs
 from priceopt.parallel import serial_map
 from priceopt.settings import Settings
 from priceopt.storage import Root
@@ -20,6 +20,8 @@ class CheckReport:
     """Errors and warnings."""
     readings: tuple[str, ...]
     """A line for each file on how it was read."""
+    inputs: WeekInputs | None = field(default=None, compare=False, repr=False)
+    """As much of the week as could be read, in spite of any errors. None without a product list or a baseline."""
 
 
 def check_root(root: Root, week: Week) -> CheckReport:
@@ -29,6 +31,7 @@ def check_root(root: Root, week: Week) -> CheckReport:
     with log.collecting_errors():
         settings = parse_settings(log, {}, missing_ok=False)
     found = parse_week(log, week, settings)
+    inputs = week_inputs(log, week, settings, found)
     regions: list[str] = []
     if baseline := found.baseline:
         regions = baseline.regions.names.to_pylist()
@@ -36,11 +39,11 @@ def check_root(root: Root, week: Week) -> CheckReport:
             if region in found.supplied:
                 with log.collecting_errors():
                     shelf = baseline.skus.names.take(baseline.sku_codes[baseline.region_codes == code])
-                    parse_supplied(log, region, shelf, settings)
+                    parse_supplied(log, region, shelf, baseline.unpriced.get(region, ()), settings)
     if set(regions) - found.supplied or (not regions and root.names("inputs/sales")):
         with log.collecting_errors():
             _check_sales(log, week, settings, found, regions)
-    return CheckReport(cap_findings(log.findings), tuple(log.file_summaries))
+    return CheckReport(cap_findings(log.findings), tuple(log.file_summaries), inputs)
 
 
 def _check_sales(log: FindingLog, week: Week, settings: Settings, found: PartialWeek, regions: list[str]) -> None:

@@ -14,7 +14,7 @@ from priceopt.settings.reading import ColumnName
 
 HEADER_ROWS = 100
 """How far down a header is looked for."""
-IDENTIFIERS = ("region", "store", "sku", "price_sku")
+IDENTIFIERS = ("region", "store", "sku", "price_sku", "other_sku")
 
 
 @dataclass(frozen=True)
@@ -37,16 +37,23 @@ class TableLayout:
 PRODUCTS = TableLayout(
     "products",
     ("sku",),
-    ("description", "category", "brand", "gtin", "size", "unit", "vat_rate", "family"),
+    (
+        *("description", "category", "brand", "gtin", "size", "unit", "vat_rate", "family"),
+        *("size_group", "tier_group", "tier", "key_item", "deposit", "sold_by", "plu", "drained_size"),
+    ),
     limits.PRODUCT_ROWS,
 )
 STORES = TableLayout("stores", ("store", "region"))
-SALES = TableLayout("sales", ("week", "region", "sku", "price", "units"), ("store", "promo", "year"), limits.SALES_ROWS)
+SALES = TableLayout(
+    "sales", ("week", "region", "sku", "price", "units"), ("store", "promo", "regular_price", "year"), limits.SALES_ROWS
+)
 BASELINE = TableLayout(
     "baseline", ("region", "sku", "price"), ("min_price", "max_price", "min_change", "locked", "last_changed")
 )
-COSTS = TableLayout("costs", ("sku", "unit_cost"), ("region",))
-COMPETITOR = TableLayout("competitor", ("sku", "price"), ("region",))
+COSTS = TableLayout("costs", ("sku", "unit_cost"), ("region", "case_size"))
+COMPETITOR = TableLayout("competitor", ("sku", "price"), ("region", "competitor"))
+GAPS = TableLayout("gaps", ("sku", "other_sku"), ("min_ratio", "max_ratio"))
+PROMOTIONS = TableLayout("promotions", ("sku", "from_week", "to_week"), ("region",))
 INTERCEPTS = TableLayout("intercepts", ("sku", "intercept"))
 SLOPES = TableLayout("slopes", ("sku", "price_sku", "slope"))
 ELASTICITIES = TableLayout("elasticities", ("sku", "elasticity", "base_units"), ("price_sku",))

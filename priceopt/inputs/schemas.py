@@ -1,6 +1,6 @@
 """The validated tables that the later stages rely on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pyarrow as pa
 
@@ -15,9 +15,19 @@ PRODUCTS = pa.schema(
         ("brand", pa.string()),
         ("gtin", pa.string()),  # As written; the feeds validate it.
         ("size", pa.float64()),  # The whole pack, in `unit`: "6 x 330 ml" is 1980.
-        ("unit", pa.string()),  # One of g, kg, ml, l, oz, lb, fl oz, piece, m.
+        ("unit", pa.string()),  # A key of measures.UNITS.
         pa.field("vat_rate", pa.float64(), nullable=False),  # 0.19; 0 where none is given.
         ("family", pa.string()),
+        ("size_group", pa.string()),
+        ("tier_group", pa.string()),
+        ("tier", pa.string()),
+        ("key_item", pa.bool_()),  # Null is false.
+        ("deposit", pa.int64()),  # In minor units; null for none.
+        # Null for by the piece. Else what the price is for, such as "kg" or "100 g", which `size` and `unit` repeat.
+        ("sold_by", pa.string()),
+        ("plu", pa.string()),
+        ("size_text", pa.string()),  # The size as written, even where it cannot be read.
+        ("drained_size", pa.float64()),  # In `unit`.
     ]
 )
 
@@ -33,7 +43,24 @@ SHELF = pa.schema(
         pa.field("locked", pa.bool_(), nullable=False),
         ("last_changed", pa.date32()),
         ("unit_cost", pa.float64()),  # In major units, net of VAT. Null where it is missing.
-        ("competitor_price", pa.int64()),
+        ("competitor_price", pa.int64()),  # The median over the competitors that have a price.
+        ("deposit_in_price", pa.int64()),  # The part of `price` that is a deposit; null for none.
+        ("region_median", pa.float64()),  # Of the product's prices in all regions; null if only one has it.
+        ("promotion_from", pa.date32()),  # The first Monday of the promotion that is running, or else of the next.
+        ("hold_rule", pa.string()),  # With hold_reason, a doubt about the product's data: its price is kept.
+        ("hold_reason", pa.string()),
+        ("reference_price", pa.float64()),  # In minor units, moved with cost. Planning fills it; null is `price`.
+        ("reference_units", pa.float64()),  # Likewise; null is today's units.
+    ]
+)
+
+# Limits on the price of `sku` over that of `other_sku`. Each row has at least one, and a pair may have several rows.
+GAPS = pa.schema(
+    [
+        pa.field("sku", pa.string(), nullable=False),
+        pa.field("other_sku", pa.string(), nullable=False),
+        ("min_ratio", pa.float64()),
+        ("max_ratio", pa.float64()),
     ]
 )
 
@@ -46,6 +73,7 @@ SALES = pa.schema(
         pa.field("price", pa.float64(), nullable=False),  # Positive, in major units: history holds averages.
         pa.field("units", pa.float64(), nullable=False),  # Not negative.
         pa.field("promo", pa.float64(), nullable=False),  # 0 to 1; 0 where none is given.
+        ("regular_price", pa.float64()),  # The price off promotion, in major units; null where none is given.
     ]
 )
 
@@ -59,3 +87,7 @@ class RegionInputs:
     settings: Settings
     shelf: pa.Table
     """Has the SHELF schema."""
+    gaps: pa.Table = field(default_factory=GAPS.empty_table)
+    """Has the GAPS schema. Both products of each row are on the shelf."""
+    unpriced: tuple[str, ...] = ()
+    """SKUs whose row in the baseline has no price, such as an open one. They are not on `shelf`."""

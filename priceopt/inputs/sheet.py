@@ -10,7 +10,7 @@ import numpy as np
 from priceopt.arrays import Flags, Integers
 from priceopt.errors import Finding
 from priceopt.inputs import limits
-from priceopt.inputs.column import Column, constant_column, tidy
+from priceopt.inputs.column import NO_VALUE, Column, constant_column, tidy
 from priceopt.inputs.layouts import Header, TableLayout
 from priceopt.settings import Settings
 
@@ -67,6 +67,9 @@ class FileReading:
     def has_errors(self) -> bool:
         return any(finding.severity == "error" for finding in self._findings)
 
+    def has_error_in(self, column: str) -> bool:
+        return any(finding.severity == "error" and finding.column == column for finding in self._findings)
+
     @property
     def findings(self) -> list[Finding]:
         rest = [
@@ -100,6 +103,14 @@ class Sheet:
             return self.columns[name]
         return constant_column("", len(self))
 
+    def filled(self, name: str, among: Flags) -> Flags:
+        """Those of some rows whose cell holds something other than a word for "no value"."""
+        found = among.copy()
+        if among.any():
+            cells = self.keep(among).column(name).distinct
+            found[among] = np.array([text.casefold() not in NO_VALUE for text in cells.texts.to_pylist()])[cells.codes]
+        return found
+
     def keep(self, wanted: Flags) -> "Sheet":
         if wanted.all():
             return self
@@ -119,6 +130,6 @@ class Sheet:
             value = self.column(name).text(index)[:80]
             self.reading.add(replace(group, message=text, row=int(self.rows[index]), value=value))
 
-    def flag_first(self, where: Flags, name: str, kind: str, message: str) -> None:
-        """Report an error of the whole column once, at the first row that shows it."""
-        self.flag(np.arange(len(self)) == np.argmax(where), name, kind, message)
+    def flag_first(self, where: Flags, name: str, kind: str, message: str, severity: Severity = "error") -> None:
+        """Report a fault of the whole column once, at the first row that shows it."""
+        self.flag(np.arange(len(self)) == np.argmax(where), name, kind, message, severity)

@@ -5,15 +5,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from priceopt.errors import Finding, InputError
 from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, unread_tables
-from priceopt.inputs.finding_log import FindingLog, closest_name, suggestion
-from priceopt.inputs.schemas import SHELF, RegionInputs
+from priceopt.inputs.finding_log import FindingLog, cap_findings, closest_name, suggestion
+from priceopt.inputs.schemas import GAPS, SHELF, RegionInputs
 from priceopt.inputs.settings_file import SETTINGS_FILE, find_settings
 from priceopt.inputs.tables.baseline import Baseline, parse_baseline, shelf_column
-from priceopt.inputs.tables.costs import parse_competitor, parse_costs
+from priceopt.inputs.tables.competitors import parse_competitors
+from priceopt.inputs.tables.costs import parse_costs
+from priceopt.inputs.tables.gaps import parse_gaps
+from priceopt.inputs.tables.joins import group_medians
 from priceopt.inputs.tables.products import Products, parse_products
+from priceopt.inputs.tables.promotions import parse_promotions
 from priceopt.inputs.tables.stores import parse_stores
 from priceopt.inputs.tables.supplied_demand import folder_of, model_files
 from priceopt.settings import Settings
@@ -35,13 +40,16 @@ class WeekInputs:
     findings: tuple[Finding, ...]
     checksums: Mapping[str, str]
     _baseline: Baseline = field(repr=False)
+    _gaps: pa.Table = field(repr=False)
 
     def region(self, name: str) -> RegionInputs:
         if name not in self.regions:
             message = f"the baseline of {self.week} has no region {name!r}: {suggestion(name, self.regions)}"
             raise InputError(Finding("unknown region", message))
         shelf = _shelf(self._baseline, self.products.table, self.regions.index(name))
-        return RegionInputs(name, self.week, self.settings, shelf)
+        stocked = [pc.is_in(self._gaps[column], shelf["sku"]) for column in ("sku", "other_sku")]
+        gaps, unpriced = self._gaps.filter(pc.and_(*stocked)), tuple(self._baseline.unpriced.get(name, ()))
+        return RegionInputs(name, self.week, self.settings, shelf, gaps, unpriced)
 
 
 @dataclass
@@ -52,6 +60,7 @@ class PartialWeek:
     baseline: Baseline | None = None
     stores: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     supplied: frozenset[str] = frozenset()
+    gaps: pa.Table = field(default_factory=GAPS.empty_table)
 
 
 def read_week(root: Root, week: Week, settings: Settings) -> WeekInputs:
@@ -60,37 +69,64 @@ def read_week(root: Root, week: Week, settings: Settings) -> WeekInputs:
     if file := find_settings(root):
         log.fetch(file)
     found = parse_week(log, week, settings)
-    warnings = log.warnings_or_raise()
-    assert found.products is not None
-    assert found.baseline is not None
-    regions = tuple(found.baseline.regions.names.to_pylist())
-    checksums = dict(sorted(log.checksums.items()))
+    log.warnings_or_raise()
+    inputs = week_inputs(log, week, settings, found)
+    assert inputs is not None
+    return inputs
+
+
+def week_inputs(log: FindingLog, week: Week, settings: Settings, found: PartialWeek) -> WeekInputs | None:
+    """None without a product list or a baseline. Rows and tables that have errors may be missing."""
+    if found.products is None or found.baseline is None:
+        return None
     return WeekInputs(
-        week, settings, found.products, regions, found.stores, found.supplied, warnings, checksums, found.baseline
+        week=week,
+        settings=settings,
+        products=found.products,
+        regions=tuple(found.baseline.regions.names.to_pylist()),
+        stores=found.stores,
+        supplied=found.supplied,
+        findings=cap_findings(finding for finding in log.findings if finding.severity == "warning"),
+        checksums=dict(sorted(log.checksums.items())),
+        _baseline=found.baseline,
+        _gaps=found.gaps,
     )
 
 
 def parse_week(log: FindingLog, week: Week, settings: Settings) -> PartialWeek:
     found = PartialWeek()
-    log.findings += unread_tables(log.root, "inputs", ("products", "stores"))
+    log.findings += unread_tables(log.root, "inputs", ("products", "stores", "gaps", "promotions"))
     log.findings += unread_tables(log.root, f"inputs/{week}", ("baseline", "costs", "competitor"))
     with log.collecting_errors():
         found.products = parse_products(log, settings)
         log.findings += _unknown_products(settings, found.products.table)
     with log.collecting_errors():
         found.baseline = parse_baseline(log, week, settings, found.products.known_skus if found.products else None)
-    for name, gather in (("unit_cost", parse_costs), ("competitor_price", parse_competitor)):
+    joined = {"unit_cost": parse_costs, "competitor_price": parse_competitors, "promotion_from": parse_promotions}
+    for name, parse in joined.items():
         with log.collecting_errors():
-            values = gather(log, week, settings, found.baseline)
+            values = parse(log, week, settings, found.baseline)
             if found.baseline and values is not None:
                 found.baseline.columns[name] = shelf_column(name, values)
+    with log.collecting_errors():
+        found.gaps = parse_gaps(log, settings, found.baseline)
     with log.collecting_errors():
         found.stores = parse_stores(log, settings, found.baseline)
     if found.baseline:
         regions = found.baseline.regions.names.to_pylist()
         log.findings += _unknown_regions(settings, regions)
         found.supplied = _supplied_regions(log, regions)
+        found.baseline.columns["region_median"] = _region_medians(found.baseline)
+        if found.products and settings.reading.deposit_in_price:
+            deposits = found.products.table["deposit"].combine_chunks()
+            found.baseline.columns["deposit_in_price"] = deposits.take(found.baseline.sku_codes)
     return found
+
+
+def _region_medians(baseline: Baseline) -> pa.DoubleArray:
+    prices = baseline.columns["price"].to_numpy().astype(np.float64)
+    medians = group_medians(baseline.sku_codes, prices, len(baseline.skus.names), at_least=2)
+    return shelf_column("region_median", medians[baseline.sku_codes])
 
 
 def _shelf(baseline: Baseline, products: pa.Table, region: int) -> pa.Table:

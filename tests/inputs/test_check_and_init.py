@@ -39,7 +39,7 @@ def test_every_files_problems_are_listed_at_once(shop):
 
 def test_repeats_of_one_kind_are_counted_not_listed(shop):
     shop.write(SALES | {"baseline.csv": "region,sku,price\n" + "North,A1,0\n" * 500})
-    findings = [finding for finding in shop.check().findings if finding.severity == "error"]
+    findings = [finding for finding in shop.check().findings if finding.kind == "non-positive price"]
     assert len(findings) == 11
     assert "490 more rows" in findings[-1].message
 

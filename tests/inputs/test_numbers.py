@@ -64,27 +64,10 @@ def test_three_decimals_in_a_comma_separated_file_are_decimals(shop, settings):
     assert shop.shelf("unit_cost") == [1.299, 2.125]
 
 
-@pytest.mark.parametrize(
-    ("price", "kind"),
-    [
-        ("0", "non-positive price"),
-        ("-1.99", "non-positive price"),
-        ("1.99-", "non-positive price"),
-        ("(1.99)", "non-positive price"),
-        ("1.9951", "fractional price"),
-        ("2,49", "not a number"),
-        ("£1.99", "not a number"),
-        ("99c", "not a number"),
-        ("1.99%", "not a number"),
-        ("2 for 3.00", "not a number"),
-        ("1.9.9", "not a number"),
-        ("inf", "not a number"),
-        ("NaN", "missing value"),
-    ],
-)
-def test_a_bad_price_is_refused_with_its_place(shop, price, kind):
+@pytest.mark.parametrize("price", ["2,49", "£1.99", "1.99 USD"])
+def test_a_price_that_puts_the_column_in_doubt_is_refused_with_its_place(shop, price):
     finding = refusal(with_prices(shop, "1.99", price).week)
-    assert (finding.kind, finding.row, finding.column, finding.value) == (kind, 3, "price", price)
+    assert (finding.kind, finding.row, finding.column, finding.value) == ("not a number", 3, "price", price)
 
 
 @pytest.mark.parametrize("rates", [("0.19", "0.055"), ("19%", "5,5 %"), ("19", "5.5"), ("19%", "0.055")])
@@ -97,31 +80,3 @@ def test_vat_rates(shop, rates):
 def test_mixed_scales_tax_codes_and_factors_are_not_vat_rates(shop, rates):
     shop.write({"products.csv": "sku;vat_rate\nA1;{}\nA2;{}\n".format(*rates)})
     assert refusal(shop.products).kind == "bad VAT rate"
-
-
-@pytest.mark.parametrize(
-    ("size", "unit", "expected"),
-    [
-        ("0,75 l", "", (0.75, "l")),
-        ("500g", "", (500, "g")),
-        ("6 x 330 ml", "", (1980, "ml")),
-        ("330ml × 6", "", (1980, "ml")),
-        ("75 cl", "", (750, "ml")),
-        ("64", "Fl. Oz.", (64, "fl oz")),
-        ("1.500 g", "", (1500, "g")),
-        ("1,250", "kg", (1.25, "kg")),
-        ("12 Stk.", "", (12, "piece")),
-        ("", "g", (None, None)),
-    ],
-)
-def test_sizes(shop, size, unit, expected):
-    products = shop.write({"products.csv": f"sku;size;unit\nA1;{size};{unit}\n"}).products()
-    assert (products.table["size"][0].as_py(), products.table["unit"][0].as_py()) == expected
-    assert products.findings == ()
-
-
-@pytest.mark.parametrize("size", ["family pack", "500", "1 lb 4 oz", "0 g", "400-500 g"])
-def test_an_unreadable_size_costs_only_the_unit_price(shop, size):
-    products = shop.write({"products.csv": f"sku;size\nA1;{size}\n"}).products()
-    assert products.table["size"].to_pylist() == [None]
-    assert kinds(products.findings) == {"unreadable size"}

@@ -27,11 +27,20 @@ def test_a_region_has_the_promised_schema(shop):
     shop.write({"sales/a.csv": "week,region,sku,price,units,promo\n2026-03-04,North,A2,1.995,2.5,yes\n"})
     table, _ = pickle.loads(pickle.dumps(shop.sales())).region("North").read()
     assert table.schema == SALES
-    assert [list(row.values()) for row in table.to_pylist()] == [[date(2026, 3, 2), "", "A2", 1.995, 2.5, 1]]
+    assert [list(row.values()) for row in table.to_pylist()] == [[date(2026, 3, 2), "", "A2", 1.995, 2.5, 1, None]]
 
 
 def test_days_add_up_to_their_week_at_the_average_price_paid(shop):
     assert sold(shop, a=sales("2026-03-02,2,1", "2026-03-08,1,3")) == ([("2026-W10", 1.25, 4)], set())
+
+
+def test_a_regular_price_is_kept_where_a_file_gives_one(shop):
+    rows = ["2026-03-02,1.5,1,2", "2026-03-03,1.5,3,3", "2026-03-09,2,1,", "2026-03-16,2,1,0", "2026-03-17,2,1,2.5"]
+    files = {"sales/a.csv": sales(*rows).replace("units", "units,regular_price"), "sales/b.csv": sales("2026-W13,2,1")}
+    assert shop.write(files).sold("week", "regular_price") == (
+        [("2026-W10", 2.75), ("2026-W11", None), ("2026-W12", 2.5), ("2026-W13", None)],
+        set(),
+    )
 
 
 def test_daily_files_add_up_also_across_the_end_of_a_week(shop):

@@ -69,7 +69,7 @@ def test_totals_and_notes_are_left_out_and_reported(shop, content):
         ("region,sku,price,max_price\nNorth,A1,1,99,\n", "broken row", 2),
         ('region,sku,price,note\nNorth,A1,1.99,"new\nNorth,A2,2.49,old\n', "broken row", 2),
         ("Title\n\nregion,sku,price\n\nNorth,,1.99\nNorth,A2,2.49\n", "missing value", 5),
-        ("region,sku,price\nNorth,A1,1.99\nNorth,A2,\n", "missing value", 3),
+        ("region,sku,price\nNorth,A1,\nNorth,A2,\n", "missing value", 3),
         ("region,sku,price,Price\nNorth,A1,1.99,2.99\n", "repeated column", 1),
         ("region,sku,price (cents)\nNorth,A1,199\n", "missing column", 1),
         ("region,sku,price (¢)\nNorth,A1,199\n", "missing column", 1),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
 from itertools import pairwise
-from typing import get_args
+from typing import TypeVar, get_args
 
 import numpy as np
 from babel.dates import get_month_names
@@ -18,6 +18,8 @@ from priceopt.settings.reading import DateOrder
 
 NO_DAY = np.iinfo(np.int32).min
 EPOCH = date(1970, 1, 1)
+
+_Days = TypeVar("_Days", int, Codes)
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _TIME = re.compile(r"(,? |t)[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)? ?([ap]m)? ?(z|utc|[-+][0-9:]{2,5})?$")
@@ -38,8 +40,13 @@ class ParsedDates:
     """The distinct days that were written as dates and not as weeks."""
 
 
-def parse_dates(sheet: Sheet, name: str, weekly: bool = False) -> ParsedDates:
-    """A column of dates or weeks, a week standing for its Monday. A `weekly` column may have no empty cell."""
+def monday(day: _Days) -> _Days:
+    """Of days since 1970, which began on a Thursday."""
+    return day - (day + 3) % 7
+
+
+def parse_dates(sheet: Sheet, name: str, required: bool = False, weekly: bool = False) -> ParsedDates:
+    """A column of dates or weeks, a week standing for its Monday. A `weekly` column tends to step by seven days."""
     texts, codes = _texts(sheet, name)
     weeks = [_week(text) for text in texts]
     readings = [{} if week else _dates(text) for text, week in zip(texts, weeks, strict=True)]
@@ -50,7 +57,7 @@ def parse_dates(sheet: Sheet, name: str, weekly: bool = False) -> ParsedDates:
     empty = np.array([text in NO_VALUE or not text.strip("0-./") for text in texts], np.bool_)
     known = np.array([bool(options) for options in readings], np.bool_)
     advice = "write a date such as 2026-12-21 or an ISO week such as 2026-W52, and one that exists"
-    sheet.flag(rows_where((numbered == NO_DAY) & ~known & (weekly | ~empty), codes), name, "not a date", advice)
+    sheet.flag(rows_where((numbered == NO_DAY) & ~known & (required | ~empty), codes), name, "not a date", advice)
     if order:
         mixed = f"the rest of the column is {order}: write all its dates the same way"
         sheet.flag(rows_where((numbered == NO_DAY) & known, codes), name, "not a date", mixed)

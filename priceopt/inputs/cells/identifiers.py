@@ -158,7 +158,11 @@ def sort_and_encode(names: pa.StringArray) -> tuple[pa.StringArray, Codes]:
 
 
 def unique_rows(
-    sheet: Sheet, usable: Flags, keys: Mapping[str, Codes], values: Mapping[str, Floats | pa.Array]
+    sheet: Sheet,
+    usable: Flags,
+    keys: Mapping[str, Codes],
+    values: Mapping[str, Floats | pa.Array],
+    warn_of_repeats: bool = True,
 ) -> Indices:
     """The usable rows in the order of their keys, one for each. Rows that repeat a key must agree in every value."""
     key = np.zeros(len(sheet), np.int64)
@@ -184,5 +188,11 @@ def unique_rows(
             return f"row {sheet.rows[first[index]]} has {other!r} for the same {same}: keep one of the two rows"
 
         sheet.flag(differs, name, "conflicting rows", conflict)
-    sheet.flag(agreeing, sheet.reading.layout.keys[-1], "repeated row", "it is there twice, and counts once", "warning")
+    sheet.flag(
+        agreeing & warn_of_repeats,
+        sheet.reading.layout.keys[-1],
+        "repeated row",
+        "it is there twice, and counts once",
+        "warning",
+    )
     return np.compress(leads, rows)

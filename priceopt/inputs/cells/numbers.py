@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from babel import Locale, UnknownLocaleError
 from babel.core import get_global
-from babel.numbers import get_currency_name, get_currency_symbol
+from babel.numbers import get_currency_name, get_currency_symbol, is_currency
 
 from priceopt.arrays import Flags, Floats
 from priceopt.inputs.cells.number_notation import (
@@ -21,44 +21,48 @@ from priceopt.inputs.cells.number_notation import (
 )
 from priceopt.inputs.column import NO_VALUE
 from priceopt.inputs.sheet import Sheet
+from priceopt.money import Currency
 
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$"
 _COUNTED = frozenset({"pc", "pcs", "piece", "pieces", "unit", "units", "ea", "each", "st", "stk", "stück"})
 _LARGEST = 1e15
 
 
-def parse_numbers(sheet: Sheet, name: str, kind: NumberKind = "plain", required: bool = False) -> Floats:
-    """A column's values: NaN where a cell is empty, or bad and reported."""
-    return _read(sheet, name, kind, required, percentages=False)[0]
+def parse_numbers(
+    sheet: Sheet, name: str, kind: NumberKind = "plain", required: bool = False, allow_text: bool = False
+) -> Floats:
+    """A column's values: NaN where a cell is empty, or bad and reported.
+
+    With `allow_text`, a cell such as "sold out" is NaN too, and left for the caller to report. A cell that puts the
+    whole column in doubt, by its decimal mark or its currency, is an error all the same.
+    """
+    return _read(sheet, name, kind, required, percentages=False, allow_text=allow_text)[0]
 
 
-def parse_numbers_or_shares(sheet: Sheet, name: str, kind: NumberKind = "plain") -> tuple[Floats, Flags]:
+def parse_numbers_or_shares(
+    sheet: Sheet, name: str, kind: NumberKind = "plain", allow_text: bool = False
+) -> tuple[Floats, Flags]:
     """Like `parse_numbers`, with "19%" as 0.19, and which rows have a percent sign."""
-    return _read(sheet, name, kind, required=False, percentages=True)
+    return _read(sheet, name, kind, required=False, percentages=True, allow_text=allow_text)
 
 
-def to_minor_units(sheet: Sheet, name: str, amounts: Floats) -> Floats:
-    """Whole minor units, still as floats so that NaN can stand for none."""
-    money = sheet.reading.settings.money
+def whole_minor_units(amounts: Floats, money: Currency) -> Floats:
+    """NaN where an amount has more decimals than the currency."""
     scaled = amounts * money.scale
     whole = np.rint(scaled)
     # The slack takes in a price that has been through float32.
-    broken = np.abs(scaled - whole) > np.minimum(0.01, 1e-7 * np.abs(scaled) + 1e-9)
-    message = (
-        f"a shelf price in {money.code} has at most {money.decimals} decimals: "
-        "round it, or set currency or currency_decimals"
-    )
-    sheet.flag(broken, name, "fractional price", message)
-    return np.where(broken, np.nan, whole)
+    return np.where(np.abs(scaled - whole) > np.minimum(0.01, 1e-7 * np.abs(scaled) + 1e-9), np.nan, whole)
 
 
-def _read(sheet: Sheet, name: str, kind: NumberKind, required: bool, percentages: bool) -> tuple[Floats, Flags]:
+def _read(
+    sheet: Sheet, name: str, kind: NumberKind, required: bool, *, percentages: bool, allow_text: bool
+) -> tuple[Floats, Flags]:
     percent = bad = np.zeros(len(sheet), np.bool_)
     if name not in sheet.columns:
         return np.full(len(sheet), np.nan), percent
     values = _plain_floats(sheet, name)
     if values is None:
-        values, percent, bad = _parse_column(sheet, name, kind, percentages)
+        values, percent, bad = _parse_column(sheet, name, kind, percentages, allow_text)
     if len(values) and not -_LARGEST < values.min() <= values.max() < _LARGEST:
         huge = np.abs(values) >= _LARGEST
         sheet.flag(huge, name, "not a number", "it is too large to be meant")
@@ -89,7 +93,9 @@ def _plain_floats(sheet: Sheet, name: str) -> Floats | None:
     return np.asarray(floats.to_numpy())
 
 
-def _parse_column(sheet: Sheet, name: str, kind: NumberKind, percentages: bool) -> tuple[Floats, Flags, Flags]:
+def _parse_column(
+    sheet: Sheet, name: str, kind: NumberKind, percentages: bool, allow_text: bool
+) -> tuple[Floats, Flags, Flags]:
     cells = sheet.columns[name].distinct
     texts: list[str] = cells.texts.to_pylist()
     parts = [split_number(text) for text in texts]
@@ -103,14 +109,15 @@ def _parse_column(sheet: Sheet, name: str, kind: NumberKind, percentages: bool) 
     for code, (text, part) in enumerate(zip(texts, parts, strict=True)):
         own = "." if cells.typed[code] else mark or "."
         if part is None:
-            if text.casefold() not in NO_VALUE:
+            if not allow_text and text.casefold() not in NO_VALUE:
                 problems[code] = "write a number such as 1.99"
         elif own not in part.marks:
             problems[code] = f"the rest of the column has a {DECIMAL_MARKS[own]}: write all its numbers the same way"
         elif percentages and part.label == "%":
             values[code], percent[code] = round(part.value(own) / 100, 14), True
         elif problem := _wrong_label(part.label, kind, sheet.reading.settings.currency):
-            problems[code] = problem
+            if not allow_text or _names_a_currency(part.label):
+                problems[code] = problem
         elif mark or cells.typed[code] or not part.is_ambiguous:
             values[code] = part.value(own)
 
@@ -151,6 +158,10 @@ def _wrong_label(label: str, kind: NumberKind, currency: str) -> str | None:
     if plain == currency.casefold() or plain in _signs(currency):
         return None
     return f"{label!r} is not a sign of {currency}: remove it, or set currency to what the prices are in"
+
+
+def _names_a_currency(label: str) -> bool:
+    return is_currency(label) or any(unicodedata.category(letter) == "Sc" for letter in label)
 
 
 @cache

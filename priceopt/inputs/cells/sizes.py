@@ -1,93 +1,162 @@
-"""Pack sizes such as `0,75 l`, `500g` or `6 x 330 ml`.
+"""The columns that say how much a product's price buys: size, unit, drained_size and sold_by.
 
-A size only feeds the unit price on a tag, so one that cannot be read is a warning and leaves the tag without it.
+A size that cannot be read is a warning: the tag shows it as written, without a unit price.
 """
 
 import re
-import unicodedata
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 import pyarrow as pa
 
-from priceopt.inputs.cells.number_notation import NumberParts, decimal_mark, split_number
+from priceopt.inputs.cells.number_notation import decimal_mark, split_number
+from priceopt.inputs.cells.size_notation import NUMBER, SizeReader, UnclearSize
+from priceopt.inputs.cells.unit_names import Size, UnitNames, normalise
 from priceopt.inputs.column import NO_VALUE
 from priceopt.inputs.sheet import Sheet
 
-_SPELLINGS = {
-    ("g", 1.0): "g gr grs gm gram grams gramm gramme grammes г",
-    ("g", 0.001): "mg",
-    ("kg", 1.0): "kg kgs kilo kilos kilogram kilograms kilogramm кг",
-    ("ml", 1.0): "ml millilitre millilitres milliliter milliliters мл",
-    ("ml", 10.0): "cl",
-    ("ml", 100.0): "dl",
-    ("l", 1.0): "l lt ltr litre litres liter liters litro litros л",
-    ("oz", 1.0): "oz ounce ounces",
-    ("lb", 1.0): "lb lbs pound pounds",
-    ("fl oz", 1.0): "floz fluidounce fluidounces",
-    ("piece", 1.0): "piece pieces pc pcs ea each ct count pk pack unit units st stk stück stuks szt шт rolls",
-    ("piece", 12.0): "dozen doz",
-    ("m", 1.0): "m metre metres meter meters",
-    ("m", 0.01): "cm",
+_SOLD_BY = {
+    "kg": Size(1, "kg"),
+    "100 g": Size(100, "g"),
+    "lb": Size(1, "lb"),
+    "oz": Size(1, "oz"),
+    "l": Size(1, "l"),
+    "100 ml": Size(100, "ml"),
+    "m": Size(1, "m"),
 }
-_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_SIZE = re.compile(
-    r"(?:(?P<packs>[0-9]{1,4}) ?[x×*] ?)?(?P<amount>[0-9.,][0-9.,' ]*(?:e[-+]?[0-9]+)?) ?(?P<unit>[^0-9×*]*?)"
-    r"(?: ?[x×*] ?(?P<times>[0-9]{1,4}))?"
-)
-
-
-def parse_sizes(sheet: Sheet) -> tuple[pa.DoubleArray, pa.StringArray]:
-    """The size of the whole pack and its unit, from the `size` and `unit` columns."""
-    cells, units = sheet.column("size").distinct, sheet.column("unit").distinct
-    written = [unicodedata.normalize("NFKC", text).casefold() for text in cells.texts.to_pylist()]
-    packs = [_Pack.parse(text) for text in written]
-    amounts = [pack.amount for pack, typed in zip(packs, cells.typed, strict=True) if pack and not typed]
-    mark = decimal_mark(sheet.reading, "size", amounts, "plain")
-    beside = [text.casefold() for text in units.texts.to_pylist()]
-
-    pairs = list(zip(cells.codes.tolist(), units.codes.tolist(), strict=True))
-    measured = {
-        (code, unit): pack.measure(beside[unit], "." if cells.typed[code] else mark)
-        for code, unit in set(pairs)
-        if (pack := packs[code])
-    }
-    found = [measured.get(pair) for pair in pairs]
-    given = cells.rows_where(np.array([text not in NO_VALUE for text in written], np.bool_))
-    unread = given & np.array([size is None for size in found], np.bool_)
-    message = "the tag will have no unit price: write it like 500 g, 0.75 l or 6 x 330 ml, or fill in the unit column"
-    sheet.flag(unread, "size", "unreadable size", message, "warning")
-    return (
-        pa.array([size and size[0] for size in found], pa.float64()),
-        pa.array([size and size[1] for size in found], pa.string()),
-    )
+_PER = r"(?:\b(?:per|by(?: the)?|pro|je|le|au|al|por|el|za|pr\.?) |/ ?)"
+_PRICED_PER = re.compile(rf"(?<![0-9]){_PER}((?:100 ?)?[^\W\d]+)")
+_BY_WEIGHT = re.compile("(by )?weight(ed)?|weighed|scale|loose|gewicht|poids|peso|waga|yes|y|true|1|x|ja")
+_BY_PIECE = frozenset({"no", "n", "false", "0", "nein", "item", "quantity", *NO_VALUE})
+_COLUMNS = ("size", "unit", "drained_size", "sold_by")
 
 
 @dataclass(frozen=True)
 class _Pack:
-    count: int
-    amount: NumberParts
-    unit: str
+    size: Size | None = None
+    drained: float | None = None
+    sold_by: str | None = None
+    text: str | None = None
+    problem: tuple[str, str, str] | None = None
+    """The column, the kind and the message of a warning."""
 
-    @classmethod
-    def parse(cls, text: str) -> Self | None:
-        match = _SIZE.fullmatch("1 each" if text == "each" else text) if len(text) < 100 else None
-        if match is None or (amount := split_number(match["amount"].strip())) is None:
-            return None
-        return cls(int(match["packs"] or 1) * int(match["times"] or 1), amount, match["unit"])
 
-    def measure(self, unit_column: str, column_mark: str | None) -> tuple[float, str] | None:
-        known = _UNITS.get(re.sub(r"[.\s_℮]", "", self.unit or unit_column))
-        if known is None:
-            return None
-        unit, factor = known
-        mark = column_mark or "."
-        if len(self.amount.marks) == 1:
-            mark = self.amount.marks
-        elif self.amount.is_ambiguous and (self.unit or column_mark is None):
-            # No grocer sells 1.5 ml or 1,500 litres, so the unit is better evidence than a column typed by hand.
-            own, other = ".," if "." in self.amount.digits else ",."
-            mark = other if unit in ("g", "ml", "piece") and factor == 1 else own
-        size = self.amount.value(mark) * self.count * factor
-        return (round(size, 9), unit) if 1e-9 <= size < 1e9 else None
+def parse_sizes(sheet: Sheet) -> dict[str, pa.Array]:
+    """The PRODUCTS columns size, unit, size_text, drained_size and sold_by."""
+    names = UnitNames.of(sheet.reading.settings)
+    columns = [sheet.column(name).distinct for name in _COLUMNS]
+    texts: list[list[str]] = [column.texts.to_pylist() for column in columns]
+    written = (text for text, typed in zip(texts[0], columns[0].typed, strict=True) if not typed)
+    numbers = [parts for text in written for number in re.findall(NUMBER, text) if (parts := split_number(number))]
+    mark = decimal_mark(sheet.reading, "size", numbers, "plain")
+
+    @cache
+    def read(*codes: int) -> _Pack:
+        size, unit, drained, sold_by = (cells[code] for cells, code in zip(texts, codes, strict=True))
+        reader = SizeReader(names, "." if columns[0].typed[codes[0]] else mark, normalise(unit))
+        return _with_sold_by(_with_drained(_pack(size, unit, reader), drained, reader), sold_by, reader)
+
+    packs = list(map(read, *(column.codes.tolist() for column in columns)))
+    if not any(texts[3]):
+        packs = _infer_weighed_goods(sheet, packs, names)
+    for column, kind in sorted({pack.problem[:2] for pack in packs if pack.problem}):
+        rows = np.array([pack.problem is not None and pack.problem[:2] == (column, kind) for pack in packs])
+        sheet.flag(rows, column, kind, partial(_message, packs), "warning")
+    return {
+        "size": pa.array([pack.size and round(pack.size.amount, 9) for pack in packs], pa.float64()),
+        "unit": pa.array([pack.size and pack.size.unit for pack in packs], pa.string()),
+        "size_text": pa.array([pack.text for pack in packs], pa.string()),
+        "drained_size": pa.array([pack.drained and round(pack.drained, 9) for pack in packs], pa.float64()),
+        "sold_by": pa.array([pack.sold_by for pack in packs], pa.string()),
+    }
+
+
+def _message(packs: list[_Pack], index: int) -> str:
+    problem = packs[index].problem
+    return problem[2] if problem else ""
+
+
+def _pack(size: str, unit: str, reader: SizeReader) -> _Pack:
+    text = normalise(size)
+    if text in NO_VALUE:
+        return _sold_by(_Pack(), reader.unit_column, reader.units, needs_per=True) or _Pack()
+    pack = _Pack(text=size if any(map(str.isalpha, size)) else f"{size} {unit}".strip())
+    if weighed := _sold_by(pack, text, reader.units, needs_per=True):
+        return weighed
+    try:
+        found, drained = reader.read(text)
+    except UnclearSize as error:
+        return replace(pack, problem=("size", "unreadable size", f"the tag will have no unit price: {error}"))
+    return replace(pack, size=found, drained=drained)
+
+
+def _with_drained(pack: _Pack, cell: str, reader: SizeReader) -> _Pack:
+    text = normalise(cell)
+    if text in NO_VALUE or not text.strip("0.,") or pack.problem:
+        return pack
+    try:
+        drained = replace(reader, unit_column=pack.size.unit if pack.size else reader.unit_column).read(text)[0]
+    except UnclearSize:
+        drained = None
+    if drained and drained.kind == "weight":
+        whole = pack.size if pack.size and pack.size.kind == "weight" else drained
+        if drained.amount_in(whole.unit) <= whole.amount:
+            return replace(pack, size=whole, drained=drained.amount_in(whole.unit))
+    message = "the tag will have no unit price: write a weight such as 240 g, and no larger than the size"
+    return replace(pack, size=None, drained=None, problem=("drained_size", "unreadable size", message))
+
+
+def _with_sold_by(pack: _Pack, cell: str, reader: SizeReader) -> _Pack:
+    text = normalise(cell)
+    if text in _BY_PIECE or reader.units.find(re.sub(f"^{_PER}", "", text)) == Size(1, "piece"):
+        return pack
+    if weighed := _sold_by(pack, reader.unit_column if _BY_WEIGHT.fullmatch(text) else text, reader.units):
+        return weighed
+    if pack.sold_by:
+        return pack
+    message = f"the tag will not say what the price is for: write one of {', '.join(_SOLD_BY)}, or leave it empty"
+    return replace(pack, size=None, drained=None, problem=("sold_by", "unknown unit", message))
+
+
+def _sold_by(pack: _Pack, text: str, names: UnitNames, needs_per: bool = False) -> _Pack | None:
+    """The pack as sold by the measure in a text such as `kg`, `per lb` or `/100g`, if it is one."""
+    match = re.fullmatch(rf"({_PER})?(100|1)? ?([^0-9]+)", text)
+    unit = names.find(match[3]) if match and (match[1] or not needs_per) else None
+    size = unit.times(int(match[2] or 1)) if match and unit else None
+    name = next((name for name, measure in _SOLD_BY.items() if measure == size), None)
+    return _Pack(size, None, name, pack.text) if name else None
+
+
+def _infer_weighed_goods(sheet: Sheet, packs: list[_Pack], names: UnitNames) -> list[_Pack]:
+    """For a list without sold_by: products whose unit is kg or lb, with no size or a name that says "per lb"."""
+    units = sheet.column("unit").distinct
+    by_unit = [_sold_by(_Pack(), normalise(text), names) for text in units.texts.to_pylist()]
+    weighing = np.array([pack is not None and pack.sold_by in ("kg", "lb", "100 g") for pack in by_unit], np.bool_)
+    if not weighing.any():
+        return packs
+    descriptions = sheet.column("description").distinct
+    described: list[str] = descriptions.texts.to_pylist()
+    named, sizeless, other_unit = np.zeros((3, len(packs)), np.bool_)
+    for row in np.flatnonzero(units.rows_where(weighing)).tolist():
+        pack, weighed = packs[row], by_unit[units.codes[row]]
+        if weighed and weighed.size and not pack.sold_by:
+            per = _PRICED_PER.findall(described[descriptions.codes[row]].casefold())
+            named[row] = any(_sold_by(_Pack(), text, names) == weighed for text in per)
+            sizeless[row] = pack.text is None
+            other_unit[row] = pack.size is not None and pack.size.unit != weighed.size.unit and not named[row]
+
+    # Beside sizes such as 500 g, the kg of a unit column may only be the measure of the unit price.
+    inferred = named | (sizeless & (other_unit.sum() <= sizeless.sum()))
+    message = "taken as sold by weight, with its price for this unit: add a sold_by column to say so, or to say each"
+    sheet.flag(inferred, "unit", "sold by weight", message, "warning")
+    if (unsure := (other_unit | sizeless) & ~inferred).any():
+        message = (
+            f"{unsure.sum():,} products have a weight as their unit and another size or none, and are taken as sold by "
+            "the pack. If any price is by weight, say so in a sold_by column"
+        )
+        sheet.flag_first(unsure, "unit", "sold by the pack", message, "warning")
+    return [
+        replace(by_unit[code] or pack, text=pack.text) if chosen else pack
+        for pack, code, chosen in zip(packs, units.codes.tolist(), inferred.tolist(), strict=True)
+    ]

@@ -17,7 +17,7 @@ def parse_text(sheet: Sheet, name: str) -> pa.StringArray:
     """Null where a cell is empty, or holds what a database or a failed look-up leaves."""
     cells = sheet.column(name).distinct
     # "None" may be a brand, but products whose family is "n/a" must not come to share one price.
-    if name in ("family", "gtin"):
+    if name in ("family", "gtin", "plu", "size_group", "tier_group", "tier"):
         empty = pc.is_in(pc.utf8_lower(cells.texts), pa.array(sorted(NO_VALUE)))
     else:
         empty = pc.is_in(cells.texts, pa.array(["", "NULL", "\\N", "#N/A"]))

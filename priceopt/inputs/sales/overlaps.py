@@ -9,9 +9,8 @@ import numpy as np
 
 from priceopt.arrays import Codes, Flags, Floats, Indices, Integers
 from priceopt.errors import Finding
-from priceopt.inputs.cells.dates import EPOCH
+from priceopt.inputs.cells.dates import EPOCH, monday
 from priceopt.inputs.finding_log import quoted_list
-from priceopt.inputs.sales.validation import monday
 from priceopt.weeks import Week
 
 NO_STORE = 0
@@ -27,6 +26,8 @@ class SalesRows:
     price: Floats
     units: Floats
     promo: Floats
+    regular_price: Floats
+    """NaN where none is given."""
 
     def __getitem__(self, chosen: Flags | Indices) -> Self:
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -68,7 +69,7 @@ def resolve_overlaps(rows: SalesRows, sources: SourceFiles) -> tuple[SalesRows, 
         period = key * 8 + weekday
         order = np.lexsort((rows.file, period))
         if not _run_starts(period[order], rows.file[order]).all():
-            order = np.lexsort((rows.promo, rows.units, rows.price, rows.file, period))
+            order = np.lexsort((rows.regular_price, rows.promo, rows.units, rows.price, rows.file, period))
         rows, period = rows[order], period[order]
         kept = ~_exact_copies(rows, period, sources, findings)
         rows, period = rows[kept], period[kept]
@@ -156,7 +157,7 @@ def _latest_statements(rows: SalesRows, period: Integers, sources: SourceFiles, 
 
 
 def _sum_by_week(rows: SalesRows, key: Integers) -> SalesRows:
-    """Units are summed. Price and promotion are averaged over the units sold, or over the rows if none were."""
+    """Units are summed. Prices and promotion are averaged over the units sold, or over the rows if none were."""
     starts = _run_starts(key)
     group, first = np.cumsum(starts) - 1, rows[starts]
     sold = np.maximum(rows.units, 0)
@@ -168,4 +169,9 @@ def _sum_by_week(rows: SalesRows, key: Integers) -> SalesRows:
 
     units = np.bincount(group, rows.units).astype(np.float64)
     promo = np.clip(mean(rows.promo, first.promo), 0, 1)
-    return SalesRows(first.file, first.day, first.store, first.sku, mean(rows.price, first.price), units, promo)
+    regular = np.fmax.reduceat(rows.regular_price, np.flatnonzero(starts))
+    if not np.isnan(regular).all():
+        regular = mean(np.where(np.isnan(rows.regular_price), regular[group], rows.regular_price), regular)
+    return SalesRows(
+        first.file, first.day, first.store, first.sku, mean(rows.price, first.price), units, promo, regular
+    )

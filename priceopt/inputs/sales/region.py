@@ -8,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.arrays import Codes
+from priceopt.arrays import Codes, Floats
 from priceopt.errors import Finding
+from priceopt.inputs.cells.dates import monday
 from priceopt.inputs.cells.identifiers import BLANK, commonest_spellings, sort_and_encode
 from priceopt.inputs.column import compact_codes
 from priceopt.inputs.sales.overlaps import SalesRows, SourceFiles, resolve_overlaps
 from priceopt.inputs.sales.stored_copy import RowGroup, read_row_group
-from priceopt.inputs.sales.validation import CodedRows, monday
+from priceopt.inputs.sales.validation import CodedRows
 from priceopt.inputs.schemas import SALES
 from priceopt.storage import Root
 
@@ -45,6 +46,7 @@ class RegionSales:
         sources = SourceFiles(self.region, [file.path for file in self.files], np.array([f.weekly for f in self.files]))
         rows, findings = resolve_overlaps(rows, sources)
         week = pa.array(monday(rows.day)).view(pa.date32())
+        unknown = np.isnan(rows.regular_price)
         columns = [
             week,
             _dictionary_array(rows.store, stores),
@@ -52,6 +54,7 @@ class RegionSales:
             rows.price,
             rows.units,
             rows.promo,
+            pa.nulls(len(week), pa.float64()) if unknown.all() else pa.array(rows.regular_price, mask=unknown),
         ]
         return pa.Table.from_arrays(columns, schema=SALES), tuple(findings)
 
@@ -62,11 +65,19 @@ class RegionSales:
         skus, sku_codes = _unify_dictionaries(spelt, [part.table["sku"] for part in parts])
         stores, store_codes = _stores(parts)
 
-        table = pa.concat_tables(part.table for part in parts)
+        table = pa.concat_tables((part.table for part in parts), promote_options="default")
         files = np.repeat(np.array(numbers, np.int32), [len(part.table) for part in parts])
         values = [table[name].to_numpy() for name in ("price", "units", "promo")]
+        values.append(_optional(table, "regular_price", np.nan))
         rows = SalesRows(files, table["day"].cast(pa.int32()).to_numpy(), store_codes, sku_codes, *values)
         return (rows[sku_codes >= 0] if sku_codes.min() < 0 else rows), stores, skus
+
+
+def _optional(table: pa.Table, name: str, default: float) -> Floats:
+    """A column that only some files have. Where none has it, it takes no memory."""
+    if name not in table.column_names:
+        return np.broadcast_to(default, len(table))
+    return np.asarray(table[name].fill_null(default).to_numpy())
 
 
 def _stores(parts: list[CodedRows]) -> tuple[pa.StringArray, Codes]:

@@ -17,13 +17,14 @@ from pydantic import BaseModel, ValidationError
 
 from priceopt.errors import Finding, InputError, StorageError
 from priceopt.inputs import layouts
+from priceopt.inputs.cells.dates import monday
 from priceopt.inputs.discovery import partition_columns
-from priceopt.inputs.sales.validation import ROWS, CodedRows, FileTotals, monday, validated_batches
+from priceopt.inputs.sales.validation import CodedRows, FileTotals, validated_batches
 from priceopt.inputs.sheet import FileReading
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum
 
-FORMAT = 1
+FORMAT = 2
 """Raise it whenever the same file would be read differently. It is in the path, so releases never share a copy."""
 
 
@@ -57,7 +58,7 @@ class CopyIndex(BaseModel):
 
 def copy_key(path: str, file_checksum: str, settings: Settings) -> str:
     """A digest of all that decides how a file is read. The product list is left out, since it changes weekly."""
-    reading = settings.reading.model_dump(exclude={"max_missing_costs"})
+    reading = settings.reading.model_dump(include={"decimal", "date_order", "encoding"})
     parts = [FORMAT, file_checksum, partition_columns(path), settings.currency, settings.money.decimals, reading]
     return checksum(json.dumps([*parts, settings.columns], sort_keys=True).encode())
 
@@ -151,7 +152,8 @@ def _pack(regions: Mapping[str, CodedRows]) -> bytes:
     """The names are stored once for all regions: Parquet's own dictionaries would double the time to write."""
     sink = pa.BufferOutputStream()
     options = {"use_dictionary": False, "write_statistics": False, "store_schema": False}
-    with pq.ParquetWriter(sink, ROWS, compression="lz4", write_page_checksum=True, **options) as writer:
+    schema = next(iter(regions.values())).table.schema
+    with pq.ParquetWriter(sink, schema, compression="lz4", write_page_checksum=True, **options) as writer:
         for rows in regions.values():
             writer.write_table(rows.table, row_group_size=len(rows.table))
         names = {"stores": _to_lines(rows.stores), "skus": _to_lines(rows.skus)}

@@ -3,13 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.arrays import Codes, Flags, Floats
+from priceopt.arrays import Flags, Floats
 from priceopt.errors import Finding
 from priceopt.inputs.cells.dates import NO_DAY, parse_dates
 from priceopt.inputs.cells.identifiers import parse_identifiers, sort_and_encode
@@ -20,8 +19,6 @@ from priceopt.inputs.formats.reader import read_sheets
 from priceopt.inputs.sheet import FileReading, Sheet
 
 BATCH_ROWS = 1_500_000
-
-_Days = TypeVar("_Days", int, Codes)
 
 ROWS = pa.schema(
     [
@@ -40,7 +37,7 @@ class CodedRows:
     """Some of one region's rows from one file."""
 
     table: pa.Table
-    """Has the ROWS schema, whose stores and SKUs are positions in the two lists."""
+    """Has the ROWS schema, whose stores and SKUs are positions in the two lists. May also have regular_price."""
     stores: pa.StringArray
     skus: pa.StringArray
 
@@ -58,11 +55,6 @@ class FileTotals:
     first_left_out: dict[str, int] = field(default_factory=dict)
 
 
-def monday(day: _Days) -> _Days:
-    """Of days since 1970, which began on a Thursday."""
-    return day - (day + 3) % 7
-
-
 def validated_batches(reading: FileReading, data: bytes, tally: FileTotals) -> Iterator[dict[str, CodedRows]]:
     """For each batch, the rows of each region as it is spelt in the file."""
     for sheet in read_sheets(reading, data, BATCH_ROWS):
@@ -77,7 +69,7 @@ def validated_batches(reading: FileReading, data: bytes, tally: FileTotals) -> I
 def _validate(sheet: Sheet, tally: FileTotals) -> dict[str, CodedRows]:
     regions, skus = parse_identifiers(sheet, "region"), parse_identifiers(sheet, "sku")
     stores = parse_identifiers(sheet, "store", required=False)
-    dated = parse_dates(sheet, "week", weekly=True)
+    dated = parse_dates(sheet, "week", required=True, weekly=True)
     price, units, promo = (
         parse_numbers(sheet, "price", "money"),
         parse_numbers(sheet, "units", "quantity"),
@@ -100,7 +92,11 @@ def _validate(sheet: Sheet, tally: FileTotals) -> dict[str, CodedRows]:
     tally.numeric_regions.update(regions.texts.filter(regions.typed).to_pylist())
 
     columns = [pa.array(dated.days).view(pa.date32()), stores.codes, skus.codes, price, units, promo]
-    tables = _by_region(pa.Table.from_arrays(columns, schema=ROWS), regions, usable)
+    table = pa.Table.from_arrays(columns, schema=ROWS)
+    if "regular_price" in sheet.columns:
+        regular = parse_numbers(sheet, "regular_price", "money", allow_text=True)
+        table = table.append_column("regular_price", [np.where(regular > 0, regular, np.nan)])
+    tables = _by_region(table, regions, usable)
     return {region: CodedRows(table, stores.texts, skus.texts) for region, table in tables.items()}
 
 

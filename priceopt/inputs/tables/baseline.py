@@ -1,10 +1,12 @@
 """This week's shelf prices: `inputs/WEEK/baseline.*`."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from priceopt.arrays import Codes, Floats
 from priceopt.inputs import layouts
@@ -18,7 +20,7 @@ from priceopt.inputs.cells.identifiers import (
     sort_and_encode,
     unique_rows,
 )
-from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares, to_minor_units
+from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares
 from priceopt.inputs.cells.text import parse_yes_no
 from priceopt.inputs.discovery import find_required
 from priceopt.inputs.finding_log import FindingLog
@@ -26,6 +28,7 @@ from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.schemas import SHELF
 from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.tables.products import require_rows
+from priceopt.inputs.tables.shelf_prices import parse_shelf_prices
 from priceopt.settings import Settings
 from priceopt.weeks import Week
 
@@ -40,6 +43,8 @@ class Baseline:
     sku_codes: Codes
     columns: dict[str, pa.Array]
     """Named and typed as in SHELF."""
+    unpriced: Mapping[str, list[str]]
+    """For each region, the SKUs whose rows have no price and are left out."""
 
 
 def parse_baseline(log: FindingLog, week: Week, settings: Settings, skus: KnownNames | None) -> Baseline:
@@ -51,14 +56,23 @@ def parse_baseline(log: FindingLog, week: Week, settings: Settings, skus: KnownN
         skus = skus or KnownNames(sort_and_encode(sheet.columns["sku"].distinct.texts)[0], "the baseline")
         sku_codes = look_up(sheet, "sku", skus)
         sheet.flag(sku_codes == UNKNOWN, "sku", "unknown SKU", "it is not in the product list: add it there")
-        values = _prices(sheet) | _min_change(sheet)
+        prices = parse_shelf_prices(sheet, region_codes)
+        values = {"price": prices.price} | _limits(sheet) | _min_change(sheet)
         changed = parse_dates(sheet, "last_changed").days
         values["last_changed"] = np.where(changed == NO_DAY, np.nan, changed)
         values["locked"] = parse_yes_no(sheet, "locked").astype(np.float64)
         keys = {"region": region_codes, "sku": sku_codes}
-        rows = unique_rows(sheet, (region_codes >= 0) & (sku_codes >= 0), keys, values)
+        known = (region_codes >= 0) & (sku_codes >= 0)
+        rows = unique_rows(sheet, known & (prices.price > 0), keys, values)
     columns = {name: shelf_column(name, column[rows]) for name, column in values.items()}
-    return Baseline(regions, skus, region_codes[rows], sku_codes[rows], columns)
+    for name, text in (("hold_rule", "multi_buy"), ("hold_reason", "its price is a multi-buy")):
+        columns[name] = pc.if_else(prices.multi_buy[rows], text, None)
+    key = region_codes.astype(np.int64) * len(skus.names) + sku_codes
+    unpriced = np.setdiff1d(key[known & np.isnan(prices.price)], key[rows]) if len(rows) < len(sheet) else key[:0]
+    lacking: dict[str, list[str]] = defaultdict(list)
+    for region, sku in zip(*np.divmod(unpriced, max(1, len(skus.names))), strict=True):
+        lacking[regions.names[region].as_py()].append(skus.names[sku].as_py())
+    return Baseline(regions, skus, region_codes[rows], sku_codes[rows], columns, dict(lacking))
 
 
 def shelf_column(name: str, values: Floats) -> pa.Array:
@@ -83,14 +97,12 @@ def _regions(sheet: Sheet) -> tuple[KnownNames, Codes]:
     return KnownNames(names, "the baseline"), positions[cells.codes]
 
 
-def _prices(sheet: Sheet) -> dict[str, Floats]:
-    price = to_minor_units(sheet, "price", parse_numbers(sheet, "price", "shelf price", required=True))
-    sheet.flag(price <= 0, "price", "non-positive price", "a shelf price must be above zero: correct or remove the row")
+def _limits(sheet: Sheet) -> dict[str, Floats]:
     floor, ceiling = (_scaled(sheet, parse_numbers(sheet, name, "shelf price")) for name in ("min_price", "max_price"))
     sheet.flag(floor < 0, "min_price", "non-positive price", "it cannot be negative: leave it empty for no floor")
     sheet.flag(ceiling <= 0, "max_price", "non-positive price", "it must be above zero: leave it empty for no ceiling")
     # A limit between two minor units allows the same prices as the whole one inside it.
-    return {"price": price, "min_price": np.ceil(floor), "max_price": np.floor(ceiling)}
+    return {"min_price": np.ceil(floor), "max_price": np.floor(ceiling)}
 
 
 def _min_change(sheet: Sheet) -> dict[str, Floats]:

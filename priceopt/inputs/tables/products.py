@@ -5,24 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from priceopt.arrays import Floats
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import KnownNames, parse_identifiers, sort_and_encode, unique_rows
-from priceopt.inputs.cells.numbers import parse_numbers_or_shares
+from priceopt.inputs.cells.numbers import parse_numbers, whole_minor_units
 from priceopt.inputs.cells.sizes import parse_sizes
-from priceopt.inputs.cells.text import parse_text
+from priceopt.inputs.cells.text import parse_text, parse_yes_no, yes_no_values
 from priceopt.inputs.discovery import find_required
 from priceopt.inputs.finding_log import FindingLog
 from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.schemas import PRODUCTS
 from priceopt.inputs.sheet import Sheet
+from priceopt.inputs.tables.product_codes import parse_product_codes
+from priceopt.inputs.tables.vat import parse_vat_rates
 from priceopt.settings import Settings
 from priceopt.storage import Root
 
-# No country has a higher rate, and no tax code numbered from 1 goes as high as the lowest usual top rate.
-_HIGHEST_VAT = 0.5
-_LOWEST_TOP_PERCENTAGE = 5
+_TEXTS = ("description", "category", "brand", "family", "size_group", "tier_group", "tier")
 
 
 @dataclass(frozen=True)
@@ -53,10 +52,15 @@ def parse_products(log: FindingLog, settings: Settings) -> Products:
         skus = parse_identifiers(sheet, "sku")
         names, positions = sort_and_encode(skus.texts)
         codes = positions[skus.codes]
-        size, unit = parse_sizes(sheet)
-        columns = {name: parse_text(sheet, name) for name in ("description", "category", "brand", "gtin", "family")}
-        columns |= {"size": size, "unit": unit, "vat_rate": pa.array(_vat_rates(sheet))}
-        rows = unique_rows(sheet, codes >= 0, {"sku": codes}, columns)
+        columns = {name: parse_text(sheet, name) for name in _TEXTS} | parse_sizes(sheet)
+        columns |= parse_product_codes(sheet, codes, columns["sold_by"])
+        key_items = parse_yes_no(sheet, "key_item")
+        columns["key_item"] = pa.array(key_items) if "key_item" in sheet.columns else pa.nulls(len(sheet), pa.bool_())
+        columns |= {"vat_rate": pa.array(parse_vat_rates(sheet)), "deposit": _deposits(sheet)}
+        several_codes = any(finding.kind == "several codes" for finding in sheet.reading.findings)
+        # Rows that agree in the size may still spell it differently.
+        compared = {name: column for name, column in columns.items() if name != "size_text"}
+        rows = unique_rows(sheet, codes >= 0, {"sku": codes}, compared, warn_of_repeats=not several_codes)
     table = pa.table({"sku": names} | {name: column.take(rows) for name, column in columns.items()}, PRODUCTS)
     return Products(table, tuple(sheet.reading.findings), log.checksums[file.path])
 
@@ -66,15 +70,12 @@ def require_rows(sheet: Sheet) -> None:
         raise InputError(Finding("empty table", "it has a header and no rows: fill it in", file=sheet.reading.path))
 
 
-def _vat_rates(sheet: Sheet) -> Floats:
-    rates, percent = parse_numbers_or_shares(sheet, "vat_rate")
-    bare = ~percent & (rates > 0)
-    if bare.any() and rates[bare].min() >= 1 and rates[bare].max() >= _LOWEST_TOP_PERCENTAGE:
-        rates = np.where(bare, rates / 100, rates)
-        sheet.reading.formats["vat_rate"] = "percentages"
-    sheet.flag((rates < 0) | (rates > _HIGHEST_VAT), "vat_rate", "bad VAT rate", "write a rate such as 0.19 or 19%")
-    if (rates > 0).any():
-        cells = sheet.columns["vat_rate"].distinct
-        empty = cells.rows_where(~cells.matching("[0-9]")) & np.isnan(rates)
-        sheet.flag(empty, "vat_rate", "no VAT rate", "taken as 0, though other products have a rate", "warning")
-    return np.where(np.isnan(rates), 0, rates).round(9)
+def _deposits(sheet: Sheet) -> pa.Int64Array:
+    amounts = parse_numbers(sheet, "deposit", "shelf price", allow_text=True)
+    message = "taken as no deposit: write the amount for the whole pack, such as 0.25"
+    deposits = whole_minor_units(amounts, sheet.reading.settings.money)
+    sheet.flag(
+        np.isnan(deposits) & (yes_no_values(sheet, "deposit") != 0), "deposit", "not a number", message, "warning"
+    )
+    sheet.flag(amounts < 0, "deposit", "negative value", "a deposit cannot be negative: correct it or leave it empty")
+    return pa.array(deposits, mask=~(deposits > 0)).cast(pa.int64(), safe=False)

@@ -9,7 +9,7 @@ from priceopt.inputs.discovery import find_optional
 from priceopt.inputs.finding_log import FindingLog, quoted_list
 from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.tables.baseline import Baseline
-from priceopt.inputs.tables.costs import region_codes_of
+from priceopt.inputs.tables.joins import region_codes_of
 from priceopt.settings import Settings
 
 

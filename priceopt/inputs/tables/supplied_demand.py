@@ -1,10 +1,11 @@
 """A retailer's own demand model: `inputs/demand/REGION/`."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from priceopt.arrays import Codes
 from priceopt.errors import Finding, InputError
@@ -46,12 +47,36 @@ def read_supplied(root: Root, inputs: RegionInputs) -> SuppliedSlopes | Supplied
     """Every SKU in the model is on the region's shelf. A product on the shelf may be missing from the model."""
     log = FindingLog(root)
     with log.collecting_errors():
-        model = parse_supplied(log, inputs.region, inputs.shelf["sku"].combine_chunks(), inputs.settings)
+        skus = inputs.shelf["sku"].combine_chunks()
+        model = parse_supplied(log, inputs.region, skus, inputs.unpriced, inputs.settings)
     findings = log.warnings_or_raise()
     return replace(model, findings=findings)
 
 
 def parse_supplied(
+    log: FindingLog, region: str, skus: pa.StringArray, unpriced: Sequence[str], settings: Settings
+) -> SuppliedSlopes | SuppliedElasticities:
+    """`unpriced` products are in the baseline without a price. The model may name them, and comes without them."""
+    absent = pa.array(unpriced, pa.string())
+    model = _parse_model(log, region, pa.concat_arrays([skus, absent]), settings)
+    if isinstance(model, SuppliedElasticities):
+        return SuppliedElasticities(
+            _without(model.own, "sku", absent), _without(_without(model.cross, "sku", absent), "price_sku", absent)
+        )
+    # Units cannot be worked out from a slope on a price that is not known.
+    leaning = model.slopes["sku"].filter(pc.is_in(model.slopes["price_sku"], absent))
+    dropped = pa.concat_arrays([absent, *leaning.chunks])
+    if held := sorted(set(leaning.to_pylist()) - set(unpriced)):
+        message = f"region {region!r} holds {quoted_list(held)}, whose slopes need a price that the baseline lacks"
+        log.findings.append(Finding("product without demand", message, "warning", DEMAND_FOLDER))
+    return SuppliedSlopes(_without(model.intercepts, "sku", dropped), _without(model.slopes, "sku", dropped))
+
+
+def _without(table: pa.Table, column: str, skus: pa.StringArray) -> pa.Table:
+    return table.filter(pc.invert(pc.is_in(table[column], skus))) if len(skus) else table
+
+
+def _parse_model(
     log: FindingLog, region: str, skus: pa.StringArray, settings: Settings
 ) -> SuppliedSlopes | SuppliedElasticities:
     folders = demand_folders(log.root)

@@ -1,0 +1,44 @@
+"""The units that pack sizes are given in, and how much a shelf price buys."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+
+@dataclass(frozen=True)
+class Unit:
+    kind: str
+    in_base_units: Fraction
+    """In grams, millilitres, pieces, metres or square metres."""
+
+
+UNITS = {
+    "g": Unit("weight", Fraction(1)),
+    "100 g": Unit("weight", Fraction(100)),
+    "kg": Unit("weight", Fraction(1000)),
+    "oz": Unit("weight", Fraction("28.349523125")),
+    "lb": Unit("weight", Fraction("453.59237")),
+    "ml": Unit("volume", Fraction(1)),
+    "100 ml": Unit("volume", Fraction(100)),
+    "l": Unit("volume", Fraction(1000)),
+    "fl oz": Unit("volume", Fraction("29.5735295625")),  # The US fluid ounce.
+    "piece": Unit("count", Fraction(1)),
+    "m": Unit("length", Fraction(1)),
+    "ft": Unit("length", Fraction("0.3048")),
+    "sq m": Unit("area", Fraction(1)),
+    "sq ft": Unit("area", Fraction("0.09290304")),
+}
+"""Every value of a product's `unit` and `sold_by`. Only `sold_by` can be "100 g" or "100 ml"."""
+
+
+def pack_amount(
+    size: float | None, unit: str | None, drained_size: float | None = None, sold_by: str | None = None
+) -> tuple[str, Fraction] | None:
+    """The kind and the amount in base units that the shelf price buys, or None where that is not known."""
+    if sold_by in UNITS:
+        return UNITS[sold_by].kind, UNITS[sold_by].in_base_units
+    amount = next((given for given in (drained_size, size) if given is not None and 0 < given < math.inf), None)
+    if amount is None or unit not in UNITS:
+        return None
+    # Twelve digits undo the noise of floats: 6 x 0.33 l arrives as 1.9800000000000002.
+    return UNITS[unit].kind, Fraction(f"{amount:.12g}") * UNITS[unit].in_base_units
