@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from priceopt.errors import PriceoptError
+from priceopt.errors import Finding, PriceoptError
 from priceopt.inputs import read_settings
 from priceopt.parallel import ParallelMap, serial_map
-from priceopt.planning import Assignment, SanityViolation
+from priceopt.planning import Assignment
 from priceopt.publishing import (
     Publication,
     deliver,
@@ -18,12 +18,17 @@ from priceopt.publishing import (
     roll_back,
     store_run,
 )
-from priceopt.results import Plan
+from priceopt.results import Plan, doubts_among
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
 from .webhook import notify
+from .wording import violation_lines
+
+
+class SanityError(PriceoptError):
+    """A plan was stored but not published, because its inputs look wrong."""
 
 
 @dataclass(frozen=True)
@@ -36,34 +41,35 @@ class Outcome:
 def release(
     assignment: Assignment,
     plan: Plan,
-    sanity_violations: Sequence[SanityViolation],
-    dry_run: bool,
+    dry_run: bool = False,
     parallel_map: ParallelMap = serial_map,
+    attended: bool = False,
 ) -> Outcome:
     root, live, week, feeds = assignment.run_inputs.root, assignment.run_inputs.live, plan.week, plan.settings.feeds
     if not dry_run and live and is_live(root, live, assignment.context, plan.prices):
-        return _delivered(root, Publication(live, is_new=False), feeds, live.regions[min(plan.prices)].run)
+        return _delivered(root, Publication(live, is_new=False), feeds, live.regions[min(plan.prices)].run, plan.doubts)
     run = store_run(root, plan, assignment.context)
     report = f"Report: {root.url(report_path(week, run.run))}"
     approval = f"To publish it: priceopt approve {root.location} --week {week} --run {run.run}"
     if dry_run:
         return Outcome("DryRun", f"Stored run {run.run} and published nothing.\n{report}\n{approval}")
-    if sanity_violations:
-        reasons = "".join(f"\n  {violation}" for violation in sanity_violations)
-        raise PriceoptError(
-            f"run {run.run} exceeded a sanity limit and was not published:{reasons}\n{report}\n{approval}"
-        )
-    if plan.settings.approval.required:
-        message = f"Run {run.run} of {week} waits for approval.\n{report}\n{approval}"
-        notify("awaiting_approval", root, str(week), message, run=run.run)
+    stopping = plan.stopping(attended)
+    details = "\n".join([*violation_lines(stopping), report, approval])
+    if any(violation.fails for violation in stopping):
+        message = f"run {run.run} was not published, because its inputs look wrong:\n{details}"
+        notify("failed", root, str(week), f"priceopt failed: {message}", plan.doubts, run=run.run)
+        raise SanityError(message)
+    if stopping or plan.settings.approval.required:
+        message = f"Run {run.run} of {week} waits for approval{':' if stopping else '.'}\n{details}"
+        notify("awaiting_approval", root, str(week), message, plan.doubts, run=run.run)
         return Outcome("AwaitingApproval", message)
-    return _delivered(root, publish(root, run, feeds, parallel_map), feeds, run.run)
+    return _delivered(root, publish(root, run, feeds, parallel_map), feeds, run.run, plan.doubts)
 
 
 def approve_run(root: Root, week: Week, run: str) -> Outcome:
     """Publish a stored plan as it is, whatever has happened to the inputs since."""
-    feeds = read_settings(root).feeds
-    return _delivered(root, publish(root, read_manifest(root, week, run), feeds), feeds, run)
+    feeds, manifest = read_settings(root).feeds, read_manifest(root, week, run)
+    return _delivered(root, publish(root, manifest, feeds), feeds, run, doubts_among(manifest.warnings))
 
 
 def restore(root: Root, week: Week, to: int, regions: Sequence[str]) -> Outcome:
@@ -71,7 +77,9 @@ def restore(root: Root, week: Week, to: int, regions: Sequence[str]) -> Outcome:
     return _delivered(root, roll_back(root, week, to, feeds, regions), feeds, None)
 
 
-def _delivered(root: Root, publication: Publication, feeds: FeedSettings, run: str | None) -> Outcome:
+def _delivered(
+    root: Root, publication: Publication, feeds: FeedSettings, run: str | None, doubts: Sequence[Finding] = ()
+) -> Outcome:
     revision = publication.revision
     files = deliver(root, Week.parse(revision.week), feeds)
     name = f"revision {revision.number} of {revision.week}"
@@ -85,5 +93,5 @@ def _delivered(root: Root, publication: Publication, feeds: FeedSettings, run: s
         lines.append(f"Report: {root.url(report_path(revision.week, run))}")
     lines.append(f"Feeds: {root.url(f'feeds/{revision.week}')}")
     if publication.is_new or files:
-        notify("published", root, revision.week, "\n".join(lines), revision=revision.number, tags=revision.tags)
+        notify("published", root, revision.week, "\n".join(lines), doubts, revision=revision.number, tags=revision.tags)
     return Outcome("Published" if publication.is_new or files else "Unchanged", "\n".join(lines))

@@ -2,7 +2,7 @@
 
 import base64
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import wraps
 from typing import Any, NoReturn, ParamSpec
 
@@ -12,15 +12,14 @@ from prefect.client.schemas.objects import FlowRun, State
 from prefect.exceptions import Abort
 from prefect.states import Completed, Failed
 
-from priceopt.errors import PriceoptError, describe
-from priceopt.planning import SanityViolation
+from priceopt.errors import PriceoptError
 from priceopt.report import budget_curve_svg, summary_markdown
 from priceopt.results import Plan
 
 from . import environment
-from .release import Outcome
+from .release import Outcome, SanityError
 from .webhook import notify_failure
-from .wording import plan_lines
+from .wording import plan_lines, warnings_text
 
 _Parameters = ParamSpec("_Parameters")
 
@@ -37,11 +36,9 @@ def show_plan(plan: Plan) -> None:
     )
 
 
-def show_warnings(plan: Plan, sanity_violations: Sequence[SanityViolation]) -> None:
-    if plan.all_findings:
-        get_run_logger().warning("%s", describe(plan.all_findings))
-    for violation in sanity_violations:
-        get_run_logger().warning("warning: %s", violation)
+def show_warnings(plan: Plan) -> None:
+    if warnings := warnings_text(plan):
+        get_run_logger().warning("%s", warnings)
 
 
 def concluded(outcome: Outcome) -> State[Any]:
@@ -66,7 +63,8 @@ def failing_plainly(body: Callable[_Parameters, State[Any]]) -> Callable[_Parame
             return body(*args, **kwargs)
         except PriceoptError as error:
             get_run_logger().error("%s", error, extra={"is_result": True})
-            _tell(runtime.flow_run.parameters, str(error))
+            if not isinstance(error, SanityError):  # The webhook has heard of that, with the plan's doubts.
+                _tell(runtime.flow_run.parameters, str(error))
             if runtime.deployment.id:
                 leave_as(Failed(message=str(error)))
             return Failed(message=str(error), data=error)

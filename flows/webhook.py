@@ -3,10 +3,12 @@
 import logging
 import os
 import time
+from collections.abc import Sequence
 from typing import Literal
 
 import httpx
 
+from priceopt.errors import Finding
 from priceopt.storage import Root
 
 from . import environment
@@ -14,16 +16,19 @@ from . import environment
 Event = Literal["failed", "awaiting_approval", "published"]
 
 _TRIES = 3
+_MOST_DOUBTS = 20
 _log = logging.getLogger(__name__)
 
 
-def notify(event: Event, root: Root, week: str | None, text: str, **details: object) -> None:
+def notify(
+    event: Event, root: Root, week: str | None, text: str, doubts: Sequence[Finding] = (), **details: object
+) -> None:
     """Post JSON to the webhook, if one is set. It never fails a run, and never logs the address, which is a secret."""
     url = os.environ.get(environment.WEBHOOK)
     if not url:
         return
     logging.getLogger("httpx").setLevel(logging.WARNING)
-    body = {"event": event, "root": root.location, "week": week, "text": text, **details}
+    body = {"event": event, "root": root.location, "week": week, **_with_doubts(text, doubts), **details}
     for attempt in range(_TRIES):
         time.sleep(attempt)
         try:
@@ -41,3 +46,15 @@ def notify(event: Event, root: Root, week: str | None, text: str, **details: obj
 
 def notify_failure(root: Root, week: str | None, cause: str) -> None:
     notify("failed", root, week or None, f"priceopt failed: {cause}")
+
+
+def _with_doubts(text: str, doubts: Sequence[Finding]) -> dict[str, object]:
+    """Chat services show the text alone, so the doubts that it does not name yet are added to it."""
+    shown = doubts[:_MOST_DOUBTS]
+    lines = [f"{doubt.kind}: {doubt}" for doubt in shown if str(doubt) not in text]
+    if len(doubts) > len(shown):
+        lines.append(f"The report has {len(doubts) - len(shown):,} more doubts.")
+    return {
+        "text": "\n".join([text, *lines]),
+        "doubts": [{"kind": doubt.kind, "message": str(doubt)} for doubt in shown],
+    }

@@ -8,7 +8,7 @@ from prefect.client.schemas.objects import State
 from prefect.states import Scheduled
 
 from priceopt.inputs import read_settings
-from priceopt.planning import assemble, assign, read_run_inputs, sanity_violations
+from priceopt.planning import assemble, assign, read_run_inputs
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -64,11 +64,8 @@ def _price(
         assignment = assign(run_inputs, parallel_map, refit)
         plan = assemble(assignment, price_regions(cluster, assignment.jobs))
         show_plan(plan)
-        # Whoever names a week may have loosened its rules, and then expects a large uplift.
-        found = sanity_violations(run_inputs, plan)
-        stopping = [violation for violation in found if not (attended and violation.limit == "uplift")]
-        show_warnings(plan, found)
-        return release(assignment, plan, stopping, dry_run, parallel_map)
+        show_warnings(plan)
+        return release(assignment, plan, dry_run, parallel_map, attended)
 
 
 @flow(name="approve", on_crashed=[on_crashed], persist_result=False)

@@ -1,5 +1,6 @@
 """A priced week: what the rules produce, and what publishing, feeds and the report take."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -23,7 +24,7 @@ PRICES = pa.schema(
         ("revenue_after", pa.float64()),
         ("profit_before", pa.float64()),  # 0 where the cost is missing.
         ("profit_after", pa.float64()),
-        ("contribution", pa.float64()),  # This change's part of the uplift, rivals included. The column sums to it.
+        ("contribution", pa.float64()),  # This change's part of the rise in profit, rivals included.
         ("outcome", pa.string()),  # changed, forced, kept (free to move, but did not) or held (not free to move).
         ("rule", pa.string()),  # The setting or column that stopped, forced or held the price. Null if none did.
         ("reason", pa.string()),  # The outcome in plain words.
@@ -39,13 +40,38 @@ PRICES = pa.schema(
         ("gtin", pa.string()),
         ("size", pa.float64()),
         ("unit", pa.string()),
+        ("size_text", pa.string()),
+        ("drained_size", pa.float64()),
+        ("sold_by", pa.string()),
+        ("plu", pa.string()),
+        ("deposit", pa.int64()),
+        ("deposit_in_price", pa.int64()),
+        ("key_item", pa.bool_()),
+        ("reference_price", pa.float64()),  # What yearly limits are measured from. Null means old_price.
+        ("reference_units", pa.float64()),  # The weight in the yearly index. Null means units_before.
+        ("avoided_loss", pa.float64()),  # The part of contribution that just reaching a lawful price earns. Null is 0.
     ]
 )
+
+DOUBTFUL_COST, DOUBTFUL_PRICE, PROBABLE_OFFER = DOUBT_RULES = ("doubtful_cost", "doubtful_price", "probable_offer")
+"""The `rule` of a product that is held because its old_price or unit_cost is not believed. Its other figures rest on
+the last price and cost that were."""
+_DOUBT_KINDS = {
+    *(rule.replace("_", " ") for rule in DOUBT_RULES),
+    "forced change out of reach",
+    "family looks like a department",
+    "price unlike its history",
+}
 
 
 def changed(prices: pa.Table) -> pa.Table:
     """The rows of a PRICES table that need a new tag."""
     return prices.filter(pc.field("old_price") != pc.field("new_price"))
+
+
+def uplifts(prices: pa.Table) -> pa.ChunkedArray:
+    """Each row's part of the uplift."""
+    return pc.subtract(prices["contribution"], prices["avoided_loss"].fill_null(0.0))
 
 
 class Record(BaseModel):
@@ -75,16 +101,28 @@ class RegionSummary(Record):
 
     profit_before: float
     uplift: float
-    """The expected rise in profit, before the labour cost of the tags."""
+    """The expected rise in profit, before the labour cost of the tags and without `avoided_loss`."""
+    avoided_loss: float = 0.0
+    """What forced changes earn just by reaching the nearest lawful price. Release 1.0 counted it in the uplift."""
     uplift_interval: tuple[float, float] | None
     """Holds the true uplift with 90% probability. None for a supplied model."""
     curve_uplift: float | None
     """Under the fitted curve and not its tangent. None for a supplied linear model."""
+    if_a_third: float | None = None
+    """The uplift if shoppers are a third as sensitive to prices as the model says."""
+    if_twice: float | None = None
     tag_cost: float
     index_change: float
     """Of the price index weighted by current units: 0.01 is a rise of 1%."""
     units_change: float
     revenue_change: float
+    yearly_index_before: float | None = None
+    """The current prices against the reference prices: 0.01 is 1% above them. None in a summary of release 1.0."""
+    yearly_index: float | None = None
+    """The same for the new prices."""
+    yearly_index_cap: float | None = None
+    missed_guards: tuple[str, ...] = ()
+    """The settings of the basket guards that no plan could meet."""
 
     status: str
     """The solver's: "optimal" only where that is proven."""
@@ -99,11 +137,33 @@ class RegionSummary(Record):
 
 
 @dataclass(frozen=True)
+class SanityViolation:
+    """A doubt about a whole plan, which is then stored but published only by approval."""
+
+    kind: str
+    message: str
+    fails: bool = False
+    """Whether the run ends as failed, because its inputs look wrong, or else as waiting for approval."""
+    limit: str | None = None
+    """The key in `[limits]`, if it has one."""
+
+    @property
+    def finding(self) -> Finding:
+        return Finding(self.kind, self.message, "error" if self.fails else "warning")
+
+
+def doubts_among(findings: Iterable[Finding]) -> list[Finding]:
+    """The warnings that a person should read before all others: an input is probably wrong."""
+    return [finding for finding in findings if finding.kind in _DOUBT_KINDS]
+
+
+@dataclass(frozen=True)
 class RegionPlan:
     summary: RegionSummary
     prices: pa.Table
     """Has the PRICES schema."""
     findings: tuple[Finding, ...] = ()
+    violations: tuple[SanityViolation, ...] = ()
 
     @property
     def changes(self) -> pa.Table:
@@ -120,6 +180,8 @@ class Plan:
     """Warnings about the inputs; each region has its own besides."""
     chain_gap: float | None = None
     """Where the regions share a tag budget: the proven gap of the whole, the split included."""
+    violations: tuple[SanityViolation, ...] = ()
+    """Each region has its own besides."""
 
     @property
     def prices(self) -> dict[str, pa.Table]:
@@ -129,3 +191,16 @@ class Plan:
     def all_findings(self) -> tuple[Finding, ...]:
         """Those of the inputs and of every region, each once."""
         return tuple(dict.fromkeys([*self.findings, *(each for region in self.regions for each in region.findings)]))
+
+    @property
+    def all_violations(self) -> tuple[SanityViolation, ...]:
+        return (*self.violations, *(each for region in self.regions for each in region.violations))
+
+    @property
+    def doubts(self) -> tuple[Finding, ...]:
+        """What the report leads with: the doubts about the whole plan, then those about single inputs."""
+        return (*(violation.finding for violation in self.all_violations), *doubts_among(self.all_findings))
+
+    def stopping(self, attended: bool) -> list[SanityViolation]:
+        """Whoever attends a run, by naming its week, may have loosened its rules and then expects a large uplift."""
+        return [violation for violation in self.all_violations if not (attended and violation.limit == "uplift")]

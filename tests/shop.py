@@ -5,7 +5,7 @@ import io
 
 import fsspec
 
-from priceopt.planning import assemble, assign, price_region, read_run_inputs, sanity_violations
+from priceopt.planning import assemble, assign, price_region, read_run_inputs
 from priceopt.publishing import changes_csv, published_prices, require_live
 from priceopt.weeks import Week
 from priceopt_flows.release import release
@@ -43,6 +43,15 @@ def write_costs(root, week=WEEK, **costs):
     write(root, f"inputs/{week}/costs.csv", "sku,unit_cost", [f"{sku},{cost}" for sku, cost in (COSTS | costs).items()])
 
 
+def write_next_week(root, week, prices=None, costs=None):
+    """The inputs of `week` in a shop that has hung the tags of the week before, with these prices and costs on top."""
+    stored = published_prices(root, require_live(root, week + -1))[REGIONS[0]].read(root)
+    hung = {row["sku"]: f"{row['new_price'] / 100:.2f}" for row in stored.to_pylist()}
+    write_baseline(root, week, **hung | (prices or {}))
+    write_costs(root, week, **costs or {})
+    return root
+
+
 def write(root, path, header, rows):
     root.write(path, "\n".join([header, *rows, ""]).encode())
 
@@ -54,8 +63,12 @@ def planned(root, regions=(), week=WEEK):
 
 def run(root, regions=(), week=WEEK, dry_run=False):
     """What the flow does, without Prefect and Dask."""
-    assignment, plan = planned(root, regions, week)
-    return release(assignment, plan, sanity_violations(assignment.run_inputs, plan), dry_run)
+    return release(*planned(root, regions, week), dry_run)
+
+
+def rows_of(plan):
+    """The first region's price table, by SKU."""
+    return {row["sku"]: row for row in plan.regions[0].prices.to_pylist()}
 
 
 def live_prices(root, week=WEEK):

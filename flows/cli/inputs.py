@@ -25,10 +25,10 @@ def init(
 
 
 def check(root: RootArgument, week: WeekOption) -> None:
-    """Validate a week's inputs, list every problem, and say how each file was read."""
-    from priceopt.inputs import check_root
+    """Say how each file of a week was read, and list all that would hold a product or stop the run."""
+    from priceopt.safeguards import check_week
 
-    report = check_root(*place(root, week))
+    report = check_week(*place(root, week))
     for reading in report.readings:
         print(reading, flush=True)
     warn(report.findings)

@@ -1,6 +1,6 @@
 """Commands that price a week."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,7 +9,7 @@ from priceopt.storage import Root
 from priceopt.weeks import Week
 
 from .. import environment
-from .console import note, print_table, thread_map, warn
+from .console import note, print_table, thread_map
 from .options import (
     Format,
     FormatOption,
@@ -23,6 +23,8 @@ from .options import (
 )
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from priceopt.results import Plan
 
 _LARGEST = 15
@@ -40,11 +42,14 @@ def plan(
     from priceopt.planning import plan_week
     from priceopt.publishing import changes_csv
 
-    from ..wording import plan_lines
+    from ..wording import plan_lines, warnings_text
 
     result = plan_week(*place(root, week), region or (), parse_overrides(overrides or []), thread_map)
-    warn(result.all_findings)
+    if warnings := warnings_text(result):
+        note(warnings)
     summary = "\n".join(plan_lines(result))
+    if kinds := dict.fromkeys(violation.kind for violation in result.stopping(attended=True)):
+        summary += f"\nA run would not publish this plan without approval: {', '.join(kinds)}."
     if format is Format.CSV:
         note(summary)
         print(changes_csv(result.prices, result.week, result.settings.money), end="")
@@ -108,11 +113,18 @@ def _print_largest(result: "Plan") -> None:
             "description": row["description"] or "",
             "old": money.amount(row["old_price"]),
             "new": money.amount(row["new_price"]),
-            "earns": row["contribution"],
+            "earns": row["earns"],
         }
         for region in result.regions
-        for row in region.changes.sort_by([("contribution", "descending")]).slice(0, _LARGEST).to_pylist()
+        for row in _best(region.changes)
     ]
     if rows:
         print("\nThe changes that earn most (--format csv lists all):")
         print_table(sorted(rows, key=lambda row: -row["earns"])[:_LARGEST], {"earns": f"z,.{money.decimals}f"})
+
+
+def _best(changes: "pa.Table") -> list[dict[str, Any]]:
+    from priceopt.results import uplifts
+
+    best = changes.append_column("earns", uplifts(changes)).sort_by([("earns", "descending")])
+    return list(best.slice(0, _LARGEST).to_pylist())

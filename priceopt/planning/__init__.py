@@ -4,14 +4,12 @@ from priceopt.planning.plan_analysis import budget_frontiers, region_prices
 from priceopt.planning.region import RegionJob, finish, prepare, price_region, try_start
 from priceopt.planning.run_inputs import RunInputs, read_run_inputs
 from priceopt.planning.sales_analysis import fitted_elasticities, review_week
-from priceopt.planning.sanity import SanityViolation, sanity_violations
 from priceopt.planning.week import Assignment, assemble, assign, plan_week
 
 __all__ = [
     "Assignment",
     "RegionJob",
     "RunInputs",
-    "SanityViolation",
     "assemble",
     "assign",
     "budget_frontiers",
@@ -23,6 +21,5 @@ __all__ = [
     "read_run_inputs",
     "region_prices",
     "review_week",
-    "sanity_violations",
     "try_start",
 ]

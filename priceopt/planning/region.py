@@ -8,11 +8,10 @@ from priceopt.demand import ModelRef, region_demand
 from priceopt.errors import InputError, PriceoptError
 from priceopt.feeds import tag_findings
 from priceopt.inputs.schemas import RegionInputs
-from priceopt.planning.cooldown import with_published_changes
 from priceopt.planning.summary import summarise
-from priceopt.publishing import StoredPrices
 from priceopt.results import RegionPlan, changed
 from priceopt.rules import Formulation, formulate, price_table, settle, verify_prices
+from priceopt.safeguards import RegionHistory, plan_violations, pricing_inputs, screen, with_given_values
 from priceopt.solver import Problem, Trial, prove, run_start
 from priceopt.storage import Root
 
@@ -23,7 +22,7 @@ class RegionJob:
     inputs: RegionInputs
     model: ModelRef | None
     """None where the region supplies its own demand."""
-    recent: tuple[StoredPrices, ...]
+    history: RegionHistory
     stores: tuple[str, ...]
     budget: int | None = None
     """The region's part of a chain's tag budget."""
@@ -31,7 +30,7 @@ class RegionJob:
 
 def prepare(job: RegionJob) -> Formulation:
     with _region_in_errors(job.inputs.region):
-        inputs = with_published_changes(job.root, job.inputs, job.recent)
+        inputs = pricing_inputs(job.root, screen(job.root, job.inputs, job.history), job.history)
         return formulate(inputs, region_demand(job.root, inputs, job.model), job.budget)
 
 
@@ -48,8 +47,10 @@ def finish(job: RegionJob, formulation: Formulation, trials: Sequence[Trial]) ->
         if broken := verify_prices(inputs, prices, job.budget):
             raise PriceoptError(f"its prices break a rule, which is a bug in priceopt: {'; '.join(broken[:5])}")
         labels = tag_findings(changed(prices), inputs.settings.feeds, [inputs.region, *job.stores])
-        findings = (*formulation.demand.findings, *formulation.findings, *labels)
-        return RegionPlan(summarise(formulation, solution, prices), prices, findings)
+        summary, screening = summarise(formulation, solution, prices), screen(job.root, job.inputs, job.history)
+        findings = (*screening.findings, *formulation.demand.findings, *formulation.findings, *labels)
+        violations = (*screening.violations, *plan_violations(summary, prices, inputs.settings))
+        return RegionPlan(summary, with_given_values(prices, job.inputs), findings, violations)
 
 
 def price_region(job: RegionJob) -> RegionPlan:

@@ -20,11 +20,27 @@ def summarise(formulation: Formulation, solution: Solution, prices: pa.Table) ->
     column = {name: prices[name].to_numpy() for name in prices.column_names if prices[name].type != pa.string()}
     old, new = (column[name] / inputs.settings.money.scale for name in ("old_price", "new_price"))
     changes = int(np.count_nonzero(old != new))
-    outlook = assess(formulation.demand, old, new, column["unit_cost"], column["vat_rate"])
+    deposit = np.nan_to_num(column["deposit_in_price"]) / inputs.settings.money.scale
+    outlook = assess(formulation.demand, old, new, column["unit_cost"], column["vat_rate"], deposit)
     basket = np.maximum(column["units_before"], 0)
 
     def total(name: str) -> float:
         return math.fsum(column[name])
+
+    avoided = math.fsum(np.nan_to_num(column["avoided_loss"]))
+
+    def less_avoided(gain: float | None) -> float | None:
+        return None if gain is None else gain - avoided
+
+    reference, weights = (
+        np.where(np.isnan(column[name]), today, column[name])
+        for name, today in (("reference_price", column["old_price"]), ("reference_units", basket))
+    )
+    yearly_before, yearly = (
+        _growth(math.fsum(weights * reference), math.fsum(weights * column[name]))
+        for name in ("old_price", "new_price")
+    )
+    cap = inputs.settings.rules_for(inputs.region).max_index_rise_per_year
 
     return RegionSummary(
         region=inputs.region,
@@ -33,13 +49,19 @@ def summarise(formulation: Formulation, solution: Solution, prices: pa.Table) ->
         changes=changes,
         max_changes=formulation.max_changes,
         profit_before=total("profit_before"),
-        uplift=total("contribution"),
-        uplift_interval=outlook.interval,
-        curve_uplift=outlook.curve_uplift,
+        uplift=total("contribution") - avoided,
+        avoided_loss=avoided,
+        uplift_interval=outlook.interval and (outlook.interval[0] - avoided, outlook.interval[1] - avoided),
+        curve_uplift=less_avoided(outlook.curve_uplift),
+        if_a_third=less_avoided(outlook.if_a_third),
+        if_twice=less_avoided(outlook.if_twice),
         tag_cost=problem.tag_cost * changes,
         index_change=_growth(math.fsum(basket * old), math.fsum(basket * new)),
         units_change=_growth(total("units_before"), total("units_after")),
         revenue_change=_growth(total("revenue_before"), total("revenue_after")),
+        yearly_index_before=yearly_before,
+        yearly_index=yearly,
+        yearly_index_cap=None if cap is None else float(cap.share),
         status=str(solution.status),
         gap=solution.gap if math.isfinite(solution.gap) else None,
         objective_uplift=solution.uplift,

@@ -11,12 +11,12 @@ from priceopt.errors import Finding, PriceoptError
 from priceopt.inputs import SETTINGS_FILE, load_sales
 from priceopt.optimality import relative_gap
 from priceopt.parallel import ParallelMap, serial_map
-from priceopt.planning.cooldown import recent_publications
 from priceopt.planning.region import RegionJob, prepare, price_region
 from priceopt.planning.run_inputs import RunInputs, read_run_inputs
 from priceopt.publishing import RunContext, published_weeks
-from priceopt.results import Plan, RegionPlan
+from priceopt.results import Plan, RegionPlan, SanityViolation
 from priceopt.rules import allot_budget, chain_budget
+from priceopt.safeguards import RegionHistory, chain_violations, read_history
 from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
 
@@ -31,6 +31,7 @@ class Assignment:
     jobs: tuple[RegionJob, ...]
     context: RunContext
     findings: tuple[Finding, ...]
+    violations: tuple[SanityViolation, ...]
     chain_tags: int | None = None
     """What these regions may use together."""
     chain_bound: float = math.inf
@@ -57,10 +58,12 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
         models = fit_models(root, inputs.week, inputs.products, sales, inputs.settings, fitted, parallel_map, refit)
         checksums |= sales.checksums
         findings += [*sales.findings, *(finding for model in models.values() for finding in model.findings)]
-    recent = recent_publications(root, inputs.week, inputs.settings)
+    histories = read_history(root, inputs.week, inputs.settings, run_inputs.live)
     stores = {region: inputs.stores.get(region, ()) for region in run_inputs.regions}
     jobs = tuple(
-        RegionJob(root, inputs.region(region), models.get(region), tuple(recent.get(region, ())), stores[region])
+        RegionJob(
+            root, inputs.region(region), models.get(region), histories.get(region, RegionHistory()), stores[region]
+        )
         for region in run_inputs.regions
     )
     common = _common_fingerprint(run_inputs)
@@ -71,7 +74,9 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
         fingerprints={job.inputs.region: _fingerprint(common, job) for job in jobs},
         stores=stores,
     )
-    return _with_chain_budget(Assignment(run_inputs, jobs, context, tuple(dict.fromkeys(findings))), parallel_map)
+    violations = tuple(chain_violations(root, inputs, histories, run_inputs.whole_chain))
+    assignment = Assignment(run_inputs, jobs, context, tuple(dict.fromkeys(findings)), violations)
+    return _with_chain_budget(assignment, parallel_map)
 
 
 def assemble(assignment: Assignment, regions: Sequence[RegionPlan]) -> Plan:
@@ -81,7 +86,7 @@ def assemble(assignment: Assignment, regions: Sequence[RegionPlan]) -> Plan:
             raise PriceoptError(f"{tags} tags break the chain's budget, which is a bug in priceopt")
         bound, value = assignment.chain_bound, math.fsum(region.summary.objective_uplift for region in regions)
         gap = 1.0 if math.isinf(bound) else relative_gap(value, bound)
-    return Plan(inputs.week, inputs.settings, tuple(regions), assignment.findings, gap)
+    return Plan(inputs.week, inputs.settings, tuple(regions), assignment.findings, gap, assignment.violations)
 
 
 def _with_chain_budget(assignment: Assignment, parallel_map: ParallelMap) -> Assignment:
@@ -107,7 +112,8 @@ def _common_fingerprint(run_inputs: RunInputs) -> str:
 
 
 def _fingerprint(common: str, job: RegionJob) -> str:
-    return checksum(json.dumps([common, job.model and job.model.key, [each.checksum for each in job.recent]]).encode())
+    published = [prices.checksum for prices in job.history.earlier]
+    return checksum(json.dumps([common, job.model and job.model.key, published]).encode())
 
 
 def _later_weeks(run_inputs: RunInputs) -> list[Finding]:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.errors import Finding
+from priceopt.results import uplifts
 from priceopt.settings import Settings
 from priceopt.settings.rules import DEFAULT_RULES, RegionRules
 
@@ -105,7 +106,8 @@ def _setting(value: object) -> str:
 def _addends(prices: pa.Table) -> pa.Table:
     """Each product's part of every field of `Totals`."""
     move = pc.subtract(prices["new_price"], prices["old_price"])
-    weight = pc.max_element_wise(prices["units_before"], 0.0)  # A supplied model may predict less than nothing.
+    # From the revenue, which does not rest on a doubtful price. A supplied model may predict less than nothing.
+    basket = pc.multiply(pc.max_element_wise(prices["revenue_before"], 0.0), pc.add(prices["vat_rate"], 1))
     return pa.table(
         {
             "products": pc.is_valid(prices["sku"]),
@@ -113,9 +115,9 @@ def _addends(prices: pa.Table) -> pa.Table:
             "cuts": pc.less(move, 0),
             "forced": pc.equal(prices["outcome"], "forced"),
             "held": pc.equal(prices["outcome"], "held"),
-            "contribution": prices["contribution"],
-            "basket": pc.multiply(weight, prices["old_price"]),
-            "basket_rise": pc.multiply(weight, move),
+            "contribution": uplifts(prices),
+            "basket": basket,
+            "basket_rise": pc.divide(pc.multiply(basket, move), prices["old_price"]),
             "units": prices["units_before"],
             "units_rise": pc.subtract(prices["units_after"], prices["units_before"]),
             "revenue": prices["revenue_before"],

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from priceopt.optimality import OPTIMAL_GAP, gap_percent
 from priceopt.report.figures import Totals, share
-from priceopt.report.wording import Money, count, percent
+from priceopt.report.wording import Money, count, forced_effect, percent
 from priceopt.results import RegionSummary
 
 
@@ -30,6 +30,15 @@ def uplift_range(region: RegionSummary, money: Money) -> str:
 
 def proof_label(region: RegionSummary) -> str:
     return _proof([region]).figure
+
+
+def yearly_index(regions: Sequence[RegionSummary]) -> str:
+    """The new prices against the reference prices. Regions are not pooled, since each has its own cap."""
+    indices = [region.yearly_index for region in regions if region.yearly_index is not None]
+    ends = (min(indices, default=None), max(indices, default=None))
+    text = " to ".join(dict.fromkeys(percent(end, decimals=2) for end in ends))
+    [cap, *others] = {region.yearly_index_cap for region in regions}
+    return text if others or cap is None else f"{text} (cap {percent(cap, decimals=2)})"
 
 
 def _range(low: float, high: float, money: Money) -> str:
@@ -57,6 +66,8 @@ def _earnings(regions: Sequence[RegionSummary], money: Money) -> Headline:
     detail += f" a gross profit of {current} at the current prices."
     if labour := sum(region.tag_cost for region in regions):
         detail += f" After the cost of the tags, {money(uplift - labour)}."
+    if round(avoided := sum(region.avoided_loss for region in regions), money.decimals):
+        detail += f" Apart from that, {forced_effect(avoided, money(abs(avoided)))}."
     return Headline(question, f"{money(uplift, signed=True)} a week", detail, caution=uplift < 0)
 
 
@@ -69,6 +80,7 @@ def _certainty(regions: Sequence[RegionSummary], totals: Totals, money: Money) -
     curves = [region.uplift if region.curve_uplift is None else region.curve_uplift for region in moving]
     curved = any(region.curve_uplift is not None for region in moving)
     curve = f" Without the straight-line approximation of demand: {money(sum(curves))}." if curved else ""
+    curve += _sensitivity(moving, money)
     unknown = sum(region.uplift_interval is None for region in moving)
     if unknown == len(moving):
         return Headline(question, "No range", f"A supplied demand model does not say how sure it is.{curve}")
@@ -82,6 +94,15 @@ def _certainty(regions: Sequence[RegionSummary], totals: Totals, money: Money) -
     if low < 0 < high:
         detail += " A loss is possible."
     return Headline(question, _range(low, high, money), detail + curve, caution=low < 0)
+
+
+def _sensitivity(regions: Sequence[RegionSummary], money: Money) -> str:
+    """Nothing unless every region has the figures."""
+    third = [region.if_a_third for region in regions if region.if_a_third is not None]
+    twice = [region.if_twice for region in regions if region.if_twice is not None]
+    if not len(third) == len(twice) == len(regions):
+        return ""
+    return f" If shoppers are a third as sensitive to prices, {money(sum(third))}; if twice, {money(sum(twice))}."
 
 
 def _proof(regions: Sequence[RegionSummary], chain_gap: float | None = None) -> Headline:

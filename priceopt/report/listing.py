@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.money import Currency
-from priceopt.results import RegionPlan
+from priceopt.results import RegionPlan, uplifts
 
 Positions = dict[Hashable, int]
 
@@ -51,7 +51,8 @@ def _region(region: RegionPlan, products: Positions, currency: Currency) -> dict
             "costWithVat": _rounded(cost, 2),
             "unitsBefore": _rounded(table["units_before"], 1),
             "unitsAfter": _rounded(table["units_after"], 1),
-            "contribution": _rounded(table["contribution"], currency.decimals),
+            "contribution": _rounded(uplifts(table), currency.decimals),
+            "avoidedLoss": _rounded(table["avoided_loss"].fill_null(0.0), currency.decimals),
             "elasticity": _rounded(table["elasticity"], 1),
             "standardError": _rounded(table["standard_error"], 1),
             "forced": pc.equal(table["outcome"], "forced").cast(pa.int8()).to_pylist(),

@@ -3,9 +3,11 @@
 import re
 
 from priceopt.report.figures import Totals
-from priceopt.report.headlines import headlines, proof_label, uplift_range
+from priceopt.report.headlines import headlines, proof_label, uplift_range, yearly_index
 from priceopt.report.wording import Money, count, first_day, percent, printable
 from priceopt.results import Plan, RegionSummary
+
+_MOST_DOUBTS = 10
 
 
 def summary_markdown(plan: Plan) -> str:
@@ -19,10 +21,11 @@ def summary_markdown(plan: Plan) -> str:
         "",
         f"From {first_day(plan.week)}.",
         "",
+        *_doubts(plan),
         *(f"- {answer.question}: **{answer.figure}**. {answer.detail}" for answer in answers),
         "",
-        "| Region | New tags | Uplift a week | 90% range | Price index | Units | Revenue | Proof |",
-        "|---|--:|--:|--:|--:|--:|--:|---|",
+        "| Region | New tags | Uplift a week | 90% range | Price index | Against reference | Units | Revenue | Proof |",
+        "|---|--:|--:|--:|--:|--:|--:|--:|---|",
         *(_row(region, money) for region in regions),
     ]
     if warnings := len(plan.all_findings):
@@ -31,13 +34,24 @@ def summary_markdown(plan: Plan) -> str:
     return "\n".join(lines).replace("$", "\\$") + "\n"
 
 
+def _doubts(plan: Plan) -> list[str]:
+    if not (doubts := plan.doubts):
+        return []
+    lines = [f"- **{_as_text(doubt.kind.capitalize())}**: {_as_text(str(doubt))}" for doubt in doubts[:_MOST_DOUBTS]]
+    if len(doubts) > len(lines):
+        lines.append(f"- And {count(len(doubts) - len(lines))} more in the report.")
+    return ["## Check these first", "", *lines, "", "## The plan", ""]
+
+
 def _row(region: RegionSummary, money: Money) -> str:
     cells = [
         _as_text(region.region),
         count(region.changes),
         money(region.uplift, signed=True),
         uplift_range(region, money),
-        *(percent(share, decimals=2) for share in (region.index_change, region.units_change, region.revenue_change)),
+        percent(region.index_change, decimals=2),
+        yearly_index([region]),
+        *(percent(share, decimals=2) for share in (region.units_change, region.revenue_change)),
         proof_label(region),
     ]
     return f"| {' | '.join(cells)} |"

@@ -70,6 +70,7 @@ function rowTexts(row) {
     unitsAfter: units(row.unitsAfter),
     oldUnits: `was ${units(row.unitsBefore)}`,
     contribution: earning(row.contribution),
+    avoidedLoss: row.avoidedLoss ? `${earning(row.avoidedLoss)} forced` : "",
     reason: row.reason,
     evidence: [elasticity, row.evidence && `evidence: ${row.evidence}`].filter(Boolean).join(", "),
   };

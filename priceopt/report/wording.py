@@ -44,6 +44,11 @@ def count(number: int, noun: str = "", plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or (noun and noun + 's')}".rstrip()
 
 
+def forced_effect(avoided_loss: float, amount: str) -> str:
+    """`amount` is its size in words. An avoided loss is negative where, say, a ceiling forces a cut."""
+    return f"forced changes {'avoid a loss of' if avoided_loss > 0 else 'cost'} {amount} a week"
+
+
 def first_day(week: Week) -> str:
     return format_date(week.monday, "EEEE d MMMM y", "en")
 

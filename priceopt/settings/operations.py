@@ -1,24 +1,31 @@
 """When a week runs and what may stop it: `[schedule]`, `[approval]` and `[limits]`."""
 
+import re
 from datetime import datetime
 from decimal import Decimal
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from cronsim import CronSim, CronSimError
+from croniter import CroniterError, croniter
 from pydantic import AfterValidator, Field
 
 from priceopt.settings.values import Percent, Section, Share
 
 
 def _cron(text: str) -> str:
-    advice = 'write five cron fields, such as "0 3 * * 5" for Fridays at 03:00'
-    if len(text.split()) != 5:
+    """Prefect runs the schedule with its own copy of croniter, so this takes what both versions read alike."""
+    advice = 'write five cron fields, such as "0 3 * * 5" for Fridays at 03:00 ("L5" is the last Friday of a month)'
+    fields = text.split()
+    if len(fields) != 5:
         raise ValueError(advice)
+    if "w" in fields[2].lower() or re.search(r"\b[rh]\b", text, re.IGNORECASE) or not croniter.is_valid(text):
+        raise ValueError(f"Prefect cannot read this schedule: {advice}")
     try:
-        CronSim(text, datetime.min)
-    except CronSimError as error:
-        raise ValueError(f"{str(error).lower()}: {advice}") from error
+        # Prefect also gives up on a day that its month lacks when a weekday is named beside it.
+        for schedule in (text, " ".join([*fields[:4], "*"])):
+            croniter(schedule, datetime(2024, 1, 1)).get_next()
+    except CroniterError as error:
+        raise ValueError(f"this schedule names no day that exists: {advice}") from error
     return text
 
 
@@ -42,11 +49,13 @@ class ApprovalSettings(Section):
 
 
 class Limits(Section):
-    """Past one of these, a plan is stored but not published."""
+    """Beyond one of these, a plan is stored but not published."""
 
     cost_jump: float = Field(8, gt=1)
     """The factor by which a cost may rise or fall. Below ten, so that a slipped decimal point is always caught."""
     rows_lost: Share = Percent(Decimal("0.4"))
     """Of a region's products."""
+    missing_changes: Share = Percent(Decimal("0.5"))
+    """Of a region's last published changes, that its baseline may lack. 100% suits a shop that hangs no tags yet."""
     uplift: Share = Percent(Decimal("0.2"))
     """Of a region's revenue. Raising every price by 15% without losing a sale would earn less."""

@@ -91,6 +91,8 @@ def test_categories_and_the_index_are_weighted_by_current_units():
         old_price=[100, 300, 200, 100],
         new_price=[110, 300, 180, 100],
         units_before=[10.0, 10.0, 5.0, 0.0],
+        revenue_before=[10.0, 30.0, 10.0, 0.0],
+        vat_rate=0.0,
         units_after=[8.0, 11.0, 7.0, 0.0],
         contribution=[1.0, 0.0, 2.0, 0.0],
     )

@@ -82,7 +82,7 @@ def test_small_amounts_keep_the_currencys_decimals(currency, figure):
 def test_a_regions_name_stays_text_in_markdown(plan, name):
     tokens = MarkdownIt().enable(["table", "strikethrough"]).parse(summary_markdown(with_summary(plan, region=name)))
     cells = [tokens[index + 1] for index, token in enumerate(tokens) if token.type == "td_open"]
-    assert len(cells) == 16
+    assert len(cells) == 18
     assert [(part.type, part.content) for part in cells[0].children] == [("text", name)]
 
 

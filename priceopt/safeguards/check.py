@@ -1,0 +1,26 @@
+"""`priceopt check`: all that would hold a product or stop the run, as far as it can be known without solving."""
+
+from dataclasses import replace
+
+from priceopt.inputs import CheckReport, check_root
+from priceopt.publishing import live_revision
+from priceopt.safeguards.history import RegionHistory, read_history
+from priceopt.safeguards.sanity import chain_violations
+from priceopt.safeguards.screening import screen
+from priceopt.storage import Root
+from priceopt.weeks import Week
+
+
+def check_week(root: Root, week: Week) -> CheckReport:
+    """What would fail the run is an error. It writes nothing."""
+    report = check_root(root, week)
+    if (inputs := report.inputs) is None:
+        return report
+    histories = read_history(root, week, inputs.settings, live_revision(root, week))
+    findings = [violation.finding for violation in chain_violations(root, inputs, histories, whole_chain=True)]
+    for region in inputs.regions:
+        history = histories.get(region, RegionHistory())
+        screening = screen(root, inputs.region(region), history)
+        findings += [violation.finding for violation in screening.violations]
+        findings += screening.findings
+    return replace(report, findings=(*findings, *report.findings))

@@ -1,0 +1,125 @@
+"""Signs that a whole plan is wrong although its inputs are valid. Such a plan is published only by approval."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from priceopt.inputs import WeekInputs
+from priceopt.inputs.schemas import RegionInputs
+from priceopt.publishing import later_delivered_week
+from priceopt.results import RegionSummary, SanityViolation
+from priceopt.safeguards.comparison import Comparison, is_same
+from priceopt.safeguards.history import RegionHistory
+from priceopt.safeguards.snapshot import Snapshot, differs
+from priceopt.settings import Settings
+from priceopt.storage import Root
+
+_MANY_PRODUCTS = 5
+_MANY_DOUBTS = 0.1
+"""With more than this share of a region's products newly in doubt, the rest of the file cannot be trusted either."""
+_MANY_OFFERS = 0.5
+"""The same with probable offers counted, since a good part of a range can be on offer at once."""
+
+
+def chain_violations(
+    root: Root, inputs: WeekInputs, histories: Mapping[str, RegionHistory], whole_chain: bool
+) -> Iterator[SanityViolation]:
+    """Those that belong to no region that is priced."""
+    weeks = {region: history.latest.week for region, history in histories.items() if history.latest}
+    # A region that the latest publication already lacked is no news.
+    newest, present = max(weeks.values(), default=None), set(inputs.regions)
+    for region, week in weeks.items():
+        if whole_chain and week == newest and region not in present:
+            yield _exceeded("rows_lost", "rows lost", f"region {region} is gone from the baseline")
+    if later := later_delivered_week(root, inputs.week, inputs.settings.feeds):
+        message = f"{later} has already gone to a drop, and the tags of {inputs.week} would replace its newer ones"
+        yield SanityViolation("a later week is delivered", message)
+
+
+def input_violations(
+    inputs: RegionInputs, comparison: Comparison, last_week: Snapshot | None, latest: Snapshot | None
+) -> Iterator[SanityViolation]:
+    """`last_week` is the region's last publication before the priced week; `latest` may be of that week itself."""
+    if last_week:
+        yield from _stale_baseline(inputs, comparison.today, last_week)
+    if latest:
+        yield from _lost_rows(inputs, latest)
+    yield from _cost_jumps(inputs, comparison, latest)
+    yield from _many_doubts(inputs, comparison, latest)
+
+
+def plan_violations(summary: RegionSummary, prices: pa.Table, settings: Settings) -> Iterator[SanityViolation]:
+    """Those that only a region's solved plan shows."""
+    revenue, gain = pc.sum(prices["revenue_before"]).as_py(), summary.uplift + summary.avoided_loss
+    if revenue > 0 and gain > float(settings.limits.uplift.share) * revenue:
+        message = f"region {summary.region} expects an uplift of {gain / revenue:.0%} of revenue"
+        counted = ", with the losses that forced changes avoid" if summary.avoided_loss else ""
+        yield _exceeded("uplift", "implausible uplift", message + counted)
+    money = settings.money
+    if summary.missed_guards and round(summary.uplift, money.decimals) < 0:
+        message = (
+            f"region {summary.region} cannot meet {' or '.join(summary.missed_guards)}, and the changes that come "
+            f"nearest lose {-summary.uplift:,.{money.decimals}f} {money.code} a week. Loosen the rule, or approve "
+            "the loss"
+        )
+        yield SanityViolation("a missed guard loses money", message)
+
+
+def _exceeded(limit: str, kind: str, message: str) -> SanityViolation:
+    return SanityViolation(kind, f"{message} (limits.{limit})", fails=True, limit=limit)
+
+
+def _stale_baseline(inputs: RegionInputs, today: Snapshot, last_week: Snapshot) -> Iterator[SanityViolation]:
+    changed = np.abs(last_week.new_price - last_week.price) > 0
+    missing = changed & (np.abs(today.price - last_week.price) < np.abs(today.price - last_week.new_price))
+    # One tag that was not hung says nothing about the file.
+    if missing.sum() > max(inputs.settings.limits.missing_changes.share * int(changed.sum()), 1):
+        row, money = int(missing.argmax()), inputs.settings.money
+        message = (
+            f"the baseline of region {inputs.region} lacks {missing.sum():,} of the {changed.sum():,} changes "
+            f"published for {last_week.week}: SKU {inputs.shelf['sku'][row]} is at {money.amount(today.price[row])} "
+            f"and not {money.amount(last_week.new_price[row])}. Export today's prices. If you are only trying "
+            'priceopt and hang no tags, set this limit to "100%"'
+        )
+        yield _exceeded("missing_changes", "stale baseline", message)
+
+
+def _lost_rows(inputs: RegionInputs, latest: Snapshot) -> Iterator[SanityViolation]:
+    now, then = len(inputs.shelf), latest.products
+    if then - now > inputs.settings.limits.rows_lost.share * then:
+        yield _exceeded("rows_lost", "rows lost", f"region {inputs.region} has {now} products, and had {then}")
+
+
+def _cost_jumps(inputs: RegionInputs, comparison: Comparison, latest: Snapshot | None) -> Iterator[SanityViolation]:
+    today, factor, money = comparison.today, inputs.settings.limits.cost_jump, inputs.settings.money
+    was = np.full(today.products, np.nan)
+    if latest:
+        # Correcting a cost that was not trusted is no jump, and neither is repeating one that was approved.
+        corrected = ~latest.trusted & differs(today.cost, latest.cost, factor)
+        was = np.where(corrected, comparison.last_cost, latest.cost)
+    # With no earlier cost to compare with, the shelf price stands in.
+    absurd = np.isnan(was) & (today.cost * money.scale >= today.price * factor)
+    if len(rows := np.flatnonzero(differs(today.cost, was, factor) | absurd)):
+        row = int(rows[0])
+        then = f"sells for {money.amount(today.price[row])}" if absurd[row] else f"cost {was[row]:g} before"
+        found = f"in region {inputs.region}, SKU {inputs.shelf['sku'][row]} costs {today.cost[row]:g} but {then}"
+        more = f"; {len(rows) - 1:,} more like it" if len(rows) > 1 else ""
+        yield _exceeded("cost_jump", "cost jump", found + more)
+
+
+def _many_doubts(inputs: RegionInputs, comparison: Comparison, latest: Snapshot | None) -> Iterator[SanityViolation]:
+    today = comparison.today
+    doubts = comparison.doubtful_cost | comparison.doubtful_price | today.implausible
+    if latest:  # Those that were published before have been seen.
+        doubts &= ~(is_same(today.cost, latest.cost) & is_same(today.price, latest.price) & ~latest.trusted)
+    for rows, share in ((doubts & ~comparison.offer, _MANY_DOUBTS), (doubts, _MANY_OFFERS)):
+        if rows.sum() >= _MANY_PRODUCTS and rows.mean() > share:
+            message = (
+                f"in region {inputs.region}, {rows.sum():,} of {today.products:,} products have a price or cost far "
+                "from the last one published, or a cost far above the price. The others may be wrong too: look "
+                "for a shifted column, or for amounts in other units"
+            )
+            yield SanityViolation("many products in doubt", message, fails=True)
+            return
