@@ -20,6 +20,8 @@ from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
 
+_PRICE_COLUMNS = ["sku", "old_price", "new_price"]
+
 
 class OvertakenError(PriceoptError):
     """Another revision went live after this plan's inputs were read."""
@@ -38,11 +40,10 @@ def is_live(root: Root, live: Revision, context: RunContext, prices: Mapping[str
     if not prices.keys() <= manifests.keys() or (context.whole_chain and prices.keys() != manifests.keys()):
         return False
     # The fingerprint alone is not enough: another release may find better prices for the same inputs.
-    columns = ["sku", "old_price", "new_price"]
     return all(
         manifests[region].fingerprints[region] == context.fingerprints[region]
-        and changed(StoredPrices.of(manifests[region], region).read(root)).select(columns)
-        == changed(table).select(columns)
+        and changed(StoredPrices.of(manifests[region], region).read(root, _PRICE_COLUMNS))
+        == changed(table.select(_PRICE_COLUMNS))
         for region, table in prices.items()
     )
 
@@ -88,9 +89,8 @@ def roll_back(root: Root, week: Week, to: int, feeds: FeedSettings, regions: Seq
 
 
 def _is_run_live(root: Root, live: Revision, run: Manifest) -> bool:
-    return is_live(
-        root, live, run, {region: changed(StoredPrices.of(run, region).read(root)) for region in run.regions}
-    )
+    prices = {region: changed(StoredPrices.of(run, region).read(root, _PRICE_COLUMNS)) for region in run.regions}
+    return is_live(root, live, run, prices)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Tables as versioned Parquet, checked against their checksums when read."""
 
+from collections.abc import Sequence
+
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -25,5 +27,15 @@ def read_checked(root: Root, path: str, expected: str) -> bytes:
     return data
 
 
-def read_table(root: Root, path: str, expected: str) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(read_checked(root, path, expected))).read().replace_schema_metadata()
+def read_table(root: Root, path: str, expected: str, columns: Sequence[str]) -> pa.Table:
+    """Those of `columns` that the stored table has. An earlier release wrote fewer."""
+    file = pq.ParquetFile(pa.BufferReader(read_checked(root, path, expected)))
+    stored = file.schema_arrow.names
+    return file.read([name for name in columns if name in stored]).replace_schema_metadata()
+
+
+def with_schema(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The schema's columns in its order, with nulls in those that the table lacks."""
+    stored = table.column_names
+    columns = [table[field.name] if field.name in stored else pa.nulls(len(table), field.type) for field in schema]
+    return pa.table(columns, schema=schema)

@@ -10,7 +10,7 @@ from priceopt.results import Record, RegionSummary
 from priceopt.settings.feeds import FeedFormat
 from priceopt.storage import Root
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Document(Record):

@@ -9,7 +9,7 @@ import pyarrow as pa
 from priceopt.feeds import render_feeds
 from priceopt.feeds.batch import TagBatch
 from priceopt.money import Currency
-from priceopt.publishing.corrections import SENT_TAGS, correction_tags
+from priceopt.publishing.corrections import PLAN_COLUMNS, SENT_TAGS, correction_tags
 from priceopt.publishing.parquet import encode_table, read_table
 from priceopt.publishing.records import Feed
 from priceopt.publishing.revisions import content_path, store_content
@@ -45,13 +45,14 @@ class RegionFeeds:
 def store_region_feeds(job: RegionFeedJob) -> RegionFeeds:
     """Safe on a worker and safe to repeat: all that it writes is named by its contents."""
     root, week = job.root, job.week
-    prices = job.prices.read(root) if job.prices else None
+    # As stored, and not filled with nulls: a column that an earlier release lacked says nothing about a tag.
+    prices = read_table(root, job.prices.path, job.prices.checksum, PLAN_COLUMNS) if job.prices else None
 
     @cache
     def corrections(sent_tags: str | None) -> tuple[pa.Table, pa.Table]:
-        return correction_tags(
-            read_table(root, content_path(week, sent_tags), sent_tags) if sent_tags else SENT_TAGS.empty_table(), prices
-        )
+        if sent_tags is None:
+            return correction_tags(SENT_TAGS.empty_table(), prices)
+        return correction_tags(read_table(root, content_path(week, sent_tags), sent_tags, SENT_TAGS.names), prices)
 
     @lru_cache(3)  # A region's stores share their ZPL and PDF.
     def store(data: bytes) -> str:

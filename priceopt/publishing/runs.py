@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from priceopt.errors import Finding, InputError, StorageError
 from priceopt.publishing.changes import changes_csv, changes_table
-from priceopt.publishing.parquet import encode_table, read_checked, read_table
+from priceopt.publishing.parquet import encode_table, read_checked, read_table, with_schema
 from priceopt.publishing.records import Manifest, Revision, RunContext
 from priceopt.report import render_report
-from priceopt.results import Plan
+from priceopt.results import PRICES, Plan
 from priceopt.storage import Root, checksum, safe_name
 from priceopt.version import build
 from priceopt.weeks import Week
@@ -34,8 +34,10 @@ class StoredPrices:
         name = _prices_name(region)
         return cls(Week.parse(manifest.week), run_path(manifest.week, manifest.run, name), manifest.outputs[name])
 
-    def read(self, root: Root) -> pa.Table:
-        return read_table(root, self.path, self.checksum)
+    def read(self, root: Root, columns: Sequence[str] | None = None) -> pa.Table:
+        """These columns of PRICES, or all. One that the table's release did not have is null."""
+        schema = PRICES if columns is None else pa.schema([PRICES.field(name) for name in columns])
+        return with_schema(read_table(root, self.path, self.checksum, list({"sku", *schema.names})), schema)
 
 
 def run_path(week: Week | str, run: str, name: str) -> str:

@@ -55,7 +55,7 @@ def test_a_week_is_published_once_and_then_corrected(any_root):
 def test_the_manifest_accounts_for_the_run(root):
     folder = f"runs/{WEEK}/{require_live(root, WEEK).regions['North'].run}"
     manifest = json.loads(root.read(f"{folder}/manifest.json"))
-    assert manifest["format_version"] == 1
+    assert manifest["format_version"] == 2
     assert manifest["settings"]["rules"]["max_changes"] == "2"
     given = ["priceopt.toml", *(file.path for file in root.files("inputs"))]
     assert manifest["inputs"] == {path: checksum(root.read(path)) for path in given}
@@ -94,6 +94,14 @@ def test_a_corrected_description_replaces_its_tag(root):
     write(root, "inputs/products.csv", "sku,description", ["A,Apples", "B,Product B", "C,Cheese", "D,Product D"])
     run(root)
     assert tags(root) == FIRST + sent(2, A="2.20")
+
+
+@pytest.mark.parametrize(("column", "again"), [("brand", sent(2, A="2.20")), ("category", [])])
+def test_only_what_is_printed_replaces_a_tag(root, column, again):
+    rows = ["A,Product A,New", "B,Product B,", "C,Product C,New", "D,Product D,"]
+    write(root, "inputs/products.csv", f"sku,description,{column}", rows)
+    run(root)
+    assert tags(root) == FIRST + again
 
 
 def test_a_product_that_leaves_the_baseline_gets_its_old_price_back(root):
@@ -176,6 +184,6 @@ def test_the_audit_finds_any_altered_file(root, name):
 
 def test_a_newer_format_is_refused(root):
     path = f"published/{WEEK}/0001.json"
-    root.write(path, root.read(path).replace(b'"format_version": 1', b'"format_version": 2'))
+    root.write(path, root.read(path).replace(b'"format_version": 2', b'"format_version": 3'))
     with pytest.raises(StorageError, match="upgrade priceopt"):
         run(root)
