@@ -4,20 +4,26 @@ from priceopt.inputs.check import CheckReport, check_root
 from priceopt.inputs.discovery import missing_inputs
 from priceopt.inputs.sales.history import Sales, load_sales
 from priceopt.inputs.sales.region import RegionSales
-from priceopt.inputs.schemas import GAPS, PRODUCTS, SALES, SHELF, RegionInputs
+from priceopt.inputs.schemas import DECISIONS, GAPS, PRODUCTS, SALES, SHELF, RegionInputs
 from priceopt.inputs.settings_file import SETTINGS_FILE, parse_overrides, read_settings
+from priceopt.inputs.tables.control_stores import ControlPeriod, ControlStores, read_control_stores
+from priceopt.inputs.tables.decisions import Decisions, read_decisions
 from priceopt.inputs.tables.products import Products, read_products
 from priceopt.inputs.tables.supplied_demand import SuppliedElasticities, SuppliedSlopes, read_supplied
 from priceopt.inputs.templates import write_templates
 from priceopt.inputs.week import WeekInputs, read_week
 
 __all__ = [
+    "DECISIONS",
     "GAPS",
     "PRODUCTS",
     "SALES",
     "SETTINGS_FILE",
     "SHELF",
     "CheckReport",
+    "ControlPeriod",
+    "ControlStores",
+    "Decisions",
     "Products",
     "RegionInputs",
     "RegionSales",
@@ -29,6 +35,8 @@ __all__ = [
     "load_sales",
     "missing_inputs",
     "parse_overrides",
+    "read_control_stores",
+    "read_decisions",
     "read_products",
     "read_settings",
     "read_supplied",

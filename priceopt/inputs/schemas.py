@@ -51,6 +51,8 @@ SHELF = pa.schema(
         ("hold_reason", pa.string()),
         ("reference_price", pa.float64()),  # In minor units, moved with cost. Planning fills it; null is `price`.
         ("reference_units", pa.float64()),  # Likewise; null is today's units.
+        ("decided_price", pa.int64()),  # Set by hand; equal to `price` means keep it. Planning fills it.
+        ("decision_note", pa.string()),
     ]
 )
 
@@ -61,6 +63,18 @@ GAPS = pa.schema(
         pa.field("other_sku", pa.string(), nullable=False),
         ("min_ratio", pa.float64()),
         ("max_ratio", pa.float64()),
+    ]
+)
+
+# One row for each region and product that a person decided on, sorted. A row for every region has been repeated for
+# each that stocks the product and has no row of its own.
+DECISIONS = pa.schema(
+    [
+        pa.field("region", pa.string(), nullable=False),
+        pa.field("sku", pa.string(), nullable=False),
+        ("price", pa.int64()),  # In minor units; null keeps the current price.
+        ("note", pa.string()),
+        pa.field("row", pa.int64(), nullable=False),  # In the file, for findings.
     ]
 )
 
@@ -91,3 +105,5 @@ class RegionInputs:
     """Has the GAPS schema. Both products of each row are on the shelf."""
     unpriced: tuple[str, ...] = ()
     """SKUs whose row in the baseline has no price, such as an open one. They are not on `shelf`."""
+    decisions: pa.Table = field(default_factory=DECISIONS.empty_table)
+    """Has the DECISIONS schema. Each of its products is on the shelf."""

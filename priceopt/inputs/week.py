@@ -14,7 +14,9 @@ from priceopt.inputs.schemas import GAPS, SHELF, RegionInputs
 from priceopt.inputs.settings_file import SETTINGS_FILE, find_settings
 from priceopt.inputs.tables.baseline import Baseline, parse_baseline, shelf_column
 from priceopt.inputs.tables.competitors import parse_competitors
+from priceopt.inputs.tables.control_stores import ControlStores, parse_control_stores
 from priceopt.inputs.tables.costs import parse_costs
+from priceopt.inputs.tables.decisions import Decisions, parse_decisions
 from priceopt.inputs.tables.gaps import parse_gaps
 from priceopt.inputs.tables.joins import group_medians
 from priceopt.inputs.tables.products import Products, parse_products
@@ -41,6 +43,9 @@ class WeekInputs:
     checksums: Mapping[str, str]
     _baseline: Baseline = field(repr=False)
     _gaps: pa.Table = field(repr=False)
+    control_stores: ControlStores = field(default_factory=ControlStores)
+    """Of every week, spelt as in `stores`."""
+    decisions: Decisions = field(default_factory=Decisions)
 
     def region(self, name: str) -> RegionInputs:
         if name not in self.regions:
@@ -49,7 +54,7 @@ class WeekInputs:
         shelf = _shelf(self._baseline, self.products.table, self.regions.index(name))
         stocked = [pc.is_in(self._gaps[column], shelf["sku"]) for column in ("sku", "other_sku")]
         gaps, unpriced = self._gaps.filter(pc.and_(*stocked)), tuple(self._baseline.unpriced.get(name, ()))
-        return RegionInputs(name, self.week, self.settings, shelf, gaps, unpriced)
+        return RegionInputs(name, self.week, self.settings, shelf, gaps, unpriced, self.decisions.of_region(name))
 
 
 @dataclass
@@ -61,6 +66,8 @@ class PartialWeek:
     stores: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     supplied: frozenset[str] = frozenset()
     gaps: pa.Table = field(default_factory=GAPS.empty_table)
+    control_stores: ControlStores = field(default_factory=ControlStores)
+    decisions: Decisions = field(default_factory=Decisions)
 
 
 def read_week(root: Root, week: Week, settings: Settings) -> WeekInputs:
@@ -90,13 +97,15 @@ def week_inputs(log: FindingLog, week: Week, settings: Settings, found: PartialW
         checksums=dict(sorted(log.checksums.items())),
         _baseline=found.baseline,
         _gaps=found.gaps,
+        control_stores=found.control_stores,
+        decisions=found.decisions,
     )
 
 
 def parse_week(log: FindingLog, week: Week, settings: Settings) -> PartialWeek:
     found = PartialWeek()
-    log.findings += unread_tables(log.root, "inputs", ("products", "stores", "gaps", "promotions"))
-    log.findings += unread_tables(log.root, f"inputs/{week}", ("baseline", "costs", "competitor"))
+    log.findings += unread_tables(log.root, "inputs", ("products", "stores", "gaps", "promotions", "control_stores"))
+    log.findings += unread_tables(log.root, f"inputs/{week}", ("baseline", "costs", "competitor", "decisions"))
     with log.collecting_errors():
         found.products = parse_products(log, settings)
         log.findings += _unknown_products(settings, found.products.table)
@@ -112,6 +121,11 @@ def parse_week(log: FindingLog, week: Week, settings: Settings) -> PartialWeek:
         found.gaps = parse_gaps(log, settings, found.baseline)
     with log.collecting_errors():
         found.stores = parse_stores(log, settings, found.baseline)
+    with log.collecting_errors():
+        stores = [store for own in found.stores.values() for store in own]
+        found.control_stores = parse_control_stores(log, settings, stores)
+    with log.collecting_errors():
+        found.decisions = parse_decisions(log, week, settings, found.baseline)
     if found.baseline:
         regions = found.baseline.regions.names.to_pylist()
         log.findings += _unknown_regions(settings, regions)

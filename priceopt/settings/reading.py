@@ -33,6 +33,7 @@ ColumnName = Literal[
     "min_change",
     "min_price",
     "min_ratio",
+    "note",
     "other_sku",
     "plu",
     "price",

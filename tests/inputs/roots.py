@@ -48,7 +48,7 @@ def _stem(name):
 def _path(name):
     if _stem(name) == "priceopt":
         return name
-    weekly = _stem(name).startswith(("baseline", "costs", "competitor"))
+    weekly = _stem(name).startswith(("baseline", "costs", "competitor", "decisions"))
     return f"inputs/{WEEK}/{name}" if weekly else f"inputs/{name}"
 
 

@@ -11,7 +11,7 @@ from typing import TypeVar, get_args
 import numpy as np
 from babel.dates import get_month_names
 
-from priceopt.arrays import Codes
+from priceopt.arrays import Codes, Flags
 from priceopt.inputs.column import NO_VALUE, rows_where
 from priceopt.inputs.sheet import Sheet
 from priceopt.settings.reading import DateOrder
@@ -65,6 +65,15 @@ def parse_dates(sheet: Sheet, name: str, required: bool = False, weekly: bool = 
         message = "the column could hold months or weeks: write weeks like 2026-W05"
         sheet.flag_first(codes >= 0, name, "ambiguous date", message)
     return ParsedDates(numbered.take(codes), frozenset(numbered[known & (numbered != NO_DAY)].tolist()))
+
+
+def parse_periods(sheet: Sheet) -> tuple[Codes, Codes, Flags]:
+    """The Mondays of from_week and to_week, and the rows in which they make a period."""
+    first, last = (parse_dates(sheet, name, required=True).days for name in ("from_week", "to_week"))
+    dated = (first != NO_DAY) & (last != NO_DAY)
+    first, last = monday(np.where(dated, first, 0)), monday(np.where(dated, last, 0))
+    sheet.flag(last < first, "to_week", "bad period", "it is before from_week: correct one of the two")
+    return first, last, dated & (first <= last)
 
 
 def _texts(sheet: Sheet, name: str) -> tuple[list[str], Codes]:

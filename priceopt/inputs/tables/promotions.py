@@ -4,7 +4,7 @@ import numpy as np
 
 from priceopt.arrays import Floats
 from priceopt.inputs import layouts
-from priceopt.inputs.cells.dates import EPOCH, NO_DAY, monday, parse_dates
+from priceopt.inputs.cells.dates import EPOCH, parse_periods
 from priceopt.inputs.cells.identifiers import BLANK
 from priceopt.inputs.discovery import find_optional
 from priceopt.inputs.finding_log import FindingLog
@@ -24,14 +24,11 @@ def parse_promotions(log: FindingLog, week: Week, settings: Settings, baseline: 
     if file is None:
         return None
     with open_table(log, file, layouts.PROMOTIONS, settings) as sheet:
-        first, last = (parse_dates(sheet, name, required=True).days for name in ("from_week", "to_week"))
-        dated = (first != NO_DAY) & (last != NO_DAY)
-        first, last = monday(np.where(dated, first, 0)), monday(np.where(dated, last, 0))
-        sheet.flag(last < first, "to_week", "bad period", "it is before from_week: correct one of the two")
+        first, last, dated = parse_periods(sheet)
         if baseline is None:
             return None
         # Promotions that are over may well name products and regions that are gone.
-        coming = dated & (first <= last) & (last >= (week.monday - EPOCH).days)
+        coming = dated & (last >= (week.monday - EPOCH).days)
         sheet, first = sheet.keep(coming), first[coming]
         regions, skus = region_codes_of(sheet, baseline, required=False), sku_codes_of(sheet, "sku", baseline)
 

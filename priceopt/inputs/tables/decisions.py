@@ -1,0 +1,117 @@
+"""Prices that a person has decided: `inputs/WEEK/decisions.*`, or a table that comes with an approval."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from priceopt.arrays import Codes, Flags, Floats
+from priceopt.errors import Finding, InputError
+from priceopt.inputs import layouts, limits
+from priceopt.inputs.cells.identifiers import BLANK, UNKNOWN, KnownNames, look_up, sort_and_encode, unique_rows
+from priceopt.inputs.cells.numbers import parse_numbers, whole_minor_units
+from priceopt.inputs.cells.text import parse_text
+from priceopt.inputs.discovery import find_optional
+from priceopt.inputs.finding_log import FindingLog, cap_findings, suggestion
+from priceopt.inputs.formats.reader import open_table, read_sheets
+from priceopt.inputs.schemas import DECISIONS
+from priceopt.inputs.sheet import FileReading, Sheet
+from priceopt.inputs.tables.baseline import Baseline
+from priceopt.inputs.tables.joins import values_on_shelves
+from priceopt.settings import Settings
+from priceopt.weeks import Week
+
+
+@dataclass(frozen=True)
+class Decisions:
+    table: pa.Table = field(default_factory=DECISIONS.empty_table)
+    """Has the DECISIONS schema."""
+    file: str | None = None
+    findings: tuple[Finding, ...] = ()
+
+    def of_region(self, name: str) -> pa.Table:
+        return self.table.filter(pc.equal(self.table["region"], name))
+
+
+def read_decisions(
+    data: bytes | str, settings: Settings, shelves: Mapping[str, Collection[str]], name: str = "decisions"
+) -> Decisions:
+    """Read a file's bytes in any format, or pasted text. `shelves` gives the SKUs of each region.
+
+    Raises one InputError with every error. Findings call the table `name`.
+    """
+    reading = FileReading(name, layouts.DECISIONS, settings)
+    data = data.encode() if isinstance(data, str) else data
+    limits.enforce(name, len(data), limits.FILE_BYTES, "bytes in a file")
+    (sheet,) = read_sheets(reading, data, batch_rows=limits.FILE_BYTES)
+    decisions = _decisions(sheet, _as_baseline(shelves))
+    if errors := [finding for finding in decisions.findings if finding.severity == "error"]:
+        raise InputError(*cap_findings(errors))
+    return decisions
+
+
+def parse_decisions(log: FindingLog, week: Week, settings: Settings, baseline: Baseline | None) -> Decisions:
+    file = find_optional(log.root, f"inputs/{week}", "decisions")
+    if file is None:
+        return Decisions()
+    with open_table(log, file, layouts.DECISIONS, settings) as sheet:
+        if baseline is None:
+            _prices(sheet)
+            return Decisions()
+        return _decisions(sheet, baseline)
+
+
+def _as_baseline(shelves: Mapping[str, Collection[str]]) -> Baseline:
+    regions = sorted(shelves)
+    skus, sku_codes = sort_and_encode(pa.array([sku for region in regions for sku in shelves[region]], pa.string()))
+    region_codes = np.repeat(np.arange(len(regions), dtype=np.int32), [len(shelves[region]) for region in regions])
+    order = np.lexsort((sku_codes, region_codes))
+    names = KnownNames(pa.array(regions, pa.string()), "the plan"), KnownNames(skus, "the plan")
+    return Baseline(*names, region_codes[order], sku_codes[order], {}, {})
+
+
+def _decisions(sheet: Sheet, baseline: Baseline) -> Decisions:
+    """What matches nothing is an error here, since a person's decision must not be dropped."""
+    prices, known = _prices(sheet), baseline.regions.names.to_pylist()
+    regions, skus = look_up(sheet, "region", baseline.regions, required=False), look_up(sheet, "sku", baseline.skus)
+
+    def advice(row: int) -> str:
+        return f"{baseline.regions.source} has no such region: {suggestion(sheet.column('region').text(row), known)}"
+
+    sheet.flag(regions == UNKNOWN, "region", "unknown region", advice)
+    sheet.flag(skus == UNKNOWN, "sku", "unknown SKU", f"it is not in {baseline.skus.source}: correct or remove the row")
+    usable = (skus >= 0) & (regions >= BLANK)
+    message = "it has no price on the shelf there: correct or remove the row"
+    sheet.flag(usable & ~_stocked(baseline, regions, skus), "sku", "not on the shelf", message)
+
+    rows = unique_rows(sheet, usable, {"region": regions, "sku": skus}, {"price": prices})
+    sources = values_on_shelves(baseline, regions[rows], skus[rows], rows.astype(np.float64))
+    decided = ~np.isnan(sources)
+    rows = sources[decided].astype(np.intp)
+    columns = [
+        baseline.regions.names.take(baseline.region_codes[decided]),
+        baseline.skus.names.take(baseline.sku_codes[decided]),
+        pa.array(prices[rows], from_pandas=True).cast(pa.int64(), safe=False),
+        parse_text(sheet, "note").take(rows),
+        pa.array(np.asarray(sheet.rows, np.int64)[rows]),
+    ]
+    return Decisions(pa.table(columns, schema=DECISIONS), sheet.reading.path, tuple(sheet.reading.findings))
+
+
+def _stocked(baseline: Baseline, regions: Codes, skus: Codes) -> Flags:
+    products = len(baseline.skus.names)
+    shelved = baseline.region_codes.astype(np.int64) * products + baseline.sku_codes
+    in_own_region = np.isin(regions.astype(np.int64) * products + skus, shelved)
+    return np.where(regions == BLANK, np.isin(skus, baseline.sku_codes), in_own_region)
+
+
+def _prices(sheet: Sheet) -> Floats:
+    money = sheet.reading.settings.money
+    amounts = parse_numbers(sheet, "price", "shelf price")
+    prices = whole_minor_units(amounts, money)
+    sheet.flag(amounts <= 0, "price", "non-positive price", "it must be above zero: leave it empty to keep the price")
+    decimals = f"a shelf price in {money.code} has at most {money.decimals} decimals: round it"
+    sheet.flag((amounts > 0) & np.isnan(prices), "price", "fractional price", decimals)
+    return prices
