@@ -32,6 +32,8 @@ _OWN_LABEL_PRICE = 0.78
 _SIZE_EXPONENT = 0.8
 """A pack twice the size costs 2 ** 0.8 times as much: 13% less a unit."""
 _LOWEST_PRICE = 0.69
+_KEY_POPULARITY = 2.0
+"""The leading brand of a kind that is at least this popular is a key item."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,7 @@ def _lines(row: int, kind: dict[str, Any], products: int, brands: list[str], rng
 def _product_table(lines: list[_Line], kinds: list[dict[str, Any]]) -> pa.Table:
     first_sku = 10 ** max(5, len(str(sum(len(line.flavours) for line in lines)))) + 1
     rows: list[dict[str, object]] = []
+    leaders = {line.kind: line for line in reversed(lines)}
     for line in lines:
         kind = kinds[line.kind]
         family = f"F{first_sku + len(rows)}" if len(line.flavours) > 1 else None
@@ -119,10 +122,11 @@ def _product_table(lines: list[_Line], kinds: list[dict[str, Any]]) -> pa.Table:
             sku = first_sku + len(rows)
             # GS1 keeps the prefix 20 for use inside one company, so no real product has this number.
             number = f"20{sku:010d}"
+            variety = kind["kind"] + (f", {flavour}" if flavour else "")
             rows.append(
                 {
                     "sku": str(sku),
-                    "description": f"{line.brand} {kind['kind']}" + (f", {flavour}" if flavour else ""),
+                    "description": f"{line.brand} {variety}",
                     "category": kind["category"],
                     "brand": line.brand,
                     "gtin": number + ean.calc_check_digit(number),
@@ -130,6 +134,10 @@ def _product_table(lines: list[_Line], kinds: list[dict[str, Any]]) -> pa.Table:
                     "unit": kind["unit"],
                     "vat_rate": kind["vat_rate"],
                     "family": family,
+                    "size_group": f"{line.brand} {variety}",
+                    "tier_group": f"{variety}, {line.size:g} {kind['unit']}",
+                    "tier": "own" if line.brand == _OWN_LABEL else "brand",
+                    "key_item": line is leaders[line.kind] and kind["popularity"] >= _KEY_POPULARITY,
                 }
             )
     return pa.Table.from_pylist(rows)

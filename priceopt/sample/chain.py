@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 from scipy.sparse import csr_array
 
-from priceopt.arrays import Floats, Integers
+from priceopt.arrays import Flags, Floats, Integers
 from priceopt.errors import Finding, InputError
 from priceopt.sample.catalogue import Catalogue, make_catalogue
 from priceopt.sample.history import ELASTICITY_RANGE, History, ending_in_nine, make_history, price_walk
+from priceopt.sample.log_linear import LogLinear
 from priceopt.sample.logit import NestedLogit
 from priceopt.weeks import Week
 
@@ -27,7 +28,7 @@ _FOOTFALL_SHAPE, _WEATHER_SHAPE, _PRODUCT_SHAPE = 600, 200, 50
 
 @dataclass(frozen=True)
 class TrueDemand:
-    """What a region's shoppers would do in the chain's week, without promotions, over all its stores.
+    """What a region's shoppers would do in one week, without promotions, over all its stores.
 
     Arrays follow the chain's SKUs. Prices are shelf prices with VAT, in euros.
     """
@@ -36,7 +37,7 @@ class TrueDemand:
     """On the shelf now."""
     unit_cost: Floats
     vat_rate: Floats
-    _shoppers: NestedLogit
+    _shoppers: NestedLogit | LogLinear
     _season: Floats
 
     def units(self, prices: Floats) -> Floats:
@@ -71,8 +72,8 @@ class SampleChain:
     regions: tuple[str, ...]
     """Sorted."""
     _weeks: list[Week]
-    _catalogue: Catalogue
-    _history: History
+    catalogue: Catalogue
+    history: History
 
     @property
     def week(self) -> Week:
@@ -82,28 +83,28 @@ class SampleChain:
     @property
     def products(self) -> pa.Table:
         """Sorted by SKU."""
-        return self._catalogue.products
+        return self.catalogue.products
 
     @property
     def costs(self) -> pa.Table:
-        return pa.table({"sku": self.products["sku"], "unit_cost": self._history.unit_cost[self._catalogue.line]})
+        return pa.table({"sku": self.products["sku"], "unit_cost": self.history.unit_cost[self.catalogue.line]})
 
     def stores(self, region: str) -> list[str]:
         number = self.regions.index(region) + 1
         return [f"{number}{store:02d}" for store in range(1, 3 + number % 3)]
 
     def demand(self, region: str) -> TrueDemand:
-        line, truth = self._catalogue.line, self._region(region)
+        line, truth = self.catalogue.line, self._region(region)
         return TrueDemand(
             truth.regular[-1, line] / 100,
-            self._history.unit_cost[line],
+            self.history.unit_cost[line],
             np.asarray(self.products["vat_rate"]),
             truth.shoppers,
-            self._history.season[-1, line],
+            self.history.season[-1, line],
         )
 
     def baseline(self, region: str) -> pa.Table:
-        line, regular = self._catalogue.line, self._region(region).regular
+        line, regular = self.catalogue.line, self._region(region).regular
         moved = np.diff(regular, axis=0, prepend=regular[:1]) != 0
         last_move = (moved * np.arange(len(moved))[:, None]).max(axis=0)[line]
         mondays = np.array([week.monday for week in self._weeks], dtype="datetime64[D]")
@@ -112,25 +113,23 @@ class SampleChain:
                 "region": pa.repeat(region, len(line)),
                 "sku": self.products["sku"],
                 "price": pa.array(regular[-1, line] / 100).cast(pa.decimal128(9, 2)),
-                "locked": np.where(self._history.locked[line], "yes", "no"),
+                "locked": np.where(self.history.locked[line], "yes", "no"),
                 "last_changed": pa.array(mondays[last_move], mask=last_move == 0),
             }
         )
 
     def sales(self, region: str, by_store: bool = False) -> pa.Table:
         """A row for each week and listed product, and with `by_store` for each store."""
-        rng, history, line = self._rng(region, 1), self._history, self._catalogue.line
+        rng, history, line = self._rng(region, 1), self.history, self.catalogue.line
         truth = self._region(region)
         promo = (history.display > 0) & (rng.random(history.display.shape) < _PROMOTION_UPTAKE)
         cents = np.where(promo, ending_in_nine(truth.regular / 100 * (1 - history.discount)), truth.regular)
         lift = np.where(history.listed, history.taste + promo * history.display, -np.inf)
         expected = truth.shoppers.units(cents[:, line] / 100, lift[:, line]) * history.season[:, line]
 
-        footfall = _gamma_noise(rng, _FOOTFALL_SHAPE, (len(expected), 1))
-        weather = _gamma_noise(rng, _WEATHER_SHAPE, (len(expected), len(self._catalogue.kinds)))
-        week, product = np.nonzero(history.listed[:-1, line])
-        mean = (expected * footfall * weather[:, truth.shoppers.nest])[week, product]
-        units = rng.poisson(mean * _gamma_noise(rng, _PRODUCT_SHAPE, mean.shape))
+        sold = history.listed[:, line]
+        sold[-1] = False
+        (week, product), units = np.nonzero(sold), self.draw_units(expected, sold, rng)
         table = pa.table(
             {
                 "week": _labels(week, [str(week) for week in self._weeks[:-1]]),
@@ -143,8 +142,18 @@ class SampleChain:
         )
         return _split_by_store(table, self.stores(region), rng) if by_store else table
 
+    def shoppers(self, region: str) -> NestedLogit:
+        return self._region(region).shoppers
+
+    def draw_units(self, expected: Floats, sold: Flags, rng: np.random.Generator) -> Integers:
+        """The units of each entry that `sold` marks. Both tables are (weeks, products)."""
+        footfall = _gamma_noise(rng, _FOOTFALL_SHAPE, (len(expected), 1))
+        weather = _gamma_noise(rng, _WEATHER_SHAPE, (len(expected), len(self.catalogue.kinds)))
+        mean = (expected * footfall * weather[:, self.catalogue.kind[self.catalogue.line]])[sold]
+        return rng.poisson(mean * _gamma_noise(rng, _PRODUCT_SHAPE, mean.shape))
+
     def _region(self, region: str) -> _Region:
-        rng, catalogue, history = self._rng(region, 0), self._catalogue, self._history
+        rng, catalogue, history = self._rng(region, 0), self.catalogue, self.history
         line, lines = catalogue.line, catalogue.lines
         local_level = price_walk(len(self._weeks), ~history.steady, rng, chance=_LOCAL_REPRICING_CHANCE, rises=0.5)
         today = catalogue.list_price * rng.uniform(0.98, 1.04) * rng.lognormal(0, 0.015, lines)

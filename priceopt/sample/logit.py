@@ -7,7 +7,7 @@ utility u = intercept - price_coefficient * price and nesting parameter s:
     share of the market  share in the nest * W^(1 - s) / (1 + the sum of W^(1 - s) over the market's nests)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -45,6 +45,11 @@ class NestedLogit:
         price_coefficient = -elasticity / (prices * _own_response(nesting, share, in_nest))
         utility = np.log(share / (1 - _INSIDE_SHARE)) - nesting * np.log(in_nest)
         return cls(nest, market, nesting, market_size, utility + price_coefficient * prices, price_coefficient)
+
+    def with_sensitivity(self, factor: float, prices: Floats) -> Self:
+        """The same units at these prices, and `factor` times the slopes."""
+        intercept = self.intercept + (factor - 1) * self.price_coefficient * prices
+        return replace(self, intercept=intercept, price_coefficient=factor * self.price_coefficient)
 
     def units(self, prices: Floats, lift: Floats | float = 0.0) -> Floats:
         """All are (..., products). `lift` adds to utility; minus infinity takes a product off the shelf."""

@@ -49,10 +49,10 @@ def _contents(chain: SampleChain, heading: str, by_store: bool) -> Contents:
     stores = [{"store": store, "region": region} for region in chain.regions for store in chain.stores(region)]
     return {
         _SETTINGS: lambda: _settings(chain, heading),
-        "inputs/products.csv": lambda: _csv([chain.products]),
-        "inputs/stores.csv": lambda: _csv([pa.Table.from_pylist(stores)]),
-        f"inputs/{chain.week}/baseline.csv": lambda: _csv(map(chain.baseline, chain.regions)),
-        f"inputs/{chain.week}/costs.csv": lambda: _csv([chain.costs]),
+        "inputs/products.csv": lambda: csv_bytes([chain.products]),
+        "inputs/stores.csv": lambda: csv_bytes([pa.Table.from_pylist(stores)]),
+        f"inputs/{chain.week}/baseline.csv": lambda: csv_bytes(map(chain.baseline, chain.regions)),
+        f"inputs/{chain.week}/costs.csv": lambda: csv_bytes([chain.costs]),
         **{f"inputs/sales/{region}.parquet": partial(_sales, chain, region, by_store) for region in chain.regions},
     }
 
@@ -84,7 +84,7 @@ def _settings(chain: SampleChain, heading: str) -> bytes:
     return text.encode()
 
 
-def _csv(tables: Iterable[pa.Table]) -> bytes:
+def csv_bytes(tables: Iterable[pa.Table]) -> bytes:
     sink = pa.BufferOutputStream()
     for index, table in enumerate(tables):
         csv.write_csv(table, sink, csv.WriteOptions(include_header=index == 0))
@@ -92,6 +92,10 @@ def _csv(tables: Iterable[pa.Table]) -> bytes:
 
 
 def _sales(chain: SampleChain, region: str, by_store: bool) -> bytes:
+    return parquet_bytes(chain.sales(region, by_store))
+
+
+def parquet_bytes(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    parquet.write_table(chain.sales(region, by_store), sink, compression="zstd", store_schema=False)
+    parquet.write_table(table, sink, compression="zstd", store_schema=False)
     return bytes(sink.getvalue())
