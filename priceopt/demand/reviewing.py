@@ -1,16 +1,36 @@
-"""A published week beside the sales that followed."""
+"""Published weeks beside the sales that followed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from priceopt.arrays import Floats
-from priceopt.demand.groups import distinct, pick, positions, ratio
-from priceopt.demand.rows import Rows, in_weeks, week_number
+from priceopt.arrays import Flags, Floats
+from priceopt.demand.groups import ratio
+from priceopt.demand.weekly_sales import Dispersion, WeeklySales
 from priceopt.errors import Finding, InputError
 from priceopt.money import Currency
 from priceopt.weeks import Week
+
+_WEEK_ERROR = 0.1
+"""The share by which a whole week may be busier or quieter than planned, where no unchanged product shows it."""
+_GROUP_ERROR = 0.03
+"""The share by which a week may favour the changed products over the others, apart from their prices."""
+
+# One row for each published week of a region, oldest first. Amounts are weekly, in major units, net of VAT.
+TRACK_RECORD = pa.schema(
+    [
+        ("week", pa.string()),
+        ("tags", pa.int64()),
+        ("index", pa.float64()),  # Against the reference prices: 0.01 is 1% above. Null where none were stored.
+        ("promised", pa.float64()),  # Of that week's changes. Without promoted products, once the sales show them.
+        ("realised", pa.float64()),  # This and the rest are null until the week's sales arrive.
+        ("standard_error", pa.float64()),
+        ("not_applied", pa.int64()),
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -20,8 +40,9 @@ class Review:
     groups: pa.Table
     """A row for the changed and one for the unchanged products, with predicted and actual units and profit."""
     predicted_uplift: float
-    actual_uplift: float | None
-    """An estimate: the unchanged products show how busy the week was. None if they sold nothing."""
+    actual_uplift: float
+    """An estimate: the unchanged products show how busy the week was. If they sold nothing, the plan's week stands."""
+    standard_error: float
     promoted: int
     """The products that were left out."""
     not_applied: int
@@ -30,44 +51,86 @@ class Review:
 
 def review(prices: pa.Table, sales: pa.Table, week: Week, currency: Currency) -> Review:
     """Compare one region's PRICES table with its SALES table. A product without a row sold nothing."""
-    sales = in_weeks(sales, week_number(week), 1)
-    if not sales.num_rows:
+    sold = WeeklySales.of(sales, week, 1)
+    if not sold.arrived.all():
         raise InputError(Finding("no sales", f"no sales of {week} have arrived: add them under inputs/sales/"))
-    units, takings, promo = _totals(sales, week, prices["sku"])
+    return _review(prices, sold.select(prices["sku"]), currency)
 
-    def column(name: str) -> Floats:
-        return np.asarray(prices[name], dtype=np.float64)
 
-    old, new = column("old_price") / currency.scale, column("new_price") / currency.scale
-    profit = np.nan_to_num(takings / (1 + column("vat_rate")) - units * column("unit_cost"))
-    before, after = column("profit_before"), column("profit_after")
-    changed, unchanged = (promo == 0) & (new != old), (promo == 0) & (new == old)
-    figures = {
-        "predicted_units": column("units_after"),
-        "actual_units": units,
-        "predicted_profit": after,
-        "actual_profit": profit,
+def track_week(
+    prices: pa.Table, sales: WeeklySales, week: Week, currency: Currency, *, is_first: bool
+) -> Mapping[str, Any]:
+    """A row of TRACK_RECORD."""
+    row = {
+        "week": str(week),
+        "tags": int(np.count_nonzero(_column(prices, "old_price") != _column(prices, "new_price"))),
+        "index": _yearly_index(prices) if is_first or prices["reference_price"].null_count < len(prices) else None,
+        "promised": float((_column(prices, "profit_after") - _column(prices, "profit_before")).sum()),
     }
+    if not sales.arrived[sales.column(week)]:
+        return row
+    found = _review(prices, sales.select(prices["sku"], week), currency)
+    return row | {
+        "promised": found.predicted_uplift,
+        "realised": found.actual_uplift,
+        "standard_error": found.standard_error,
+        "not_applied": found.not_applied,
+    }
+
+
+def _review(prices: pa.Table, sold: WeeklySales, currency: Currency) -> Review:
+    """`sold` is one week of the table's products."""
+    units, takings, promoted, paid = (table[:, 0] for table in (sold.units, sold.takings, sold.promoted, sold.paid))
+    old, new = _column(prices, "old_price") / currency.scale, _column(prices, "new_price") / currency.scale
+    net, cost = 1 / (1 + _column(prices, "vat_rate")), _column(prices, "unit_cost")
+    planned, before, after = (_column(prices, name) for name in ("units_after", "profit_before", "profit_after"))
+    profit = np.nan_to_num(takings * net - units * cost)
+    changed, unchanged = ~promoted & (new != old), ~promoted & (new == old)
+    figures = {"predicted_units": planned, "actual_units": units, "predicted_profit": after, "actual_profit": profit}
     groups = pa.table(
         {"group": ["changed", "unchanged"], "products": [int(changed.sum()), int(unchanged.sum())]}
         | {name: [values[changed].sum(), values[unchanged].sum()] for name, values in figures.items()}
     )
 
-    busy = float(ratio((units * new)[unchanged].sum(), (column("units_after") * new)[unchanged].sum()))
+    variance = _variance_of_units(units, planned, changed, unchanged)
+    busy, busy_variance = 1.0, _WEEK_ERROR**2
+    if (usual := (planned * new)[unchanged].sum()) > 0 and units[unchanged].any():
+        shown, noise = (units * new)[unchanged].sum() / usual, (variance * new**2)[unchanged].sum() / usual**2
+        # A handful of unchanged products says less about the week than the plan did.
+        if noise < (_WEEK_ERROR * shown) ** 2:
+            busy, busy_variance = shown, noise
     # What the changes did to the unchanged products cannot be told from the week itself, so there the plan stands.
     actual = (profit - busy * before)[changed].sum() + busy * (after - before)[unchanged].sum()
-    paid = ratio(takings, units, np.nan)
+    chance = (variance * np.nan_to_num(new * net - cost) ** 2)[changed].sum()
     return Review(
         groups,
-        predicted_uplift=float((after - before)[promo == 0].sum()),
-        actual_uplift=float(actual) if busy > 0 else None,
-        promoted=int(np.count_nonzero(promo)),
+        predicted_uplift=float((after - before)[~promoted].sum()),
+        actual_uplift=float(actual),
+        standard_error=float(np.sqrt(chance + (busy_variance + _GROUP_ERROR**2) * before[changed].sum() ** 2)),
+        promoted=int(np.count_nonzero(promoted)),
         not_applied=int(np.count_nonzero(changed & (np.abs(paid - old) < np.abs(paid - new)))),
     )
 
 
-def _totals(sales: pa.Table, week: Week, skus: pa.ChunkedArray) -> list[Floats]:
-    """Each product's units, takings and promotions, summed over the stores."""
-    sold = distinct(sales["sku"])
-    rows, row = Rows.of(sales, distinct(sales["store"]), sold, week_number(week), 1), positions(skus, sold)
-    return [pick(rows.weekly(values)[:, 0], row) for values in (rows.units, rows.units * rows.price, rows.promo)]
+def _variance_of_units(units: Floats, planned: Floats, changed: Flags, unchanged: Flags) -> Floats:
+    """From the scatter around the plan, less what each of the two groups missed it by as a whole."""
+    mean = np.zeros_like(planned)
+    for group in (changed, unchanged):
+        mean[group] = np.maximum(planned[group], 0) * ratio(units[group].sum(), planned[group].sum())
+    counts = mean > 0
+    noise = Dispersion.estimate((units[counts] / mean[counts] - 1) ** 2, mean[counts])
+    return noise.linear * mean + noise.quadratic * mean**2
+
+
+def _yearly_index(prices: pa.Table) -> float:
+    """A product without a reference is its own."""
+    price, units = (
+        np.where(np.isnan(_column(prices, name)), _column(prices, otherwise), _column(prices, name))
+        for name, otherwise in (("reference_price", "old_price"), ("reference_units", "units_before"))
+    )
+    units = np.maximum(units, 0)
+    return float(ratio((units * _column(prices, "new_price")).sum(), (units * price).sum(), 1.0)) - 1
+
+
+def _column(prices: pa.Table, name: str) -> Floats:
+    return np.asarray(prices[name], dtype=np.float64)

@@ -1,30 +1,55 @@
-"""An analyst's questions about the sales: the fitted elasticities, and the review of a published week."""
+"""An analyst's questions about the sales: the fitted elasticities, and the review of published weeks."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import pyarrow as pa
 
 from priceopt.demand import Review, estimates, fit_models, review
+from priceopt.demand.learning import learned_estimates
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import Products, Sales, load_sales, read_products, read_settings
+from priceopt.inputs.discovery import demand_folders
+from priceopt.inputs.tables.supplied_demand import folder_of
 from priceopt.money import Currency
 from priceopt.parallel import ParallelMap
-from priceopt.publishing import published_prices, require_live
+from priceopt.planning.experience import gather_experience, track_records
+from priceopt.publishing import live_revision, published_prices, published_weeks, require_live
+from priceopt.safeguards import read_history
 from priceopt.settings import Settings
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
 
+@dataclass(frozen=True)
+class YearReview:
+    """Both mappings are by region."""
+
+    track_records: dict[str, pa.Table]
+    caps: dict[str, float | None]
+    """On the yearly index, as today's settings have them."""
+    currency: Currency
+
+
 def fitted_elasticities(
     root: Root, week: Week | None, regions: Sequence[str], parallel_map: ParallelMap
 ) -> tuple[pa.Table, list[Finding]]:
-    """From the sales before `week`, or from all."""
+    """From the sales before `week`, or from all, and from what the published changes have shown."""
     settings, products, sales = _sales(root, parallel_map)
     chosen = sorted(set(regions or sales.regions))
-    models = fit_models(root, week or sales.weeks[1] + 1, products, sales, settings, chosen, parallel_map)
-    tables = [(region, estimates(root, model)) for region, model in models.items()]
+    week = week or sales.weeks[1] + 1
+    models = fit_models(root, week, products, sales, settings, chosen, parallel_map)
+    histories, folders = read_history(root, week, settings, None), demand_folders(root)
+    supplied = [region for region in histories if folder_of(region, folders) is not None]
+    experience = gather_experience(root, week, settings, products, histories, sales, models, supplied, parallel_map)
+    lessons = {region: each.lesson for region, each in experience.items() if each.lesson}
+    tables = [
+        (region, learned_estimates(estimates(root, model), lessons.get(region))) for region, model in models.items()
+    ]
     joined = pa.concat_tables(table.add_column(0, "region", pa.repeat(region, len(table))) for region, table in tables)
-    return joined, [*sales.findings, *(finding for model in models.values() for finding in model.findings)]
+    findings = [finding for model in models.values() for finding in model.findings]
+    findings += [finding for lesson in lessons.values() for finding in lesson.findings()]
+    return joined, list(dict.fromkeys([*sales.findings, *findings]))
 
 
 def review_week(root: Root, week: Week, parallel_map: ParallelMap) -> tuple[dict[str, Review], Currency]:
@@ -43,6 +68,19 @@ def review_week(root: Root, week: Week, parallel_map: ParallelMap) -> tuple[dict
     if not reviews:
         raise lacking
     return reviews, live.currency
+
+
+def review_year(root: Root, last: Week | None, parallel_map: ParallelMap) -> YearReview:
+    """The published weeks of the year that ends with `last`, or else with the latest."""
+    settings = read_settings(root, missing_ok=True)
+    last = last or next((week for week in reversed(published_weeks(root)) if live_revision(root, week)), None)
+    histories = read_history(root, last + 1, settings, None) if last else {}
+    sales = _sales(root, parallel_map)[2] if root.files("inputs/sales") else None
+    if not last or not (records := track_records(root, last + 1, settings, histories, sales, parallel_map)):
+        advice = f"no plan is live in {root.location}: `priceopt run` publishes a week"
+        raise InputError(Finding("nothing to review", advice))
+    caps = {region: settings.rules_for(region).max_index_rise_per_year for region in records}
+    return YearReview(records, {region: cap and float(cap.share) for region, cap in caps.items()}, settings.money)
 
 
 def _sales(root: Root, parallel_map: ParallelMap) -> tuple[Settings, Products, Sales]:

@@ -55,10 +55,11 @@ def test_promotions_are_left_out_and_old_tags_are_counted():
     assert (found.promoted, found.not_applied) == (1, 1)
 
 
-def test_without_sales_of_unchanged_products_there_is_no_estimate():
-    found = review(PRICES, sold(row("A", 2.4, 80)), WEEK, EURO)
-    assert found.groups["actual_units"].to_pylist() == [80, 0]
-    assert found.actual_uplift is None
+def test_without_sales_of_unchanged_products_the_week_is_taken_to_be_as_planned():
+    found = review(PRICES, sold(row("A", 2.4, 60)), WEEK, EURO)
+    assert found.groups["actual_units"].to_pylist() == [60, 0]
+    assert found.actual_uplift == pytest.approx(60 * 1.4 - 100 + 10)
+    assert found.standard_error > 0.1 * 100
 
 
 def test_a_week_whose_sales_have_not_arrived_is_an_input_error():
