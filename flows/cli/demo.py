@@ -8,15 +8,35 @@ from priceopt.storage import Root
 
 from .console import note
 from .pricing import run
+from .review import review
 
 
 def demo(
     folder: Annotated[str, typer.Argument(metavar="[DIR]", help="A new or empty folder.")] = "demo",
     products: Annotated[int, typer.Option(min=1, help="Products in each region.")] = 600,
     regions: Annotated[int, typer.Option(min=1, help="Regions in the chain.")] = 3,
+    weeks: Annotated[int, typer.Option(min=1, help="Weeks to live: each plan goes on the shelf and sells.")] = 1,
 ) -> None:
-    """Write a synthetic grocer as a root, then price and publish its week."""
-    from priceopt.sample import write_sample
+    """Write a synthetic grocer as a root, then price and publish its week, or live several."""
+    from priceopt.planning.simulation import live_week, sell_published
+    from priceopt.sample import Scenario, Trading, write_sample
+
+    from ..wording import plan_lines
 
     note(f"Writing a synthetic grocer to {folder}. The first run also compiles the solver, which takes a little while.")
-    run(folder, str(write_sample(Root.at(folder), products=products, regions=regions).week))
+    root = Root.at(folder)
+    chain = write_sample(root, products=products, regions=regions)
+    if weeks == 1:
+        run(folder, str(chain.week))
+        return
+    # Only the last week is a Prefect flow: starting one takes longer than pricing a week.
+    trading = Trading(chain, weeks, Scenario())
+    for _ in range(weeks - 1):
+        plan = live_week(root, trading)
+        note(plan_lines(plan)[0])
+        for violation in plan.stopping(attended=False):
+            note(f"  Not published: {violation.message}")
+    trading.write_inputs(root)
+    run(folder, str(trading.week))
+    sell_published(root, trading)
+    review(folder)
