@@ -29,4 +29,4 @@ def release_until_write(assignment, plan, fatal):
     """Die at the given sync to disk. Every local write has one before its name appears and one after."""
     syncs = count(1)
     os.fsync = lambda _: next(syncs) == fatal and os.kill(os.getpid(), signal.SIGKILL)
-    release(assignment, plan, [], dry_run=False)
+    release(assignment, plan)

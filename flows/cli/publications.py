@@ -1,13 +1,23 @@
 """Commands about what is published."""
 
+from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from priceopt.errors import Finding, InputError, PriceoptError
+from priceopt.storage import Root
+from priceopt.weeks import Week
 
 from .console import print_table
 from .options import RegionsOption, RootArgument, WeekOption, place
+
+
+class Destination(StrEnum):
+    CSV = "csv"
+    ZPL = "zpl"
+    PDF = "pdf"
+    FEEDS = "feeds"
 
 
 def changes(root: RootArgument, week: WeekOption) -> None:
@@ -68,12 +78,56 @@ def rollback(
     print(restore(*place(root, week), 0 if to == "baseline" else int(to), region or ()).message)
 
 
+def deliver(
+    root: RootArgument,
+    week: Annotated[
+        str | None, typer.Option("--week", metavar="WEEK", help="The week that --send or --skip is about.")
+    ] = None,
+    send: Annotated[
+        bool, typer.Option("--send", help="Send what waits for a decision, though it may arrive twice or late.")
+    ] = False,
+    skip: Annotated[bool, typer.Option("--skip", help="Give up what waits for a decision.")] = False,
+    to: Annotated[Destination | None, typer.Option("--to", help="Decide only for this drop, or for feeds/.")] = None,
+) -> None:
+    """Finish unfinished deliveries, oldest first. It prices and publishes nothing."""
+    from priceopt.inputs import read_settings
+    from priceopt.publishing import Decision, deliver_all, require_live
+
+    from ..webhook import notify
+
+    if (send and skip) or ((send or skip) and not week) or (to and not (send or skip)):
+        raise InputError(Finding("bad decision", "a decision takes --week and either --send or --skip"))
+    at, decision = Root.at(root), None
+    feeds = read_settings(at).feeds
+    if week:
+        require_live(at, Week.parse(week))
+        decision = Decision(Week.parse(week), "send" if send else "skip", to) if send or skip else None
+    progress = deliver_all(at, feeds, decision)
+    for line in progress.notes:
+        print(line)
+    for when in progress.finished_weeks:
+        live = require_live(at, when)
+        text = f"The delivery of revision {live.number} of {when} is finished."
+        notify("published", at, str(when), text, revision=live.number, tags=live.tags)
+    if problems := [*progress.failures, *(question for _, question in progress.late)]:
+        raise PriceoptError("\n  ".join(["not everything is delivered:", *problems]))
+    if not progress.notes:
+        print("Nothing is waiting to be delivered.")
+
+
 def verify(root: RootArgument, week: WeekOption) -> None:
     """Check a week's published files against their manifests, and that every feed was delivered."""
-    from priceopt.publishing import audit
+    from priceopt.inputs import read_settings
+    from priceopt.publishing import audit, deliveries_given_up
 
     at, when = place(root, week)
-    files, faults = audit(at, when)
+    try:
+        feeds = read_settings(at).feeds
+    except InputError:  # What is stored can be checked all the same, and every drop then counts.
+        feeds = None
+    files, faults = audit(at, when, feeds)
     if faults:
         raise PriceoptError("\n  ".join([f"the publication of {when} is not sound:", *faults]))
-    print(f"{when} is sound: {files} files match their checksums, and every feed is delivered.")
+    notes = deliveries_given_up(at, when, feeds)
+    delivered = "no delivery is waiting" if notes else "every feed is delivered"
+    print("\n".join([f"{when} is sound: {files} files match their checksums, and {delivered}.", *notes]))

@@ -1,14 +1,15 @@
 """Runs, revisions, the commit and the delivery of feeds."""
 
-from priceopt.publishing.audit import audit
+from priceopt.publishing.audit import audit, deliveries_given_up
 from priceopt.publishing.changes import as_csv, changes_csv
 from priceopt.publishing.commit import OvertakenError, Publication, is_live, publish, roll_back
-from priceopt.publishing.delivery import deliver
+from priceopt.publishing.delivery import Decision, deliver, deliver_all, later_delivered_week
 from priceopt.publishing.records import Manifest, Revision, RunContext
 from priceopt.publishing.revisions import history, live_revision, published_weeks, require_live
 from priceopt.publishing.runs import StoredPrices, published_prices, read_manifest, report_path, store_run
 
 __all__ = [
+    "Decision",
     "Manifest",
     "OvertakenError",
     "Publication",
@@ -19,8 +20,11 @@ __all__ = [
     "audit",
     "changes_csv",
     "deliver",
+    "deliver_all",
+    "deliveries_given_up",
     "history",
     "is_live",
+    "later_delivered_week",
     "live_revision",
     "publish",
     "published_prices",

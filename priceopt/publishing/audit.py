@@ -3,17 +3,22 @@
 from collections.abc import Iterator
 
 from priceopt.errors import InputError, StorageError
-from priceopt.publishing.delivery import pending
+from priceopt.publishing.delivery import deliver_command, is_wanted
+from priceopt.publishing.journal import deliveries, unfinished
 from priceopt.publishing.parquet import read_checked
-from priceopt.publishing.records import Revision
+from priceopt.publishing.records import Receipt, Revision
 from priceopt.publishing.revisions import content_path, history, require_live, revision_path
 from priceopt.publishing.runs import live_manifests, run_path
+from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
 
-def audit(root: Root, week: Week) -> tuple[int, list[str]]:
-    """How many files the week's revisions rest on, and all that is wrong with them."""
+def audit(root: Root, week: Week, settings: FeedSettings | None = None) -> tuple[int, list[str]]:
+    """How many files the week's revisions rest on, and all that is wrong with them.
+
+    With `settings`, a drop that they no longer name is owed nothing.
+    """
     live = require_live(root, week)
     revisions = history(root, week)
     gone = set(range(1, live.number)) - {revision.number for revision in revisions}
@@ -30,10 +35,24 @@ def audit(root: Root, week: Week) -> tuple[int, list[str]]:
             read_checked(root, path, digest)
         except StorageError as error:
             faults.append(str(error))
-    for delivery in pending(root, revisions):
-        place = "feeds/" if delivery.destination == "feeds" else f"the {delivery.destination} drop"
-        faults.append(f"revision {delivery.revision.number} is not fully delivered to {place}: run the week again")
+    for delivery in unfinished(root, week, revisions):
+        if settings is None or is_wanted(delivery, settings):
+            number, command = delivery.revision.number, deliver_command(root)
+            faults.append(f"revision {number} is not fully delivered to {delivery.place}: run `{command}`")
     return len(expected), list(dict.fromkeys(faults))
+
+
+def deliveries_given_up(root: Root, week: Week, settings: FeedSettings | None) -> list[str]:
+    """What is not known to have arrived and is no fault, because a person skipped it or removed its drop."""
+    notes = []
+    for delivery in deliveries(history(root, week)):
+        subject = f"Revision {delivery.revision.number} is not known to have reached {delivery.place} in full"
+        if not root.exists(delivery.receipt_path):
+            if settings and not is_wanted(delivery, settings):
+                notes.append(f"{subject}, and the settings no longer name that drop.")
+        elif skipped := Receipt.read(root, delivery.receipt_path).skipped:
+            notes.append(f"{subject}: {len(skipped)} of its {len(delivery.feeds)} files were skipped.")
+    return notes
 
 
 def _files(root: Root, revision: Revision, delivered: set[str]) -> Iterator[tuple[str, str]]:

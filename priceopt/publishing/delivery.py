@@ -1,106 +1,173 @@
-"""Feed files appear whole, in order and exactly once, even if a consumer deletes them and we crash at any point.
+"""Which deliveries go out, and in what order: each destination gets weeks and revisions oldest first."""
 
-Whether a file exists says nothing once consumers delete. So files are staged out of sight, their tickets are recorded
-in a claim that only one run can write, and a ticket can be released only once. Whoever finds a claim finishes it.
-"""
-
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from pathlib import Path
+import shlex
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 from priceopt.errors import StorageError
-from priceopt.parallel import Item, Result
-from priceopt.publishing.parquet import read_checked
-from priceopt.publishing.records import Claim, Document, Feed, Revision
-from priceopt.publishing.revisions import content_path, history
+from priceopt.publishing.destinations import local_folder
+from priceopt.publishing.journal import OWN_FOLDER, Delivery, Journal, latest_claim, unfinished
+from priceopt.publishing.records import Revision
+from priceopt.publishing.revisions import history, published_weeks
+from priceopt.publishing.transfer import Answer, InDoubtError, Transfer
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root
+from priceopt.storage.mounts import OtherFolderError, remove_abandoned_files
 from priceopt.weeks import Week
-
-# S3 answers alike for an upload that was completed and one that a lifecycle rule has aborted.
-_UPLOAD_LIFETIME = timedelta(days=30)
 
 
 @dataclass(frozen=True)
-class Delivery:
-    """One revision's files for one destination."""
+class Decision:
+    """A person's answer for those deliveries of a week that cannot go on without one."""
 
-    revision: Revision
-    destination: str
-    """"feeds" for the root's own folder, or the format whose drop it is."""
-    feeds: Sequence[Feed]
+    week: Week
+    answer: Answer
+    destination: str | None = None
+    """None for all."""
 
-    def record(self, kind: str) -> str:
-        return f"published/{self.revision.week}/deliveries/{self.revision.number:04d}-{self.destination}.{kind}.json"
-
-
-def pending(root: Root, revisions: Iterable[Revision]) -> Iterator[Delivery]:
-    for revision in revisions:
-        drops = {format: [feed for feed in revision.feeds if feed.format == format] for format in revision.drops}
-        for destination, feeds in [("feeds", list(revision.feeds)), *drops.items()]:
-            delivery = Delivery(revision, destination, feeds)
-            if feeds and not root.exists(delivery.record("done")):
-                yield delivery
+    def covers(self, delivery: Delivery) -> bool:
+        return delivery.week == self.week and self.destination in (None, delivery.destination)
 
 
-def deliver(root: Root, week: Week, settings: FeedSettings) -> int:
-    """Finish every delivery of the week that is not done, and count the files in them."""
-    # Today's drops and not those of the commit, so that correcting a mistyped one lets its files through.
-    drops = {str(format): settings.drop(format) for format in settings.formats}
-    failures: dict[str, StorageError] = {}
-    files = 0
-    for delivery in pending(root, history(root, week)):
-        drop = drops.get(delivery.destination)
+@dataclass
+class Progress:
+    files: Counter[Week] = field(default_factory=Counter)
+    """How many files the deliveries that were finished hold."""
+    open_weeks: set[Week] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    """What was finished or given up."""
+    failures: list[str] = field(default_factory=list)
+    late: list[tuple[Week, str]] = field(default_factory=list)
+    """What is held back because its drop has a later week, and how to decide."""
+
+    @property
+    def finished_weeks(self) -> list[Week]:
+        return sorted(week for week, files in self.files.items() if files and week not in self.open_weeks)
+
+
+def deliver(root: Root, week: Week, settings: FeedSettings, approved: bool = False) -> int:
+    """Finish every week's deliveries, and count the files in those of `week`.
+
+    `approved` lets `week` go to a drop that has a later one.
+    """
+    progress = deliver_all(root, settings, approved=week if approved else None)
+    if problems := [*progress.failures, *(question for late, question in progress.late if late == week)]:
+        whose = "its" if week in progress.open_weeks else "other weeks'"
+        retry = [f"`{deliver_command(root)}` sends what is left."] if progress.failures else []
+        heading = f"{week} is published, but not all {whose} feeds are delivered:"
+        raise StorageError("\n".join([heading, *(f"  {problem}" for problem in problems), *retry]))
+    return progress.files[week]
+
+
+def deliver_all(
+    root: Root, settings: FeedSettings, decision: Decision | None = None, approved: Week | None = None
+) -> Progress:
+    progress = Progress()
+    waiting, newest = _backlog(root, progress.failures)
+    failed: set[str] = set()
+    _make_room(root, waiting, settings)
+    for delivery in waiting:
+        subject = f"revision {delivery.revision.number} of {delivery.week}"
+        answer = decision.answer if decision and decision.covers(delivery) else None
         # A correction must not overtake the tags that it corrects, but one dead printer must not hold up the others.
-        if delivery.destination not in failures and (drop or delivery.destination == "feeds"):
-            try:
-                _finish(root, delivery, drop)
-                files += len(delivery.feeds)
-            except StorageError as error:
-                failures[delivery.destination] = error
-    if failures:
-        causes = "; ".join(str(error) for error in failures.values())
-        raise StorageError(
-            f"{week} is published, but not all its feeds are delivered: {causes}. A rerun finishes them."
+        if delivery.destination in failed:
+            progress.open_weeks.add(delivery.week)
+            continue
+        try:
+            if not is_wanted(delivery, settings):
+                # Once prices have moved on without the drop, these files would be stale if it ever came back.
+                if answer == "skip" or (newest and delivery.destination not in newest.drops):
+                    Journal(root, delivery).close()
+                progress.notes.append(f"Left out {subject} for {delivery.place}, which the settings no longer name.")
+            elif (question := _late_question(root, delivery)) and answer != "send" and delivery.week != approved:
+                if answer == "skip":
+                    Journal(root, delivery).close()
+                    progress.notes.append(f"Skipped {subject} for {delivery.place}.")
+                else:
+                    progress.open_weeks.add(delivery.week)
+                    progress.late.append((delivery.week, question))
+            else:
+                files = Transfer(root, delivery, _location(delivery, settings), answer).finish()
+                progress.files[delivery.week] += files
+                progress.notes.append(
+                    f"Delivered {subject} to {delivery.place}: {files} of {len(delivery.feeds)} files."
+                )
+        except StorageError as error:
+            failed.add(delivery.destination)
+            progress.open_weeks.add(delivery.week)
+            progress.failures.append(f"{subject}: {error}{_advice(root, delivery, error)}")
+    return progress
+
+
+def later_delivered_week(root: Root, week: Week, settings: FeedSettings) -> Week | None:
+    """The latest week after `week` that one of the settings' drops has been sent, in whole or in part."""
+    claims = (latest_claim(root, format) for format in settings.formats if settings.drop(format))
+    return max((latest for latest, _ in filter(None, claims) if latest > week), default=None)
+
+
+def is_wanted(delivery: Delivery, settings: FeedSettings) -> bool:
+    return delivery.destination == OWN_FOLDER or _location(delivery, settings) is not None
+
+
+def deliver_command(root: Root) -> str:
+    return f"priceopt deliver {shlex.quote(root.location)}"
+
+
+def _location(delivery: Delivery, settings: FeedSettings) -> str | None:
+    """Today's drop and not that of the commit, so that correcting a mistyped one lets its files through."""
+    return next((settings.drop(format) for format in settings.formats if format == delivery.destination), None)
+
+
+def _backlog(root: Root, failures: list[str]) -> tuple[list[Delivery], Revision | None]:
+    """All unfinished deliveries, oldest first, and the revision that was published last."""
+    waiting: list[Delivery] = []
+    newest = None
+    for week in published_weeks(root):
+        try:
+            revisions = history(root, week)
+        except StorageError as error:
+            # One damaged record of an old week must not keep this week's tags from the stores. If that week turns out
+            # to be undelivered, it is late and waits for a decision.
+            failures.append(str(error))
+            continue
+        waiting += unfinished(root, week, revisions)
+        newest = max(filter(None, [newest, *revisions]), key=lambda revision: revision.created_at, default=None)
+    return waiting, newest
+
+
+def _make_room(root: Root, waiting: list[Delivery], settings: FeedSettings) -> None:
+    """Remove staged files that release 1.0 abandoned, unless a delivery that it began may still need some."""
+    with suppress(StorageError, OSError):
+        if all(claim.canary for delivery in waiting for claim in Journal(root, delivery).claims):
+            locations = {location: each for each in waiting if (location := _location(each, settings))}
+            for location, delivery in locations.items():
+                if folder := local_folder(root, delivery, location):
+                    remove_abandoned_files(folder)
+
+
+def _late_question(root: Root, delivery: Delivery) -> str | None:
+    # In the root's own folder each week has a folder to itself, and replaces nothing.
+    latest = None if delivery.destination == OWN_FOLDER else latest_claim(root, delivery.destination)
+    if latest is None or latest[0] <= delivery.week:
+        return None
+    return (
+        f"Revision {delivery.revision.number} of {delivery.week} is held back from {delivery.place}, which already has "
+        f"the later prices of {latest[0]}. Send it all the same with `{_decide(root, delivery)} --send`, or give it up "
+        "with --skip."
+    )
+
+
+def _advice(root: Root, delivery: Delivery, error: StorageError) -> str:
+    if isinstance(error, InDoubtError):
+        return (
+            f". Ask whoever reads them. Then send them again with `{_decide(root, delivery)} --send`, or go on without "
+            "them with --skip."
         )
-    return files
+    if isinstance(error, OtherFolderError):
+        return f". If it was replaced on purpose, run `{_decide(root, delivery)} --send`."
+    return ""
 
 
-def _finish(root: Root, delivery: Delivery, drop: str | None) -> None:
-    week = delivery.revision.week
-    if not root.exists(delivery.record("claim")):
-        target = _target(root, week, drop)
-
-        def stage(feed: Feed) -> tuple[str, str]:
-            data = read_checked(root, content_path(week, feed.checksum), feed.checksum)
-            return feed.name, target.stage(feed.name, data)
-
-        tickets = dict(_in_threads(stage, delivery.feeds))
-        ours = Claim(location=drop, staged_at=datetime.now(UTC), tickets=tickets)
-        if not root.create(delivery.record("claim"), ours.encode()):
-            _in_threads(lambda ticket: target.discard(*ticket), tickets.items())
-    claim = Claim.read(root, delivery.record("claim"))
-    claimed = _target(root, week, claim.location)
-    if not claimed.is_local and datetime.now(UTC) - claim.staged_at > _UPLOAD_LIFETIME:
-        raise StorageError(
-            f"a delivery to {claimed.location} was cut short too long ago to tell which files arrived; delete "
-            f"{root.url(delivery.record('claim'))} to send them all again"
-        )
-    _in_threads(lambda ticket: claimed.release(*ticket), claim.tickets.items())
-    root.create(delivery.record("done"), Document().encode())
-
-
-def _target(root: Root, week: str, drop: str | None) -> Root:
-    if drop is None:
-        return Root(root.url(f"feeds/{week}"))
-    if "://" in drop or Path(drop).expanduser().is_absolute():
-        return Root.at(drop)
-    return Root.at(f"{root.location}/{drop}")
-
-
-def _in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """A chain has hundreds of files, and each waits on the network."""
-    with ThreadPoolExecutor(8) as pool:
-        return list(pool.map(work, items))
+def _decide(root: Root, delivery: Delivery) -> str:
+    return f"{deliver_command(root)} --week {delivery.week} --to {delivery.destination}"

@@ -9,6 +9,7 @@ from priceopt.money import Currency
 from priceopt.results import Record, RegionSummary
 from priceopt.settings.feeds import FeedFormat
 from priceopt.storage import Root
+from priceopt.storage.mounts import FolderIdentity
 
 FORMAT_VERSION = 2
 
@@ -97,9 +98,27 @@ class Revision(Document):
 
 
 class Claim(Document):
-    """Staged feed files that only remain to be released."""
+    """One entry in a delivery's journal. Release 1.0 wrote a single one, with the first three fields."""
 
     location: str | None
     """None for the root's own `feeds/`, so that a root can be moved."""
     staged_at: datetime
     tickets: dict[str, str]
+    """The staging id of each file that the writer is about to release, by its name."""
+    canary: tuple[str, str] | None = None
+    """The name and staging id of a file that was staged before those and is never released."""
+    folder: FolderIdentity | None = None
+    """Where the location is a folder outside the root: how to recognise it."""
+    arrived: tuple[str, ...] = ()
+    """Files of earlier entries that are known to have appeared."""
+    withdrawn: tuple[str, ...] = ()
+    """Files of earlier entries that are to be staged again."""
+    token: str = ""
+    """Random, so that a writer can tell its own entry from a rival's."""
+
+
+class Receipt(Document):
+    """The end of a delivery."""
+
+    skipped: tuple[str, ...] = ()
+    """Files that are not known to have arrived, and were given up."""

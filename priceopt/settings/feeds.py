@@ -7,6 +7,7 @@ from babel import Locale, UnknownLocaleError
 from pydantic import AfterValidator, Field, model_validator
 
 from priceopt.settings.values import Section
+from priceopt.storage.names import foreign_path_advice, sftp_address
 
 FeedFormat = Literal["csv", "zpl", "pdf"]
 Unit = Literal["g", "kg", "ml", "l", "oz", "lb", "fl oz", "piece", "m"]
@@ -47,9 +48,14 @@ def _one_of_each_kind(measures: tuple[Measure, ...]) -> tuple[Measure, ...]:
 
 def _drop(location: str) -> str:
     # Settings are copied into every manifest, so an address that could hold a password is refused here.
-    bucket = re.fullmatch(r"s3://[A-Za-z0-9._-]+(/[^?]*)?", location)
-    if not location.strip() or not location.isprintable() or ("://" in location and not bucket):
-        raise ValueError("give a folder or s3://bucket/prefix, with credentials in the AWS variables")
+    remote = re.fullmatch(r"s3://[A-Za-z0-9._-]+(/[^?]*)?", location) or sftp_address(location)
+    if not location.strip() or not location.isprintable() or ("://" in location and not remote):
+        raise ValueError(
+            "give a folder, s3://bucket/prefix or sftp://user@host/folder, with credentials in the AWS variables or "
+            "the PRICEOPT_SFTP variables"
+        )
+    if advice := foreign_path_advice(location):
+        raise ValueError(advice)
     return location
 
 
@@ -79,7 +85,7 @@ _Line = Annotated[str, AfterValidator(_one_line)]
 
 class Feed(Section):
     drop: Annotated[str, AfterValidator(_drop)] | None = None
-    """A folder or S3 prefix that also gets the files. A relative folder lies in the root."""
+    """A folder, S3 prefix or SFTP folder that also gets the files. A relative folder lies in the root."""
 
 
 class CsvFeed(Feed):
@@ -137,5 +143,5 @@ class FeedSettings(Section):
     pdf: PdfFeed = Field(default_factory=PdfFeed)
 
     def drop(self, format: FeedFormat) -> str | None:
-        """The folder or S3 prefix that also gets this feed's files, if any."""
+        """The place that also gets this feed's files, if any."""
         return {"csv": self.csv, "zpl": self.zpl, "pdf": self.pdf}[format].drop

@@ -1,11 +1,18 @@
 """Atomic writes on a local or mounted file system."""
 
+import errno
 import os
+import shutil
 import uuid
 from contextlib import suppress
 from pathlib import Path
 
 from fsspec.implementations.local import LocalFileSystem
+
+from priceopt.storage.staging import Release, batch_folder, staging_name
+
+# How shares, and folders that may be written but not listed, say that they do not sync a folder.
+_SYNC_REFUSED = {errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES, errno.EPERM, errno.EISDIR}
 
 
 class LocalStore:
@@ -26,7 +33,8 @@ class LocalStore:
         return found
 
     def write(self, path: str, data: bytes) -> None:
-        self.release(path, self.stage(path, data))
+        _staged(path, self.stage(path, data)).replace(path)
+        _sync_folder(Path(path).parent)
 
     def create(self, path: str, data: bytes) -> None:
         # A hard link fails if the name is taken and shows the whole file or nothing; O_EXCL would show a part.
@@ -35,41 +43,66 @@ class LocalStore:
             os.link(_staged(path, staging_id), path)
         finally:
             self.discard(path, staging_id)
-        _sync_folder(path)
+        _sync_folder(Path(path).parent)
 
-    def stage(self, path: str, data: bytes) -> str:
-        staging_id = uuid.uuid4().hex
+    def stage(self, path: str, data: bytes, batch: str | None = None) -> str:
+        folder = Path(path).parent
+        if batch is None:
+            folder.mkdir(parents=True, exist_ok=True)
+            staging_id = uuid.uuid4().hex
+        else:
+            with suppress(OSError):
+                (folder / batch_folder(batch)).mkdir()
+            staging_id = staging_name(batch, in_folder=(folder / batch_folder(batch)).is_dir())
         staged = _staged(path, staging_id)
-        staged.parent.mkdir(parents=True, exist_ok=True)
-        with staged.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        _sync_folder(path)
+        try:
+            with staged.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            for parent in {staged.parent, folder}:
+                _sync_folder(parent)
+        except OSError:
+            with suppress(OSError):
+                staged.unlink()
+            raise
         return staging_id
 
-    def release(self, path: str, staging_id: str) -> None:
+    def is_staged(self, path: str, staging_id: str) -> bool:
+        return _staged(path, staging_id).exists()
+
+    def release(self, path: str, staging_id: str) -> Release:
         try:
             _staged(path, staging_id).replace(path)
         except FileNotFoundError:
-            # Released before, unless the whole folder is gone: an unmounted share must not pass for a delivery.
-            if not Path(path).parent.is_dir():
-                raise
-        _sync_folder(path)
+            return "missing"
+        _sync_folder(Path(path).parent)
+        return "released"
 
     def discard(self, path: str, staging_id: str) -> None:
         _staged(path, staging_id).unlink(missing_ok=True)
 
+    def discard_batch(self, folder: str, batch: str) -> None:
+        shutil.rmtree(Path(folder, batch_folder(batch)), ignore_errors=True)
+        for staged in Path(folder).glob(f"{batch_folder(batch)}.*.tmp"):
+            staged.unlink(missing_ok=True)
+
 
 def _staged(path: str, staging_id: str) -> Path:
-    return Path(path).with_name(f".{staging_id}.tmp")
+    """A file of a batch has its relative path for an id. Others have a bare number, as all had in release 1.0."""
+    return Path(path).parent / (staging_id if staging_id.startswith(".") else f".{staging_id}.tmp")
 
 
-def _sync_folder(path: str) -> None:
+def _sync_folder(folder: Path) -> None:
     """Make a new name survive a power cut. Windows cannot open a folder, and journals names itself."""
-    if os.name == "posix":
-        folder = os.open(Path(path).parent, os.O_RDONLY)
+    if os.name != "posix":
+        return
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            os.fsync(descriptor)
         finally:
-            os.close(folder)
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _SYNC_REFUSED:
+            raise

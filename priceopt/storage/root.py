@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, BinaryIO, Self, cast
 
 from priceopt.errors import Finding, InputError, StorageError
 from priceopt.storage.local import LocalStore
+from priceopt.storage.names import foreign_path_advice
+from priceopt.storage.staging import Release
 
 if TYPE_CHECKING:
     from priceopt.storage.s3 import S3Store
@@ -34,6 +36,8 @@ class Root:
     @classmethod
     def at(cls, location: str | Path) -> Self:
         text = str(location)
+        if advice := foreign_path_advice(text):
+            raise InputError(Finding("bad location", f"{text}: {advice}"))
         if "://" not in text:
             return cls(Path(text).expanduser().resolve().as_posix())
         if not re.fullmatch(r"s3://[A-Za-z0-9._-]+(/.*)?", text):
@@ -106,19 +110,28 @@ class Root:
             return self.read(path) == data
         return True
 
-    def stage(self, path: str, data: bytes) -> str:
-        """Store a file out of sight, and return the id that releases it."""
+    def stage(self, path: str, data: bytes, batch: str | None = None) -> str:
+        """Store a file out of sight, and return the id that releases it. A batch needs its folder to exist."""
         with self._access("write", path) as store:
-            return store.stage(self.url(path), data)
+            return store.stage(self.url(path), data, batch)
 
-    def release(self, path: str, staging_id: str) -> None:
+    def is_staged(self, path: str, staging_id: str) -> bool:
+        with self._access("write", path) as store:
+            return store.is_staged(self.url(path), staging_id)
+
+    def release(self, path: str, staging_id: str) -> Release:
         """Make a staged file appear, whole. An id works once, even if the file has been deleted since."""
         with self._access("write", path) as store:
-            store.release(self.url(path), staging_id)
+            return store.release(self.url(path), staging_id)
 
     def discard(self, path: str, staging_id: str) -> None:
         with self._access("write", path) as store:
             store.discard(self.url(path), staging_id)
+
+    def discard_batch(self, batch: str) -> None:
+        """Remove what is staged under this name at the top of the root, also by a process that has died."""
+        with self._access("write", "") as store:
+            store.discard_batch(self.location, batch)
 
     @contextmanager
     def _access(self, verb: str, path: str) -> Iterator["LocalStore | S3Store"]:

@@ -4,7 +4,11 @@ import json
 import time
 from contextlib import suppress
 
+from botocore.exceptions import ClientError
+from fsspec.asyn import sync
 from s3fs import S3FileSystem
+
+from priceopt.storage.staging import Release
 
 _CONFLICT_TRIES = 5
 
@@ -52,23 +56,48 @@ class S3Store:
             else:
                 return
 
-    def stage(self, path: str, data: bytes) -> str:
+    def stage(self, path: str, data: bytes, batch: str | None = None) -> str:
         # S3 has no rename. A multipart upload does the same job: it is invisible until completed, and completing it
         # uses it up.
         bucket, key, _ = self.fs.split_path(path)
         upload = self.fs.call_s3("create_multipart_upload", Bucket=bucket, Key=key)["UploadId"]
-        part = self.fs.call_s3("upload_part", Bucket=bucket, Key=key, UploadId=upload, PartNumber=1, Body=data)
+        try:
+            part = self.fs.call_s3("upload_part", Bucket=bucket, Key=key, UploadId=upload, PartNumber=1, Body=data)
+        except OSError:
+            with suppress(OSError):
+                self.fs.call_s3("abort_multipart_upload", Bucket=bucket, Key=key, UploadId=upload)
+            raise
         return json.dumps([upload, part["ETag"]])
 
-    def release(self, path: str, staging_id: str) -> None:
+    def is_staged(self, path: str, staging_id: str) -> bool:
+        # Adding a part that the release leaves out needs no further permission. Listing the parts would, and some
+        # servers list those of a finished upload.
+        bucket, key, _ = self.fs.split_path(path)
+        upload = json.loads(staging_id)[0]
+        try:
+            self.fs.call_s3("upload_part", Bucket=bucket, Key=key, UploadId=upload, PartNumber=2, Body=b"\n")
+        except OSError as error:
+            if _code(error) != "NoSuchUpload":
+                raise
+            return False
+        return True
+
+    def release(self, path: str, staging_id: str) -> Release:
         bucket, key, _ = self.fs.split_path(path)
         upload, etag = json.loads(staging_id)
         parts = {"Parts": [{"PartNumber": 1, "ETag": etag}]}
         try:
-            self.fs.call_s3("complete_multipart_upload", Bucket=bucket, Key=key, UploadId=upload, MultipartUpload=parts)
-        except OSError as error:
-            if _code(error) != "NoSuchUpload":
+            # Past s3fs, whose own repeats would be missing from botocore's count.
+            complete = self.fs.s3.complete_multipart_upload
+            sync(self.fs.loop, complete, Bucket=bucket, Key=key, UploadId=upload, MultipartUpload=parts)
+        except ClientError as error:
+            if error.response["Error"].get("Code") != "NoSuchUpload":
                 raise
+            return "missing" if error.response["ResponseMetadata"].get("RetryAttempts") == 0 else "unsure"
+        return "released"
+
+    def discard_batch(self, folder: str, batch: str) -> None:
+        """Uploads cannot be found by their batch. They are in no consumer's sight, and a lifecycle rule ends them."""
 
     def discard(self, path: str, staging_id: str) -> None:
         bucket, key, _ = self.fs.split_path(path)

@@ -60,7 +60,7 @@ def test_two_racing_runs_give_one_revision(any_root, twins):
     write_settings(any_root, DROP, max_changes=2 if twins else 3)
     plans.append(planned(any_root))
     with ThreadPoolExecutor(2) as pool:
-        futures = [pool.submit(release, assignment, plan, [], False) for assignment, plan in plans]
+        futures = [pool.submit(release, assignment, plan) for assignment, plan in plans]
     errors = [future.exception() for future in futures if future.exception()]
     assert [type(error) for error in errors] == ([] if twins else [OvertakenError])
     assert sum("Published revision 1" in each.result().message for each in futures if not each.exception()) == 1
