@@ -164,6 +164,8 @@ class RegionPlan:
     """Has the PRICES schema."""
     findings: tuple[Finding, ...] = ()
     violations: tuple[SanityViolation, ...] = ()
+    track_record: pa.Table | None = None
+    """The last year's published weeks, with the schema demand.reviewing.TRACK_RECORD. Only the report keeps it."""
 
     @property
     def changes(self) -> pa.Table:

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from priceopt.demand import ModelRef, region_demand
 from priceopt.errors import InputError, PriceoptError
 from priceopt.feeds import tag_findings
 from priceopt.inputs.schemas import RegionInputs
+from priceopt.planning.experience import Experience
 from priceopt.planning.summary import summarise
 from priceopt.results import RegionPlan, changed
 from priceopt.rules import Formulation, formulate, price_table, settle, verify_prices
 from priceopt.safeguards import RegionHistory, plan_violations, pricing_inputs, screen, with_given_values
+from priceopt.safeguards.missed_plans import missed_plans
 from priceopt.solver import Problem, Trial, prove, run_start
 from priceopt.storage import Root
 
@@ -26,12 +28,14 @@ class RegionJob:
     stores: tuple[str, ...]
     budget: int | None = None
     """The region's part of a chain's tag budget."""
+    experience: Experience = field(default_factory=Experience)
 
 
 def prepare(job: RegionJob) -> Formulation:
     with _region_in_errors(job.inputs.region):
         inputs = pricing_inputs(job.root, screen(job.root, job.inputs, job.history), job.history)
-        return formulate(inputs, region_demand(job.root, inputs, job.model), job.budget)
+        demand = job.experience.applied_to(region_demand(job.root, inputs, job.model), inputs)
+        return formulate(inputs, demand, job.budget)
 
 
 def try_start(region: str, problem: Problem, index: int, seed: int) -> Trial:
@@ -49,8 +53,9 @@ def finish(job: RegionJob, formulation: Formulation, trials: Sequence[Trial]) ->
         labels = tag_findings(changed(prices), inputs.settings.feeds, [inputs.region, *job.stores])
         summary, screening = summarise(formulation, solution, prices), screen(job.root, job.inputs, job.history)
         findings = (*screening.findings, *formulation.demand.findings, *formulation.findings, *labels)
-        violations = (*screening.violations, *plan_violations(summary, prices, inputs.settings))
-        return RegionPlan(summary, with_given_values(prices, job.inputs), findings, violations)
+        record, doubts = job.experience.track_record, plan_violations(summary, prices, inputs.settings)
+        violations = (*screening.violations, *doubts, *missed_plans(record, inputs))
+        return RegionPlan(summary, with_given_values(prices, job.inputs), findings, violations, record)
 
 
 def price_region(job: RegionJob) -> RegionPlan:

@@ -11,6 +11,7 @@ from priceopt.errors import Finding, PriceoptError
 from priceopt.inputs import SETTINGS_FILE, load_sales
 from priceopt.optimality import relative_gap
 from priceopt.parallel import ParallelMap, serial_map
+from priceopt.planning.experience import Experience, gather_experience
 from priceopt.planning.region import RegionJob, prepare, price_region
 from priceopt.planning.run_inputs import RunInputs, read_run_inputs
 from priceopt.publishing import RunContext, published_weeks
@@ -53,6 +54,7 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
     root, inputs = run_inputs.root, run_inputs.inputs
     checksums, findings = dict(inputs.checksums), [*inputs.findings, *_later_weeks(run_inputs)]
     models: dict[str, ModelRef] = {}
+    sales = None
     if fitted := [region for region in run_inputs.regions if region not in inputs.supplied]:
         sales = load_sales(root, inputs.products, inputs.settings, parallel_map, regions=inputs.regions)
         models = fit_models(root, inputs.week, inputs.products, sales, inputs.settings, fitted, parallel_map, refit)
@@ -60,9 +62,17 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
         findings += [*sales.findings, *(finding for model in models.values() for finding in model.findings)]
     histories = read_history(root, inputs.week, inputs.settings, run_inputs.live)
     stores = {region: inputs.stores.get(region, ()) for region in run_inputs.regions}
+    experience = gather_experience(
+        root, inputs.week, inputs.settings, inputs.products, histories, sales, models, inputs.supplied, parallel_map
+    )
     jobs = tuple(
         RegionJob(
-            root, inputs.region(region), models.get(region), histories.get(region, RegionHistory()), stores[region]
+            root,
+            inputs.region(region),
+            models.get(region),
+            histories.get(region, RegionHistory()),
+            stores[region],
+            experience=experience.get(region, Experience()),
         )
         for region in run_inputs.regions
     )
@@ -113,7 +123,7 @@ def _common_fingerprint(run_inputs: RunInputs) -> str:
 
 def _fingerprint(common: str, job: RegionJob) -> str:
     published = [prices.checksum for prices in job.history.earlier]
-    return checksum(json.dumps([common, job.model and job.model.key, published]).encode())
+    return checksum(json.dumps([common, job.model and job.model.key, published, job.experience.key]).encode())
 
 
 def _later_weeks(run_inputs: RunInputs) -> list[Finding]:
