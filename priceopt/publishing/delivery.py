@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from priceopt.errors import StorageError
 from priceopt.publishing.destinations import local_folder
 from priceopt.publishing.journal import OWN_FOLDER, Delivery, Journal, latest_claim, unfinished
-from priceopt.publishing.records import Revision
+from priceopt.publishing.records import Manifest, Revision
 from priceopt.publishing.revisions import history, published_weeks
 from priceopt.publishing.transfer import Answer, InDoubtError, Transfer
 from priceopt.settings.feeds import FeedSettings
@@ -46,12 +46,13 @@ class Progress:
         return sorted(week for week, files in self.files.items() if files and week not in self.open_weeks)
 
 
-def deliver(root: Root, week: Week, settings: FeedSettings, approved: bool = False) -> int:
+def deliver(root: Root, week: Week, settings: FeedSettings, approved: Manifest | None = None) -> int:
     """Finish every week's deliveries, and count the files in those of `week`.
 
-    `approved` lets `week` go to a drop that has a later one.
+    `approved` is a run that a person has approved. Its week may follow a later one to a drop if that had arrived when
+    the run was made, for the run then said so.
     """
-    progress = deliver_all(root, settings, approved=week if approved else None)
+    progress = deliver_all(root, settings, approved=approved)
     if problems := [*progress.failures, *(question for late, question in progress.late if late == week)]:
         whose = "its" if week in progress.open_weeks else "other weeks'"
         retry = [f"`{deliver_command(root)}` sends what is left."] if progress.failures else []
@@ -61,7 +62,7 @@ def deliver(root: Root, week: Week, settings: FeedSettings, approved: bool = Fal
 
 
 def deliver_all(
-    root: Root, settings: FeedSettings, decision: Decision | None = None, approved: Week | None = None
+    root: Root, settings: FeedSettings, decision: Decision | None = None, approved: Manifest | None = None
 ) -> Progress:
     progress = Progress()
     waiting, newest = _backlog(root, progress.failures)
@@ -80,7 +81,7 @@ def deliver_all(
                 if answer == "skip" or (newest and delivery.destination not in newest.drops):
                     Journal(root, delivery).close()
                 progress.notes.append(f"Left out {subject} for {delivery.place}, which the settings no longer name.")
-            elif (question := _late_question(root, delivery)) and answer != "send" and delivery.week != approved:
+            elif answer != "send" and (question := _late_question(root, delivery, approved)):
                 if answer == "skip":
                     Journal(root, delivery).close()
                     progress.notes.append(f"Skipped {subject} for {delivery.place}.")
@@ -146,10 +147,12 @@ def _make_room(root: Root, waiting: list[Delivery], settings: FeedSettings) -> N
                     remove_abandoned_files(folder)
 
 
-def _late_question(root: Root, delivery: Delivery) -> str | None:
+def _late_question(root: Root, delivery: Delivery, approved: Manifest | None) -> str | None:
     # In the root's own folder each week has a folder to itself, and replaces nothing.
     latest = None if delivery.destination == OWN_FOLDER else latest_claim(root, delivery.destination)
     if latest is None or latest[0] <= delivery.week:
+        return None
+    if approved and approved.week == delivery.revision.week and approved.created_at > latest[1].staged_at:
         return None
     return (
         f"Revision {delivery.revision.number} of {delivery.week} is held back from {delivery.place}, which already has "
