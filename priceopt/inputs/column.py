@@ -18,11 +18,11 @@ NO_VALUE = frozenset({"", "-", "–", "—", "na", "n/a", "#n/a", "n.a.", "nan",
 _CODE_LETTERS = string.ascii_letters + "-_./"
 _NEEDS_TIDYING = r"""^[ '=]| $|  |[^ -~]"""
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
-_KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([0-9]+)""")
+_KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([0-9]+|[-=+@＝＋－＠].*)""")
 
 
 def tidy(text: str) -> str:
-    """A cell without what a reader of it cannot see, and without the wrappers that keep Excel from dropping zeros."""
+    """A cell without what a reader of it cannot see, and without the wrappers that keep Excel from changing it."""
     text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
     wrapped = _KEPT_AS_TEXT.fullmatch(text)
     return (wrapped[1] or wrapped[2] or "").strip() if wrapped else text

@@ -75,6 +75,7 @@ DECISIONS = pa.schema(
         ("price", pa.int64()),  # In minor units; null keeps the current price.
         ("note", pa.string()),
         pa.field("row", pa.int64(), nullable=False),  # In the file, for findings.
+        pa.field("withdrawn", pa.bool_(), nullable=False),  # The price is the word "plan", and `price` is null.
     ]
 )
 

@@ -11,7 +11,7 @@ SHELVES = {"South": ["A1"], "North": ["A2", "A1"]}
 
 
 def rows(table):
-    return [tuple(row.values()) for row in table.to_pylist()]
+    return [tuple(row.values()) for row in table.select(table.column_names[:5]).to_pylist()]
 
 
 def test_a_decision_holds_wherever_the_product_is_stocked_unless_the_region_has_its_own(shop):
@@ -34,6 +34,14 @@ def test_a_decision_holds_wherever_the_product_is_stocked_unless_the_region_has_
 def test_decisions_may_be_pasted_or_come_as_any_file(data):
     table = read_decisions(data, Settings(), SHELVES).of_region("North")
     assert rows(table.select(["sku", "price"])) == [("A1", None), ("A2", 259)]
+
+
+def test_the_reports_own_file_is_read_under_any_settings():
+    settings = Settings(currency="KWD", reading={"decimal": ",", "encoding": "cp1251"}, columns={"price": "VK"})
+    saved = "\ufeffregion,sku,price,note\n'=N,'-1,1.250,'+é\n'=N,B,Plan,\n"
+    table = read_decisions(saved, settings, {"=N": ["-1", "B"]}).table
+    assert rows(table) == [("=N", "-1", 1250, "+é", 2), ("=N", "B", None, None, 3)]
+    assert table["withdrawn"].to_pylist() == [False, True]
 
 
 def test_a_table_without_decisions_decides_nothing():

@@ -74,7 +74,7 @@ def _as_baseline(shelves: Mapping[str, Collection[str]]) -> Baseline:
 
 def _decisions(sheet: Sheet, baseline: Baseline) -> Decisions:
     """What matches nothing is an error here, since a person's decision must not be dropped."""
-    prices, known = _prices(sheet), baseline.regions.names.to_pylist()
+    (prices, withdrawn), known = _prices(sheet), baseline.regions.names.to_pylist()
     regions, skus = look_up(sheet, "region", baseline.regions, required=False), look_up(sheet, "sku", baseline.skus)
 
     def advice(row: int) -> str:
@@ -86,7 +86,7 @@ def _decisions(sheet: Sheet, baseline: Baseline) -> Decisions:
     message = "it has no price on the shelf there: correct or remove the row"
     sheet.flag(usable & ~_stocked(baseline, regions, skus), "sku", "not on the shelf", message)
 
-    rows = unique_rows(sheet, usable, {"region": regions, "sku": skus}, {"price": prices})
+    rows = unique_rows(sheet, usable, {"region": regions, "sku": skus}, {"price": np.where(withdrawn, -1, prices)})
     sources = values_on_shelves(baseline, regions[rows], skus[rows], rows.astype(np.float64))
     decided = ~np.isnan(sources)
     rows = sources[decided].astype(np.intp)
@@ -96,6 +96,7 @@ def _decisions(sheet: Sheet, baseline: Baseline) -> Decisions:
         pa.array(prices[rows], from_pandas=True).cast(pa.int64(), safe=False),
         parse_text(sheet, "note").take(rows),
         pa.array(np.asarray(sheet.rows, np.int64)[rows]),
+        pa.array(withdrawn[rows]),
     ]
     return Decisions(pa.table(columns, schema=DECISIONS), sheet.reading.path, tuple(sheet.reading.findings))
 
@@ -107,11 +108,13 @@ def _stocked(baseline: Baseline, regions: Codes, skus: Codes) -> Flags:
     return np.where(regions == BLANK, np.isin(skus, baseline.sku_codes), in_own_region)
 
 
-def _prices(sheet: Sheet) -> Floats:
-    money = sheet.reading.settings.money
-    amounts = parse_numbers(sheet, "price", "shelf price")
+def _prices(sheet: Sheet) -> tuple[Floats, Flags]:
+    """In minor units, and the rows that leave the price to the plan again."""
+    money, cells = sheet.reading.settings.money, sheet.columns["price"].distinct
+    withdrawn, amounts = cells.rows_where(cells.matching("(?i)^plan$")), np.full(len(sheet), np.nan)
+    amounts[~withdrawn] = parse_numbers(sheet.keep(~withdrawn), "price", "shelf price")
     prices = whole_minor_units(amounts, money)
     sheet.flag(amounts <= 0, "price", "non-positive price", "it must be above zero: leave it empty to keep the price")
     decimals = f"a shelf price in {money.code} has at most {money.decimals} decimals: round it"
     sheet.flag((amounts > 0) & np.isnan(prices), "price", "fractional price", decimals)
-    return prices
+    return prices, withdrawn
