@@ -74,9 +74,9 @@ def budget_curve(region: RegionSummary, money: Money) -> BudgetCurve:
     by_budget = {point.max_changes: point for point in (*region.frontier, this_week)}
     points = [by_budget[budget] for budget in sorted(by_budget)]
     uplifts = [point.uplift for point in points]
-    y = _y_axis(min(uplifts), max(uplifts), 10**-money.decimals, lambda value, step: _axis_money(money, step)(value))
+    y = y_axis(min(uplifts), max(uplifts), 10**-money.decimals, lambda value, step: axis_money(money, step)(value))
     budgets = _round_values(0, points[-1].max_changes, 1)
-    x = Axis(Scale(0, budgets[-1], _left_margin(y), RIGHT), [(budget, count(int(budget))) for budget in budgets])
+    x = Axis(Scale(0, budgets[-1], left_margin(y), RIGHT), [(budget, count(int(budget))) for budget in budgets])
     money = money.beside(*uplifts)
     label = f"This week: {count(this_week.max_changes, 'tag')}, {money(this_week.uplift, signed=True)}"
     return BudgetCurve(x, y, points, this_week, money, label, _budget_advice(region, this_week, points, money))
@@ -97,14 +97,14 @@ def change_sizes(changes: pa.Table) -> Histogram:
         for number, changed in enumerate(np.bincount(place[chosen], minlength=side + 1)[1:].tolist(), start=1):
             near, far = (number - 1) * width, number * width
             top = max(far, sizes[chosen & (place == number)].max(initial=0))
-            label = f"{count(changed, noun)} of {_short_percent(near)} to {_short_percent(top)}"
+            label = f"{count(changed, noun)} of {short_percent(near)} to {short_percent(top)}"
             bins.append(Bin(min(sign * near, sign * far), max(sign * near, sign * far), changed, label))
 
-    y = _y_axis(0, 1.08 * max(bin.changes for bin in bins), 1, lambda value, _: count(int(value)))
+    y = y_axis(0, 1.08 * max(bin.changes for bin in bins), 1, lambda value, _: count(int(value)))
     marks = [number * width for number in range(-side, side + 1) if side < 5 or number % 2 == 0]
     x = Axis(
-        Scale(-side * width, side * width, _left_margin(y), RIGHT),
-        [(mark, _short_percent(mark, True)) for mark in marks],
+        Scale(-side * width, side * width, left_margin(y), RIGHT),
+        [(mark, short_percent(mark, True)) for mark in marks],
     )
     caption = f"The median change is {percent(float(np.median(sizes)), False)} of the price"
     caption += f" and the largest {percent(sizes.max(), False)}"
@@ -133,13 +133,13 @@ def _budget_advice(region: RegionSummary, this_week: BudgetPoint, points: list[B
     return " ".join(sentences)
 
 
-def _y_axis(low: float, high: float, least_step: float, label: Callable[[float, float], str]) -> Axis:
+def y_axis(low: float, high: float, least_step: float, label: Callable[[float, float], str]) -> Axis:
     values = _round_values(min(low, 0), max(high, 0), least_step)
     ticks = [(value, label(value, values[1] - values[0])) for value in values]
     return Axis(Scale(values[0], values[-1], BOTTOM, TOP), ticks)
 
 
-def _left_margin(y: Axis) -> float:
+def left_margin(y: Axis) -> float:
     return 12 + _LETTER_WIDTH * max(len(label) for _, label in y.ticks)
 
 
@@ -157,9 +157,9 @@ def _round_step(rough: float, least: float) -> float:
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= rough * (1 - 1e-9))
 
 
-def _axis_money(money: Money, step: float) -> Money:
+def axis_money(money: Money, step: float) -> Money:
     return Money(money.symbol, 0) if step >= 1 else money
 
 
-def _short_percent(share: float, signed: bool = False) -> str:
+def short_percent(share: float, signed: bool = False) -> str:
     return percent(share, signed).replace(".0%", "%")

@@ -8,7 +8,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from priceopt.report import charts, figures, headlines, wording
+from priceopt.report import charts, figures, headlines, track_record, wording
 from priceopt.report.listing import listings
 from priceopt.results import Plan
 
@@ -52,7 +52,9 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.globals.update(charts=charts, figures=figures, headlines=headlines, wording=wording)
+    environment.globals.update(
+        charts=charts, figures=figures, headlines=headlines, wording=wording, track_record=track_record
+    )
     environment.filters.update(count=wording.count, percent=wording.percent)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
     return environment
