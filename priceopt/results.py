@@ -2,14 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import BaseModel, ConfigDict
 
 from priceopt.errors import Finding
+from priceopt.inputs.schemas import RegionInputs
 from priceopt.settings import Settings
 from priceopt.weeks import Week
+
+if TYPE_CHECKING:
+    from priceopt.demand import Demand
 
 # One row for each product of a region, changed or not, sorted by SKU. Prices are in minor units with VAT; other
 # amounts are weekly, in major units, net of VAT.
@@ -90,6 +95,20 @@ class BudgetPoint(Record):
     uplift: float
 
 
+class Decision(Record):
+    """A price that a person has fixed for a week."""
+
+    region: str
+    sku: str
+    price: int | None
+    """In minor units. None keeps the current price."""
+    note: str = ""
+    fingerprint: str | None = None
+    """The region's, in the run that was approved. None for a row of `inputs/WEEK/decisions`."""
+    overrides: str | None = None
+    """What `inputs/WEEK/decisions` said of the product in that run, so that a later edit of its row can be told."""
+
+
 class RegionSummary(Record):
     """A region's week in figures. Amounts are weekly, in major units, net of VAT."""
 
@@ -158,6 +177,15 @@ def doubts_among(findings: Iterable[Finding]) -> list[Finding]:
 
 
 @dataclass(frozen=True)
+class Basis:
+    """What a region's prices were chosen from, and so what another price is judged by."""
+
+    inputs: RegionInputs
+    """As the rules took them: with holds, reference prices and decided prices."""
+    demand: "Demand"
+
+
+@dataclass(frozen=True)
 class RegionPlan:
     summary: RegionSummary
     prices: pa.Table
@@ -165,7 +193,8 @@ class RegionPlan:
     findings: tuple[Finding, ...] = ()
     violations: tuple[SanityViolation, ...] = ()
     track_record: pa.Table | None = None
-    """The last year's published weeks, with the schema demand.reviewing.TRACK_RECORD. Only the report keeps it."""
+    """The last year's published weeks, with the schema demand.reviewing.TRACK_RECORD. Only the report shows it."""
+    basis: Basis | None = None
 
     @property
     def changes(self) -> pa.Table:

@@ -10,7 +10,7 @@ from priceopt.feeds import tag_findings
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.planning.experience import Experience
 from priceopt.planning.summary import summarise
-from priceopt.results import RegionPlan, changed
+from priceopt.results import Basis, RegionPlan, changed
 from priceopt.rules import Formulation, formulate, price_table, settle, verify_prices
 from priceopt.safeguards import RegionHistory, plan_violations, pricing_inputs, screen, with_given_values
 from priceopt.safeguards.missed_plans import missed_plans
@@ -55,7 +55,8 @@ def finish(job: RegionJob, formulation: Formulation, trials: Sequence[Trial]) ->
         findings = (*screening.findings, *formulation.demand.findings, *formulation.findings, *labels)
         record, doubts = job.experience.track_record, plan_violations(summary, prices, inputs.settings)
         violations = (*screening.violations, *doubts, *missed_plans(record, inputs))
-        return RegionPlan(summary, with_given_values(prices, job.inputs), findings, violations, record)
+        basis = Basis(inputs, formulation.demand)
+        return RegionPlan(summary, with_given_values(prices, job.inputs), findings, violations, record, basis)
 
 
 def price_region(job: RegionJob) -> RegionPlan:

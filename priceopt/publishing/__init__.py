@@ -6,7 +6,8 @@ from priceopt.publishing.commit import OvertakenError, Publication, is_live, pub
 from priceopt.publishing.delivery import Decision, deliver, deliver_all, later_delivered_week
 from priceopt.publishing.records import Manifest, Revision, RunContext
 from priceopt.publishing.revisions import history, live_revision, published_weeks, require_live
-from priceopt.publishing.runs import StoredPrices, published_prices, read_manifest, report_path, store_run
+from priceopt.publishing.runs import StoredPrices, published_prices, read_manifest, read_plan, report_path, store_run
+from priceopt.publishing.verdicts import Verdict, store_verdict, verdicts
 
 __all__ = [
     "Decision",
@@ -16,6 +17,7 @@ __all__ = [
     "Revision",
     "RunContext",
     "StoredPrices",
+    "Verdict",
     "as_csv",
     "audit",
     "changes_csv",
@@ -30,8 +32,11 @@ __all__ = [
     "published_prices",
     "published_weeks",
     "read_manifest",
+    "read_plan",
     "report_path",
     "require_live",
     "roll_back",
     "store_run",
+    "store_verdict",
+    "verdicts",
 ]

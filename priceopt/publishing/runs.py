@@ -9,11 +9,13 @@ from datetime import UTC, datetime
 import pyarrow as pa
 
 from priceopt.errors import Finding, InputError, StorageError
+from priceopt.publishing.basis import decode_region, encode_basis
 from priceopt.publishing.changes import changes_csv, changes_table
 from priceopt.publishing.parquet import encode_table, read_checked, read_table, with_schema
 from priceopt.publishing.records import Manifest, Revision, RunContext
 from priceopt.report import render_report
-from priceopt.results import PRICES, Plan
+from priceopt.results import PRICES, Plan, RegionPlan
+from priceopt.settings import Settings
 from priceopt.storage import Root, checksum, safe_name
 from priceopt.version import build
 from priceopt.weeks import Week
@@ -31,7 +33,7 @@ class StoredPrices:
 
     @classmethod
     def of(cls, manifest: Manifest, region: str) -> "StoredPrices":
-        name = _prices_name(region)
+        name = _region_file("prices", region)
         return cls(Week.parse(manifest.week), run_path(manifest.week, manifest.run, name), manifest.outputs[name])
 
     def read(self, root: Root, columns: Sequence[str] | None = None) -> pa.Table:
@@ -88,6 +90,24 @@ def read_manifest(root: Root, week: Week | str, run: str) -> Manifest:
     raise InputError(Finding("unknown run", f"{week} has no run {run!r}. Its runs are: {known}"))
 
 
+def read_plan(root: Root, manifest: Manifest) -> Plan:
+    """A stored run as it was planned, less the doubts that were about no single region."""
+    settings = Settings.model_validate(manifest.settings)
+    regions = tuple(read_region(root, manifest, region, settings) for region in manifest.regions)
+    regional = {finding for region in regions for finding in region.findings}
+    findings = tuple(finding for finding in manifest.warnings if finding not in regional)
+    return Plan(Week.parse(manifest.week), settings, regions, findings, manifest.chain_gap)
+
+
+def read_region(root: Root, manifest: Manifest, region: str, settings: Settings) -> RegionPlan:
+    name, stored = _region_file("basis", region), StoredPrices.of(manifest, region)
+    if name not in manifest.outputs:
+        advice = f"run {manifest.run} was stored by an earlier priceopt without its rules: run {manifest.week} again"
+        raise InputError(Finding("run cannot be edited", advice))
+    data = read_checked(root, run_path(manifest.week, manifest.run, name), manifest.outputs[name])
+    return decode_region(data, manifest.regions[region], stored.read(root), stored.week, settings)
+
+
 def live_manifests(root: Root, revision: Revision) -> dict[str, Manifest]:
     """The manifest behind each region of a revision, leaving out regions at the baseline."""
     manifests: dict[str, Manifest] = {}
@@ -105,13 +125,14 @@ def published_prices(root: Root, revision: Revision) -> Mapping[str, StoredPrice
 def _files(plan: Plan) -> dict[str, bytes]:
     prices, currency = plan.prices, plan.settings.money
     return {
-        **{_prices_name(region): encode_table(table) for region, table in prices.items()},
+        **{_region_file("prices", region): encode_table(table) for region, table in prices.items()},
+        **{_region_file("basis", each.summary.region): encode_basis(each) for each in plan.regions if each.basis},
         "changes.parquet": encode_table(changes_table(prices, plan.week, currency)),
         "changes.csv": changes_csv(prices, plan.week, currency).encode(),
         "report.html": render_report(plan).encode(),
     }
 
 
-def _prices_name(region: str) -> str:
+def _region_file(folder: str, region: str) -> str:
     # The checksum keeps `north` and `North` apart on a file system that ignores case.
-    return f"prices/{safe_name(region)}.{checksum(region.encode())[:6]}.parquet"
+    return f"{folder}/{safe_name(region)}.{checksum(region.encode())[:6]}.parquet"
