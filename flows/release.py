@@ -9,6 +9,7 @@ from priceopt.inputs import read_settings
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.planning import Assignment
 from priceopt.publishing import (
+    Manifest,
     Publication,
     deliver,
     is_live,
@@ -69,7 +70,7 @@ def release(
 def approve_run(root: Root, week: Week, run: str) -> Outcome:
     """Publish a stored plan as it is, whatever has happened to the inputs since."""
     feeds, manifest = read_settings(root).feeds, read_manifest(root, week, run)
-    return _delivered(root, publish(root, manifest, feeds), feeds, run, doubts_among(manifest.warnings))
+    return _delivered(root, publish(root, manifest, feeds), feeds, run, doubts_among(manifest.warnings), manifest)
 
 
 def restore(root: Root, week: Week, to: int, regions: Sequence[str]) -> Outcome:
@@ -78,10 +79,15 @@ def restore(root: Root, week: Week, to: int, regions: Sequence[str]) -> Outcome:
 
 
 def _delivered(
-    root: Root, publication: Publication, feeds: FeedSettings, run: str | None, doubts: Sequence[Finding] = ()
+    root: Root,
+    publication: Publication,
+    feeds: FeedSettings,
+    run: str | None,
+    doubts: Sequence[Finding] = (),
+    approved: Manifest | None = None,
 ) -> Outcome:
     revision = publication.revision
-    files = deliver(root, Week.parse(revision.week), feeds)
+    files = deliver(root, Week.parse(revision.week), feeds, approved)
     name = f"revision {revision.number} of {revision.week}"
     if publication.is_new:
         lines = [f"Published {name}: {revision.tags} tags to hang."]

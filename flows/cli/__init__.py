@@ -23,6 +23,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         publications.approve,
         publications.history,
         publications.rollback,
+        publications.deliver,
         publications.verify,
     ],
     "Analyse": [analysis.explain, analysis.frontier, demand.elasticities, demand.backtest, review.review],
