@@ -17,7 +17,7 @@ services:
   scheduler: *tls
   worker:
     <<: *tls
-    command: [dask, worker, "tls://scheduler:8786", --nthreads, "1", --no-dashboard]
+    command: [dask, worker, "tls://scheduler:8786", --nthreads, "1", --memory-limit, 4GiB, --no-dashboard]
   runner:
     <<: *tls
     command: [priceopt, serve, "s3://priceopt/chain", --scheduler, "tls://scheduler:8786"]

@@ -94,10 +94,11 @@ services:
 
   worker:
     <<: *priceopt
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard]
+    # Without --memory-limit, Dask allows a worker only one core's share of its container's memory.
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 4GiB, --no-dashboard]
     environment: *s3-client
     networks: [default, dask]
-    deploy: { replicas: 2 }
+    deploy: { replicas: 2, resources: { limits: { memory: 4G } } }
     depends_on:
       scheduler: { condition: service_healthy }
 
@@ -119,7 +120,10 @@ services:
       - -master.volumePreallocate=false
       - -master.volumeSizeLimitMB=1024
       - -volume.max=0
-    environment: *s3-keys
+    environment:
+      <<: *s3-keys
+      # S3's gRPC port listens beside it, and without this key lets any caller add an administrator.
+      WEED_JWT_FILER_SIGNING_KEY: ${S3_SIGNING_KEY:?set it in infra/.env}
     ports: ["127.0.0.1:8333:8333"]
     volumes: [s3:/data]
     healthcheck:

@@ -26,7 +26,7 @@ def seaweedfs(folder):
         *("-master.volumeSizeLimitMB=64", "-volume.max=100", "-volume.preStopSeconds=0"),
         *(f"-{name}={port}" for name, port in ports.items()),
     ]
-    with running(command, folder / "weed.log"):
+    with running(command, folder / "weed.log", {"WEED_JWT_FILER_SIGNING_KEY": "as-in-the-compose-stack"}):
         eventually(lambda: httpx.get(f"http://127.0.0.1:{ports['s3.port']}/healthz").is_success)
         yield ports["s3.port"]
 

@@ -60,7 +60,9 @@ spec:
         - name: worker
           image: priceopt
           # The operator sets DASK_WORKER_NAME, and retires workers by it.
-          args: [dask, worker, $(SCHEDULER), --nthreads, "1", --no-dashboard, --name, $(DASK_WORKER_NAME)]
+          # Keep --memory-limit equal to the pod's. Without it, Dask allows a worker only one core's share of that.
+          args:
+            [dask, worker, $(SCHEDULER), --nthreads, "1", --memory-limit, 4GiB, --no-dashboard, --name, $(DASK_WORKER_NAME)]
           envFrom:
             - configMapRef: { name: priceopt }
             - configMapRef: { name: dask-tls, optional: true }

@@ -8,13 +8,14 @@ import dask
 import httpx
 import pytest
 import typer
+from dask.utils import parse_bytes
 from distributed import Client, Security
 from prefect.settings import Settings
 from prefect.settings.legacy import _get_valid_setting_names
 
 from priceopt_flows import environment
 from priceopt_flows.cli import app
-from tests.infra.manifests import compose_processes, kubernetes_processes
+from tests.infra.manifests import compose, compose_processes, kubernetes_processes, pods
 from tests.processes import eventually, free_ports, running
 
 each_stack = pytest.mark.parametrize("stack", [compose_processes, kubernetes_processes])
@@ -71,6 +72,17 @@ def test_the_dask_commands_form_a_cluster_that_demands_tls(stack, certificates):
             assert [worker[:6] for worker in client.nthreads()] == ["tls://"]
         with pytest.raises(OSError, match=r"closed|Timed out"):
             Client(f"tcp://127.0.0.1:{port}", timeout=1, set_as_default=False)
+
+
+@pytest.mark.parametrize("tls", [False, True])
+def test_a_worker_may_use_all_of_its_containers_memory(tls):
+    limits = {
+        compose_processes: compose()["services"]["worker"]["deploy"]["resources"]["limits"]["memory"] + "iB",
+        kubernetes_processes: pods()["worker"]["containers"][0]["resources"]["limits"]["memory"] + "B",
+    }
+    for stack, limit in limits.items():
+        command = stack(tls)["worker"].command
+        assert parse_bytes(command[command.index("--memory-limit") + 1]) == parse_bytes(limit)
 
 
 @each_stack

@@ -12,7 +12,7 @@ from tests.infra.manifests import (
     resources,
 )
 
-SECRET = re.compile("PASSWORD|AUTH_STRING|ACCESS_KEY|CONNECTION_URL|WEBHOOK")
+SECRET = re.compile("PASSWORD|AUTH_STRING|ACCESS_KEY|SIGNING_KEY|CONNECTION_URL|WEBHOOK")
 each_stack = pytest.mark.parametrize("stack", [compose_processes, kubernetes_processes])
 
 
