@@ -2,15 +2,16 @@
 
 import logging
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
-from dask.system import CPU_COUNT
-from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed import Client, Future, KilledWorker
 
 from priceopt.errors import PriceoptError
 from priceopt.parallel import Item, Result
@@ -20,9 +21,12 @@ from priceopt.storage import Root
 from priceopt.version import build
 
 from . import environment
-from .worker import Sealed, inspect, perform, problem_of
+from .interrupts import shield_children
+from .local_workers import local_workers
+from .worker import Sealed, inspect, load_solver, perform, problem_of
 
-_POLL_SECONDS = 2
+_POLL_SECONDS = 0.5
+_started: ContextVar["Callable[[], Cluster] | None"] = ContextVar("started", default=None)
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,16 @@ class Cluster:
     threads: int
     timeout: int
     """How many seconds it may be without workers."""
+    loading: "Sequence[Future[Any]]" = ()
+    """Local workers load the solver as they start. The first compiles it, if need be, for them all."""
+    abandoned: threading.Event = field(default_factory=threading.Event)
+    """Once it is set, no thread waits for a result any longer."""
+
+    def await_solver(self, if_slow: Callable[[], None]) -> None:
+        for first in self.loading[:1]:
+            if not _finished(first):
+                if_slow()
+            self._result(first, "loading the solver")
 
     def price(self, job: RegionJob) -> RegionPlan:
         """Each start depends on the load as a future, so the problem is made once and Dask remakes it if it is lost."""
@@ -53,14 +67,17 @@ class Cluster:
                 results.append(self._result(futures.pop(0), label.lower()))
         return [*results, *(self._result(future, label.lower()) for future in futures)]
 
-    def _submit(self, work: Callable[..., object], *arguments: object) -> "Future[Any]":
+    def _submit(self, work: Callable[..., object], *arguments: object, **where: Any) -> "Future[Any]":
         name = getattr(getattr(work, "func", work), "__name__", "work").strip("_")
-        return self.client.submit(perform, build(), Sealed(work), *arguments, key=f"{name}-{os.urandom(16).hex()}")
+        key = f"{name}-{os.urandom(16).hex()}"
+        return self.client.submit(perform, build(), Sealed(work), *arguments, key=key, **where)
 
     def _result(self, future: "Future[Any]", what: str) -> Any:
         staffed = time.monotonic()
         try:
             while not _finished(future):
+                if self.abandoned.is_set():
+                    raise PriceoptError(f"{what} was abandoned, because the run has ended")
                 if self.client.nthreads():
                     staffed = time.monotonic()
                 elif time.monotonic() - staffed > self.timeout:
@@ -78,29 +95,46 @@ class Cluster:
 
 @contextmanager
 def connect(root: Root) -> Iterator[Cluster]:
-    """Join the scheduler named in the environment, or else start a process for each core of this machine."""
-    address = os.environ.get(environment.SCHEDULER)
-    timeout = environment.whole_number(environment.CLUSTER_TIMEOUT, 20)
-    logging.getLogger("distributed").setLevel(logging.ERROR)  # It reports every connection.
-    with ExitStack() as stack:
-        if address:
-            client = stack.enter_context(_join(address, timeout))
+    """Join the scheduler named in the environment, or else use processes on this machine."""
+    if address := os.environ.get(environment.SCHEDULER):
+        timeout = _configure()
+        with _join(address, timeout) as client:
             _check_workers(client, address, root, timeout)
-        else:
-            client = stack.enter_context(Client(stack.enter_context(_local()), set_as_default=False))
-        yield Cluster(client, max(sum(client.nthreads().values()), 1), timeout)
+            yield Cluster(client, max(sum(client.nthreads().values()), 1), timeout)
+    else:
+        with _local() if (started := _started.get()) is None else nullcontext(started()) as cluster:
+            yield cluster
 
 
-def _local() -> LocalCluster:
-    return LocalCluster(
-        n_workers=environment.whole_number(environment.WORKERS, CPU_COUNT),
-        threads_per_worker=1,
-        host="127.0.0.1",
-        # The scheduler serves HTTP even without a dashboard, by default on every interface.
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,
-    )
+@contextmanager
+def head_start() -> Iterator[None]:
+    """Start in the background the local workers that `connect` will need. It reports any failure to start."""
+    if os.environ.get(environment.SCHEDULER):
+        yield
+        return
+    with ExitStack() as stack, ThreadPoolExecutor(1, initializer=shield_children) as background:
+        token = _started.set(background.submit(lambda: stack.enter_context(_local())).result)
+        try:
+            yield
+        finally:
+            _started.reset(token)
+
+
+@contextmanager
+def _local() -> Iterator[Cluster]:
+    timeout = _configure()
+    with local_workers() as client:
+        _, *others = workers = list(client.nthreads())
+        cluster = Cluster(client, len(workers), timeout)
+        first = cluster._submit(load_solver, workers=workers[:1], allow_other_workers=True)
+        rest = [cluster._submit(load_solver, first, workers=[other], allow_other_workers=True) for other in others]
+        yield replace(cluster, loading=[first, *rest])
+
+
+def _configure() -> int:
+    """Quieten Dask, which reports every connection, and give the seconds that a cluster may be without workers."""
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    return environment.whole_number(environment.CLUSTER_TIMEOUT, 20)
 
 
 def _join(address: str, timeout: int) -> Client:

@@ -3,54 +3,62 @@
 import logging
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from tempfile import TemporaryDirectory
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
-
-def run_once(week: str, regions: Sequence[str], overrides: Sequence[str], refit: bool, dry_run: bool) -> None:
-    # Prefect's console lines are about its own states. They still reach its UI.
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    from .forms import RuleOverrides
-    from .showing import results
-    from .weekly import price_week
-
-    with _server():
-        progress = logging.StreamHandler(sys.stderr)
-        progress.addFilter(lambda record: record.module in ("weekly", "tasks", "showing"))
-        progress.addFilter(lambda record: not hasattr(record, "is_result"))
-        logging.getLogger("prefect.flow_runs").addHandler(progress)
-        results.addHandler(logging.StreamHandler(sys.stdout))
-        results.setLevel(logging.INFO)
-        price_week(week, list(regions), RuleOverrides(other=list(overrides)), refit, dry_run)
+from .imports import collector_paused
+from .interrupts import ending_on_ctrl_c
+from .progress import reminders
 
 
 @contextmanager
-def _server() -> Iterator[None]:
-    from prefect.settings import temporary_settings
+def one_run() -> Iterator[Callable[..., None]]:
+    """Start a server and workers in the background, where none are configured. Gives a function that prices a week."""
+    # Prefect's console lines are about its own states. They still reach its UI.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    with ending_on_ctrl_c(), reminders() as said, ExitStack() as stack:
+        # The server takes longest and the workers next, so each starts before the rest is imported.
+        with collector_paused():
+            from .server import configured_server, temporary_server
 
-    from .server import configured_server
+            await_server = None
+            if not configured_server():
+                print("Starting a temporary Prefect server", file=sys.stderr)
+                await_server = stack.enter_context(temporary_server())
+            from .cluster import head_start
 
-    if configured_server():
-        yield
-        return
-    print("Starting a temporary Prefect server", file=sys.stderr)
-    from prefect.server.api.server import SubprocessASGIServer  # Seconds that a running server does not need.
+            stack.enter_context(head_start())
+            from .forms import RuleOverrides
+            from .showing import results
+            from .weekly import price_week
 
-    # A database of its own: runs that start together would otherwise race to create the one in the home folder.
-    with (
-        TemporaryDirectory(prefix="priceopt-", ignore_cleanup_errors=True) as folder,
-        temporary_settings(
-            {
-                "server.database.connection_url": f"sqlite+aiosqlite:///{folder}/prefect.db",
-                "server.ephemeral.enabled": True,
-                "server.ephemeral.startup_timeout_seconds": 180,
-                "server.register_blocks_on_start": False,
-                "logging.to_api.enabled": False,
-            }
-        ),
-    ):
-        try:
-            yield
-        finally:
-            SubprocessASGIServer().stop()
+        def price(
+            week: str,
+            regions: Sequence[str] = (),
+            overrides: Sequence[str] = (),
+            refit: bool = False,
+            dry_run: bool = False,
+        ) -> None:
+            if await_server:
+                await_server()
+            logging.getLogger("prefect.flow_runs").addHandler(_Progress(said))
+            results.addHandler(logging.StreamHandler(sys.stdout))
+            results.setLevel(logging.INFO)
+            price_week(week, list(regions), RuleOverrides(other=list(overrides)), refit, dry_run)
+
+        yield price
+
+
+class _Progress(logging.Handler):
+    """Prints what this package logs to a run, and not what Prefect does. Results go to standard output instead."""
+
+    def __init__(self, said: Callable[[], None]) -> None:
+        super().__init__()
+        self._said = said
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if Path(record.pathname).is_relative_to(Path(__file__).parent) and not hasattr(record, "is_result"):
+            self._said()
+            with suppress(OSError):  # A closed pipe must not fail the run.
+                print(record.getMessage(), file=sys.stderr)

@@ -3,7 +3,8 @@
 A Prefect task for each piece of work would cost forty times what a Dask future does.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, cast
 from uuid import UUID
@@ -40,10 +41,11 @@ def staged(cluster: Cluster) -> ParallelMap:
 
 def price_regions(cluster: Cluster, jobs: Sequence[RegionJob]) -> list[RegionPlan]:
     log, plans = get_run_logger(), list[RegionPlan]()
+    cluster.await_solver(lambda: log.info("Loading the solver. A first run compiles it, which can take a minute"))
     log.info("Pricing regions")
     progress = cast(UUID, create_progress_artifact(0.0, description="Regions priced"))
     # A region's problem stays on the workers until it is proven, so only a few regions are under way at once.
-    with ThreadPoolTaskRunner[Any](max_workers=2 * cluster.threads) as runner:
+    with ThreadPoolTaskRunner[Any](max_workers=2 * cluster.threads) as runner, _abandoning_on_error(cluster):
         futures = [
             runner.submit(
                 # Prefect reads a run's name as a template.
@@ -59,6 +61,16 @@ def price_regions(cluster: Cluster, jobs: Sequence[RegionJob]) -> list[RegionPla
             if done == len(jobs) or done % -(-len(jobs) // _PROGRESS_STEPS) == 0:
                 update_progress_artifact(progress, 100 * done / len(jobs))
     return plans
+
+
+@contextmanager
+def _abandoning_on_error(cluster: Cluster) -> Iterator[None]:
+    """After a failure or Ctrl-C, the task runner would otherwise wait for every region that is under way."""
+    try:
+        yield
+    except BaseException:
+        cluster.abandoned.set()
+        raise
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)

@@ -7,7 +7,7 @@ from dask.sizeof import sizeof
 
 from priceopt.errors import PriceoptError
 from priceopt.rules import Formulation
-from priceopt.solver import Problem
+from priceopt.solver import Problem, solve
 from priceopt.storage import Root
 from priceopt.version import build
 
@@ -30,6 +30,12 @@ def _weight(formulation: Formulation) -> int:
 def problem_of(formulation: Formulation) -> Problem:
     """All that a start needs. It is plain arrays, and so far cheaper to send to another worker."""
     return formulation.problem
+
+
+def load_solver(*_after: object) -> None:
+    """Solve a small problem, which loads the kernels that every week needs, or compiles them on a first run."""
+    slopes = [[10, -2, 0], [-1, 10, 0], [0, 0, 10]]
+    solve(Problem([120, 50, 20], slopes, 1, 2, max_changes=2, min_change=0.1, lower=1.5, upper=2.5, step=0.01))
 
 
 def perform(expected: str, work: Sealed[Callable[..., Any]], *arguments: object) -> Any:

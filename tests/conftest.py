@@ -10,14 +10,17 @@ from tests.s3 import Proxy, credentials, seaweedfs
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _isolated(tmp_path_factory):
+def _isolated(tmp_path_factory, pytestconfig):
     """No test may reach a developer's own bucket, Prefect server, cluster or webhook."""
     with pytest.MonkeyPatch.context() as patch:
         for name in list(os.environ):
             if name.startswith(("AWS_", "PREFECT_", "PRICEOPT_", "DASK_")) and not name.startswith("PRICEOPT_TEST_"):
                 patch.delenv(name)
         quiet = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
-        for name, value in {**credentials(9), **quiet, "PREFECT_HOME": str(tmp_path_factory.mktemp("prefect"))}.items():
+        home = tmp_path_factory.mktemp("prefect")
+        if cache := getattr(pytestconfig, "cache", None):  # Prefect's migrated database is kept for all test processes.
+            (home / "priceopt").symlink_to(cache.mkdir("empty-database"))
+        for name, value in {**credentials(9), **quiet, "PREFECT_HOME": str(home)}.items():
             patch.setenv(name, value)
         yield patch
 

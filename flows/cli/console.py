@@ -14,6 +14,8 @@ from rich.text import Text
 from priceopt.errors import Finding, describe
 from priceopt.parallel import Item, Result
 
+from ..progress import reminders
+
 _MOST_THREADS = 8
 
 
@@ -25,7 +27,9 @@ def thread_map(label: str, work: Callable[[Item], Result], items: Sequence[Item]
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
     try:
         results = pool.map(work, items)
-        return list(track(results, label, len(items), console=console, transient=True, disable=not console.is_terminal))
+        with reminders():
+            hidden = not console.is_terminal
+            return list(track(results, label, len(items), console=console, transient=True, disable=hidden))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

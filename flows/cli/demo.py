@@ -6,8 +6,8 @@ import typer
 
 from priceopt.storage import Root
 
+from .. import environment
 from .console import note
-from .pricing import run
 from .review import review
 
 
@@ -18,25 +18,29 @@ def demo(
     weeks: Annotated[int, typer.Option(min=1, help="Weeks to live: each plan goes on the shelf and sells.")] = 1,
 ) -> None:
     """Write a synthetic grocer as a root, then price and publish its week, or live several."""
-    from priceopt.planning.simulation import live_week, sell_published
-    from priceopt.sample import Scenario, Trading, write_sample
+    from ..one_run import one_run
 
-    from ..wording import plan_lines
-
-    note(f"Writing a synthetic grocer to {folder}. The first run also compiles the solver, which takes a little while.")
     root = Root.at(folder)
-    chain = write_sample(root, products=products, regions=regions)
-    if weeks == 1:
-        run(folder, str(chain.week))
-        return
-    # Only the last week is a Prefect flow: starting one takes longer than pricing a week.
-    trading = Trading(chain, weeks, Scenario())
-    for _ in range(weeks - 1):
-        plan = live_week(root, trading)
-        note(plan_lines(plan)[0])
-        for violation in plan.stopping(attended=False):
-            note(f"  Not published: {violation.message}")
-    trading.write_inputs(root)
-    run(folder, str(trading.week))
+    note(f"Writing a synthetic grocer to {folder}")
+    environment.prepare(root, None, None)
+    with one_run() as price:
+        from priceopt.planning.simulation import live_week, sell_published
+        from priceopt.sample import Scenario, Trading, write_sample
+
+        from ..wording import plan_lines
+
+        chain = write_sample(root, products=products, regions=regions)
+        if weeks == 1:
+            price(str(chain.week))
+            return
+        # Only the last week is a Prefect flow: starting one takes longer than pricing a week.
+        trading = Trading(chain, weeks, Scenario())
+        for _ in range(weeks - 1):
+            plan = live_week(root, trading)
+            note(plan_lines(plan)[0])
+            for violation in plan.stopping(attended=False):
+                note(f"  Not published: {violation.message}")
+        trading.write_inputs(root)
+        price(str(trading.week))
     sell_published(root, trading)
     review(folder)

@@ -29,7 +29,9 @@ FormatOption = Annotated[Format, typer.Option("--format", help="A table to read,
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use instead of local processes.")
 ]
-WorkersOption = Annotated[int | None, typer.Option(min=1, help="How many local processes. By default, one a core.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(min=1, help="How many local processes. By default, one a core if each gets 2 GB.")
+]
 
 
 def place(root: str, week: str) -> tuple[Root, Week]:

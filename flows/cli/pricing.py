@@ -73,7 +73,7 @@ def run(
     """Price a week and publish it, as a Prefect flow on a Dask cluster."""
     from priceopt.inputs import parse_overrides, read_settings
 
-    from ..one_run import run_once
+    from ..one_run import one_run
     from ..webhook import notify_failure
 
     at, named = Root.at(root), "" if week is None else str(Week.parse(week))
@@ -83,7 +83,8 @@ def run(
         notify_failure(at, named, str(error))
         raise
     environment.prepare(at, scheduler, workers)
-    run_once(named, region or [], overrides or [], refit, dry_run)
+    with one_run() as price:
+        price(named, region or [], overrides or [], refit, dry_run)
 
 
 def serve(

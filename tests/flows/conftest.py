@@ -1,20 +1,44 @@
 import json
+import os
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 import pytest
+from prefect.settings import temporary_settings
 
+from priceopt_flows import empty_database
+from priceopt_flows.server import temporary_server
 from tests.processes import dask_cluster, eventually, free_ports, running
 
 
 @pytest.fixture(scope="session")
-def prefect_server(tmp_path_factory):
+def new_database(tmp_path_factory):
+    """Gives the environment of a Prefect server with a database of its own, which is migrated already."""
+
+    def variables():
+        database = tmp_path_factory.mktemp("database") / "prefect.db"
+        with temporary_settings({"home": os.environ["PREFECT_HOME"]}):
+            if not empty_database.restore(database):
+                with temporary_server() as join:
+                    join()
+                assert empty_database.restore(database)
+        return {
+            "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
+            "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
+            "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        }
+
+    return variables
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory, new_database):
     """The environment in which a command uses a running `prefect server`."""
     [port] = free_ports(1)
     url = f"http://127.0.0.1:{port}/api"
     command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui"]
-    with running(command, tmp_path_factory.mktemp("server") / "prefect.log"):
+    with running(command, tmp_path_factory.mktemp("server") / "prefect.log", new_database()):
         eventually(lambda: httpx.get(f"{url}/health").is_success)
         yield {"PREFECT_API_URL": url}
 

@@ -1,9 +1,11 @@
 """`priceopt serve` with its own Prefect server, as the schedule and an analyst use it."""
 
 import re
+import socket
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import httpx
 import psutil
@@ -41,6 +43,7 @@ class Served:
     address: str
     api: httpx.Client
     process: psutil.Process
+    log: Path
 
     def deployment(self, flow):
         found = self.api.post("/deployments/filter", json={"flows": {"name": {"any_": [flow]}}}).json()
@@ -72,11 +75,11 @@ def submit(page):
 
 
 @pytest.fixture(scope="module")
-def served(tmp_path_factory):
+def served(tmp_path_factory, new_database):
     folder = tmp_path_factory.mktemp("serve")
     root = write_shop(Root.at(folder / "shop"), '[schedule]\ncron = "* * * * *"\ntimezone = "Europe/Berlin"', week=PAST)
     [port] = free_ports(1)
-    env = {"PREFECT_HOME": str(folder / "prefect"), "PREFECT_SERVER_API_AUTH_STRING": ":".join(LOGIN)}
+    env = new_database() | {"PREFECT_SERVER_API_AUTH_STRING": ":".join(LOGIN)}
     command = ["priceopt", "serve", root.location, "--port", port, "--workers", 1]
     address = f"http://127.0.0.1:{port}"
     with (
@@ -86,7 +89,7 @@ def served(tmp_path_factory):
         token = eventually(lambda: api.get("/csrf-token", params={"client": "tests"}).json())["token"]
         api.headers.update({"Prefect-Csrf-Client": "tests", "Prefect-Csrf-Token": token})
         api.timeout = 60
-        served = Served(root, address, api, psutil.Process(process.pid))
+        served = Served(root, address, api, psutil.Process(process.pid), folder / "serve.log")
         eventually(lambda: served.deployment("approve"))
         yield served
         children = served.process.children(recursive=True)
@@ -161,6 +164,18 @@ def test_strangers_and_other_sites_are_refused(served):
     reply = served.api.get("/admin/version", headers={"Origin": "http://other.invalid"})
     assert "access-control-allow-origin" not in reply.headers
     assert served.api.get("/admin/settings").json()["server"]["analytics_enabled"] is False
+
+
+def test_a_browser_that_leaves_in_the_middle_of_a_request_logs_no_traceback(served):
+    request = served.api.build_request("POST", "/flow_runs/filter", json={"limit": 1})
+    headers = "".join(
+        f"{name}: {value}\r\n" for name, value in next(served.api.auth.auth_flow(request)).headers.items()
+    )
+    with socket.create_connection((request.url.host, request.url.port)) as connection:
+        connection.sendall(f"POST {request.url.path} HTTP/1.1\r\n{headers}\r\n{{".encode())
+        served.runs("Published")  # By its answer, the server is waiting for the rest.
+    served.runs("Published")
+    assert "Traceback" not in served.log.read_text()
 
 
 def test_a_server_beyond_loopback_that_asks_for_a_password_is_joined(served, monkeypatch):

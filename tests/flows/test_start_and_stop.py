@@ -1,0 +1,75 @@
+"""A run on its own temporary server and workers: how it starts, and that nothing outlives it."""
+
+import os
+import signal
+import sqlite3
+import time
+from contextlib import closing
+
+import psutil
+import pytest
+from prefect.settings import temporary_settings
+
+from priceopt_flows import empty_database, progress
+from priceopt_flows.local_workers import default_count
+from tests.processes import eventually, running
+from tests.shop import WEEK, write_shop
+
+GIB = 2**30
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.mark.parametrize("ending", ["Ctrl-C", "kill"])
+def test_an_ended_run_leaves_no_process_and_no_database(folder_root, tmp_path, ending):
+    log, temporary = tmp_path / "run.log", tmp_path / "tmp"
+    temporary.mkdir()
+    command = ["priceopt", "run", write_shop(folder_root).location, "--week", WEEK, "--workers", 1]
+    with running(command, log, {"TMPDIR": str(temporary)}) as run:
+        eventually(lambda: "Reading the inputs" in log.read_text())
+        children = psutil.Process(run.pid).children(recursive=True)
+        assert any("priceopt_flows.server_process" in child.cmdline() for child in children)
+        assert list(temporary.glob("*/prefect.db"))
+        if ending == "kill":
+            run.kill()
+        else:
+            os.killpg(run.pid, signal.SIGINT)  # As a terminal does.
+            assert run.wait(30) == 130
+            assert log.read_text().endswith("Interrupted. Run the week again to finish it.\n")
+        eventually(lambda: not any(map(is_alive, children)), 60)
+    assert "Traceback" not in log.read_text()
+    assert not list(temporary.glob("*/prefect.db"))
+
+
+def test_the_kept_database_is_used_only_while_it_is_whole(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "first.db")) as first:
+        first.executescript("CREATE TABLE version (name); INSERT INTO version VALUES ('migrated')")
+    with temporary_settings({"home": tmp_path}):
+        assert not empty_database.restore(tmp_path / "second.db")
+        empty_database.keep(tmp_path / "first.db")
+        assert empty_database.restore(tmp_path / "second.db")
+        with closing(sqlite3.connect(tmp_path / "second.db")) as second:
+            assert second.execute("SELECT name FROM version").fetchall() == [("migrated",)]
+        [kept] = (tmp_path / "priceopt").iterdir()
+        for damaged in (kept.read_bytes()[:-9], b"", b"something else"):
+            kept.write_bytes(damaged)
+            assert not empty_database.restore(tmp_path / "third.db")
+
+
+@pytest.mark.parametrize(("cores", "memory", "workers"), [(2, 24 * GIB, 2), (8, 4 * GIB, 2), (8, GIB // 2, 1)])
+def test_local_workers_are_no_more_than_the_memory_feeds(cores, memory, workers):
+    assert default_count(cores, memory) == workers
+
+
+def test_a_long_silence_is_broken_until_the_work_ends(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_FIRST_SECONDS", 0.01)
+    with progress.reminders():
+        eventually(lambda: "still working" in capsys.readouterr().err)
+    capsys.readouterr()
+    time.sleep(0.05)
+    assert capsys.readouterr().err == ""
