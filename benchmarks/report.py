@@ -20,7 +20,7 @@ ACTIONS = [
     "location.hash = '#region-2'; dispatchEvent(new Event('hashchange'))",
 ]
 TIMED = """() => {{
-    const changes = document.querySelector('.shown .listing'), input = changes.querySelector('input');
+    const changes = document.querySelector('.shown .listing'), input = changes.querySelector('[type=search]');
     const start = performance.now();
     {action};
     document.body.offsetHeight;

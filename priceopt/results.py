@@ -61,7 +61,12 @@ PRICES = pa.schema(
 DOUBTFUL_COST, DOUBTFUL_PRICE, PROBABLE_OFFER = DOUBT_RULES = ("doubtful_cost", "doubtful_price", "probable_offer")
 """The `rule` of a product that is held because its old_price or unit_cost is not believed. Its other figures rest on
 the last price and cost that were."""
+DECISION = "decision"
+"""The `rule` of a price that a person has kept or set."""
+BROKEN_BY_DECISION = "decision breaks a rule"
 _DOUBT_KINDS = {
+    BROKEN_BY_DECISION,
+    "decision no longer applies",
     *(rule.replace("_", " ") for rule in DOUBT_RULES),
     "forced change out of reach",
     "family looks like a department",
@@ -142,6 +147,8 @@ class RegionSummary(Record):
     yearly_index_cap: float | None = None
     missed_guards: tuple[str, ...] = ()
     """The settings of the basket guards that no plan could meet."""
+    rule_costs: dict[str, float] = {}
+    """For each kind of rule that stops some price, how much more the objective would rise without it. Unproven."""
 
     status: str
     """The solver's: "optimal" only where that is proven."""
@@ -153,6 +160,11 @@ class RegionSummary(Record):
     """In terms of the objective, as is the frontier."""
     winning_start: str
     frontier: tuple[BudgetPoint, ...]
+
+    edited: tuple[str, ...] = ()
+    """The SKUs whose price a decision changed after the optimiser. The solver's figures are from before that."""
+    edit_gain: float = 0.0
+    """What those edits add to the uplift and the avoided loss together. It is usually negative."""
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.errors import Finding
-from priceopt.results import uplifts
+from priceopt.results import DECISION, uplifts
 from priceopt.settings import Settings
 from priceopt.settings.rules import DEFAULT_RULES, RegionRules
+
+BROKEN_TODAY = (
+    "rule broken today",
+    "gaps contradict",
+    "locked price breaks a rule",
+    "family prices differ",
+    "forced change waits",
+    "forced change waits for a promotion",
+)
+"""The kinds of warning about current prices that break a rule, and that the plan need not mend."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,7 @@ class Totals:
     cuts: int
     forced: int
     held: int
+    decided: int
     contribution: float
     basket: float
     """What the current units cost at the current prices."""
@@ -115,6 +126,7 @@ def _addends(prices: pa.Table) -> pa.Table:
             "cuts": pc.less(move, 0),
             "forced": pc.equal(prices["outcome"], "forced"),
             "held": pc.equal(prices["outcome"], "held"),
+            "decided": pc.equal(prices["rule"], DECISION).fill_null(False),
             "contribution": uplifts(prices),
             "basket": basket,
             "basket_rise": pc.divide(pc.multiply(basket, move), prices["old_price"]),

@@ -21,7 +21,8 @@ class Headline:
 def headlines(
     regions: Sequence[RegionSummary], totals: Totals, money: Money, chain_gap: float | None = None
 ) -> list[Headline]:
-    return [_changes(totals), _earnings(regions, money), _certainty(regions, totals, money), _proof(regions, chain_gap)]
+    best = _edits(regions, money) if any(region.edited for region in regions) else _proof(regions, chain_gap)
+    return [_changes(totals), _earnings(regions, money), _certainty(regions, totals, money), best]
 
 
 def uplift_range(region: RegionSummary, money: Money) -> str:
@@ -29,7 +30,7 @@ def uplift_range(region: RegionSummary, money: Money) -> str:
 
 
 def proof_label(region: RegionSummary) -> str:
-    return _proof([region]).figure
+    return "Edited by hand" if region.edited else _proof([region]).figure
 
 
 def yearly_index(regions: Sequence[RegionSummary]) -> str:
@@ -48,10 +49,11 @@ def _range(low: float, high: float, money: Money) -> str:
 def _changes(totals: Totals) -> Headline:
     question, prices = "What changes", count(totals.products, "price")
     held = f" {count(totals.held, 'is held', 'are held')}." if totals.held else ""
+    decided = f" Decisions fix {count(totals.decided, 'price')}." if totals.decided else ""
     if not totals.changes:
-        return Headline(question, "No new tags", f"Of {prices}, none changes.{held}")
+        return Headline(question, "No new tags", f"Of {prices}, none changes.{held}{decided}")
     forced = f" Rules force {count(totals.forced)} of them." if totals.forced else ""
-    detail = f"{count(totals.rises, 'rise')} and {count(totals.cuts, 'cut')} among {prices}.{forced}"
+    detail = f"{count(totals.rises, 'rise')} and {count(totals.cuts, 'cut')} among {prices}.{forced}{decided}"
     return Headline(question, count(totals.changes, "new tag"), detail)
 
 
@@ -103,6 +105,14 @@ def _sensitivity(regions: Sequence[RegionSummary], money: Money) -> str:
     if not len(third) == len(twice) == len(regions):
         return ""
     return f" If shoppers are a third as sensitive to prices, {money(sum(third))}; if twice, {money(sum(twice))}."
+
+
+def _edits(regions: Sequence[RegionSummary], money: Money) -> Headline:
+    """No proof covers prices that were changed after the optimiser."""
+    lines, gain = sum(len(region.edited) for region in regions), sum(region.edit_gain for region in regions)
+    effect = f"{money.beside(gain)(abs(gain))} a week {'more' if gain > 0 else 'less'}"
+    detail = f"{count(lines, 'price was', 'prices were')} edited after the optimiser, so the plan should earn {effect}."
+    return Headline("Whether it is the best", "Edited by hand", detail)
 
 
 def _proof(regions: Sequence[RegionSummary], chain_gap: float | None = None) -> Headline:

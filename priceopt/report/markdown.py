@@ -37,7 +37,7 @@ def summary_markdown(plan: Plan) -> str:
 def _doubts(plan: Plan) -> list[str]:
     if not (doubts := plan.doubts):
         return []
-    lines = [f"- **{_as_text(doubt.kind.capitalize())}**: {_as_text(str(doubt))}" for doubt in doubts[:_MOST_DOUBTS]]
+    lines = [f"- **{as_text(doubt.kind.capitalize())}**: {as_text(str(doubt))}" for doubt in doubts[:_MOST_DOUBTS]]
     if len(doubts) > len(lines):
         lines.append(f"- And {count(len(doubts) - len(lines))} more in the report.")
     return ["## Check these first", "", *lines, "", "## The plan", ""]
@@ -45,7 +45,7 @@ def _doubts(plan: Plan) -> list[str]:
 
 def _row(region: RegionSummary, money: Money) -> str:
     cells = [
-        _as_text(region.region),
+        as_text(region.region),
         count(region.changes),
         money(region.uplift, signed=True),
         uplift_range(region, money),
@@ -57,7 +57,7 @@ def _row(region: RegionSummary, money: Money) -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
     """Character references are never markup. Web and mail addresses are linked even so, unless they are broken up."""
     text = re.sub(r"(?<=:)(?=/)|(?<=www)(?=\.)|(?=@)", "\N{WORD JOINER}", " ".join(printable(text).split()), flags=re.I)
     return re.sub(r"[\\`*_~\[\]<>&|!$]", lambda match: f"&#{ord(match[0])};", text)

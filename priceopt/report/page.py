@@ -12,10 +12,13 @@ from priceopt.report import charts, figures, headlines, track_record, wording
 from priceopt.report.listing import listings
 from priceopt.results import Plan
 
+_STYLES = ("report.css", "listings.css")
+_SCRIPTS = ("rows.js", "workbook.js", "decisions.js", "report.js")
+
 
 def render_report(plan: Plan) -> str:
     """One HTML page that needs no other file and no network. The same plan gives the same text."""
-    style, script = _asset("report.css"), _asset("report.js")
+    style, script = "\n".join(map(_asset, _STYLES)), "\n".join(map(_asset, _SCRIPTS))
     # Only this very style and script may run, whatever a product's name holds.
     policy = (
         f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; "

@@ -1,79 +1,78 @@
-"use strict";
-// Shows one region at a time and fills its tables. Text reaches the page only through textContent.
+// Shows one region at a time, fills its tables and takes the reader's edits. Text reaches the page only as text.
 
 const PRINTED_ROWS = 100;
-const MISSING = "–";
 const FILTERS = {
   all: () => true,
+  concerns: (row) => row.concerns,
+  decided: decisionOn,
   rises: (row) => row.move > 0,
   cuts: (row) => row.move < 0,
   forced: (row) => row.forced,
 };
 const LISTINGS = {
-  changes: { firstSort: "contribution", pageRows: 15 },
+  urgent: { firstSort: "chainUrgency", pageRows: 5 },
+  changes: { firstSort: "urgency", pageRows: 15 },
   held: { firstSort: "unitsAfter", pageRows: 8 },
 };
 
-const shared = JSON.parse(document.getElementById("shared").textContent);
 const collator = new Intl.Collator("en", { numeric: true });
-
-function formatter(decimals, { signed = false, before = "", after = "" } = {}) {
-  const digits = new Intl.NumberFormat("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
-  return (value) => {
-    if (value === null) return MISSING;
-    const size = digits.format(Math.abs(value));
-    const sign = !/[1-9]/.test(size) ? "" : value < 0 ? "−" : signed ? "+" : "";
-    return sign + before + size + after;
-  };
-}
-
-const whole = formatter(0);
-const tenths = formatter(1);
-const major = formatter(shared.decimals);
-const earning = formatter(shared.decimals, { signed: true, before: shared.symbol });
-const change = formatter(1, { signed: true, after: "%" });
-const margin = formatter(0, { after: "%" });
-const price = (minor) => major(minor / 10 ** shared.decimals);
-const units = (value) => (value < 10 ? tenths(value) : whole(value));
 
 // So that "creme" finds "Crème".
 const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
-function readRows(columns, phrases) {
-  return columns.product.map((product, index) => {
-    const row = {};
-    for (const name in columns) row[name] = columns[name][index];
-    [row.sku, row.description, row.size, row.category, row.brand, row.gtin] = shared.products[product];
-    const marginAt = (minor) => (row.costWithVat === null ? null : 100 * (1 - row.costWithVat / minor));
-    return Object.assign(row, {
-      name: row.description || row.sku,
-      reason: phrases[row.reason] ?? "",
-      evidence: phrases[row.evidence],
-      move: 100 * (row.newPrice / row.oldPrice - 1),
-      margin: marginAt(row.newPrice),
-      oldMargin: marginAt(row.oldPrice),
-    });
-  });
-}
+// One row on the page. Edits refresh it in place, so that the keyboard's focus stays where it is.
+class Line {
+  constructor(row, template) {
+    this.row = row;
+    this.element = template.cloneNode(true);
+    this.fields = Object.fromEntries([...this.element.querySelectorAll("[name]")].map((field) => [field.name, field]));
+    for (const field of Object.values(this.fields)) field.disabled = !row.region.editable;
+    for (const field of this.element.querySelectorAll("[aria-label]")) field.ariaLabel += ` ${row.name}`;
+    const badge = (text) => Object.assign(document.createElement("b"), { textContent: text });
+    this.element.querySelector(".concerns")?.append(...concernsOf(row).map(badge));
 
-function rowTexts(row) {
-  const error = row.standardError === null ? "" : ` ± ${tenths(row.standardError)}`;
-  const elasticity = row.elasticity === null ? "" : `Elasticity ${tenths(row.elasticity)}${error}`;
-  return {
-    name: row.name,
-    about: [row.description && row.sku, row.size, row.category].filter(Boolean).join(" · "),
-    oldPrice: price(row.oldPrice),
-    newPrice: price(row.newPrice),
-    move: change(row.move),
-    margin: margin(row.margin),
-    oldMargin: row.oldMargin === null ? "" : `was ${margin(row.oldMargin)}`,
-    unitsAfter: units(row.unitsAfter),
-    oldUnits: `was ${units(row.unitsBefore)}`,
-    contribution: earning(row.contribution),
-    avoidedLoss: row.avoidedLoss ? `${earning(row.avoidedLoss)} forced` : "",
-    reason: row.reason,
-    evidence: [elasticity, row.evidence && `evidence: ${row.evidence}`].filter(Boolean).join(", "),
-  };
+    const { accept, note, everywhere, family } = this.fields;
+    const on = (field, event, act) =>
+      field?.addEventListener(event, () => {
+        this.mistyped = false;
+        act();
+        refresh();
+      });
+    on(accept, "change", () => decide(row, accept.checked ? row.newPrice : row.oldPrice));
+    on(this.fields.price, "change", () => this.takePrice());
+    on(note, "input", () => (decisionOn(row).note = note.value));
+    on(everywhere, "change", () => decideEverywhere(row, everywhere.checked));
+    on(family, "click", () => kinApart(row).forEach((other) => decide(other, priceOf(row), decisionOn(row))));
+    this.refresh();
+  }
+
+  // An emptied field goes back to the plan. What is no price stays in the field, marked, and decides nothing.
+  takePrice() {
+    const field = this.fields.price;
+    const minor = field.value.trim() ? typedPrice(field.value) : this.row.newPrice;
+    this.mistyped = minor === null;
+    if (!this.mistyped) decide(this.row, minor);
+  }
+
+  refresh() {
+    const { row, element, fields } = this;
+    const [decision, now] = [decisionOn(row), asDecided(row)];
+    const fault = `That is no price, so ${price(now.newPrice)} stands. Write it like ${plainPrice(row.oldPrice)}.`;
+    const texts = { ...rowTexts(now), hint: this.mistyped ? fault : decision ? hints(row) : "" };
+    texts.planned = decision && row.move ? `planned ${price(row.newPrice)}` : "";
+    for (const slot of element.querySelectorAll("[data-text]")) slot.textContent = texts[slot.dataset.text];
+    const classes = { cut: now.move < 0, forced: row.forced, decided: decision, vetoed: row.move && !now.move };
+    for (const name in classes) element.classList.toggle(name, Boolean(classes[name]));
+
+    if (fields.accept) fields.accept.checked = now.move !== 0;
+    if (!this.mistyped) fields.price.value = plainPrice(now.newPrice);
+    fields.price.ariaInvalid = Boolean(this.mistyped);
+    if (fields.note.value !== (decision?.note ?? "")) fields.note.value = decision?.note ?? "";
+    if (fields.everywhere) fields.everywhere.checked = decision?.region === EVERYWHERE;
+    const apart = decision ? kinApart(row).length : 0;
+    fields.family.hidden = !apart;
+    fields.family.textContent = `Same for ${whole(apart)} more of its family`;
+  }
 }
 
 class Listing {
@@ -83,7 +82,7 @@ class Listing {
     this.rows = rows;
     this.pageRows = pageRows;
     this.template = document.getElementById(`${section.dataset.listing}-row`).content.firstElementChild;
-    this.search = section.querySelector("input");
+    this.search = section.querySelector("[type=search]");
     this.filter = section.querySelector("[name=filter]");
     this.category = section.querySelector("[name=category]");
 
@@ -91,7 +90,7 @@ class Listing {
     for (const name of categories) this.category.add(new Option(name, name));
     this.category.hidden = categories.length < 2;
 
-    section.addEventListener("input", () => this.select());
+    section.querySelector(".toolbar").addEventListener("input", () => this.select());
     section.addEventListener("click", ({ target }) => {
       if (target.dataset.sort) this.sort(target.dataset.sort);
       if (target.dataset.turn) this.turn(Number(target.dataset.turn));
@@ -102,7 +101,7 @@ class Listing {
   // Figures start with the largest and words with A; a second click turns the order round. Gaps always come last.
   sort(key) {
     const heading = this.section.querySelector(`[data-sort=${key}]`).parentElement;
-    const numeric = heading.classList.contains("number");
+    const numeric = heading.matches(".number, .accept");
     const before = heading.getAttribute("aria-sort");
     const descending = before ? before === "ascending" : numeric;
     for (const other of heading.parentElement.children) other.removeAttribute("aria-sort");
@@ -141,7 +140,8 @@ class Listing {
 
   draw(first = this.page * this.pageRows, length = this.pageRows) {
     const rows = this.matches.slice(first, first + length);
-    this.section.querySelector("tbody").replaceChildren(...rows.map((row) => this.element(row)));
+    this.lines = rows.map((row) => new Line(row, this.template));
+    this.section.querySelector("tbody").replaceChildren(...this.lines.map((line) => line.element));
     const filtered = this.matches.length < this.rows.length ? `, chosen from ${whole(this.rows.length)}` : "";
     this.section.querySelector("[role=status]").textContent = rows.length
       ? `${whole(first + 1)}–${whole(first + rows.length)} of ${whole(this.matches.length)}${filtered}`
@@ -152,39 +152,43 @@ class Listing {
       button.hidden = !this.hasPage(1);
     }
   }
-
-  element(row) {
-    const element = this.template.cloneNode(true);
-    const texts = rowTexts(row);
-    for (const slot of element.querySelectorAll("[data-text]")) slot.textContent = texts[slot.dataset.text];
-    element.classList.toggle("cut", row.move < 0);
-    element.classList.toggle("forced", Boolean(row.forced));
-    return element;
-  }
 }
 
-const regions = [...document.querySelectorAll(".region")];
 const opened = new Map();
 
-function listingsOf(region) {
-  if (!opened.has(region)) {
-    const data = JSON.parse(region.querySelector("script").textContent);
-    const open = (section) => new Listing(section, readRows(data[section.dataset.listing], data.phrases));
-    opened.set(region, [...region.querySelectorAll(".listing")].map(open));
+function listingsOf(article) {
+  if (!opened.has(article)) {
+    const open = (section) => new Listing(section, [...regionOf(article)[section.dataset.listing]]);
+    opened.set(article, [...article.querySelectorAll(".listing")].map(open));
   }
-  return opened.get(region);
+  return opened.get(article);
+}
+
+function refresh() {
+  for (const listing of [...opened.values()].flat()) listing.lines.forEach((line) => line.refresh());
+  showTotals();
 }
 
 function showRegion() {
-  const named = regions.find((region) => `#${region.id}` === location.hash);
-  const shown = named ?? regions[0];
+  const named = articles.find((article) => `#${article.id}` === location.hash);
+  const shown = named ?? articles[0];
   listingsOf(shown);
-  for (const region of regions) region.classList.toggle("shown", region === shown);
+  for (const article of articles) article.classList.toggle("shown", article === shown);
   for (const link of document.querySelectorAll("nav a")) link.setAttribute("aria-current", link.hash === `#${shown.id}`);
   if (named) document.querySelector("nav")?.scrollIntoView();
 }
 
+function showUrgent(section) {
+  const rows = shared.urgent.map(([region, index, otherRegions], place) =>
+    Object.assign(regionOf(articles[region]).changes[index], { otherRegions, chainUrgency: -place }),
+  );
+  opened.set(section, [new Listing(section, rows)]);
+}
+
+const drawAll = (...range) => articles.flatMap(listingsOf).forEach((listing) => listing.draw(...range));
 addEventListener("hashchange", showRegion);
-addEventListener("beforeprint", () => regions.flatMap(listingsOf).forEach((listing) => listing.draw(0, PRINTED_ROWS)));
-addEventListener("afterprint", () => regions.flatMap(listingsOf).forEach((listing) => listing.draw()));
+addEventListener("beforeprint", () => drawAll(0, PRINTED_ROWS));
+addEventListener("afterprint", () => drawAll());
+document.querySelectorAll("[data-listing=urgent]").forEach(showUrgent);
 showRegion();
+showTotals();

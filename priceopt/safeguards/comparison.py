@@ -103,7 +103,7 @@ def _back_to_usual_markup(today: Snapshot, last_price: Floats) -> Flags:
     if np.isnan(cost).all():
         return np.zeros(today.products, np.bool_)
     usual = cost * np.nanmedian(today.price / cost)
-    return (last_price >= MARKUP_FACTOR * usual) & ~differs(today.price, usual, JUMP)
+    return np.asarray((last_price >= MARKUP_FACTOR * usual) & ~differs(today.price, usual, JUMP))
 
 
 def _shifted(values: Floats, last: Floats, changed: Flags) -> Flags:

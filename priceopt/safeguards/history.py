@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from priceopt.publishing import Revision, StoredPrices, live_revision, published_prices, published_weeks
 from priceopt.settings import Settings
+from priceopt.settings.rules import ProductRules
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -53,5 +54,6 @@ def read_history(root: Root, week: Week, settings: Settings, live: Revision | No
 
 
 def longest_cooldown(settings: Settings) -> int:
-    tables = [settings.rules, *settings.regions.values(), *settings.categories.values(), *settings.skus.values()]
+    scopes = (settings.regions, settings.categories, settings.skus)
+    tables: list[ProductRules] = [settings.rules, *(table for scope in scopes for table in scope.values())]
     return max(table.cooldown_weeks or 0 for table in tables)

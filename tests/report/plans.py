@@ -100,4 +100,6 @@ def _region(chain, region, changes, scale):
             if changes * part <= count
         ),
     )
-    return RegionPlan(summary, pa.table({name: columns.get(name, pa.nulls(count)) for name in PRICES.names}).cast(PRICES))
+    return RegionPlan(
+        summary, pa.table({name: columns.get(name, pa.nulls(count)) for name in PRICES.names}).cast(PRICES)
+    )

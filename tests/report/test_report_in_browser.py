@@ -1,4 +1,4 @@
-"""The page as a pricing manager uses it. Every test also checks that it logs no error and asks for nothing."""
+"""The page as a pricing manager uses it."""
 
 from dataclasses import replace
 
@@ -6,11 +6,12 @@ import pypdfium2
 import pytest
 
 from priceopt.errors import Finding
-from priceopt.report import render_report
+from priceopt.report import review_order
 from priceopt.results import StartResult
 from tests.report.plans import make_plan, with_columns, with_summary
 
 CHANGES = ".shown [data-listing=changes]"
+NAME = f"{CHANGES} [data-text=name]"
 MARKUP = '</script><b>x</b> <!-- &amp; "quoted" {{ 1 + 1 }} =1+1'
 
 
@@ -19,29 +20,9 @@ def plan():
     return make_plan()
 
 
-@pytest.fixture
-def show(browser, tmp_path):
-    contexts, complaints, requests = [], [], []
-    file = tmp_path / "report.html"
-
-    def show(plan, fragment="", **options):
-        file.write_text(render_report(plan), encoding="utf-8")
-        contexts.append(browser.new_context(offline=True, **options))
-        page = contexts[-1].new_page()
-        page.on("console", lambda message: complaints.append(message.text))
-        page.on("pageerror", lambda error: complaints.append(str(error)))
-        page.on("request", lambda request: requests.append(request.url.partition("#")[0]))
-        page.goto(file.as_uri() + fragment)
-        return page
-
-    yield show
-    for context in contexts:
-        context.close()
-    assert complaints == []
-    assert set(requests) == {file.as_uri()}
-
-
 def cells(page, name, table=CHANGES):
+    if name == "newPrice":
+        return page.locator(f"{table} [name=price]").evaluate_all("fields => fields.map(field => field.value)")
     return page.locator(f"{table} [data-text={name}]").all_inner_texts()
 
 
@@ -53,13 +34,13 @@ def status(page):
     return page.inner_text(f"{CHANGES} [role=status]")
 
 
-def test_paging_shows_every_change_once_with_the_best_first(show, plan):
+def test_paging_shows_every_change_once_in_the_order_of_review(show, plan):
     page = show(plan)
     shown = []
     for _ in range(3):
         shown += zip(skus(page), cells(page, "oldPrice"), cells(page, "newPrice"), strict=True)
         page.click(f"{CHANGES} >> text=Next", force=True)
-    rows = sorted(plan.regions[0].changes.to_pylist(), key=lambda row: -round(row["contribution"], 2))
+    rows = review_order(plan.regions[0].prices).to_pylist()
     assert shown == [(row["sku"], f"{row['old_price'] / 100:.2f}", f"{row['new_price'] / 100:.2f}") for row in rows]
     assert status(page) == "31–40 of 40"
 
@@ -79,14 +60,14 @@ def test_sorting_by_keyboard_orders_figures_as_numbers_both_ways(show, plan):
 def test_search_ignores_case_and_accents_and_takes_words_in_any_order(show, plan):
     page = show(with_columns(plan, description=["Crème Fraîche", "Φέτα"] * 100))
     rows = plan.regions[0].changes["sku"].to_pylist()
-    page.fill(f"{CHANGES} input", "FRAICHE creme")
+    page.fill(f"{CHANGES} [type=search]", "FRAICHE creme")
     assert set(cells(page, "name")) == {"Crème Fraîche"}
     assert status(page).endswith(f"of {sum(int(sku) % 2 for sku in rows)}, chosen from 40")
-    page.fill(f"{CHANGES} input", "φετα")
+    page.fill(f"{CHANGES} [type=search]", "φετα")
     assert set(cells(page, "name")) == {"Φέτα"}
-    page.fill(f"{CHANGES} input", plan.regions[0].changes["gtin"][7].as_py())
+    page.fill(f"{CHANGES} [type=search]", plan.regions[0].changes["gtin"][7].as_py())
     assert skus(page) == [rows[7]]
-    page.fill(f"{CHANGES} input", "(.*")
+    page.fill(f"{CHANGES} [type=search]", "(.*")
     assert status(page) == "Nothing matches."
 
 
@@ -124,7 +105,7 @@ def test_a_margin_is_net_of_vat_and_a_missing_cost_sorts_last(show):
 
 
 @pytest.mark.parametrize(
-    ("currency", "price", "earning"), [("JPY", "1,298", "+¥12"), ("KWD", "1.298", "+KWD\N{NO-BREAK SPACE}12.346")]
+    ("currency", "price", "earning"), [("JPY", "1298", "+¥12"), ("KWD", "1.298", "+KWD\N{NO-BREAK SPACE}12.346")]
 )
 def test_prices_have_the_currencys_decimals(show, currency, price, earning):
     plan = make_plan(products=1, regions=1, changes=1, currency=currency)
@@ -143,8 +124,8 @@ def test_users_text_stays_text(show, plan):
     texts = dict.fromkeys(["description", "category", "reason", "rule", "evidence", "unit"], MARKUP)
     plan = with_summary(with_columns(plan, **texts), region=MARKUP, starts=(StartResult(name=MARKUP, uplift=1),))
     page = show(replace(plan, findings=(Finding(MARKUP, MARKUP, "warning"),)))
-    assert page.locator("b").count() == 0
-    for place in ("nav a", ".shown h2", ".warning li", ".categories tbody th", ".starts tbody th", "[data-text=name]"):
+    assert page.locator("b:text-is('x')").count() == 0
+    for place in ("nav a", ".shown h2", ".warning li", ".categories tbody th", ".starts tbody th", NAME):
         assert page.locator(place).first.inner_text() == MARKUP
 
 
@@ -161,7 +142,7 @@ def test_eight_thousand_changes_add_no_more_than_a_page_to_the_document(show):
     assert status(page) == "1–15 of 8,000"
     assert page.locator("*").count() < 3000
     last = plan.regions[0].changes["gtin"][-1].as_py()
-    page.fill(f"{CHANGES} input", last)
+    page.fill(f"{CHANGES} [type=search]", last)
     assert skus(page) == [plan.regions[0].changes["sku"][-1].as_py()]
 
 
