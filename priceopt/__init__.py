@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from priceopt.planning.notebook import WeekPlan, plan_week
     from priceopt.solver import (
         FrontierPoint,
         InfeasibleError,
@@ -26,7 +27,9 @@ __all__ = [
     "Start",
     "Status",
     "UnboundedError",
+    "WeekPlan",
     "frontier",
+    "plan_week",
     "solve",
 ]
 
@@ -34,7 +37,8 @@ __all__ = [
 def __getattr__(name: str) -> object:
     # On first use, so that commands that solve nothing do not wait for Numba and SciPy.
     if name in __all__:
-        return getattr(import_module("priceopt.solver"), name)
+        module = "planning.notebook" if name in ("WeekPlan", "plan_week") else "solver"
+        return getattr(import_module(f"priceopt.{module}"), name)
     raise AttributeError(f"module 'priceopt' has no attribute {name!r}")
 
 

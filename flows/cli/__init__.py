@@ -19,6 +19,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
     "Start": [demo.demo, inputs.init, inputs.check],
     "Price": [pricing.plan, pricing.run, pricing.serve],
     "Publications": [
+        analysis.report,
         publications.changes,
         publications.approve,
         publications.history,

@@ -1,11 +1,69 @@
 """Commands that answer an analyst's questions about a plan."""
 
-from typing import Annotated
+import os
+import sys
+import tempfile
+import webbrowser
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from priceopt.errors import Finding, InputError, PriceoptError
+from priceopt.storage import Root
+from priceopt.weeks import Week
+
 from .console import note, print_table, thread_map
 from .options import Format, FormatOption, RegionsOption, RootArgument, SetOption, WeekOption, place
+
+if TYPE_CHECKING:
+    from priceopt.publishing import Manifest
+
+
+def report(
+    root: RootArgument,
+    week: WeekOption,
+    run: Annotated[
+        str | None,
+        typer.Option("--run", metavar="RUN", help="A stored run. By default the live one, or else the newest."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write it here, and do not open it.")
+    ] = None,
+) -> None:
+    """Fetch a run's report, open it in a browser, and print where the file is."""
+    from priceopt.publishing import read_manifest, read_report
+
+    at, when = place(root, week)
+    manifest = read_manifest(at, when, run.strip()) if run else _current_run(at, when)
+    page = read_report(at, manifest)
+    try:
+        # The report holds costs, and a temporary folder is closed to other users.
+        file = output or Path(tempfile.mkdtemp(prefix="priceopt-"), f"report-{when}-{manifest.run}.html")
+        file.write_bytes(page)
+    except OSError as error:
+        raise PriceoptError(f"cannot write {error.filename}: {error.strerror}") from error
+    print(file)
+    if not output and (sys.stdout.isatty() or "BROWSER" in os.environ) and not webbrowser.open(file.as_uri()):
+        note("No browser was found: open that file in one.")
+
+
+def _current_run(root: Root, week: Week) -> "Manifest":
+    """It also names the other runs that are live in some regions, or that could still be approved."""
+    from priceopt.publishing import live_revision, stored_runs
+
+    revision, runs = live_revision(root, week), stored_runs(root, week)
+    if not runs:
+        advice = f"{root.location} has no stored run of {week}: `priceopt run --dry-run` stores one with its report"
+        raise InputError(Finding("no report", advice))
+    live = {entry.run for entry in revision.regions.values()} if revision else set()
+    chosen = ([each for each in runs if each.run in live] or runs)[-1]
+    note(f"Run {chosen.run}, which is {'live' if chosen.run in live else 'not live'}.")
+    for other in runs:
+        if other is not chosen and (other.run in live or other.based_on == (revision.number if revision else 0)):
+            state = "is live in other regions" if other.run in live else "is not published"
+            note(f"Run {other.run} of {other.created_at:%Y-%m-%d %H:%M} UTC {state}: --run {other.run} shows it.")
+    return chosen
 
 
 def explain(

@@ -6,7 +6,16 @@ from priceopt.publishing.commit import OvertakenError, Publication, is_live, pub
 from priceopt.publishing.delivery import Decision, deliver, deliver_all, later_delivered_week
 from priceopt.publishing.records import Manifest, Revision, RunContext
 from priceopt.publishing.revisions import history, live_revision, published_weeks, require_live
-from priceopt.publishing.runs import StoredPrices, published_prices, read_manifest, read_plan, report_path, store_run
+from priceopt.publishing.runs import (
+    StoredPrices,
+    published_prices,
+    read_manifest,
+    read_plan,
+    read_report,
+    report_path,
+    store_run,
+    stored_runs,
+)
 from priceopt.publishing.verdicts import Verdict, store_verdict, verdicts
 
 __all__ = [
@@ -33,10 +42,12 @@ __all__ = [
     "published_weeks",
     "read_manifest",
     "read_plan",
+    "read_report",
     "report_path",
     "require_live",
     "roll_back",
     "store_run",
     "store_verdict",
+    "stored_runs",
     "verdicts",
 ]

@@ -90,6 +90,16 @@ def read_manifest(root: Root, week: Week | str, run: str) -> Manifest:
     raise InputError(Finding("unknown run", f"{week} has no run {run!r}. Its runs are: {known}"))
 
 
+def stored_runs(root: Root, week: Week) -> list[Manifest]:
+    """Oldest first. One that was cut short has no manifest, and is left out."""
+    whole = [run for run in root.names(f"runs/{week}") if root.exists(manifest_path(week, run))]
+    return sorted((read_manifest(root, week, run) for run in whole), key=lambda manifest: manifest.created_at)
+
+
+def read_report(root: Root, manifest: Manifest) -> bytes:
+    return read_checked(root, report_path(manifest.week, manifest.run), manifest.outputs["report.html"])
+
+
 def read_plan(root: Root, manifest: Manifest) -> Plan:
     """A stored run as it was planned, less the doubts that were about no single region."""
     settings = Settings.model_validate(manifest.settings)
