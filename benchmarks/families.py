@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import block_diag, coo_array, csr_array
+from scipy.sparse import block_diag, coo_array, csr_array, vstack
+from scipy.sparse.csgraph import connected_components
 
-from priceopt.solver import Limit
+from priceopt.solver import Limit, LocalLimits
 
 Arguments = dict[str, Any]
 
@@ -98,6 +99,33 @@ def in_cents(arguments: Arguments, *, endings: int | None = None, index_cap: flo
     if index_cap is not None:
         result["limits"] = [Limit(units, index_cap * units @ baseline, "price index")]
     return result
+
+
+def with_gaps_and_caps(arguments: Arguments, seed: int, *, caps: int, cap: float = 0.005) -> Arguments:
+    """A grocery problem with gaps, and with `caps` departments whose price index may each rise by `cap`.
+
+    Five in six products belong to a range of two brands in three sizes. In a range no pack may cost less than the next
+    smaller one, nor more for each unit, and the cheaper brand stays below the dearer. Today's prices keep all these
+    gaps with up to 12% to spare, and a tenth of them exactly.
+    """
+    generator, baseline = np.random.default_rng(seed), arguments["baseline"]
+    n, category = len(baseline), connected_components(arguments["slopes"], directed=False)[1]
+    ranges = np.arange(n - n % 6).reshape(-1, 6)
+    ranges = ranges[category[ranges[:, 0]] == category[ranges[:, -1]]]
+    ranges = np.take_along_axis(ranges, np.argsort(baseline[ranges], axis=1, kind="stable"), axis=1)
+    (smaller, larger), (own, brand) = (ranges[:, :4], ranges[:, 2:]), (ranges[:, ::2], ranges[:, 1::2])
+    lesser, greater = (np.hstack(ends).ravel() for ends in ((larger, own, smaller), (smaller, brand, larger)))
+    ratios = baseline[lesser] / baseline[greater] * (1 + generator.uniform(-0.012, 0.12, len(lesser)).clip(0))
+    ratios.reshape(-1, 11)[:, 7:] = 1
+    rows = np.arange(len(lesser))
+    gaps = coo_array((np.append(np.ones(len(rows)), -ratios), (np.tile(rows, 2), np.append(lesser, greater))))
+    gaps.resize(len(rows), n)
+
+    department = np.searchsorted(category, category) * caps // n
+    units = arguments["intercept"] - arguments["slopes"] @ baseline
+    indices = csr_array((units, (department, np.arange(n))))[:caps] if caps else csr_array((0, n))
+    at_most = np.append(np.maximum(-(gaps @ baseline), 0), cap * (indices @ baseline))
+    return arguments | {"local_limits": LocalLimits(vstack([gaps, indices], format="csr"), at_most)}
 
 
 def _slopes(own: np.ndarray, rows: np.ndarray, columns: np.ndarray, cross: np.ndarray) -> csr_array:

@@ -33,7 +33,23 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It is inlined: passing it the arrays would cost more than its work."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return _inner(function, inlined=True)
+
+
+def routine(function: Function) -> Function:
+    """Likewise, but not inlined. That compiles sooner where a function is long or has many callers."""
+    return _inner(function, inlined=False)
+
+
+def _inner(function: Function, *, inlined: bool) -> Function:
+    """Numba would compile it again for each constant that a caller passes, so it is shown only their types."""
+    compiled = numba.njit(no_cpython_wrapper=True, forceinline=inlined, **_OPTIONS)(function)
+    if template := getattr(compiled, "get_call_template", None):
+        plain = numba.types.unliteral
+        compiled.get_call_template = lambda arguments, named: template(
+            tuple(map(plain, arguments)), {name: plain(kind) for name, kind in named.items()}
+        )
+    return cast(Function, compiled)
 
 
 @cache

@@ -3,7 +3,8 @@
 from priceopt.solver.allocation import Allocation, share_budget
 from priceopt.solver.budget_frontier import FrontierPoint, frontier
 from priceopt.solver.errors import InfeasibleError, UnboundedError
-from priceopt.solver.problem import Limit, Problem
+from priceopt.solver.limits import Limit, LocalLimits
+from priceopt.solver.problem import Problem
 from priceopt.solver.solution import Solution, Start, Status, Trial
 from priceopt.solver.solving import prove, run_start, solve
 
@@ -12,6 +13,7 @@ __all__ = [
     "FrontierPoint",
     "InfeasibleError",
     "Limit",
+    "LocalLimits",
     "Problem",
     "Solution",
     "Start",

@@ -17,7 +17,7 @@ from priceopt.solver.exact.dual import multiplier_scales
 from priceopt.solver.exact.knapsack import KnapsackSolution, solve_knapsack
 from priceopt.solver.exact.tag_budget import PRECISION, solve_tag_dual
 from priceopt.solver.problem import Problem
-from priceopt.solver.proving import prove_from
+from priceopt.solver.proving import CLOSE_GAP, prove_from
 from priceopt.solver.starts import StartSetup, quick_answer
 from priceopt.solver.work import Work
 
@@ -62,15 +62,17 @@ class _ValueFunction:
         self.probed.add(budget)
         setup = self.setup(budget)
         work.spend(setup.effort)
-        if len(self.model.at_most):
+        setup = setup.unbound or setup  # The cuts without the local limits are valid, and cheaper.
+        if setup.model.is_limited:
+            precision, scales = OPTIMAL_GAP if setup.model.local is None else CLOSE_GAP, multiplier_scales(self.model)
             dual = solve_dual(
-                setup.model, setup.multipliers, multiplier_scales(self.model), precision=OPTIMAL_GAP, work=work
+                setup.model, setup.multipliers, scales, precision=precision, work=work, known=setup.points
             )
             points = dual.points
             self._raise_bound(budget, dual.bound)
         else:
             # Not the setup's model, whose box may hold only the optimum of its own budget.
-            points = solve_tag_dual(replace(self.model, budget=budget), quick_answer(setup), work).points
+            points = solve_tag_dual(replace(self.model, budget=budget, local=None), quick_answer(setup), work).points
         spare = budget - np.arange(len(self.bounds))
         for point in points:
             np.maximum(self.bounds, point.bound + point.multipliers[0] * spare, out=self.bounds)
@@ -105,7 +107,8 @@ def share_budget(problems: Sequence[Problem], max_changes: int, work_limit: floa
         raise InfeasibleError(f"the forced changes need {forced} tags, but max_changes is {total}")
     if not parts:
         return Allocation((), 0.0)
-    work = Work(_WORK_LIMITS * Work.allowed(work_limit, sum(part.model.entries for part in parts)).limit)
+    work = Work.allowed(work_limit, sum(part.model.entries for part in parts))
+    work.limit *= _WORK_LIMITS
     budgets, bound = _search(parts, total, work)
     ceiling = sum(problem.baseline_profit for problem in problems) - bound
     return Allocation(_with_spare_tags(problems, budgets, total), ceiling)
@@ -127,7 +130,8 @@ def _search(parts: Sequence[_ValueFunction], total: int, work: Work) -> tuple[li
                 best, least = budgets, value
         split = _best_by_bounds(parts, total)
         bound = max(bound, split.bound)
-        done = least < np.inf and (last_round or least - bound <= OPTIMAL_GAP * abs(least))
+        gap = CLOSE_GAP if work.spent > work.patience and any(part.model.local for part in parts) else OPTIMAL_GAP
+        done = least < np.inf and (last_round or least - bound <= gap * abs(least))
         if done or split.tags is None or (budgets := split.tags.tolist()) in solved:
             break
     if least == np.inf:

@@ -13,10 +13,10 @@ INT32_END = 2**31
 """Kernels index with 32 bits, which halves the memory that they read."""
 
 
-def require(holds: Flags, name: str, values: Floats, wanted: str) -> None:
+def require(holds: Flags, name: str, values: Floats, wanted: str, of: str = "product") -> None:
     if not holds.all():
-        product = int(np.argmin(holds))
-        raise ValueError(f"{name} of product {product} is {values[product]}; it must be {wanted}")
+        index = int(np.argmin(holds))
+        raise ValueError(f"{name} of {of} {index} is {values[index]}; it must be {wanted}")
 
 
 def numbers(name: str, values: ArrayLike) -> Floats:
@@ -28,22 +28,24 @@ def numbers(name: str, values: ArrayLike) -> Floats:
     raise ValueError(f"{name} must hold real numbers, not complex ones")
 
 
-def vector(name: str, values: ArrayLike, size: int, *, infinite: bool = False) -> Floats:
+def vector(name: str, values: ArrayLike, size: int, *, infinite: bool = False, of: str = "product") -> Floats:
     """A read-only number for each product, from an array or a scalar."""
     array = numbers(name, values)
     if array.shape not in ((), (size,)):
-        raise ValueError(f"{name} has shape {array.shape}; give one number, or one for each of the {size} products")
+        raise ValueError(f"{name} has shape {array.shape}; give one number, or one for each of the {size} {of}s")
     valid = ~np.isnan(array) if infinite else np.isfinite(array)
     array = np.broadcast_to(array, (size,))
     if not valid.all():
-        require(np.broadcast_to(valid, (size,)), name, array, "a number" if infinite else "a finite number")
+        require(np.broadcast_to(valid, (size,)), name, array, "a number" if infinite else "a finite number", of)
     return array
 
 
-def matrix(name: str, values: Any, size: int) -> csr_array:
+def matrix(name: str, values: Any, size: int, *, square: bool = True) -> csr_array:
+    """A column for each product and, if `square`, a row for each."""
     source = values if issparse(values) else numbers(name, values)
-    if source.shape != (size, size):
-        raise ValueError(f"{name} has shape {source.shape}; {size} products need shape {(size, size)}")
+    if source.shape[1:] != (size,) or (square and source.shape[0] != size):
+        wanted = f"({size if square else 'rows'}, {size})"
+        raise ValueError(f"{name} has shape {source.shape}; {size} products need shape {wanted}")
     rows = csr_array(source)
     if max(size, 2 * rows.nnz) >= INT32_END:
         raise ValueError(f"{name} has {rows.nnz} entries; the solver takes up to 2**30")
@@ -55,10 +57,10 @@ def matrix(name: str, values: Any, size: int) -> csr_array:
     finite = np.isfinite(rows.data)
     if not finite.all():
         entry = int(np.argmin(finite))
-        product = int(np.searchsorted(rows.indptr, entry, side="right")) - 1
+        row = int(np.searchsorted(rows.indptr, entry, side="right")) - 1
         raise ValueError(
-            f"{name} of product {product} against the price of product {rows.indices[entry]} is {rows.data[entry]}; "
-            "it must be a finite number"
+            f"{name} of {'product' if square else 'row'} {row} against the price of product {rows.indices[entry]} is "
+            f"{rows.data[entry]}; it must be a finite number"
         )
     return rows
 

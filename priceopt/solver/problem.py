@@ -3,7 +3,7 @@
 import copy
 import inspect
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,41 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from priceopt.arrays import Floats
-from priceopt.solver.arguments import INT32_END, amount, amounts, matrix, numbers, require, vector, whole
+from priceopt.solver.arguments import INT32_END, amounts, matrix, numbers, require, vector, whole
 from priceopt.solver.errors import InfeasibleError
+from priceopt.solver.limits import (
+    Limit,
+    LocalLimits,
+    checked_limit,
+    checked_local_limits,
+    limit_rows,
+    with_local_limits,
+)
 from priceopt.solver.model.allowed_moves import PriceRules, allowed_moves, prices_after, read_ladders
 from priceopt.solver.model.coupling import coupling_of
 from priceopt.solver.model.finite_bounds import with_finite_box
 from priceopt.solver.model.layout import STAY, Graph
 from priceopt.solver.model.quadratic import ROUNDING, Model, movable
 from priceopt.solver.starts import StartSetup, prepare_starts
-
-_PRICE_ROUNDING = 2e-16
-"""`prices - baseline` is known only to the last place of the prices, so a limit forgives that much."""
-
-
-@dataclass(frozen=True, eq=False)
-class Limit:
-    """The constraint `weights @ (prices - baseline) <= at_most`.
-
-    Attributes:
-        weights: One for each product, or one for all. For a lower limit, negate them and `at_most`.
-        at_most: The right-hand side. If it is negative, some price has to change.
-        name: Used in error messages.
-
-    Examples:
-        The two prices may rise by 1.00 in all:
-
-        >>> from priceopt import Limit, Problem, solve
-        >>> cap = Limit(weights=[1, 1], at_most=1.00, name="index")
-        >>> problem = Problem([60, 50], [[10, 0], [0, 10]], 1, [2, 2], max_changes=2, step=0.25, limits=[cap])
-        >>> solve(problem).prices.tolist()
-        [2.75, 2.25]
-    """
-
-    weights: ArrayLike
-    at_most: float
-    name: str = ""
 
 
 class Problem:
@@ -69,7 +50,8 @@ class Problem:
         tags: How many tags a change of each price uses. 1 by default.
         forced: True where the price must change.
         tag_cost: Taken off the profit for each tag used, and may differ by product. One number stays a float.
-        limits: Linear limits on the changes as a whole.
+        limits: A few linear limits on the changes as a whole.
+        local_limits: Any number of linear limits on a few products each, such as gaps and a cap for each category.
 
     Raises:
         ValueError: For a NaN, a wrong shape or a value out of range. The message names the product.
@@ -102,6 +84,7 @@ class Problem:
         forced: ArrayLike | None = None,
         tag_cost: ArrayLike = 0.0,
         limits: Iterable[Limit] = (),
+        local_limits: LocalLimits | None = None,
     ) -> None:
         size = _size(baseline, slopes)
         self.intercept = vector("intercept", intercept, size)
@@ -119,7 +102,8 @@ class Problem:
         self.tags = np.broadcast_to(counts.astype(np.int64), size)
         self.forced = np.broadcast_to(flags > 0, size)
         self.tag_cost = amounts("tag_cost", tag_cost, size)
-        self.limits = tuple(_checked(limit, index, size) for index, limit in enumerate(limits))
+        self.limits = tuple(checked_limit(limit, index, size) for index, limit in enumerate(limits))
+        self.local_limits = None if local_limits is None else checked_local_limits(local_limits, size)
 
         self._rules = PriceRules(self.baseline, self.min_change, self.lower, self.upper, self.step)
         self._ladders = read_ladders(ladders, self._rules)
@@ -174,12 +158,9 @@ class Problem:
         require(np.isfinite(g), "the marginal profit", -g, "finite: use smaller units")
         products["own"], products["tags"] = np.where(own > 0, 2 * own, 1.0), self.tags
         products["tag_cost"] = self.tag_cost
-        weights = np.array([limit.weights for limit in self.limits], np.float64).reshape(len(self.limits), len(g))
-        at_most = np.array([limit.at_most for limit in self.limits], np.float64)
-        graph = Graph(products, rungs, *coupling_of(self.slopes))
-        budget = min(self.max_changes, int(self.tags.sum()))
-        margin = ROUNDING * np.abs(at_most) + _PRICE_ROUNDING * np.abs(weights * self.baseline).sum(axis=1)
-        return Model(graph, g, box, stated=box, budget=budget, weights=weights, at_most=at_most, margin=margin)
+        graph, budget = Graph(products, rungs, *coupling_of(self.slopes)), min(self.max_changes, int(self.tags.sum()))
+        model = Model(graph, g, box, box, budget, *limit_rows(self.limits, self.baseline))
+        return model if self.local_limits is None else with_local_limits(model, self.baseline, self.local_limits)
 
     @cached_property
     def _model(self) -> Model:
@@ -210,9 +191,3 @@ def _size(baseline: ArrayLike, slopes: Any) -> int:
     if len(shape) != 1:
         raise ValueError(f"baseline has shape {shape}; give one price for each product")
     return int(shape[0])
-
-
-def _checked(limit: Limit, index: int, size: int) -> Limit:
-    name = f"limit {limit.name or index!r}"
-    weights = vector(f"in {name}, the weight", limit.weights, size)
-    return Limit(weights, amount(f"at_most of {name}", limit.at_most, signed=True), limit.name)

@@ -81,9 +81,8 @@ def solve(
     if method == "exact":
         return prove(problem, trials, work_limit)
     x = _best_answer(problem, trials)
-    multipliers = (
-        problem._start_setup.multipliers if problem.limits else np.array(marginal_gains(problem._model, x, 0)[:1])
-    )
+    setup = problem._start_setup.unbound or problem._start_setup
+    multipliers = setup.multipliers if setup.model.is_limited else np.array(marginal_gains(setup.model, x, 0)[:1])
     return _solution(problem, Proof(x, problem._model.value(x), -np.inf, multipliers), trials, Status.FEASIBLE)
 
 
@@ -103,7 +102,7 @@ def prove(problem: Problem, trials: Iterable[Trial], work_limit: float | None = 
 
 
 def _as_published(problem: Problem, given: Floats | None, indices: range, seed: int) -> Solution:
-    if problem.limits:
+    if problem.limits or problem.local_limits is not None:
         raise ValueError("method 'paper' takes no limits; use 'exact' or 'gpa'")
     problem._model  # noqa: B018 (raises if there is no answer)
     model = problem._stated
@@ -148,5 +147,5 @@ def _solution(problem: Problem, proof: Proof, trials: Sequence[Trial], unproven:
         uplift=uplift,
         starts=tuple(Start(trial.name, trial.uplift) for trial in trials),
         tag_value=float(proof.multipliers[0]),
-        limit_values=tuple(proof.multipliers[1:].tolist()),
+        limit_values=tuple(proof.multipliers[1 : 1 + len(problem.limits)].tolist()),
     )

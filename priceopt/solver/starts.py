@@ -1,5 +1,6 @@
 """The starts of the heuristic, and what brings each of them within the limits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from priceopt.arrays import Floats
 from priceopt.solver.errors import InfeasibleError, NotFoundError
 from priceopt.solver.exact.branch_and_bound import prove_within_limits
-from priceopt.solver.exact.dual import MIN_RADIUS, maximise_bound, multiplier_scales, rounded_mixture
+from priceopt.solver.exact.dual import MIN_RADIUS, fitted, maximise_bound, multiplier_scales
 from priceopt.solver.exact.lagrangian import DualPoint, relax
 from priceopt.solver.heuristics.beam import RowPenalties
 from priceopt.solver.heuristics.gpa import BASELINE, LONG_STEP, local_search, random_answer, shortlist
@@ -21,6 +22,8 @@ _WIDTH, _PRECISION = 32, 1e-4
 """Of the repair that brings a start within the limits. It runs for every start, so its beam is narrow."""
 _DUAL_PRECISION, _RELAXATION_TOLERANCE, _RELAXATION_PASSES = 1e-5, 1e-6, 30
 """The starts need only estimates of the multipliers, so each relaxation gets a few passes over the model."""
+_LOCAL_PRECISION = 3e-4
+"""Under local limits a relaxation costs more, and the estimates are rougher."""
 _TAG_RADIUS, _LIMIT_RADIUS = 0.5, 0.1
 """The first trust region: a share of the guess for a tag, and of the typical size for a limit, which has no guess."""
 _LONG_STEP_LENGTH, _RANDOM_REACH = 2, 2
@@ -34,35 +37,53 @@ class StartSetup:
     model: Model
     multipliers: Floats
     """Estimates, where there are limits."""
+    priced: Model
+    """The model with every limit priced in, except the gaps."""
     shortlist: ReducedModel
-    """The products with a chance of a tag, with the limits priced in."""
-    fallback: Floats | None
+    """Its products with a chance of a tag."""
+    fallback: Floats | None = None
     """An answer within the limits, if one was found."""
     effort: float = 0.0
     """The work that went into the limits."""
+    points: Sequence[DualPoint] = ()
+    """Under local limits, the minimisers behind the estimates."""
+    unbound: "StartSetup | None" = None
+    """The setup without the local limits, if they seem not to bind."""
 
 
 def prepare_starts(model: Model) -> StartSetup:
     """Shortlist the products and, under limits, estimate the multipliers and find a first feasible answer."""
-    if not len(model.at_most):
-        return StartSetup(model, np.zeros(1), shortlist(model), None)
+    if not model.is_limited:
+        return StartSetup(model, np.zeros(1), model, shortlist(model))
     work, scales = Work(np.inf), multiplier_scales(model)
-
-    def minimise(multipliers: Floats) -> DualPoint:
-        return relax(
-            model, multipliers, _RELAXATION_TOLERANCE * scales[0], work, allowance=_RELAXATION_PASSES * model.entries
-        )
-
     guess = np.zeros(len(scales))
     guess[0] = marginal_gains(model, np.zeros(model.size), 0)[0]
+    tolerance, precision, hints = _RELAXATION_TOLERANCE * scales[0], _DUAL_PRECISION, list[DualPoint]()
+    if model.local is not None:
+        unbound = prepare_starts(replace(model, local=None))
+        x = _run_numbered(unbound, BASELINE, 0) if unbound.fallback is None else unbound.fallback
+        if x is not None and model.is_feasible(x):
+            return replace(unbound, model=model, fallback=x, unbound=unbound)
+        work.spend(unbound.effort)
+        guess = unbound.multipliers if len(model.at_most) else guess
+        precision = _LOCAL_PRECISION
+        tolerance = tolerance if x is None else precision * abs(model.value(x))
+
+    def minimise(multipliers: Floats) -> DualPoint:
+        hints.append(relax(model, multipliers, tolerance, work, _RELAXATION_PASSES * model.entries, hints))
+        return hints[-1]
+
     radius = np.append(_TAG_RADIUS * guess[0] + MIN_RADIUS * scales[0], _LIMIT_RADIUS * scales[1:])
-    dual = maximise_bound(model, minimise, centre=guess, radius=radius, precision=_DUAL_PRECISION, work=work)
+    dual = maximise_bound(model, minimise, centre=guess, radius=radius, precision=precision, work=work)
     multipliers = dual.best.multipliers
-    priced = replace(model.without_limits(), g=model.linear_term(multipliers))
-    penalties = RowPenalties(multipliers, scales)
-    fallback = repaired(model, rounded_mixture(model, dual), penalties, width=_WIDTH, precision=_PRECISION, work=work)
-    least = projected(model, np.zeros(model.size))
-    return StartSetup(model, multipliers, shortlist(priced), _best_feasible(model, [fallback, least]), work.spent)
+    g = model.linear_term(multipliers)
+    if model.local is not None and dual.best.cap_multipliers is not None:
+        g = g + dual.best.cap_multipliers @ model.local.cap_weights
+    priced = replace(model.without_limits(), g=g)
+    found = fitted(model, dual, RowPenalties(multipliers, scales), width=_WIDTH, precision=_PRECISION, work=work)
+    fallback = _best_feasible(model, [found, projected(model, np.zeros(model.size))])
+    points = () if model.local is None else (*dual.mixed()[0], dual.best)
+    return StartSetup(model, multipliers, priced, shortlist(priced), fallback, work.spent, points)
 
 
 def _run_numbered(setup: StartSetup, index: int, seed: int) -> Floats | None:
@@ -80,8 +101,7 @@ def warm_start(setup: StartSetup, x: Floats) -> Floats | None:
     """Where a given start ends. If the start is allowed, that is no worse."""
     model = setup.model
     x = projected(model, x)
-    priced = replace(model.without_limits(), g=model.linear_term(setup.multipliers))
-    return _best_feasible(model, [x, _within_limits(setup, local_search(priced, x))])
+    return _best_feasible(model, [x, _within_limits(setup, local_search(setup.priced, x))])
 
 
 def _best_feasible(model: Model, answers: list[Floats | None]) -> Floats | None:
@@ -90,8 +110,13 @@ def _best_feasible(model: Model, answers: list[Floats | None]) -> Floats | None:
 
 def _within_limits(setup: StartSetup, x: Floats) -> Floats | None:
     model = setup.model
-    if not len(model.at_most):
+    if not model.is_limited:
         return x
+    found = None if setup.unbound is None else _within_limits(setup.unbound, x)
+    if found is not None and model.keeps_local_limits(found):
+        return _best_feasible(model, [found, setup.fallback])
+    if model.local is not None and setup.fallback is not None:
+        x = np.where(model.local.broken_blocks(x)[model.local.labels], setup.fallback, x)
     penalties = RowPenalties(setup.multipliers, multiplier_scales(model))
     feasible = repaired(model, x, penalties, width=_WIDTH, precision=_PRECISION, work=Work(np.inf))
     return _best_feasible(model, [feasible, setup.fallback])
@@ -108,7 +133,8 @@ def start_answer(setup: StartSetup, index: int, seed: int) -> Floats:
     if x is not None:
         return x
     model = setup.model
-    proof = prove_within_limits(model, None, setup.multipliers, Work.allowed(None, model.entries), any_answer=True)
+    work = Work.allowed(None, model.entries)
+    proof = prove_within_limits(model, None, setup.multipliers, work, known=setup.points, any_answer=True)
     if proof.value < np.inf:
         return proof.x
     if proof.bound == np.inf:

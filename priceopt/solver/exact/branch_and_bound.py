@@ -10,23 +10,31 @@ import numpy as np
 from priceopt.arrays import Floats
 from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.exact.branching import split
-from priceopt.solver.exact.dual import MIN_RADIUS, DualSolution, maximise_bound, multiplier_scales, rounded_mixture
+from priceopt.solver.exact.dual import (
+    MIN_RADIUS,
+    DualSolution,
+    fitted,
+    maximise_bound,
+    multiplier_scales,
+    rounded_mixture,
+)
 from priceopt.solver.exact.enumeration import solve_by_enumeration
 from priceopt.solver.exact.lagrangian import DualPoint, Proof, relax, tightened_box
 from priceopt.solver.exact.symmetry import break_all_symmetry, find_twins
 from priceopt.solver.heuristics.beam import RowPenalties
-from priceopt.solver.heuristics.repair import repaired
 from priceopt.solver.model.layout import STAY, OptimalityCondition
 from priceopt.solver.model.quadratic import Model, contains, hold
 from priceopt.solver.model.reduction import reduce_model
 from priceopt.solver.work import Cost, Work
 
-_SMALL, _SMALL_GAP = 30, 1e-9
+SMALL, _SMALL_GAP = 30, 1e-9
 """Up to this many products the search goes on to the optimum itself, not only to a gap that counts as optimal."""
-_TARGET_GAP = 0.9 * OPTIMAL_GAP
-"""Just inside what counts as optimal, so that rounding cannot change the status."""
+_INSIDE = 0.9
+"""The search aims just inside the gap that is asked for, so that rounding cannot change the status."""
 _FINER, _RELAXATION_SHARE, _REPAIR_GAP = 0.1, 0.01, 0.1 * OPTIMAL_GAP
 """Each inner solve is ten times finer than the one that it serves, so that its error cannot keep a gap open."""
+_BLOCK_SHARE = 0.3
+"""Closing the last of each block's gap is most of the work, so under local limits a relaxation is less fine."""
 _WARM_RADIUS = 0.03
 """The first trust region, as a share of the guess. A node's multipliers are close to its parent's."""
 _ROOT_WIDTH, _NODE_WIDTH = 500, 200
@@ -72,12 +80,14 @@ def solve_dual(
     known: Sequence[DualPoint] = (),
     cutoff: float = np.inf,
 ) -> DualSolution:
-    """Maximise the bound over the multipliers of the budget and the limits."""
-    tolerance = _RELAXATION_SHARE * precision * abs(cutoff) if cutoff < np.inf else 0.0
-    radius = _WARM_RADIUS * guess + MIN_RADIUS * scales
+    """Maximise the bound over the multipliers of the budget and the limits. The `known` points may lie outside."""
+    size = abs(cutoff) if cutoff < np.inf else max((abs(point.value) for point in known), default=0.0)
+    tolerance = (_RELAXATION_SHARE if model.local is None else _BLOCK_SHARE) * precision * size
+    radius, hints = _WARM_RADIUS * guess + MIN_RADIUS * scales, list(known)
 
     def minimise(multipliers: Floats) -> DualPoint:
-        return relax(model, multipliers, tolerance, work)
+        hints.append(relax(model, multipliers, tolerance, work, hints=hints))
+        return hints[-1]
 
     return maximise_bound(
         model,
@@ -86,29 +96,39 @@ def solve_dual(
         radius=radius,
         precision=_FINER * precision,
         work=work,
-        known=known,
+        known=[point for point in known if contains(model.box, point.x)],
         cutoff=cutoff,
     )
 
 
 def prove_within_limits(
-    model: Model, x: Floats | None, guess: Floats, work: Work, *, any_answer: bool = False
+    model: Model,
+    x: Floats | None,
+    guess: Floats,
+    work: Work,
+    *,
+    known: Sequence[DualPoint] = (),
+    gap: float = OPTIMAL_GAP,
+    any_answer: bool = False,
 ) -> Proof:
-    """Improve on `x`, if there is one. With `any_answer`, stop at the first feasible one."""
-    best = _Incumbent(np.zeros(model.size), np.inf, _SMALL_GAP if model.size <= _SMALL else _TARGET_GAP)
+    """Improve on `x`, if there is one, until it is within `gap`. With `any_answer`, stop at the first feasible one."""
+    best = _Incumbent(np.zeros(model.size), np.inf, _SMALL_GAP if model.size <= SMALL else _INSIDE * gap)
     best.offer(model, x)
     model, scales = _restricted(model, model.box), multiplier_scales(model)
-    root = solve_dual(model, guess, scales, precision=_FINER * best.precision, work=work, cutoff=best.cutoff)
+    precision = _FINER * best.precision if model.local is None else best.precision
+    root = solve_dual(model, guess, scales, precision=precision, work=work, known=known, cutoff=best.cutoff)
     penalties, bound = RowPenalties(root.best.multipliers, scales), root.bound
     if bound < best.cutoff:
-        x = rounded_mixture(model, root)
-        best.offer(model, repaired(model, x, penalties, width=_ROOT_WIDTH, precision=_REPAIR_GAP, work=work))
+        best.offer(model, fitted(model, root, penalties, width=_ROOT_WIDTH, precision=_FINER * gap, work=work))
     if bound < best.cutoff and not work.exhausted and not (any_answer and best.value < np.inf):
-        reduced = reduce_model(model, _reduced_cost_fixing(model, root.best, best.cutoff, work))
-        inner = replace(best, x=np.zeros(reduced.model.size))
-        bound = min(_Tree(reduced.model, scales, inner, work).run(root, any_answer), best.cutoff)
-        if inner.value < best.value:
-            best.offer(model, reduced.expand(inner.x))
+        if model.local is None:
+            reduced = reduce_model(model, _reduced_cost_fixing(model, root.best, best.cutoff, work))
+            inner = replace(best, x=np.zeros(reduced.model.size))
+            bound = min(_Tree(reduced.model, scales, inner, work).run(root, (), any_answer), best.cutoff)
+            if inner.value < best.value:
+                best.offer(model, reduced.expand(inner.x))
+        else:
+            bound = _Tree(model, scales, best, work).run(root, root.mixed()[0], any_answer)
     return Proof(best.x, best.value, min(bound, best.value), penalties.multipliers)
 
 
@@ -121,7 +141,7 @@ def _restricted(model: Model, box: Floats) -> Model:
 
 def _reduced_cost_fixing(model: Model, point: DualPoint, ceiling: float, work: Work) -> Floats:
     """The part of the box that can beat `ceiling`: there, no one change improves the Lagrangian by the gap."""
-    if ceiling == np.inf:
+    if ceiling == np.inf or model.local is not None:  # A local limit may forbid that one change.
         return model.box
     charge, gap = float(point.multipliers[0]), float(ceiling - point.bound)
     condition = OptimalityCondition(charge, charge, slack=gap, move_slack=gap, min_gain=-np.inf)
@@ -137,10 +157,10 @@ class _Tree:
     spent_on_heuristics: float = 0.0
     """Repair and enumeration are costly and may fail, so they get half of the work."""
 
-    def run(self, root: DualSolution, any_answer: bool) -> float:
+    def run(self, root: DualSolution, points: Sequence[DualPoint], any_answer: bool) -> float:
         """Dive from the open node of least bound, again and again. Return the least bound of those left open."""
         twins, serial, start = find_twins(self.model), itertools.count(), self.work.spent
-        dive = [_Node(root.bound, self.model.box, root.best.multipliers, ())]
+        dive = [_Node(root.bound, self.model.box, root.best.multipliers, points)]
         waiting: list[tuple[float, int, _Node]] = []
         unsplit_bound = np.inf
         while (dive or waiting) and not self.work.exhausted and not (any_answer and self.best.value < np.inf):
@@ -161,7 +181,7 @@ class _Tree:
     def _visit(self, node: _Node, try_heuristics: bool) -> tuple[float, list[_Node]]:
         """The node's children, and its bound if it can be neither closed nor split."""
         model, best, work = _restricted(self.model, node.box), self.best, self.work
-        known = [point for point in node.points if contains(model.box, point.x)]
+        known = node.points
         dual = solve_dual(
             model, node.multipliers, self.scales, precision=best.precision, work=work, known=known, cutoff=best.cutoff
         )
@@ -186,12 +206,13 @@ class _Tree:
     def _finish(self, model: Model, dual: DualSolution) -> float:
         """Try to settle a node without branching, and return a bound on it."""
         best, penalties = self.best, RowPenalties(dual.best.multipliers, self.scales)
-        box = _reduced_cost_fixing(model, dual.best, best.cutoff, self.work)
-        x, bound = solve_by_enumeration(
-            model, box, penalties, ceiling=best.cutoff, width=_ENUMERATION_WIDTH, work=self.work
-        )
-        if x is None and model.size > _SMALL:
-            rounded = rounded_mixture(model, dual)
-            x = repaired(model, rounded, penalties, width=_NODE_WIDTH, precision=_REPAIR_GAP, work=self.work)
+        x, bound = None, -np.inf
+        if model.local is None:
+            box = _reduced_cost_fixing(model, dual.best, best.cutoff, self.work)
+            x, bound = solve_by_enumeration(
+                model, box, penalties, ceiling=best.cutoff, width=_ENUMERATION_WIDTH, work=self.work
+            )
+        if x is None and model.size > SMALL:
+            x = fitted(model, dual, penalties, width=_NODE_WIDTH, precision=_REPAIR_GAP, work=self.work)
         best.offer(model, x)
         return bound

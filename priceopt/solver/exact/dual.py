@@ -8,6 +8,10 @@ import numpy as np
 from priceopt.arrays import Floats
 from priceopt.solver.exact.lagrangian import DualPoint
 from priceopt.solver.exact.master import solve_master
+from priceopt.solver.heuristics.beam import RowPenalties
+from priceopt.solver.heuristics.projection import least_change
+from priceopt.solver.heuristics.recombination import recombined
+from priceopt.solver.heuristics.repair import repaired
 from priceopt.solver.model.layout import HIGH, LOW, STAY
 from priceopt.solver.model.quadratic import ROUNDING, Model, movable
 from priceopt.solver.work import CALL_STEPS, Work
@@ -20,6 +24,8 @@ _ROUNDS = 400
 """A guard against stalling. The bound is valid whenever the rounds stop."""
 _NEGLIGIBLE_SHARE, _VALUE_ROUNDING = 1e-12, 1e-15
 """Below these, a share in a mixture and a relative rise of the bound are rounding in the master problem."""
+_RECOMBINED = 8
+"""The last minimisers, whose multipliers are close to the best, lend their blocks to an answer."""
 _MASTER_CALLS = 2
 """The rounds of calls charged for one master problem."""
 
@@ -71,7 +77,10 @@ def maximise_bound(
     """
     best = minimise(centre)
     points, at_centre = [*known, best], best.lagrangian
+    ceiling = np.inf if model.local is None or cutoff < np.inf else float(model.term_ceilings().sum())
     for _ in range(_ROUNDS):
+        if best.bound > ceiling:
+            return DualSolution(best, np.inf, points, np.array([float(point is best) for point in points]))
         if best.bound >= cutoff:
             break
         values, excesses = np.array([p.value for p in points]), np.array([p.excess for p in points]).T
@@ -105,6 +114,18 @@ def _proves_infeasible(model: Model, multipliers: Floats) -> bool:
     least = np.minimum(moved, model.box[:, STAY])
     allowed = multipliers[0] * model.budget + multipliers[1:] @ (model.at_most + model.margin)
     return bool(least.sum() > allowed + ROUNDING * (np.abs(least).sum() + multipliers[0] * model.budget))
+
+
+def fitted(
+    model: Model, dual: DualSolution, penalties: RowPenalties, *, width: int, precision: float, work: Work
+) -> Floats | None:
+    """An answer that keeps every row and is close to the best mixture, if one is found."""
+    if model.local is None:
+        x = rounded_mixture(model, dual)
+    else:
+        answers = [point.x for point in (*dual.mixed()[0], *dual.points[-_RECOMBINED:])]
+        x = recombined(model, model.local, [*answers, least_change(model)], penalties, width=width, work=work)
+    return repaired(model, x, penalties, width=width, precision=precision, work=work)
 
 
 def rounded_mixture(model: Model, dual: DualSolution) -> Floats:

@@ -1,9 +1,10 @@
 """The Lagrangian relaxation: price the budget and the limits into the objective, and minimise that exactly.
 
 For multipliers `u >= 0`, the dual function `q(u) = min over the box of value(x) + u @ excess(x)` is a lower bound on
-the value of every feasible answer.
+the value of every feasible answer. Local limits are not priced: the minimum is over the answers that keep them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from priceopt.solver.exact.bound_tightening import tighten_all
 from priceopt.solver.exact.cluster_search import search_clusters
 from priceopt.solver.exact.search_state import SearchTask, Workspace
 from priceopt.solver.exact.symmetry import NO_TWIN, find_twins
+from priceopt.solver.local.blocks import solve_blocks
 from priceopt.solver.model.finite_bounds import finite_box
 from priceopt.solver.model.layout import OptimalityCondition
 from priceopt.solver.model.quadratic import Model
@@ -29,6 +31,8 @@ _DEPTH_PER_PRODUCT, _STACK_ROWS = 60, 4_000_000
 """The stack has room to halve every range down to rounding, but takes at most about 100 MB."""
 _RELAXATIONS_LEFT = 12
 """One relaxation gets this fraction of the remaining work, as the dual needs several more."""
+_PLAIN_SHARE = 0.01
+"""Of the tolerance, for the minimum without the local limits. It costs little beside the one with them."""
 _CANCELLATION = 1e-14
 """The rounding error of a sum, as a share of its terms."""
 _LANCZOS_ITERATIONS, _LANCZOS_VECTORS = 300, 20
@@ -46,7 +50,9 @@ class DualPoint:
     value: float
     excess: Floats
     error: float
-    """By how much the true minimum may be lower."""
+    """By how much the true minimum may be lower; -inf if nothing in the box keeps the local limits."""
+    cap_multipliers: Floats | None = None
+    """Of the caps among the local limits, if any block had to be searched."""
 
     @property
     def lagrangian(self) -> float:
@@ -101,16 +107,35 @@ def tightened_box(model: Model, g: Floats, condition: OptimalityCondition, work:
     return box
 
 
-def relax(model: Model, multipliers: Floats, tolerance: float, work: Work, allowance: float = np.inf) -> DualPoint:
-    """Minimise to within `tolerance`, or as nearly as a part of the remaining work and the `allowance` permit."""
+def relax(
+    model: Model,
+    multipliers: Floats,
+    tolerance: float,
+    work: Work,
+    allowance: float = np.inf,
+    hints: Sequence[DualPoint] = (),
+) -> DualPoint:
+    """Minimise to within `tolerance`, or as nearly as a part of the remaining work and the `allowance` permit.
+
+    The search under local limits starts from the `hints`, which are earlier minimisers.
+    """
     charge = multipliers[0]
     condition, g = OptimalityCondition.minimisers(charge, charge), model.linear_term(multipliers)
     box = tightened_box(model, g, condition, work)
-    reduced = reduce_model(replace(model.without_limits(), g=g) if len(model.at_most) else model, box)
+    reduced = reduce_model(replace(model.without_limits(), g=g) if model.is_limited else model, box)
     allowance = min(work.left / _RELAXATIONS_LEFT, allowance)
-    task = solve_clusters(reduced, condition, tolerance=tolerance, allowance=allowance, work=work)
+    share = 1 if model.local is None else _PLAIN_SHARE
+    task = solve_clusters(reduced, condition, tolerance=share * tolerance, allowance=allowance, work=work)
     work.spend(_RELAXATION_COST.steps(model.size))
-    return dual_point(model, multipliers, reduced.expand(task.answers), float(task.errors.sum()))
+    x, error = reduced.expand(task.answers), float(task.errors.sum())
+    if model.local is None or model.keeps_local_limits(x):
+        return dual_point(model, multipliers, x, error)
+    caps = next((hint.cap_multipliers for hint in reversed(hints) if hint.cap_multipliers is not None), None)
+    guesses = [hint.x for hint in hints], caps
+    found = solve_blocks(
+        model.priced(multipliers), model.local, x, guesses, tolerance=tolerance, allowance=allowance, work=work
+    )
+    return replace(dual_point(model, multipliers, found.x, error + found.error), cap_multipliers=found.multipliers)
 
 
 def solve_clusters(

@@ -22,6 +22,8 @@ that ignores is within the padding of the bound tightening."""
 def find_twins(model: Model) -> Integers:
     """For each product, an earlier one that it can trade places with, or NO_TWIN. Together they form chains."""
     twins = np.full(model.size, NO_TWIN)
+    if model.local is not None:
+        return twins
     order = np.argsort(model.own, kind="stable")
     fraction, exponent = np.frexp(model.g)
     g = np.ldexp(np.rint(fraction * 2.0**_COMPARED_BITS), exponent - _COMPARED_BITS)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from priceopt.arrays import Flags, Floats, Integers
+from priceopt.solver.model.layout import STAY
 from priceopt.solver.model.quadratic import Model
 
 _STRIDE, _MIN_SAMPLE = 29, 100
@@ -28,6 +29,11 @@ def projected(model: Model, x: Floats) -> Floats:
     """The allowed answer closest to `x`, leaving the limits aside."""
     moves, gains = model.step(x, -model.own * x, model.own)
     return moves * select_by_gain(gains + model.tag_cost, model.tags, model.budget)
+
+
+def least_change(model: Model) -> Floats:
+    """The answer that changes only the forced prices, each as little as it may."""
+    return model.rounded(np.zeros(model.size), model.box[:, STAY] > 0)
 
 
 def select_by_gain(gains: Floats, tags: Integers, budget: int) -> Flags:

@@ -28,7 +28,7 @@ def repaired(
 ) -> Floats | None:
     """The best answer that fits among `x` and those that rounds of beam search reach from it."""
     best, least = (x, model.value(x)) if model.is_feasible(x) else (None, np.inf)
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if model.keeps_local_limits(x) else 0):
         products, moves, stages = _candidates(model, x, penalties)
         excess = model.excess(x) - 0.5 * model.row_tolerance(x)
         taken = list(beam_search(stages, excess, penalties, ceiling=np.inf, width=width, work=work)[0])
@@ -52,6 +52,12 @@ def _candidates(model: Model, x: Floats, penalties: RowPenalties) -> tuple[Integ
     field = model.field(x) + (model.linear_term(multipliers) - model.g)
     nudge = _NUDGE * np.abs(x)
     options = np.array([np.zeros_like(x), model.step(x, field, model.own)[0], *model.bracket(x - nudge, x + nudge)])
+    if model.local is not None:
+        # A move that a local limit stops goes as far as it may.
+        low, high = model.local.free_range(x)
+        below, above = model.bracket(high, low)
+        options[1:] = np.where(options[1:] > high, below, np.where(options[1:] < low, above, options[1:]))
+        options = np.where((low <= options) & (options <= high), options, x)
     distance, tags = options - x, model.tags * ((options != 0).astype(np.int64) - (x != 0))
     costs = distance * (field + 0.5 * model.own * (options + x)) + (model.tag_cost + multipliers[0]) * tags
     costs[0] += model.box[:, STAY]
@@ -71,6 +77,8 @@ def _candidates(model: Model, x: Floats, penalties: RowPenalties) -> tuple[Integ
         option[cheapest] = kind[:, cheapest].argmin(axis=0)
     products = np.flatnonzero(option >= 0)
     products = products[np.argsort(rates[option[products], products], kind="stable")]
+    if model.local is not None:
+        products = products[model.local.compatible(x, products, distance[option[products], products])]
     chosen = option[products], products
     uses = np.vstack([tags[chosen], model.weights[:, products] * distance[chosen]])
     return (

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from priceopt.arrays import Flags, Floats, Integers
 from priceopt.solver.model.best_response import add_coupling, bracket_each, objective, polish, step_each
 from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph
+from priceopt.solver.model.local_rows import LocalRows
 
 ROUNDING = 1e-12
 """Two floats this close, as a share of the terms that made them, are taken to be equal."""
@@ -36,6 +37,8 @@ class Model:
     """By how much rounding may overstep each limit, on account of its size and of products that were fixed."""
     offset: float = 0.0
     """The value of the products that were fixed."""
+    local: LocalRows | None = None
+    """The local limits. They have no multipliers here: a relaxation keeps them in force."""
 
     def __reduce__(self) -> tuple[object, ...]:
         return _restored, tuple(getattr(self, field.name) for field in fields(self))
@@ -65,6 +68,16 @@ class Model:
     def forced_tags(self) -> int:
         return int(self.tags[self.box[:, STAY] > 0].sum())
 
+    @property
+    def is_limited(self) -> bool:
+        """Whether anything but the budget ties the prices together."""
+        return len(self.at_most) > 0 or self.local is not None
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The size of each product's largest move."""
+        return np.maximum(np.maximum(-self.box[:, LOW], self.box[:, HIGH]), 0)
+
     def coupling(self) -> csr_array:
         """The off-diagonal part of S, shape (n, n)."""
         graph = self.graph
@@ -85,6 +98,16 @@ class Model:
         """The objective, with the cost of the tags: minus the uplift."""
         return self.offset + objective(self.graph, self.g, x)
 
+    def terms(self, x: Floats) -> Floats:
+        """Each product's part of the objective, shape (n,). A cross term is shared equally by its two products."""
+        labour = self.tag_cost * self.tags * (x != 0)
+        return np.asarray(0.5 * x * (self.own * x + self.field(x) + self.g) + labour)
+
+    def term_ceilings(self) -> Floats:
+        """Strictly above each product's term in any answer. A bound beyond their sum shows that there is no answer."""
+        pulls = np.abs(self.g) + self.own * self.reach + abs(self.coupling()) @ self.reach
+        return np.asarray(2 * (pulls * self.reach + self.tag_cost * self.tags) + TINY)
+
     def excess(self, x: Floats) -> Floats:
         """By how much `x` oversteps each row, shape (1 + m,); negative where there is room."""
         excess = np.empty(1 + len(self.at_most))
@@ -97,15 +120,25 @@ class Model:
         return np.concatenate(([0.0], self.margin + ROUNDING * np.abs(self.weights * x).sum(axis=1)))
 
     def is_feasible(self, x: Floats) -> bool:
-        """Whether `x` keeps the budget and the limits. The box is not checked."""
-        return bool((self.excess(x) <= self.row_tolerance(x)).all())
+        """Whether `x` keeps the budget and every limit. The box is not checked."""
+        return bool((self.excess(x) <= self.row_tolerance(x)).all()) and self.keeps_local_limits(x)
+
+    def keeps_local_limits(self, x: Floats) -> bool:
+        return self.local is None or bool((self.local.room(x) >= 0).all())
 
     def linear_term(self, multipliers: Floats) -> Floats:
         """The Lagrangian's linear term `g + multipliers[1:] @ weights`. The first multiplier is the budget's."""
         return self.g + (multipliers[1:, None] * self.weights).sum(axis=0) if len(self.at_most) else self.g
 
     def without_limits(self) -> "Model":
-        return replace(self, weights=self.weights[:0], at_most=self.at_most[:0], margin=self.margin[:0])
+        return replace(self, weights=self.weights[:0], at_most=self.at_most[:0], margin=self.margin[:0], local=None)
+
+    def priced(self, multipliers: Floats) -> "Model":
+        """Without limits, and with the Lagrangian as its objective, less a constant."""
+        products = self.graph.products.copy()
+        products["tag_cost"] += multipliers[0]
+        graph = self.graph._replace(products=products)
+        return replace(self.without_limits(), graph=graph, g=self.linear_term(multipliers))
 
     def step(self, x: Floats, field: Floats, metric: Floats) -> tuple[Floats, Floats]:
         """Each product's move after a gradient step, and its gain for each tag: +inf if forced, -inf if it has none."""

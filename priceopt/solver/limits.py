@@ -1,0 +1,113 @@
+"""The linear limits that a caller can put on the changes, and their place in the model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from priceopt.arrays import Floats
+from priceopt.solver.arguments import amount, matrix, require, vector
+from priceopt.solver.model.layout import HIGH, LOW
+from priceopt.solver.model.local_rows import LocalRows, find_blocks
+from priceopt.solver.model.quadratic import ROUNDING, Model, movable
+
+_PRICE_ROUNDING = 2e-16
+"""`prices - baseline` is known only to the last place of the prices, so a limit forgives that much."""
+_LOCAL_ROUNDING = 1e-14
+"""A local limit forgives this share of its terms at the highest prices. It is less than 0.5 up to terms of 5e13."""
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """The constraint `weights @ (prices - baseline) <= at_most`.
+
+    Attributes:
+        weights: One for each product, or one for all. For a lower limit, negate them and `at_most`.
+        at_most: The right-hand side. If it is negative, some price has to change.
+        name: Used in error messages.
+
+    Examples:
+        The two prices may rise by 1.00 in all:
+
+        >>> from priceopt import Limit, Problem, solve
+        >>> cap = Limit(weights=[1, 1], at_most=1.00, name="index")
+        >>> problem = Problem([60, 50], [[10, 0], [0, 10]], 1, [2, 2], max_changes=2, step=0.25, limits=[cap])
+        >>> solve(problem).prices.tolist()
+        [2.75, 2.25]
+    """
+
+    weights: ArrayLike
+    at_most: float
+    name: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class LocalLimits:
+    """Any number of constraints `weights @ (prices - baseline) <= at_most`, each on a few products or one category.
+
+    They need finite `lower` and `upper` bounds, and are solved best on steps or ladders.
+
+    Attributes:
+        weights: Shape (rows, n), dense or SciPy sparse.
+        at_most: One for each row, or one for all.
+
+    Examples:
+        The own label, at 2.00 today, must stay 0.50 below the brand, at 3.00:
+
+        >>> from priceopt.solver import LocalLimits, Problem, solve
+        >>> shelf = dict(intercept=[70, 50], slopes=[[10, 0], [0, 10]], cost=1, baseline=[2, 3], max_changes=2)
+        >>> gap = LocalLimits(weights=[[1, -1]], at_most=0.50)
+        >>> solve(Problem(**shelf, lower=1, upper=5, step=0.25, local_limits=gap)).prices.tolist()
+        [3.25, 3.75]
+    """
+
+    weights: Any
+    at_most: ArrayLike
+
+
+def checked_limit(limit: Limit, index: int, size: int) -> Limit:
+    name = f"limit {limit.name or index!r}"
+    weights = vector(f"in {name}, the weight", limit.weights, size)
+    return Limit(weights, amount(f"at_most of {name}", limit.at_most, signed=True), limit.name)
+
+
+def checked_local_limits(limits: LocalLimits, size: int) -> LocalLimits:
+    weights = matrix("in local_limits, the weight", limits.weights, size, square=False)
+    return LocalLimits(weights, vector("in local_limits, at_most", limits.at_most, weights.shape[0], of="row"))
+
+
+def limit_rows(limits: Sequence[Limit], baseline: Floats) -> tuple[Floats, Floats, Floats]:
+    """A model's `weights`, `at_most` and `margin`."""
+    weights = np.array([limit.weights for limit in limits], np.float64).reshape(len(limits), len(baseline))
+    at_most = np.array([limit.at_most for limit in limits], np.float64)
+    return weights, at_most, ROUNDING * np.abs(at_most) + _PRICE_ROUNDING * np.abs(weights * baseline).sum(axis=1)
+
+
+def with_local_limits(model: Model, baseline: Floats, limits: LocalLimits) -> Model:
+    """Rows that cannot break are dropped. The few that belong to no block follow the model's limits."""
+    require(np.isfinite(model.reach), "the largest move", model.reach, "finite: local_limits need lower and upper")
+    weights, at_most = limits.weights.copy(), np.asarray(limits.at_most)
+    margin = _LOCAL_ROUNDING * (np.abs(at_most) + abs(weights) @ (np.abs(baseline) + model.reach))
+    free = movable(model.box)
+    weights.data *= free[weights.indices]
+    weights.eliminate_zeros()
+    cuts, rises = np.minimum(model.box[:, LOW], 0), np.maximum(model.box[:, HIGH], 0)
+    breakable = weights.maximum(0) @ rises + weights.minimum(0) @ cuts > at_most + margin
+    empty = np.diff(weights.indptr) == 0
+    rows = np.flatnonzero(breakable & ~empty)
+    outside, local = np.flatnonzero(breakable & empty)[:1], None  # One such row shows that there is no answer.
+    if rows.size:
+        labels, wide = find_blocks(model.coupling(), free, weights[rows])
+        outside, rows = np.append(outside, rows[wide]), rows[~wide]
+        products = model.graph.products
+        discrete = (products["step"] > 0) | (products["first"] < products["last"])
+        local = LocalRows.of(weights[rows], at_most[rows], margin[rows], labels, discrete)
+    return replace(
+        model,
+        weights=np.vstack([model.weights, weights[outside].toarray()]),
+        at_most=np.append(model.at_most, at_most[outside]),
+        margin=np.append(model.margin, margin[outside]),
+        local=local,
+    )

@@ -1,0 +1,97 @@
+"""The arrays that the kernels for local limits take. Kernels allocate nothing, so their caller provides them all.
+
+Here a product's *values* are its moves and, if its price may stay, 0. A box is a pair of vectors of values, and holds
+every value between them. model/local_rows.py defines blocks, gaps and caps.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from priceopt.arrays import Floats, Integers, KernelIndices
+
+Record: TypeAlias = Any
+Records: TypeAlias = Any
+"""An array of records. Indexing it with the name of a field gives that field as a vector."""
+
+
+def _record(floats: list[str], integers: list[str]) -> np.dtype[np.void]:
+    return np.dtype([(name, np.float64) for name in floats] + [(name, np.int64) for name in integers], align=True)
+
+
+ITEM = _record(
+    [
+        *("own", "down", "up", "step"),  # With `first` and `last`, as in a PRODUCT.
+        *("lowest", "highest", "stay"),  # Its row of the model's box.
+        *("block_g", "charge"),  # The linear term and the cost of a change, with the budget and the limits priced in.
+        *("node_low", "node_high"),  # The box of a node of the block's search.
+        *("best", "over", "under"),  # The block's best answer, and the last minimisers to break and to keep its caps.
+        *("g", "low", "high", "y"),  # The linear term with the caps priced in too, a box, and the minimiser in it.
+        *("least_field", "greatest_field", "outer_field"),  # Over that box, and from outside the product's cluster.
+        *("field", "response", "bottom", "top"),  # A joint response, its fields, and a box that holds it.
+        *("trial", "trial_low", "trial_high"),  # A node of the search in a conflict.
+    ],
+    ["first", "last", "cluster_mark", "conflict_mark"],
+)
+"""A product, and everything that the search notes about it. One array keeps the kernels quick to compile."""
+CAP = _record(
+    [
+        *("at_most", "margin"),
+        "scale",  # A typical size for its multiplier.
+        "guess",  # Of its multiplier. The search leaves the best one of the block's root here.
+        *("multiplier", "stride", "direction"),  # The present multiplier, and the last step to it.
+        *("excess", "over", "under"),  # At the answers `y`, `over` and `under`.
+    ],
+    ["turns"],  # How often the direction has changed.
+)
+BLOCK = _record(
+    [
+        "tolerance",  # How far its answer may be from its bound.
+        "ceiling",  # No answer has so high a value.
+        "value",  # Of its best answer; +inf if none was found.
+        "bound",  # +inf if it has no answer.
+    ],
+    ["first", "last", "first_gap", "last_gap", "first_cap", "last_cap"],
+)
+NODE = _record(["low", "high", "bound"], ["parent", "product"])
+"""It narrows its parent's range of one product. Its bound is +inf once it has been visited."""
+
+BLOCK_LIST, UNDECIDED, CLUSTER, CONFLICT = range(4)
+"""The rows of a shelf's lists."""
+WORK, MARK, STALLED = range(3)
+"""A shelf's counters: the steps done, the last mark given out, and whether a propagation was given up."""
+
+
+class Compressed(NamedTuple):
+    """A sparse matrix: row i has the columns `indices[indptr[i]:indptr[i + 1]]`, and its values are in `data`."""
+
+    indptr: KernelIndices
+    indices: KernelIndices
+    data: Floats
+
+
+class Shelf(NamedTuple):
+    """The n products with their links and gaps, and room to minimise over them."""
+
+    items: Records
+    rungs: Floats
+    coupling: Compressed
+    gaps: Records
+    gap_starts: Integers
+    """Product i is one end of the gaps `gap_numbers[gap_starts[i]:gap_starts[i + 1]]`."""
+    gap_numbers: Integers
+    members: Integers
+    """Lists of products, shape (4, n). The first has all that can move, sorted by block."""
+    joints: Integers
+    """Lists of the gaps among those products, shape (4, gaps)."""
+    stacks: Floats
+    """The boxes that wait in the search of a cluster and of a conflict, shape (2, any)."""
+    counters: Integers
+
+
+class Caps(NamedTuple):
+    """The caps, sorted by block."""
+
+    states: Records
+    rows: Compressed
+    columns: Compressed

@@ -1,0 +1,131 @@
+"""The local limits, sorted into the parts of the problem that they tie together.
+
+A *gap* is a row that holds one price on a ladder or on steps at or above a rising line in another such price. Every
+other row is called a *cap*. A *block* is a set of products that shares no cross effect and no row with any other.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components
+
+from priceopt.arrays import Flags, Floats, Integers
+
+GAP = np.dtype([("lesser", np.int64), ("greater", np.int64), ("ratio", np.float64), ("offset", np.float64)], align=True)
+"""The row `x[greater] >= ratio * x[lesser] + offset`, with a positive ratio."""
+_MOST_WIDE, _CROWDING = 8, 3
+"""Up to this many rows are left out of the blocks, if that leaves the fullest block with this many times fewer."""
+
+
+@dataclass(frozen=True, eq=False)
+class LocalRows:
+    """`weights @ x <= at_most`. No row is empty. The gaps come first, and both gaps and caps are sorted by block."""
+
+    weights: csr_array
+    at_most: Floats
+    margin: Floats
+    """The excess in each row that is only rounding."""
+    gap_count: int
+    labels: Integers
+    """The block of each product, shape (n,)."""
+
+    @classmethod
+    def of(cls, weights: csr_array, at_most: Floats, margin: Floats, labels: Integers, discrete: Flags) -> "LocalRows":
+        """Sort the rows. `discrete` marks the products that have steps or a ladder."""
+        first = weights.indptr[:-1]
+        ends = np.array([first, weights.indptr[1:] - 1])
+        gaps = (np.diff(weights.indptr) == 2) & (np.sign(weights.data[ends]).sum(axis=0) == 0)
+        gaps &= discrete[weights.indices[ends]].all(axis=0)
+        order = np.lexsort((labels[weights.indices[first]], ~gaps))
+        return cls(weights[order], at_most[order], margin[order], int(gaps.sum()), labels)
+
+    @cached_property
+    def block_count(self) -> int:
+        return int(self.labels.max()) + 1
+
+    @cached_property
+    def homes(self) -> Integers:
+        """The block of each row."""
+        return np.asarray(self.labels[self.weights.indices[self.weights.indptr[:-1]]])
+
+    @cached_property
+    def gaps(self) -> NDArray[np.void]:
+        """GAP records. They take half of the margin, so that what they accept is accepted by `room` too."""
+        count = self.gap_count
+        products, weights = (part[: 2 * count].reshape(-1, 2) for part in (self.weights.indices, self.weights.data))
+        gaps, rows, divisor = np.empty(count, GAP), np.arange(count), weights.min(axis=1)
+        gaps["lesser"], gaps["greater"] = products[rows, weights.argmax(axis=1)], products[rows, weights.argmin(axis=1)]
+        gaps["ratio"] = -weights.max(axis=1) / divisor
+        gaps["offset"] = (self.at_most + 0.5 * self.margin)[:count] / divisor
+        return gaps
+
+    @cached_property
+    def cap_weights(self) -> csr_array:
+        return self.weights[self.gap_count :]
+
+    def room(self, x: Floats) -> Floats:
+        """What `x` leaves of each row. It is negative only where the row is broken."""
+        return np.asarray(self.at_most + self.margin - self.weights @ x)
+
+    def broken_blocks(self, x: Floats) -> Flags:
+        """For each block, whether `x` breaks one of its rows."""
+        return np.bincount(self.homes[self.room(x) < 0], minlength=self.block_count) > 0
+
+    def by_block(self, values: Floats) -> Floats:
+        """Sum a value of each product over each block."""
+        return np.asarray(np.bincount(self.labels, values, self.block_count), np.float64)
+
+    def free_range(self, x: Floats) -> tuple[Floats, Floats]:
+        """The lowest and the highest that each entry of `x` may be while all the others stay as they are."""
+        weights, down, up = self.weights, np.full(len(x), -np.inf), np.full(len(x), np.inf)
+        room = np.maximum(self.room(x) - 0.5 * self.margin, 0)
+        reach, rising = np.repeat(room, np.diff(weights.indptr)) / weights.data, weights.data > 0
+        np.minimum.at(up, weights.indices[rising], reach[rising])
+        np.maximum.at(down, weights.indices[~rising], reach[~rising])
+        return x + down, x + up
+
+    def compatible(self, x: Floats, products: Integers, distances: Floats) -> Flags:
+        """Of some changes to `x`, earlier ones first, a set whose every subset keeps the rows."""
+        loads = self.weights[:, products]
+        rows = np.flatnonzero(np.diff(loads.indptr))
+        added = np.maximum(loads[rows].toarray() * distances, 0)
+        return np.asarray(~((added > 0) & (added.cumsum(axis=1) > self.room(x)[rows, None])).any(axis=0))
+
+
+def find_blocks(coupling: csr_array, free: Flags, weights: csr_array) -> tuple[Integers, Flags]:
+    """The block of each product, and the *wide* rows: those left out, because they would join many others' blocks.
+
+    A cap on the key items of all categories is such a row. A multiplier serves it better than one huge block. Only
+    the products that are `free` to move pass on a cross effect.
+    """
+    lengths = np.diff(weights.indptr)
+    labels = np.cumsum(~free) - 1
+    labels[free] = np.count_nonzero(~free) + connected_components(coupling[free][:, free], directed=False)[1]
+    labels = _joined(labels, weights[lengths <= 2])
+    long, sizes = np.flatnonzero(lengths > 2), np.bincount(labels)
+    touched = csr_array((abs(weights[long]) @ _membership(labels)).astype(np.bool_))
+    spanning = np.flatnonzero(np.diff(touched.indptr) > 1)
+    spanning = spanning[np.argsort(-(touched @ sizes)[spanning], kind="stable")]
+    choices, crowds = [], []
+    for count in range(min(_MOST_WIDE, len(spanning)) + 1):
+        rows = touched[spanning[count:]]
+        choices.append(_joined(np.arange(len(sizes)), rows))
+        crowds.append(np.bincount(choices[-1][rows.indices[rows.indptr[:-1]]]).max(initial=1))
+        if crowds[-1] <= _CROWDING:
+            break
+    count = int(np.argmax(np.array(crowds) <= _CROWDING * min(crowds)))
+    return choices[count][labels], np.isin(np.arange(len(lengths)), long[spanning[:count]])
+
+
+def _membership(labels: Integers) -> csr_array:
+    return csr_array((np.ones(len(labels)), labels, np.arange(len(labels) + 1)))
+
+
+def _joined(labels: Integers, rows: csr_array) -> Integers:
+    """New labels, equal wherever a row has both."""
+    firsts, count = np.repeat(rows.indices[rows.indptr[:-1]], np.diff(rows.indptr)), int(labels.max()) + 1
+    links = coo_array((np.ones(rows.nnz), (labels[firsts], labels[rows.indices])), shape=(count, count))
+    return np.asarray(connected_components(links, directed=False)[1], np.int64)[labels]
