@@ -1,5 +1,6 @@
 """Opening the place that a delivery goes to, and making sure that it is the real one."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +17,9 @@ from priceopt.storage.staging import Drop
 @contextmanager
 def open_drop(root: Root, delivery: Delivery, location: str | None) -> Iterator[Drop]:
     if location and (address := sftp_address(location)):
-        from priceopt.storage.sftp import connect  # Loads a cryptography library that nothing else needs.
+        # Loads a cryptography library that nothing else needs, which warns of old ciphers as they are defined.
+        with warnings.catch_warnings(action="ignore"):
+            from priceopt.storage.sftp import connect
 
         with connect(address, delivery.destination) as drop:
             yield drop

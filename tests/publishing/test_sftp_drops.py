@@ -1,0 +1,56 @@
+import asyncssh
+import pytest
+
+from tests.commands import call
+from tests.publishing.tills import around_releases, write_chain
+from tests.sftp import PASSWORD, USER
+from tests.shop import WEEK
+
+on_sftp = pytest.mark.parametrize("till", ["sftp"], indirect=True)
+
+
+@on_sftp
+def test_a_key_and_a_user_come_from_the_environment(folder_root, till, sftp, monkeypatch):
+    folder_root.write("priceopt.toml", folder_root.read("priceopt.toml").replace(f"{USER}@".encode(), b""))
+    assert "PRICEOPT_SFTP_USER" in call("deliver", folder_root.location, status=1).err
+    monkeypatch.setenv("PRICEOPT_SFTP_USER", USER)
+    monkeypatch.delenv("PRICEOPT_SFTP_PASSWORD")
+    monkeypatch.setenv("PRICEOPT_SFTP_KEY", str(sftp.key))
+    call("deliver", folder_root.location)
+    assert till.lost_and_doubled() == (0, 0)
+
+
+@on_sftp
+def test_a_feed_has_its_own_password_and_none_is_shown_or_stored(folder_root, till, monkeypatch):
+    monkeypatch.setenv("PRICEOPT_SFTP_PASSWORD", "mistyped")
+    said = call("deliver", folder_root.location, status=1).err
+    assert (f"refused the user {USER}" in said, "mistyped" in said) == (True, False)
+    monkeypatch.setenv("PRICEOPT_SFTP_PASSWORD_CSV", PASSWORD)
+    call("deliver", folder_root.location)
+    assert till.lost_and_doubled() == (0, 0)
+    assert not any(PASSWORD.encode() in folder_root.read(file.path) for file in folder_root.files())
+
+
+@on_sftp
+@pytest.mark.parametrize("listed", [False, True])
+def test_a_server_with_an_unknown_or_changed_key_gets_nothing(folder_root, till, sftp, tmp_path, monkeypatch, listed):
+    if listed:
+        other = asyncssh.generate_private_key("ssh-ed25519").export_public_key().decode()
+        (tmp_path / "hosts").write_text(f"{sftp.known_hosts.read_text().split()[0]} {other}")
+    monkeypatch.setenv("PRICEOPT_SFTP_KNOWN_HOSTS", str(tmp_path / "hosts"))
+    assert "ssh-keyscan" in call("deliver", folder_root.location, status=1).err
+    assert till.folder.files() == []
+
+
+@on_sftp
+def test_a_plain_server_whose_till_takes_dot_files_gets_every_tag(folder_root, till, sftp):
+    sftp.plain = True
+    with around_releases(before=lambda count: till.take(hidden=count == 2)):
+        call("deliver", folder_root.location)
+    assert (till.lost_and_doubled(), till.folder.names()) == ((0, 0), [])
+
+
+def test_a_password_in_the_address_is_refused_without_being_repeated(folder_root):
+    write_chain(folder_root, "sftp://labels:secret@127.0.0.1/in")
+    said = call("check", folder_root.location, "--week", WEEK, status=2).err
+    assert ("PRICEOPT_SFTP" in said, "secret" in said) == (True, False)
