@@ -42,16 +42,19 @@ def check_root(root: Root, week: Week) -> CheckReport:
                     parse_supplied(log, region, shelf, baseline.unpriced.get(region, ()), settings)
     if set(regions) - found.supplied or (not regions and root.names("inputs/sales")):
         with log.collecting_errors():
-            _check_sales(log, week, settings, found, regions)
+            _check_sales(log, week, settings, found, inputs, regions)
     return CheckReport(cap_findings(log.findings), tuple(log.file_summaries), inputs)
 
 
-def _check_sales(log: FindingLog, week: Week, settings: Settings, found: PartialWeek, regions: list[str]) -> None:
+def _check_sales(
+    log: FindingLog, week: Week, settings: Settings, found: PartialWeek, inputs: WeekInputs | None, regions: list[str]
+) -> None:
     before = len(log.findings)
     skus = found.products.known_skus if found.products else None
     sales = parse_sales(log, skus, settings, serial_map, False, regions)
     if any(finding.severity == "error" for finding in log.findings[before:]):
         return  # A region may look empty only because its file could not be read.
+    log.findings += inputs.reconcile(sales) if inputs else ()
     for region in sorted(set(regions) - found.supplied):
         if region not in sales.regions:
             log.findings.append(no_sales(region, sales.regions))

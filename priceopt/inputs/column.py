@@ -80,6 +80,9 @@ class Column:
         codes, used = compact_codes(indices.to_numpy(), len(texts))
         return DistinctCells(_tidied(texts.filter(used)), typed[used], codes)
 
+    def keep(self, wanted: Flags) -> "Column":
+        return Column(self.cells.filter(wanted), self.typed)
+
     def text(self, index: int) -> str:
         return tidy(_as_text(self.cells.slice(index, 1).combine_chunks())[0].as_py() or "")
 

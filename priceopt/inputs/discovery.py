@@ -14,8 +14,10 @@ from priceopt.weeks import Week
 SALES_FOLDER = "inputs/sales"
 DEMAND_FOLDER = "inputs/demand"
 
-_TABLE = re.compile(r"(.*?)\s*(\.\s*(csv|tsv|tab|txt|parquet|pq|xlsx|xlsm|snappy|zstd|gz|gzip)\s*)+", re.IGNORECASE)
-_OTHER_TABLE = re.compile(r".*\.(xls|xlsb|ods|numbers|zip|7z|bz2|xz|zst|jsonl|feather|arrow|orc|avro)", re.IGNORECASE)
+_TABLE = re.compile(
+    r"(.*?)\s*(\.\s*(csv|tsv|tab|txt|parquet|pq|xlsx|xlsm|xls|ods|snappy|zstd|gz|gzip)\s*)+", re.IGNORECASE
+)
+_OTHER_TABLE = re.compile(r".*\.(xlsb|numbers|zip|7z|bz2|xz|zst|jsonl|feather|arrow|orc|avro)", re.IGNORECASE)
 _STRAY = re.compile(
     r"[.~].*|_[^.]*|thumbs\.db|desktop\.ini|readme(\..*)?|.*(\.crc|\.tmp|\.bak|~|\$folder\$)", re.IGNORECASE
 )
@@ -31,6 +33,8 @@ def table_name(path: str) -> str | None:
 def files_in(root: Root, folder: str, name: str) -> list[StoredFile]:
     """The candidates for one table. Only they are measured: listing all of `inputs/` would walk the sales."""
     entries = [entry for entry in root.names(folder) if table_name(entry) == name]
+    # A table that is kept as .xls or .ods and also saved in another format has always been read from the other.
+    entries = [entry for entry in entries if not entry.lower().endswith((".xls", ".ods"))] or entries
     return [file for entry in entries for file in files_at(root, f"{folder}/{entry}")]
 
 

@@ -1,14 +1,13 @@
 """The columns of each table, and how a file's header is matched to them."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import limits
 from priceopt.inputs.finding_log import closest_name, quoted_list
+from priceopt.inputs.header_names import REVENUE, header_key, looks_like, plain_key
 from priceopt.settings import Settings
 from priceopt.settings.reading import ColumnName
 
@@ -23,6 +22,8 @@ class TableLayout:
     required: tuple[ColumnName, ...]
     optional: tuple[ColumnName, ...] = ()
     most_rows: int = limits.ROWS
+    single_shop: bool = False
+    """Whether the table can do without its region column."""
 
     @property
     def columns(self) -> tuple[ColumnName, ...]:
@@ -45,10 +46,17 @@ PRODUCTS = TableLayout(
 )
 STORES = TableLayout("stores", ("store", "region"))
 SALES = TableLayout(
-    "sales", ("week", "region", "sku", "price", "units"), ("store", "promo", "regular_price", "year"), limits.SALES_ROWS
+    "sales",
+    ("week", "region", "sku", "price", "units"),
+    ("store", "promo", "regular_price", "year", "revenue"),
+    limits.SALES_ROWS,
+    single_shop=True,
 )
 BASELINE = TableLayout(
-    "baseline", ("region", "sku", "price"), ("min_price", "max_price", "min_change", "locked", "last_changed")
+    "baseline",
+    ("region", "sku", "price"),
+    ("min_price", "max_price", "min_change", "locked", "last_changed"),
+    single_shop=True,
 )
 COSTS = TableLayout("costs", ("sku", "unit_cost"), ("region", "case_size"))
 COMPETITOR = TableLayout("competitor", ("sku", "price"), ("region", "competitor"))
@@ -60,25 +68,12 @@ INTERCEPTS = TableLayout("intercepts", ("sku", "intercept"))
 SLOPES = TableLayout("slopes", ("sku", "price_sku", "slope"))
 ELASTICITIES = TableLayout("elasticities", ("sku", "elasticity", "base_units"), ("price_sku",))
 
-# Headers that are likely to mean a column, but not surely enough to be read as it.
-_LOOKALIKES = {
-    "gtin": ("ean", "upc", "barcode"),
-    "vat_rate": ("vat", "tax", "taxrate", "mwst", "tva", "iva", "btw"),
-    "min_price": ("floor", "pricefloor"),
-    "max_price": ("ceiling", "priceceiling"),
-    "promo": ("promotion", "onpromotion"),
-    "store": ("shop", "branch"),
-    "region": ("zone", "pricezone"),
-    "week": ("date",),
-    "units": ("qty", "quantity"),
-    "unit_cost": ("cost",),
+
+_WITHOUT = {
+    "vat_rate": ". Until then VAT is taken as 0, so margins are too high by the tax",
+    "case_size": ". Until then each cost is taken for a single item's",
+    "deposit": ". Until then deposits count in margins and unit prices",
 }
-
-
-@lru_cache(maxsize=1024)
-def _header_key(header: str) -> str:
-    letters = unicodedata.normalize("NFKC", header).casefold().replace("¢", "cents")
-    return "".join(filter(str.isalnum, letters))
 
 
 @dataclass(frozen=True)
@@ -95,23 +90,33 @@ class Header:
         # "Price (EUR)" is the price; "Price (cents)" and "Price (net)" are something else.
         money = re.compile(rf"[\s_]*[(\[]?\s*(in )?(?<![a-z]){settings.currency}\s*[)\]]?\s*$", re.IGNORECASE)
         cells = [cell[:200] for cell in cells]
-        exact = [_header_key(cell) for cell in cells]
-        loose = [_header_key(money.sub("", cell)) for cell in cells]
+        exact = [header_key(cell) for cell in cells]
+        loose = [header_key(money.sub("", cell)) for cell in cells]
         places: dict[str, list[int]] = {}
         # The retailer's own names go first: a file may use one of priceopt's names for something else.
         wanted = [(name, own) for name in layout.columns for own in settings.columns.get(name, ())]
         for name, spelling in [*wanted, *((name, name) for name in layout.columns)]:
             taken = {place for found in places.values() for place in found}
-            plain = _header_key(spelling)
+            plain = header_key(spelling)
             for written in (exact, loose):
                 found = [place for place, cell in enumerate(written) if cell and cell == plain and place not in taken]
                 if found and name not in places:
                     places[name] = found
+        if "revenue" in layout.columns and not places.keys() & {"price", "revenue"}:
+            keys = [plain_key(money.sub("", cell)) for cell in cells]
+            if likeliest := next((key for key in REVENUE if key in keys), None):
+                places["revenue"] = [keys.index(likeliest)]
         return cls(layout, cells, places)
 
     @property
     def missing(self) -> list[str]:
-        return [name for name in self.layout.required if name not in self.places]
+        lacking: list[str] = [name for name in self.layout.required if name not in self.places]
+        if "price" in lacking and "revenue" in self.places:
+            lacking.remove("price")
+        # Under another name, a chain's regions would be taken for one shop.
+        if "region" in lacking and self.layout.single_shop and self.places and not self.lookalike("region"):
+            lacking.remove("region")
+        return lacking
 
     @property
     def fit(self) -> tuple[int, int]:
@@ -125,8 +130,12 @@ class Header:
 
     @property
     def ignored(self) -> list[str]:
+        return [cell for place in self.unused if (cell := self.cells[place].strip())]
+
+    @property
+    def unused(self) -> list[int]:
         used = {place for found in self.places.values() for place in found}
-        return [cell.strip() for place, cell in enumerate(self.cells) if place not in used and cell.strip()]
+        return [place for place in range(len(self.cells)) if place not in used]
 
     def positions(self, path: str, row: int | None) -> dict[str, int]:
         """Where each column is, from left to right, or an InputError with all that is wrong with the header."""
@@ -141,26 +150,24 @@ class Header:
 
     def near_misses(self, path: str, row: int | None) -> list[Finding]:
         """Warnings about ignored columns that look like optional ones: a misspelt `locked` must not pass unseen."""
-        absent = [name for name in self.layout.optional if name not in self.places]
+        absent = [name for name in self.layout.optional if name not in self.places and name != "revenue"]
         return [
             Finding(
                 "ignored column",
-                f'if it holds {name}, set {name} = "{cell}" under [columns]',
+                f'if it holds {name}, set {name} = "{cell}" under [columns]' + _WITHOUT.get(name, ""),
                 "warning",
                 path,
                 row,
                 cell,
             )
             for name in absent
-            if (cell := self._lookalike(name, cutoff=0.8))
+            if (cell := self.lookalike(name))
         ]
 
-    def _lookalike(self, name: str, cutoff: float) -> str | None:
+    def lookalike(self, name: str, cutoff: float = 0.8) -> str | None:
+        """An ignored header that may well stand for a column."""
         for cell in self.ignored:
-            if (
-                _header_key(cell) in _LOOKALIKES.get(name, ())
-                or _header_key(name) in _header_key(cell)[: len(name) + 4]
-            ):
+            if looks_like(cell[:200], name) or header_key(name) in header_key(cell)[: len(name) + 4]:
                 return cell
         return closest_name(name, self.ignored, cutoff)
 
@@ -168,7 +175,7 @@ class Header:
         written = [cell.strip() for cell in self.cells if cell.strip()]
         if len(written) == 1 and name in re.split(r"\W+", written[0].casefold()):
             return f"the whole header is in one cell, {written[0]!r}: save the table with a cell for each column"
-        own = self._lookalike(name, cutoff=0.6) or "your header"
+        own = self.lookalike(name, cutoff=0.6) or "your header"
         found = quoted_list(written, 12) or "nothing"
         return (
             f"the {self.layout.name} table needs this column, and the header has {found}. "

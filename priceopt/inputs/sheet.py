@@ -11,6 +11,7 @@ from priceopt.arrays import Flags, Integers
 from priceopt.errors import Finding
 from priceopt.inputs import limits
 from priceopt.inputs.column import NO_VALUE, Column, constant_column, tidy
+from priceopt.inputs.header_names import header_key
 from priceopt.inputs.layouts import Header, TableLayout
 from priceopt.settings import Settings
 
@@ -29,6 +30,7 @@ class FileReading:
     folder_columns: Mapping[str, str] = field(default_factory=dict)
     """Columns whose one value stands in the file's path."""
     separator: str | None = None
+    header: Header | None = None
     headers: dict[str, str] = field(default_factory=dict)
     formats: dict[str, str] = field(default_factory=dict)
     """What has been decided about a column. The whole column is held to it."""
@@ -41,8 +43,13 @@ class FileReading:
         """Take a row as the header, and give the position of each column in it."""
         limits.enforce(self.path, len(header.cells), limits.COLUMNS, "columns", "remove those that are not needed")
         positions = header.positions(self.path, row)
+        self.header = header
         self.headers = {name: tidy(header.cells[place]) for name, place in positions.items()}
         self._findings += header.near_misses(self.path, row)
+        own = [header_key(name) for name in ("revenue", *self.settings.columns.get("revenue", ()))]
+        if (revenue := self.headers.get("revenue")) and not header_key(revenue).startswith(tuple(own)):
+            message = f'read as what shoppers paid, with VAT: set revenue = "{revenue}" under [columns] to confirm it'
+            self.add(Finding("guessed column", message, "warning", self.path, row, revenue))
         if row is not None and row > 1:
             self.notes.append(f"header in row {row}")
         if header.ignored:
@@ -93,6 +100,8 @@ class Sheet:
     columns: Mapping[str, Column]
     rows: Integers | range
     """The number of each row, as a spreadsheet shows it."""
+    ignored: Callable[[], Mapping[int, Column]] = dict
+    """Reads the file's other columns, by their positions. That takes time, and is seldom needed."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -114,8 +123,12 @@ class Sheet:
     def keep(self, wanted: Flags) -> "Sheet":
         if wanted.all():
             return self
-        columns = {name: Column(column.cells.filter(wanted), column.typed) for name, column in self.columns.items()}
-        return Sheet(self.reading, columns, np.asarray(self.rows)[wanted])
+        return Sheet(
+            self.reading,
+            {name: column.keep(wanted) for name, column in self.columns.items()},
+            np.asarray(self.rows)[wanted],
+            lambda: {place: column.keep(wanted) for place, column in self.ignored().items()},
+        )
 
     def flag(
         self, where: Flags, name: str, kind: str, message: str | Callable[[int], str], severity: Severity = "error"

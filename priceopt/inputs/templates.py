@@ -29,4 +29,4 @@ def write_templates(root: Root, week: Week | None = None) -> list[str]:
 
 
 def _header(layout: layouts.TableLayout) -> bytes:
-    return ",".join(name for name in layout.columns if name != "year").encode() + b"\n"
+    return ",".join(name for name in layout.columns if name not in ("year", "revenue")).encode() + b"\n"

@@ -10,6 +10,8 @@ import pyarrow.compute as pc
 from priceopt.errors import Finding, InputError
 from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, unread_tables
 from priceopt.inputs.finding_log import FindingLog, cap_findings, closest_name, suggestion
+from priceopt.inputs.sales import reconciliation
+from priceopt.inputs.sales.history import Sales
 from priceopt.inputs.schemas import GAPS, SHELF, RegionInputs
 from priceopt.inputs.settings_file import SETTINGS_FILE, find_settings
 from priceopt.inputs.tables.baseline import Baseline, parse_baseline, shelf_column
@@ -21,7 +23,7 @@ from priceopt.inputs.tables.gaps import parse_gaps
 from priceopt.inputs.tables.joins import group_medians
 from priceopt.inputs.tables.products import Products, parse_products
 from priceopt.inputs.tables.promotions import parse_promotions
-from priceopt.inputs.tables.stores import parse_stores
+from priceopt.inputs.tables.stores import parse_stores, regions_of_stores
 from priceopt.inputs.tables.supplied_demand import folder_of, model_files
 from priceopt.settings import Settings
 from priceopt.storage import Root
@@ -55,6 +57,19 @@ class WeekInputs:
         stocked = [pc.is_in(self._gaps[column], shelf["sku"]) for column in ("sku", "other_sku")]
         gaps, unpriced = self._gaps.filter(pc.and_(*stocked)), tuple(self._baseline.unpriced.get(name, ()))
         return RegionInputs(name, self.week, self.settings, shelf, gaps, unpriced, self.decisions.of_region(name))
+
+    def reconcile(self, sales: Sales) -> tuple[Finding, ...]:
+        """Warnings about sales that do not fit this week: their dates, stores, SKUs and level of prices."""
+        regions = [region for region in self.regions if region in sales.regions and region not in self.supplied]
+        findings = [
+            *reconciliation.dates_that_do_not_fit(sales, self.week, regions),
+            *reconciliation.stores_that_do_not_fit(sales, self.stores, regions),
+            *reconciliation.skus_that_do_not_fit(sales, self.products.table),
+        ]
+        for name in regions:
+            shelf = _shelf(self._baseline, self.products.table, self.regions.index(name))
+            findings += reconciliation.prices_that_do_not_fit(sales, name, shelf, self.week, self.settings.money)
+        return cap_findings(findings)
 
 
 @dataclass
@@ -110,7 +125,8 @@ def parse_week(log: FindingLog, week: Week, settings: Settings) -> PartialWeek:
         found.products = parse_products(log, settings)
         log.findings += _unknown_products(settings, found.products.table)
     with log.collecting_errors():
-        found.baseline = parse_baseline(log, week, settings, found.products.known_skus if found.products else None)
+        skus = found.products.known_skus if found.products else None
+        found.baseline = parse_baseline(log, week, settings, skus, regions_of_stores(log.root, settings))
     joined = {"unit_cost": parse_costs, "competitor_price": parse_competitors, "promotion_from": parse_promotions}
     for name, parse in joined.items():
         with log.collecting_errors():

@@ -17,7 +17,7 @@ from priceopt.weeks import Week
 WEEK = Week.parse("2026-W52")
 SALES_HEADER = "week,region,sku,price,units\n"
 FILES = {
-    "priceopt.toml": 'currency = "EUR"\n',
+    "priceopt.toml": "",
     "products.csv": "sku\nA1\nA2\n",
     "baseline.csv": "region,sku,price\nNorth,A1,1.99\nNorth,A2,2.49\n",
     "costs.csv": "sku,unit_cost\nA1,1.00\nA2,1.50\n",

@@ -47,7 +47,7 @@ def test_repeats_of_one_kind_are_counted_not_listed(shop):
 def test_a_region_needs_earlier_sales_or_a_supplied_model(shop):
     assert kinds(shop.check().findings) == {"no sales"}
     for row in ("2026-W51,South", f"{WEEK},North"):
-        (finding,) = shop.write({"sales/a.csv": f"{SALES_HEADER}{row},A1,1.99,5\n"}).check().findings
+        finding = shop.write({"sales/a.csv": f"{SALES_HEADER}{row},A1,1.99,5\n"}).check().findings[-1]
         assert "region 'North' has no sales" in finding.message
     model = "sku,elasticity,base_units\nA1,-2,10\nA2,-2,10\n"
     assert shop.write({"demand/North/elasticities.csv": model, "sales/a.csv": "not needed"}).check().findings == ()
@@ -61,7 +61,12 @@ def test_templates_only_need_filling_in(tmp_path):
     shop = Shop(tmp_path)
     assert len(write_templates(shop.root, WEEK)) == 5
     assert kinds(shop.check().findings) == {"empty table", "no sales"}
-    rows = {"products": "A1", "baseline": "North,A1,1.99", "costs": "A1,1", "sales": "2026-W51,North,A1,1.99,5"}
+    rows = {
+        "products": "A1,,,,,,,7%",
+        "baseline": "North,A1,1.99",
+        "costs": "A1,1",
+        "sales": "2026-W51,North,A1,1.99,5",
+    }
     for file in tmp_path.rglob("*.csv"):
         file.write_text(file.read_text() + rows[file.stem])
     assert shop.check().findings == ()

@@ -122,4 +122,4 @@ def test_folders_may_give_every_key(shop):
 def test_the_content_decides_the_format_not_the_extension(shop):
     shop.write({"baseline.csv": workbook([HEADER, ["North", "A1", 2.99]])})
     assert shop.shelf("price") == [299]
-    assert "unsupported file" in kinds(shop.write({"baseline.xls": b"\xd0\xcf\x11\xe0"}).check().findings)
+    assert "unsupported file" in kinds(shop.write({"baseline.numbers": b"PK"}).check().findings)

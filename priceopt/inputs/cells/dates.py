@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cache
 from itertools import pairwise
 from typing import TypeVar, get_args
 
 import numpy as np
+import pyarrow.compute as pc
 from babel.dates import get_month_names
 
 from priceopt.arrays import Codes, Flags
@@ -29,6 +30,8 @@ _WEEK_THEN_YEAR = re.compile(rf"{_WEEK_WORD}[- ]?([0-9]{{1,2}})[-/.,_ ]+([0-9]{{
 _WEEK_ALONE = re.compile(rf"(?:{_WEEK_WORD} ?)?([0-9]{{1,2}})")
 _BARE_YEAR_THEN_WEEK = re.compile(r"([0-9]{4})(?:[-/_ ]|\.?(?=[0-9]{2}))([0-9]{1,2})")
 _BARE_WEEK_THEN_YEAR = re.compile(r"([0-9]{1,2})[-/. ]([0-9]{4})")
+_MANY_DATES = 3000
+"""More distinct cells than this have times of day, which are best dropped from all at once."""
 _LANGUAGES = ("en", "de", "fr", "es", "it", "nl", "pt", "sv", "da")
 
 
@@ -79,6 +82,9 @@ def parse_periods(sheet: Sheet) -> tuple[Codes, Codes, Flags]:
 def _texts(sheet: Sheet, name: str) -> tuple[list[str], Codes]:
     """The distinct cells, with bare week numbers joined to the `year` column where there is one."""
     cells = sheet.column(name).distinct
+    if len(cells.texts) > _MANY_DATES:
+        days = pc.replace_substring_regex(cells.texts, f"(?i){_TIME.pattern}", "").dictionary_encode()
+        cells = replace(cells, texts=days.dictionary, codes=days.indices.to_numpy()[cells.codes])
     texts = [unicodedata.normalize("NFKC", text).casefold() for text in cells.texts.to_pylist()]
     alone = [_WEEK_ALONE.fullmatch(text) for text in texts]
     if "year" not in sheet.columns or not any(alone):

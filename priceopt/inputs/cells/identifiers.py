@@ -33,6 +33,11 @@ def _without_leading_zeros(name: str) -> str | None:
     return match[1] if match else None
 
 
+def place_key(name: str) -> str:
+    """The same for all spellings of one store: 007 in one file is 7 in another."""
+    return _without_leading_zeros(name) or fold_name(name)
+
+
 def parse_identifiers(sheet: Sheet, name: str, required: bool = True) -> DistinctCells:
     cells = sheet.column(name).distinct
     if required:
@@ -144,7 +149,7 @@ def look_up(sheet: Sheet, name: str, known_names: KnownNames, required: bool = T
 
 def commonest_spellings(counts: Mapping[str, int], ignore_zeros: bool = False) -> dict[str, str]:
     """For names of places that differ only in case or spaces, the commonest spelling of each."""
-    keys = {name: (ignore_zeros and _without_leading_zeros(name)) or fold_name(name) for name in counts}
+    keys = {name: place_key(name) if ignore_zeros else fold_name(name) for name in counts}
     chosen: dict[str, str] = {}
     for name in sorted(counts, key=lambda name: (-counts[name], name)):
         chosen.setdefault(keys[name], name)

@@ -83,7 +83,7 @@ def _mark_from_context(reading: FileReading, parts: Sequence[NumberParts], kind:
         return settings.reading.decimal
     # Only a table's main column is trusted to speak for the file: a size or a rate is often typed by hand.
     for mark, words in DECIMAL_MARKS.items():
-        if words in (reading.formats.get("price"), reading.formats.get("elasticity")):
+        if words in map(reading.formats.get, ("price", "revenue", "elasticity")):
             return mark
     (mark,) = seen
     if mark == "." and reading.separator == ",":

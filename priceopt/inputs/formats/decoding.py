@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import limits
+from priceopt.inputs.formats.code_pages import code_page
+from priceopt.settings import Settings
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,22 +18,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
-_CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp850", "mac_roman"]
-# A short file says little about its code page; where the chain trades says more.
-_LOCAL_CODE_PAGE = {
-    **dict.fromkeys(("PLN", "CZK", "HUF", "RON", "BAM"), "cp1250"),
-    **dict.fromkeys(("RUB", "UAH", "BYN", "BGN", "MKD"), "cp1251"),
-    "TRY": "cp1254",
-    "ILS": "cp1255",
-    "THB": "cp874",
-    "JPY": "cp932",
-    "CNY": "gb18030",
-    "KRW": "cp949",
-    "TWD": "cp950",
-}
-# What other scripts look like in cp1252: long runs of accents, or a symbol inside a word.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\x00-\x7f\xa0]{5}|[^\W\d][\x81-\x9f¡-¬¯-³µ¶¸¹»-¿ˆ˜†‡‰‚„ƒŸ][^\W\d]|\ufffd")
 _WORD_WITH_HIGH_BYTE = re.compile(rb"[A-Za-z]{0,20}(?:[\x80-\xff][\x40-\x7e]{0,20}){1,40}")
 _SAMPLE_BYTES = 200_000
 _PIECE = 1 << 24
@@ -60,20 +46,20 @@ def gunzip(path: str, data: bytes) -> bytes:
     return unpacked.getvalue()
 
 
-def decode(path: str, data: bytes, setting: str | None = None, currency: str = "") -> Decoded:
+def decode(path: str, data: bytes, settings: Settings | None = None) -> Decoded:
     if encoding := _wide_encoding(data):
         return Decoded(_recode(path, data, encoding), encoding.upper())
     data = data.removeprefix(codecs.BOM_UTF8)
     if _is_utf8(data):
         return Decoded(data, "UTF-8")
-    if setting:
+    if setting := settings and settings.reading.encoding:
         return Decoded(_recode(path, data, setting), setting)
 
     sample = _sample(data)
     if _mostly_utf8(sample):
         encoding, utf8 = "UTF-8 with stray cp1252 bytes", _repair_stray_bytes(data)
     else:
-        encoding = _code_page(sample, currency)
+        encoding = code_page(sample, settings)
         utf8 = _recode(path, data, encoding)
     example = _sample(utf8).split(b"\n")[0].decode(errors="ignore")
     message = (
@@ -132,15 +118,3 @@ def _repair_stray_bytes(data: bytes) -> bytes:
         return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
     return re.sub("[\udc80-\udcff]+", as_cp1252, data.decode(errors="surrogateescape")).encode()
-
-
-def _code_page(sample: bytes, currency: str) -> str:
-    local = _LOCAL_CODE_PAGE.get(currency)
-    if local and "\ufffd" not in sample.decode(local, errors="replace"):
-        return local
-    if not _NOT_WESTERN.search(sample.decode("cp1252", errors="replace")):
-        return "cp1252"
-    from charset_normalizer import from_bytes  # Slow to import, and seldom needed.
-
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5).best()
-    return best.encoding if best else "cp1252"

@@ -14,7 +14,7 @@ import pyarrow.csv
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import limits
 from priceopt.inputs.column import Column
-from priceopt.inputs.formats.decoding import decode
+from priceopt.inputs.formats.decoding import Decoded
 from priceopt.inputs.layouts import HEADER_ROWS, IDENTIFIERS, Header, find_header
 from priceopt.inputs.sheet import FileReading, Sheet
 
@@ -26,8 +26,7 @@ _SPLIT_NUMBER = re.compile(r"(^|,)[0-9]+,[0-9]{1,4}(,|$)")
 _REPEATING = (*IDENTIFIERS, "week", "year")
 
 
-def read_delimited(reading: FileReading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
-    decoded = decode(reading.path, data, reading.settings.reading.encoding, reading.settings.currency)
+def read_delimited(reading: FileReading, decoded: Decoded, batch_rows: int) -> Iterator[Sheet]:
     text = decoded.utf8
     header, row, start = _find_header(reading, text)
     reading.notes.append(
@@ -46,8 +45,24 @@ def read_delimited(reading: FileReading, data: bytes, batch_rows: int) -> Iterat
         table = _parse_regular(reading, text, span, names, positions)
         if table is None:
             table = _parse_ragged(reading, text[span].decode(), names, positions, row)
-        yield Sheet(reading, {name: Column(table[name]) for name in positions}, range(row + 1, row + 1 + len(table)))
+        columns = {name: Column(table[name]) for name in positions}
+        ignored = partial(_ignored_columns, reading, text, span, names, [at for at in header.unused if at < width])
+        yield Sheet(reading, columns, range(row + 1, row + 1 + len(table)), ignored)
         row += len(table)
+
+
+def _ignored_columns(
+    reading: FileReading, text: bytes, span: slice, names: list[str], places: list[int]
+) -> dict[int, Column]:
+    if not places:
+        return {}
+    # Broken rows have been reported already.
+    again = FileReading(reading.path, reading.layout, reading.settings, separator=reading.separator)
+    positions = {str(place): place for place in places}
+    table = _parse_regular(again, text, span, names, positions)
+    if table is None:
+        table = _parse_ragged(again, text[span].decode(), names, positions, 0)
+    return {place: Column(table[name]) for name, place in positions.items()}
 
 
 def _find_header(reading: FileReading, text: bytes) -> tuple[Header, int, int]:

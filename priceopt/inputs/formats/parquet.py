@@ -2,7 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -45,10 +48,25 @@ def _batches(reading: FileReading, data: pa.Buffer, batch_rows: int) -> Iterator
     row = 1
     for table in _tables(file, stored, batch_rows):
         columns = {name: Column(_checked(table[field.name])) for name, field in fields.items()}
-        yield Sheet(reading, columns, range(row, row + len(table)))
+        ignored = partial(_ignored_columns, data, header.unused, row - 1, len(table))
+        yield Sheet(reading, columns, range(row, row + len(table)), ignored)
         row += len(table)
     if row == 1:
         yield Sheet(reading, {name: constant_column("", 0) for name in fields}, range(0))
+
+
+def _ignored_columns(data: pa.Buffer, places: list[int], start: int, rows: int) -> dict[int, Column]:
+    """Those that can be read: a fault in a column that is not needed stops nothing."""
+    file = pq.ParquetFile(pa.BufferReader(data))
+    ends = np.cumsum([0, *(file.metadata.row_group(group).num_rows for group in range(file.num_row_groups))])
+    groups = np.flatnonzero((ends[1:] > start) & (ends[:-1] < start + rows)).tolist()
+    columns = {}
+    for place, field in enumerate(file.schema_arrow):
+        if place in places and _PLAIN_TYPE.match(str(field.type)):
+            with suppress(pa.ArrowException, OSError):
+                cells = file.read_row_groups(groups, [field.name])[0].slice(start - ends[groups[0]], rows)
+                columns[place] = Column(_checked(cells).cast(pa.string()))
+    return columns
 
 
 def _tables(file: pq.ParquetFile, columns: list[str], batch_rows: int) -> Iterator[pa.Table]:

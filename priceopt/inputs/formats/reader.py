@@ -1,24 +1,27 @@
 """The one reader that serves every table: bytes in any supported format to sheets."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.errors import Finding, InputError
 from priceopt.inputs import limits
 from priceopt.inputs.column import constant_column
 from priceopt.inputs.finding_log import FindingLog
-from priceopt.inputs.formats.decoding import gunzip
+from priceopt.inputs.formats.decoding import decode, gunzip
 from priceopt.inputs.formats.delimited import read_delimited
 from priceopt.inputs.formats.non_data_rows import drop_non_data_rows
 from priceopt.inputs.formats.parquet import read_parquet
-from priceopt.inputs.formats.workbook import read_workbook
+from priceopt.inputs.formats.workbook import XLS_SIGNATURE, read_web_page, read_workbook
 from priceopt.inputs.layouts import TableLayout
 from priceopt.inputs.sheet import FileReading, Sheet
 from priceopt.settings import Settings
 from priceopt.storage import StoredFile
+
+_MARKUP = re.compile(rb"\s*<(\?xml|!doctype|html|head|meta|style|body|div|table)\b", re.IGNORECASE)
 
 
 @contextmanager
@@ -45,7 +48,7 @@ def read_sheets(reading: FileReading, data: bytes, batch_rows: int) -> Iterator[
             for name, header in reading.headers.items()
             if name not in sheet.columns
         }
-        yield Sheet(reading, {**sheet.columns, **from_folders}, sheet.rows)
+        yield replace(sheet, columns={**sheet.columns, **from_folders})
 
 
 def _by_content(reading: FileReading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
@@ -55,12 +58,12 @@ def _by_content(reading: FileReading, data: bytes, batch_rows: int) -> Iterator[
         reading.notes.append("gzip")
     if data.startswith(b"PAR1"):
         return read_parquet(reading, data, batch_rows)
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith((b"PK\x03\x04", XLS_SIGNATURE)):
         return read_workbook(reading, data)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        message = "it is an old .xls workbook or has a password: save it as .xlsx, without one"
-        raise InputError(Finding("unsupported file", message, file=reading.path))
-    return read_delimited(reading, data, batch_rows)
+    decoded = decode(reading.path, data, reading.settings)
+    if _MARKUP.match(decoded.utf8):
+        return read_web_page(reading, decoded)
+    return read_delimited(reading, decoded, batch_rows)
 
 
 def _limit_cells(sheet: Sheet) -> None:

@@ -64,13 +64,17 @@ def inspect_workbook(path: str, data: bytes) -> dict[str, dict[tuple[int, int], 
     cells = 0
     for name, xml in _sheets(parts).items():
         cells += _rectangle(xml)
-        advice = "delete stray cells far from the table, or save it as CSV"
-        limits.enforce(path, cells, limits.WORKBOOK_CELLS, "cells, counting the empty ones between", advice)
+        limit_cells(path, cells)
         # A shared string is stored once, and copied into every cell that shows it.
         unpacked += sum(shared[int(number)] for number in _SHARED_CELL.findall(xml))
         limits.enforce(path, unpacked, 2 * limits.WORKBOOK_BYTES, "bytes of text in a workbook", "save it as CSV")
         marks[name] = _cell_displays(xml, styles)
     return marks
+
+
+def limit_cells(path: str, cells: int) -> None:
+    advice = "delete stray cells far from the table, or save it as CSV"
+    limits.enforce(path, cells, limits.WORKBOOK_CELLS, "cells, counting the empty ones between", advice)
 
 
 def _sheets(parts: dict[str, bytes]) -> dict[str, bytes]:
@@ -87,14 +91,18 @@ def _sheets(parts: dict[str, bytes]) -> dict[str, bytes]:
 def _styles(xml: bytes) -> dict[int, CellDisplay]:
     sheet = ElementTree.fromstring(xml)
     own = {code.get("numFmtId", ""): code.get("formatCode", "") for code in sheet.iterfind("{*}numFmts/{*}numFmt")}
-    styles = {}
-    for number, style in enumerate(sheet.iterfind("{*}cellXfs/{*}xf")):
-        code = re.sub(r'"[^"]*"|[\\_*].', "", (_BUILT_IN_FORMATS | own).get(style.get("numFmtId", ""), ""))
-        if "%" in code:
-            styles[number] = CellDisplay(percent=True)
-        elif re.fullmatch("0{2,30}", code):
-            styles[number] = CellDisplay(digits=len(code))
-    return styles
+    codes = (
+        (_BUILT_IN_FORMATS | own).get(style.get("numFmtId", ""), "") for style in sheet.iterfind("{*}cellXfs/{*}xf")
+    )
+    return {number: display for number, code in enumerate(codes) if (display := display_of(code))}
+
+
+def display_of(number_format: str) -> CellDisplay | None:
+    """None for a format that changes nothing about what a number means."""
+    code = re.sub(r'"[^"]*"|[\\_*].', "", number_format)
+    if "%" in code:
+        return CellDisplay(percent=True)
+    return CellDisplay(digits=len(code)) if re.fullmatch("0{2,30}", code) else None
 
 
 def _place(letters: bytes) -> int:

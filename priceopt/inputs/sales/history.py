@@ -1,27 +1,27 @@
 """The sales history: any number of files under `inputs/sales/`."""
 
 import json
+import math
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from datetime import date
 from functools import partial
-
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import layouts
-from priceopt.inputs.cells.dates import EPOCH
-from priceopt.inputs.cells.identifiers import UNKNOWN, KnownNames, commonest_spellings
-from priceopt.inputs.column import as_mask
+from priceopt.inputs.cells.identifiers import KnownNames
 from priceopt.inputs.discovery import SALES_FOLDER, sales_files
-from priceopt.inputs.finding_log import FindingLog, cap_findings, quoted_list, suggestion
+from priceopt.inputs.finding_log import FindingLog, quoted_list, suggestion
+from priceopt.inputs.sales.names import match_names
+from priceopt.inputs.sales.periods import day_of, first_stray_day, future_rows, long_periods
+from priceopt.inputs.sales.places import NO_REGION, region_names
+from priceopt.inputs.sales.profile import RegionProfile
 from priceopt.inputs.sales.region import FileRows, RegionSales
 from priceopt.inputs.sales.stored_copy import CopyIndex, RowGroup, copy_key, find_copy, from_lines, make_copy
 from priceopt.inputs.tables.products import Products
+from priceopt.inputs.tables.stores import regions_of_stores
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.settings import Settings
 from priceopt.storage import Root, StoredFile, checksum, safe_name
@@ -38,6 +38,12 @@ class Sales:
     checksums: Mapping[str, str]
     findings: tuple[Finding, ...]
     _handles: Mapping[str, RegionSales] = field(repr=False)
+    profiles: Mapping[str, Mapping[str, RegionProfile]] = field(default_factory=dict, repr=False)
+    """By file and region, without what was left out."""
+    unknown_skus: frozenset[str] = field(default=frozenset(), repr=False)
+
+    def profile(self, region: str) -> RegionProfile:
+        return RegionProfile.joined([profiles[region] for profiles in self.profiles.values() if region in profiles])
 
     def region(self, name: str) -> RegionSales:
         if name not in self._handles:
@@ -89,7 +95,8 @@ def parse_sales(
     regions: Sequence[str],
 ) -> Sales:
     files = sorted(sales_files(log), key=_precedence)
-    loaded = parallel_map("Reading sales", partial(_load, log.root, skus, settings, store), files)
+    stores = regions_of_stores(log.root, settings)
+    loaded = parallel_map("Reading sales", partial(_load, log.root, skus, stores, settings, store), files)
     for file in loaded:
         log.findings += file.log.findings
         log.file_summaries += file.log.file_summaries
@@ -100,34 +107,70 @@ def parse_sales(
         message = "there are no sales here: add files with week, region, sku, price and units, or supply a demand model"
         raise InputError(Finding("no sales", message, file=SALES_FOLDER))
 
-    spelling = _region_names(log, filled, regions)
-    handles = _by_region(log.root, filled, spelling)
-    days = [day for index, _ in filled for day in (index.first_day, index.last_day) if day is not None]
-    weeks = Week.of(EPOCH + timedelta(min(days))), Week.of(EPOCH + timedelta(max(days)))
-    key = checksum(json.dumps([[(file.key, file.respelt) for _, file in filled], spelling], sort_keys=True).encode())
-    checksums = {path: digest for file in loaded for path, digest in file.log.checksums.items()}
-    return Sales(tuple(handles), weeks, key, checksums, (), handles)
+    indexes = {file.path: index for index, file in filled}
+    spelling = region_names(log, indexes, regions, stores, settings)
+    days = RegionProfile.joined([profile for index in indexes.values() for profile in index.profiles.values()]).days
+    stray = first_stray_day(days, date.today())
+    log.findings += _date_findings(indexes, stray, any_week=not regions)
+    kept = [day for day in days if stray is None or day < stray]
+    handles = _by_region(log.root, filled, spelling, stray)
+    sources = [[(file.key, file.respelt) for _, file in filled], spelling, stray]
+    return Sales(
+        regions=tuple(handles),
+        weeks=(Week.of(day_of(min(kept))), Week.of(day_of(max(kept)))),
+        key=checksum(json.dumps(sources, sort_keys=True).encode()),
+        checksums={path: digest for file in loaded for path, digest in file.log.checksums.items()},
+        findings=(),
+        _handles=handles,
+        profiles={file.path: _profiles(index, file.respelt, spelling, stray) for index, file in filled},
+        unknown_skus=frozenset(sku for _, file in filled for sku, known in file.respelt.items() if not known),
+    )
+
+
+def _date_findings(indexes: Mapping[str, CopyIndex], stray: int | None, any_week: bool) -> list[Finding]:
+    """For one week's prices, what lies in the future is judged against that week, which a simulation may put there."""
+    findings = []
+    for path, index in indexes.items():
+        findings += long_periods(path, index.days)
+        if any_week or stray is not None:
+            findings += future_rows(path, index.days, date.today(), stray)
+    if lone := [index.days for index in indexes.values() if len(index.days) == 1]:
+        # A file for each month. Where other files fill the weeks between, it is no such thing.
+        first, last = min(map(min, lone)), max(map(max, lone))
+        between = {day for index in indexes.values() for day in index.days if first <= day <= last}
+        findings += [] if any(found.severity == "error" for found in findings) else long_periods(SALES_FOLDER, between)
+    return findings
+
+
+def _profiles(
+    index: CopyIndex, skus: Mapping[str, str], spelling: Mapping[str, str], stray: int | None
+) -> dict[str, RegionProfile]:
+    found: dict[str, list[RegionProfile]] = defaultdict(list)
+    end = math.inf if stray is None else stray
+    for written, profile in index.profiles.items():
+        days = {day: rows for day, rows in profile.days.items() if day < end}
+        latest = [(day, skus.get(sku, sku), *rest) for day, sku, *rest in profile.latest if day < end]
+        found[spelling[written]].append(profile.model_copy(update={"days": days, "latest": latest}))
+    return {region: RegionProfile.joined(parts) for region, parts in found.items() if region != NO_REGION}
 
 
 def _by_region(
-    root: Root, files: list[tuple[CopyIndex, _LoadedFile]], spelling: Mapping[str, str]
+    root: Root, files: list[tuple[CopyIndex, _LoadedFile]], spelling: Mapping[str, str], stray: int | None
 ) -> dict[str, RegionSales]:
     parts: dict[str, list[FileRows]] = defaultdict(list)
     for (_, file), weekly in zip(files, _are_weekly([index for index, _ in files]), strict=True):
         row_groups: dict[str, list[RowGroup]] = defaultdict(list)
         for written, found in file.row_groups.items():
-            row_groups[spelling[written]] += found
+            if spelling[written] != NO_REGION:
+                row_groups[spelling[written]] += found
         for region, found in row_groups.items():
             parts[region].append(FileRows(file.path, weekly, tuple(found), file.respelt))
-    return {region: RegionSales(region, root, tuple(parts[region])) for region in sorted(parts)}
+    return {region: RegionSales(region, root, tuple(parts[region]), stray) for region in sorted(parts)}
 
 
 def _are_weekly(indexes: list[CopyIndex]) -> list[bool]:
     """Whether each file's rows stand for whole weeks. A lone date does, unless other such files show other weekdays."""
-    spaced = [
-        len(index.weekdays) == 0 or (len(index.weekdays) == 1 and index.first_day != index.last_day)
-        for index in indexes
-    ]
+    spaced = [len(index.weekdays) == 0 or (len(index.weekdays) == 1 and len(index.days) > 1) for index in indexes]
     other_days = {day for index, weekly in zip(indexes, spaced, strict=True) if not weekly for day in index.weekdays}
     return [weekly or len(other_days) == 1 for weekly in spaced]
 
@@ -137,58 +180,39 @@ def _precedence(file: StoredFile) -> str:
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), file.path.casefold()).replace(".", "\0")
 
 
-def _load(root: Root, skus: KnownNames | None, settings: Settings, store: bool, file: StoredFile) -> _LoadedFile:
+def _load(
+    root: Root, skus: KnownNames | None, stores: Mapping[str, str], settings: Settings, store: bool, file: StoredFile
+) -> _LoadedFile:
     log = FindingLog(root)
     try:
         data = log.fetch(file)
         key = copy_key(file.path, log.checksums[file.path], settings)
-        index, row_groups = find_copy(root, key) or make_copy(root, key, file.path, data, settings, store)
+        index, row_groups = find_copy(root, key, stores) or make_copy(
+            root, key, file.path, data, stores, settings, store
+        )
     except InputError as error:
         return _LoadedFile(file.path, FindingLog(root, _downgrade_if_notes(file.path, error.findings)))
 
     # The copy may have been made from the same bytes under another name.
     log.findings += [replace(finding, file=file.path) for finding in index.findings]
     log.file_summaries.append(f"{file.path}: {index.summary}")
-    respelt = _match(log, file.path, "sku", from_lines(index.skus), index.numeric_skus, skus) if skus else {}
+    respelt = match_names(log, file.path, "sku", from_lines(index.skus), index.numeric_skus, skus) if skus else {}
     if unknown := sorted(name for name, known in respelt.items() if not known):
         message = f"the sales of SKUs that are not in the product list are left out: {quoted_list(unknown)}"
         log.findings.append(Finding("unknown SKU", message, "warning", file.path, column="sku"))
     return _LoadedFile(
-        file.path, log, key, index.model_copy(update={"skus": "", "numeric_skus": []}), row_groups, respelt
+        file.path,
+        log,
+        key + index.variant,
+        index.model_copy(update={"skus": "", "numeric_skus": []}),
+        row_groups,
+        respelt,
     )
 
 
 def _downgrade_if_notes(path: str, findings: Sequence[Finding]) -> list[Finding]:
     """A `.txt` file with hardly any of the columns is somebody's notes, and no reason to stop."""
     lacking = sum(finding.kind == "missing column" for finding in findings)
-    if path.lower().endswith(".txt") and lacking >= len(layouts.SALES.required) - 1:
+    if path.lower().endswith(".txt") and lacking >= len(layouts.SALES.required) - 2:
         return [Finding("file not read", "it is not a table of sales", "warning", path)]
     return list(findings)
-
-
-def _match(
-    log: FindingLog, path: str, column: str, written: pa.StringArray, numeric: list[str], known_names: KnownNames
-) -> dict[str, str]:
-    """The written names that the known names spell otherwise, with "" for those that they lack."""
-    typed = as_mask(pc.is_in(written, pa.array(numeric))) if numeric else np.zeros(len(written), np.bool_)
-    positions, mismatches = known_names.match(written, typed)
-    log.findings += cap_findings(
-        Finding(mismatch.kind, mismatch.message, mismatch.severity, path, column=column, value=written[code].as_py())
-        for code, mismatch in mismatches.items()
-    )
-    respelt = [code for code in mismatches if positions[code] >= 0]
-    known = {written[code].as_py(): known_names.names[positions[code]].as_py() for code in respelt}
-    return known | dict.fromkeys(written.filter(positions == UNKNOWN).to_pylist(), "")
-
-
-def _region_names(
-    log: FindingLog, files: list[tuple[CopyIndex, _LoadedFile]], regions: Sequence[str]
-) -> dict[str, str]:
-    counts = Counter(region for _, file in files for region in file.row_groups)
-    spelling = commonest_spellings(counts)
-    if regions:
-        numeric = [region for index, _ in files for region in index.numeric_regions]
-        baseline = KnownNames(pa.array(regions, pa.string()), "the baseline")
-        found = _match(log, SALES_FOLDER, "region", pa.array(sorted(counts)), numeric, baseline)
-        spelling = {name: found.get(name, name) or chosen for name, chosen in spelling.items()}
-    return spelling

@@ -13,7 +13,8 @@ from priceopt.errors import Finding
 from priceopt.inputs.cells.dates import monday
 from priceopt.inputs.cells.identifiers import BLANK, commonest_spellings, sort_and_encode
 from priceopt.inputs.column import compact_codes
-from priceopt.inputs.sales.overlaps import SalesRows, SourceFiles, resolve_overlaps
+from priceopt.inputs.sales.overlaps import resolve_overlaps
+from priceopt.inputs.sales.rows import SalesRows, SourceFiles
 from priceopt.inputs.sales.stored_copy import RowGroup, read_row_group
 from priceopt.inputs.sales.validation import CodedRows
 from priceopt.inputs.schemas import SALES
@@ -39,6 +40,8 @@ class RegionSales:
     root: Root
     files: tuple[FileRows, ...]
     """A later one restates an earlier one."""
+    stray_from: int | None = None
+    """The day since 1970 from which rows are left out."""
 
     def read(self) -> tuple[pa.Table, tuple[Finding, ...]]:
         """The rows with the SALES schema, and warnings about overlaps and returns."""
@@ -68,9 +71,11 @@ class RegionSales:
         table = pa.concat_tables((part.table for part in parts), promote_options="default")
         files = np.repeat(np.array(numbers, np.int32), [len(part.table) for part in parts])
         values = [table[name].to_numpy() for name in ("price", "units", "promo")]
-        values.append(_optional(table, "regular_price", np.nan))
+        values += [_optional(table, "regular_price", np.nan), _optional(table, "mark", 0.0)]
         rows = SalesRows(files, table["day"].cast(pa.int32()).to_numpy(), store_codes, sku_codes, *values)
-        return (rows[sku_codes >= 0] if sku_codes.min() < 0 else rows), stores, skus
+        if sku_codes.min() < 0:
+            rows = rows[sku_codes >= 0]
+        return (rows if self.stray_from is None else rows[rows.day < self.stray_from]), stores, skus
 
 
 def _optional(table: pa.Table, name: str, default: float) -> Floats:

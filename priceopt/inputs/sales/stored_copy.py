@@ -8,7 +8,7 @@ import json
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -19,12 +19,13 @@ from priceopt.errors import Finding, InputError, StorageError
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import monday
 from priceopt.inputs.discovery import partition_columns
+from priceopt.inputs.sales.profile import RegionProfile
 from priceopt.inputs.sales.validation import CodedRows, FileTotals, validated_batches
 from priceopt.inputs.sheet import FileReading
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum
 
-FORMAT = 2
+FORMAT = 3
 """Raise it whenever the same file would be read differently. It is in the path, so releases never share a copy."""
 
 
@@ -44,57 +45,68 @@ class CopyIndex(BaseModel):
     findings: list[Finding]
     weekdays: list[int]
     """Those on which its dates fall. None, if it has only ISO weeks."""
-    first_day: int | None
-    last_day: int | None
+    profiles: dict[str, RegionProfile]
     skus: str
     """One to a line."""
     numeric_skus: list[str]
     numeric_regions: list[str]
     batches: list[list[str]]
     """For each batch, the region of each row group."""
-    sizes: list[int]
-    """The bytes of each stored batch."""
+    sizes: dict[str, int]
+    """The bytes of each stored batch, by its name."""
+    variant: str
+    """Ends the names of what rests on inputs/stores, with a digest of that table. Empty if no row needed it."""
+
+    @cached_property
+    def days(self) -> dict[int, int]:
+        return RegionProfile.joined(list(self.profiles.values())).days
 
 
 def copy_key(path: str, file_checksum: str, settings: Settings) -> str:
     """A digest of all that decides how a file is read. The product list is left out, since it changes weekly."""
     reading = settings.reading.model_dump(include={"decimal", "date_order", "encoding"})
     parts = [FORMAT, file_checksum, partition_columns(path), settings.currency, settings.money.decimals, reading]
-    return checksum(json.dumps([*parts, settings.columns], sort_keys=True).encode())
+    return checksum(json.dumps([*parts, settings.columns, settings.feeds.locale], sort_keys=True).encode())
 
 
-def find_copy(root: Root, key: str) -> tuple[CopyIndex, dict[str, list[RowGroup]]] | None:
+def find_copy(root: Root, key: str, stores: Mapping[str, str]) -> tuple[CopyIndex, dict[str, list[RowGroup]]] | None:
+    folder = _folder(key)
     try:
-        index = CopyIndex.model_validate_json(root.read(f"{_folder(key)}/index.json"))
-        sizes = {file.path: file.size for file in root.files(_folder(key))}
+        sizes = {file.path.rpartition("/")[2]: file.size for file in root.files(folder)}
+        name = "index.json" if "index.json" in sizes else f"index{_variant(stores)}.json"
+        index = CopyIndex.model_validate_json(root.read(f"{folder}/{name}"))
     except (FileNotFoundError, StorageError, ValidationError):
         return None
-    if [sizes.get(_batch(key, number)) for number in range(len(index.batches))] != index.sizes:
+    if len(index.sizes) != len(index.batches) or not index.sizes.items() <= sizes.items():
         return None
     row_groups: dict[str, list[RowGroup]] = defaultdict(list)
-    for number, regions in enumerate(index.batches):
+    for name, regions in zip(index.sizes, index.batches, strict=True):
         for row_group, region in enumerate(regions):
-            row_groups[region].append(StoredRows(_batch(key, number), row_group))
+            row_groups[region].append(StoredRows(f"{folder}/{name}", row_group))
     return index, dict(row_groups)
 
 
 def make_copy(
-    root: Root, key: str, path: str, data: bytes, settings: Settings, store: bool
+    root: Root, key: str, path: str, data: bytes, stores: Mapping[str, str], settings: Settings, store: bool
 ) -> tuple[CopyIndex, dict[str, list[RowGroup]]]:
     """Validate a file. Its rows stay in memory unless `store` is set and the root can be written."""
     reading, tally = FileReading(path, layouts.SALES, settings, partition_columns(path)), FileTotals()
     row_groups: dict[str, list[RowGroup]] = defaultdict(list)
     batches: list[list[str]] = []
-    sizes = []
+    sizes, variant = {}, ""
+    profiles: dict[str, list[RegionProfile]] = defaultdict(list)
     try:
-        for tables in filter(None, validated_batches(reading, data, tally)):
-            target = _batch(key, len(batches))
+        for tables in filter(None, validated_batches(reading, data, stores, tally)):
+            variant = _variant(stores) if tally.lacks_regions else ""
+            name = f"{len(batches):04d}{variant}.parquet"
+            target = f"{_folder(key)}/{name}"
             if store := store and not reading.has_errors:
                 packed = _pack(tables)
                 store = _try_writing(root, target, packed)
-                sizes.append(len(packed))
+                sizes[name] = len(packed)
             for row_group, (region, table) in enumerate(tables.items()):
                 row_groups[region].append(StoredRows(target, row_group) if store else table)
+                profiles[region].append(RegionProfile.of(table.table, table.stores, table.skus))
             batches.append(list(tables))
     except InputError as error:
         raise InputError(*reading.findings, *error.findings) from None
@@ -102,16 +114,16 @@ def make_copy(
         summary=reading.summary,
         findings=reading.findings,
         weekdays=sorted({day - monday(day) for day in tally.dates}),
-        first_day=min(tally.span, default=None),
-        last_day=max(tally.span, default=None),
+        profiles={region: RegionProfile.joined(parts) for region, parts in profiles.items()},
         skus=_to_lines(tally.skus),
         numeric_skus=sorted(tally.numeric_skus),
         numeric_regions=sorted(tally.numeric_regions),
         batches=batches,
         sizes=sizes,
+        variant=variant,
     )
     if store and not reading.has_errors:
-        _try_writing(root, f"{_folder(key)}/index.json", index.model_dump_json().encode())
+        _try_writing(root, f"{_folder(key)}/index{variant}.json", index.model_dump_json().encode())
     return index, dict(row_groups)
 
 
@@ -144,8 +156,8 @@ def _folder(key: str) -> str:
     return f"models/sales/v{FORMAT}/{key[:32]}"
 
 
-def _batch(key: str, number: int) -> str:
-    return f"{_folder(key)}/{number:04d}.parquet"
+def _variant(stores: Mapping[str, str]) -> str:
+    return f"-{checksum(json.dumps(stores, sort_keys=True).encode())[:16]}"
 
 
 def _pack(regions: Mapping[str, CodedRows]) -> bytes:

@@ -1,21 +1,23 @@
 """One sales file to validated rows, a batch at a time."""
 
+import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.arrays import Flags, Floats
+from priceopt.arrays import Codes, Flags, Floats
 from priceopt.errors import Finding
 from priceopt.inputs.cells.dates import NO_DAY, parse_dates
-from priceopt.inputs.cells.identifiers import parse_identifiers, sort_and_encode
+from priceopt.inputs.cells.identifiers import parse_identifiers, place_key
 from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares
 from priceopt.inputs.cells.text import yes_no_values
-from priceopt.inputs.column import DistinctCells
+from priceopt.inputs.column import DistinctCells, compact_codes
 from priceopt.inputs.formats.reader import read_sheets
+from priceopt.inputs.sales.repeats import has_repeats
 from priceopt.inputs.sheet import FileReading, Sheet
 
 BATCH_ROWS = 1_500_000
@@ -37,7 +39,7 @@ class CodedRows:
     """Some of one region's rows from one file."""
 
     table: pa.Table
-    """Has the ROWS schema, whose stores and SKUs are positions in the two lists. May also have regular_price."""
+    """Has the ROWS schema, whose stores and SKUs are positions in the two lists. May have regular_price and mark."""
     stores: pa.StringArray
     skus: pa.StringArray
 
@@ -50,42 +52,43 @@ class FileTotals:
     numeric_skus: set[str] = field(default_factory=set)
     numeric_regions: set[str] = field(default_factory=set)
     dates: set[int] = field(default_factory=set)
-    span: list[int] = field(default_factory=list)
+    lacks_regions: bool = False
+    marked: bool = False
+    """Whether rows have shared their date, store and SKU, so that the other columns must tell them apart."""
     left_out: Counter[str] = field(default_factory=Counter)
     first_left_out: dict[str, int] = field(default_factory=dict)
 
 
-def validated_batches(reading: FileReading, data: bytes, tally: FileTotals) -> Iterator[dict[str, CodedRows]]:
-    """For each batch, the rows of each region as it is spelt in the file."""
+def validated_batches(
+    reading: FileReading, data: bytes, regions_of_stores: Mapping[str, str], tally: FileTotals
+) -> Iterator[dict[str, CodedRows]]:
+    """For each batch, the rows of each region as it is spelt in the file or for its store; "" for the rest."""
     for sheet in read_sheets(reading, data, BATCH_ROWS):
         if len(sheet):
-            yield _validate(sheet, tally)
+            yield _validate(sheet, regions_of_stores, tally)
     for name, count in tally.left_out.items():
-        lacking = "a price that is missing, zero or negative" if name == "price" else "no units"
+        lacking = "no units" if name == "units" else "a price that is missing, zero or negative"
         message = f"rows with {lacking} are left out: {count:,}, of which this is the first"
         reading.add(Finding("sales left out", message, "warning", reading.path, tally.first_left_out[name], name))
 
 
-def _validate(sheet: Sheet, tally: FileTotals) -> dict[str, CodedRows]:
-    regions, skus = parse_identifiers(sheet, "region"), parse_identifiers(sheet, "sku")
+def _validate(sheet: Sheet, regions_of_stores: Mapping[str, str], tally: FileTotals) -> dict[str, CodedRows]:
+    regions, skus = parse_identifiers(sheet, "region", required=False), parse_identifiers(sheet, "sku")
     stores = parse_identifiers(sheet, "store", required=False)
     dated = parse_dates(sheet, "week", required=True, weekly=True)
-    price, units, promo = (
-        parse_numbers(sheet, "price", "money"),
-        parse_numbers(sheet, "units", "quantity"),
-        _promo(sheet),
-    )
+    (price, units, idle), promo = _prices_and_units(sheet), _promo(sheet)
+    if regions.equal("").any():
+        regions, tally.lacks_regions = _placed(regions, stores, regions_of_stores), True
 
-    usable = dated.days != NO_DAY
-    for name, present in (("price", price > 0), ("units", ~np.isnan(units))):
+    usable = (dated.days != NO_DAY) & ~idle
+    priced = "price" if "price" in sheet.columns else "revenue"
+    for name, present in ((priced, (price > 0) | idle), ("units", ~np.isnan(units))):
         if not present.all():
             tally.left_out[name] += int(np.count_nonzero(~present))
             tally.first_left_out.setdefault(name, int(sheet.rows[int(np.argmin(present))]))
             usable &= present
     if not usable.any():
         return {}
-    kept_days = dated.days if usable.all() else dated.days[usable]
-    tally.span += [int(kept_days.min()), int(kept_days.max())]
     tally.dates |= dated.dates
     tally.skus = pc.unique(pa.chunked_array([tally.skus, skus.texts])) if len(tally.skus) else skus.texts
     tally.numeric_skus.update(skus.texts.filter(skus.typed).to_pylist())
@@ -96,8 +99,58 @@ def _validate(sheet: Sheet, tally: FileTotals) -> dict[str, CodedRows]:
     if "regular_price" in sheet.columns:
         regular = parse_numbers(sheet, "regular_price", "money", allow_text=True)
         table = table.append_column("regular_price", [np.where(regular > 0, regular, np.nan)])
+    if (
+        marks := _marks(
+            sheet,
+            [np.where(usable, dated.days, dated.days[np.argmax(usable)]), regions.codes, stores.codes, skus.codes],
+            tally,
+        )
+    ) is not None:
+        table = table.append_column("mark", [marks])
     tables = _by_region(table, regions, usable)
     return {region: CodedRows(table, stores.texts, skus.texts) for region, table in tables.items()}
+
+
+def _prices_and_units(sheet: Sheet) -> tuple[Floats, Floats, Flags]:
+    """Also the rows with neither units nor revenue, which say no more than a missing row."""
+    price = parse_numbers(sheet, "price", "money")
+    if "revenue" not in sheet.columns or not np.isnan(price).any():
+        return price, parse_numbers(sheet, "units", "quantity"), np.zeros(len(sheet), np.bool_)
+    revenue, units = parse_numbers(sheet, "revenue", "money"), parse_numbers(sheet, "units", "quantity")
+    # Rounding keeps 889.95 for 255 at the 3.49 of other weeks.
+    paid = np.round(revenue / np.where(units == 0, np.nan, units), 6)
+    return np.where(np.isnan(price), paid, price), units, np.isnan(price) & (units == 0) & (np.nan_to_num(revenue) == 0)
+
+
+def _placed(regions: DistinctCells, stores: DistinctCells, regions_of_stores: Mapping[str, str]) -> DistinctCells:
+    """The regions, with an empty one filled in from the row's store where that is listed."""
+    loosely = {place_key(store): region for store, region in regions_of_stores.items()}
+    placed = [regions_of_stores.get(store) or loosely.get(place_key(store), "") for store in stores.texts.to_pylist()]
+    codes = np.where(regions.rows_where(regions.equal("")), len(regions.texts) + stores.codes, regions.codes)
+    typed = np.append(regions.typed, np.zeros(len(placed), np.bool_))
+    return DistinctCells(pa.concat_arrays([regions.texts, pa.array(placed)]), typed, codes.astype(np.int32))
+
+
+def _marks(sheet: Sheet, keys: list[Codes], tally: FileTotals) -> Floats | None:
+    """A digest of what each row has beyond its figures, such as a receipt or a time. None where it is not needed."""
+    header, dates = sheet.reading.header, sheet.columns["week"].distinct
+    timed = bool(pc.any(pc.match_substring(dates.texts, ":")).as_py())
+    if not (timed or (header and header.unused)):
+        return None
+    if not tally.marked:
+        key = np.zeros(len(sheet), np.int64)
+        for codes in keys:
+            # Days are numbered without gaps, since a week's step would leave the keys too sparse for a quick test.
+            numbered, used = compact_codes(codes - codes.min(), int(np.ptp(codes)) + 1)
+            key = key * np.count_nonzero(used) + numbered
+        tally.marked = has_repeats(key)
+    if not tally.marked:
+        return None
+    marks = np.zeros(len(sheet), np.uint64)
+    for cells in [dates] * timed + [column.distinct for column in sheet.ignored().values()]:
+        digests = np.array([zlib.crc32(text.encode()) for text in cells.texts.to_pylist()], np.uint64)
+        marks = marks * np.uint64(1_000_003) + digests[cells.codes]
+    return (marks % np.uint64(2**52) + np.uint64(1)).astype(np.float64)
 
 
 def _promo(sheet: Sheet) -> Floats:
@@ -117,11 +170,12 @@ def _promo(sheet: Sheet) -> Floats:
 
 
 def _by_region(table: pa.Table, regions: DistinctCells, usable: Flags) -> dict[str, pa.Table]:
-    names, positions = sort_and_encode(regions.texts)
+    names = pc.unique(regions.texts).sort()
+    positions = pc.index_in(regions.texts, names).to_numpy()
     if len(regions.texts) == len(names) == 1 and usable.all():
         return {names[0].as_py(): table}
     # NumPy sorts small integers by radix, in linear time. Rows to leave out go to the end.
-    codes = np.where(positions < 0, len(names), positions).astype(np.min_scalar_type(len(names))).take(regions.codes)
+    codes = positions.astype(np.min_scalar_type(len(names))).take(regions.codes)
     codes[~usable] = len(names)
     order = np.argsort(codes, kind="stable")
     ends = np.searchsorted(codes, np.arange(len(names) + 1, dtype=codes.dtype), sorter=order)

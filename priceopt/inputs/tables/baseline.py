@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Codes, Floats
+from priceopt.errors import Finding, InputError
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import NO_DAY, parse_dates
 from priceopt.inputs.cells.identifiers import (
@@ -22,8 +23,8 @@ from priceopt.inputs.cells.identifiers import (
 )
 from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares
 from priceopt.inputs.cells.text import parse_yes_no
-from priceopt.inputs.discovery import find_required
-from priceopt.inputs.finding_log import FindingLog
+from priceopt.inputs.discovery import demand_folders, find_required
+from priceopt.inputs.finding_log import FindingLog, quoted_list
 from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.schemas import SHELF
 from priceopt.inputs.sheet import Sheet
@@ -31,6 +32,9 @@ from priceopt.inputs.tables.products import require_rows
 from priceopt.inputs.tables.shelf_prices import parse_shelf_prices
 from priceopt.settings import Settings
 from priceopt.weeks import Week
+
+ONLY_REGION = "Main"
+"""The name of a single shop's region, where no table gives one."""
 
 
 @dataclass(frozen=True)
@@ -47,12 +51,14 @@ class Baseline:
     """For each region, the SKUs whose rows have no price and are left out."""
 
 
-def parse_baseline(log: FindingLog, week: Week, settings: Settings, skus: KnownNames | None) -> Baseline:
+def parse_baseline(
+    log: FindingLog, week: Week, settings: Settings, skus: KnownNames | None, stores: Mapping[str, str]
+) -> Baseline:
     """Without a readable product list the baseline's own SKUs stand in, so that the other files can be checked."""
     file = find_required(log.root, f"inputs/{week}", "baseline")
     with open_table(log, file, layouts.BASELINE, settings) as sheet:
         require_rows(sheet)
-        regions, region_codes = _regions(sheet)
+        regions, region_codes = _regions(sheet) if _names_regions(sheet) else _only_region(log, sheet, stores)
         skus = skus or KnownNames(sort_and_encode(sheet.columns["sku"].distinct.texts)[0], "the baseline")
         sku_codes = look_up(sheet, "sku", skus)
         sheet.flag(sku_codes == UNKNOWN, "sku", "unknown SKU", "it is not in the product list: add it there")
@@ -80,6 +86,20 @@ def shelf_column(name: str, values: Floats) -> pa.Array:
     array = pa.array(values, mask=np.isnan(values))
     kind = SHELF.field(name).type
     return (array.cast(pa.int32()) if kind == pa.date32() else array).cast(kind, safe=False)
+
+
+def _names_regions(sheet: Sheet) -> bool:
+    return not sheet.column("region").distinct.equal("").all()
+
+
+def _only_region(log: FindingLog, sheet: Sheet, stores: Mapping[str, str]) -> tuple[KnownNames, Codes]:
+    """A price list without regions is one region's, which takes its name from the stores or from supplied demand."""
+    names = sorted(set(stores.values()) or set(filter(None, demand_folders(log.root))) or [ONLY_REGION])
+    if len(names) > 1:
+        message = f"add it, since the root has several regions: {quoted_list(names)}"
+        raise InputError(Finding("missing column", message, file=sheet.reading.path, column="region"))
+    sheet.reading.notes.append(f"one region, {names[0]!r}")
+    return KnownNames(pa.array(names), "the baseline"), np.zeros(len(sheet), np.int32)
 
 
 def _regions(sheet: Sheet) -> tuple[KnownNames, Codes]:

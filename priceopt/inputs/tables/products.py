@@ -17,7 +17,7 @@ from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.schemas import PRODUCTS
 from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.tables.product_codes import parse_product_codes
-from priceopt.inputs.tables.vat import parse_vat_rates
+from priceopt.inputs.tables.vat import missing_vat, parse_vat_rates
 from priceopt.settings import Settings
 from priceopt.storage import Root
 
@@ -57,6 +57,8 @@ def parse_products(log: FindingLog, settings: Settings) -> Products:
         key_items = parse_yes_no(sheet, "key_item")
         columns["key_item"] = pa.array(key_items) if "key_item" in sheet.columns else pa.nulls(len(sheet), pa.bool_())
         columns |= {"vat_rate": pa.array(parse_vat_rates(sheet)), "deposit": _deposits(sheet)}
+        for finding in (*missing_vat(sheet), *_better_names(sheet)):
+            sheet.reading.add(finding)
         several_codes = any(finding.kind == "several codes" for finding in sheet.reading.findings)
         # Rows that agree in the size may still spell it differently.
         compared = {name: column for name, column in columns.items() if name != "size_text"}
@@ -68,6 +70,20 @@ def parse_products(log: FindingLog, settings: Settings) -> Products:
 def require_rows(sheet: Sheet) -> None:
     if not len(sheet):
         raise InputError(Finding("empty table", "it has a header and no rows: fill it in", file=sheet.reading.path))
+
+
+def _better_names(sheet: Sheet) -> list[Finding]:
+    """Web shops export the name as Item Name, and keep their prose under Description."""
+    header, cells = sheet.reading.header, sheet.column("description").distinct
+    if header is None or "description" not in sheet.columns or not (other := header.lookalike("description")):
+        return []
+    if not (cells.equal("") | cells.matching("<[a-z/][^<>]*>|&[a-z]+;|.{100}")).any():
+        return []
+    message = (
+        "some descriptions are empty, long or hold markup: "
+        f'if this has the names, set description = "{other}" under [columns]'
+    )
+    return [Finding("ignored column", message, "warning", sheet.reading.path, column=other)]
 
 
 def _deposits(sheet: Sheet) -> pa.Int64Array:

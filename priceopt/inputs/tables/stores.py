@@ -1,4 +1,6 @@
-"""Which stores get a region's tags: `inputs/stores.*`."""
+"""Which stores make up a region: `inputs/stores.*`."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.tables.baseline import Baseline
 from priceopt.inputs.tables.joins import region_codes_of
 from priceopt.settings import Settings
+from priceopt.storage import Root
 
 
 def parse_stores(log: FindingLog, settings: Settings, baseline: Baseline | None) -> dict[str, tuple[str, ...]]:
@@ -36,3 +39,15 @@ def parse_stores(log: FindingLog, settings: Settings, baseline: Baseline | None)
             Finding("region without stores", f"no store is in {quoted_list(without)}", "warning", file.path)
         )
     return {region: found for region, found in stores.items() if found}
+
+
+def regions_of_stores(root: Root, settings: Settings) -> Mapping[str, str]:
+    """Each store's region as it is written, for tables that name none. Its faults are left to `parse_stores`."""
+    log = FindingLog(root)
+    with log.collecting_errors():
+        if file := find_optional(root, "inputs", "stores"):
+            with open_table(log, file, layouts.STORES, settings) as sheet:
+                cells = (sheet.columns[name].distinct for name in ("store", "region"))
+                pairs = zip(*(column.texts.take(column.codes).to_pylist() for column in cells), strict=True)
+                return {store: region for store, region in pairs if store and region}
+    return {}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from priceopt.arrays import Flags, Floats
+from priceopt.errors import Finding
 from priceopt.inputs.cells.identifiers import fold_name
 from priceopt.inputs.cells.numbers import parse_numbers_or_shares
 from priceopt.inputs.sheet import Sheet
@@ -11,6 +12,11 @@ _HIGHEST_RATE = 0.5
 """No country has a higher one."""
 _LOWEST_TOP_PERCENTAGE = 5
 """Bare numbers are percentages only if one is this high, as every country's standard rate is."""
+_PERCENTAGE = r"^[0-9]+([.,][0-9]+)?(e[-+]?[0-9]+)? ?%$"
+_MOST_RATES = 8
+"""A column with more different values holds margins or strengths of drink."""
+_TAX_AT_THE_TILL = frozenset({"USD", "CAD", "HKD", "MOP", "KWD", "QAR"})
+"""Currencies whose shelf prices usually hold no tax."""
 _CODES_ADVICE = 'give each tax code its rate under [reading], as in vat_codes = { "1" = "7%", "2" = "19%" }'
 
 
@@ -25,6 +31,31 @@ def parse_vat_rates(sheet: Sheet) -> Floats:
         empty = np.isnan(rates) & ~sheet.filled("vat_rate", np.isnan(rates))
         sheet.flag(empty, "vat_rate", "no VAT rate", "taken as 0, though other products have a rate", "warning")
     return np.where(np.isnan(rates), 0, rates).round(9)
+
+
+def missing_vat(sheet: Sheet) -> list[Finding]:
+    """A warning for a product list without rates, in which every margin would be too high by the tax."""
+    reading = sheet.reading
+    if reading.header is None or not sheet.column("vat_rate").distinct.equal("").all():
+        return []
+    effect = "VAT is taken as 0, so margins are too high by the tax"
+    if "vat_rate" not in sheet.columns:
+        if reading.header.lookalike("vat_rate"):
+            return []  # It has been warned of by its name.
+        for place, column in sheet.ignored().items():
+            cells, header = column.distinct, reading.header.cells[place].strip()
+            rates, filled = cells.matching(_PERCENTAGE), ~cells.equal("")
+            if (
+                rates.any()
+                and filled.sum() <= _MOST_RATES
+                and cells.rows_where(rates).sum() > 0.8 * cells.rows_where(filled).sum()
+            ):
+                message = f'it holds percentages, and {effect}: if it is VAT, set vat_rate = "{header}" under [columns]'
+                return [Finding("ignored column", message, "warning", reading.path, column=header)]
+    if "currency" in reading.settings.model_fields_set and reading.settings.currency not in _TAX_AT_THE_TILL:
+        message = f"no product has a rate and {effect}: fill in a vat_rate column, with 0 where prices hold none"
+        return [Finding("no VAT rate", message, "warning", reading.path, column="vat_rate")]
+    return []
 
 
 def _code(text: str) -> str:
