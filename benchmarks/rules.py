@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from benchmarks.families import grocery
 from priceopt.demand import Demand
 from priceopt.inputs.schemas import SHELF, RegionInputs
-from priceopt.rules import formulate, price_table, settle, verify_prices
+from priceopt.rules import formulate, price_table, verify_prices
 from priceopt.settings import Settings
-from priceopt.solver import solve
 from priceopt.weeks import Week
 
 ENDINGS = {"endings": {"0": ["9"], "5.00": ["49", "99"]}}
@@ -32,14 +33,27 @@ CASES: dict[str, dict[str, Any]] = {
         "tag_cost": 0.5,
         "revenue_weight": "10%",
     },
+    "Endings, families, VAT, index cap, size gaps, a cap on each category": {
+        "dressed": True,
+        "grouped": True,
+        **ENDINGS,
+        **INDEX_CAP,
+        "max_category_index_rise": "1%",
+    },
     "An index cap that cannot be met": {"dressed": True, "cost_shocks": 0.02, **ENDINGS, "max_index_rise": "-20%"},
 }
 
 
 def region(
-    products: int, seed: int = 0, *, dressed: bool = False, cost_shocks: float = 0.0, **rules: object
+    products: int,
+    seed: int = 0,
+    *,
+    dressed: bool = False,
+    grouped: bool = False,
+    cost_shocks: float = 0.0,
+    **rules: object,
 ) -> tuple[RegionInputs, Demand]:
-    """The solver's grocery family on a shelf. `dressed` adds VAT, and puts some of the products into families."""
+    """The solver's grocery family on a shelf. `dressed` adds VAT and families, and `grouped` size groups."""
     store, generator = grocery(products, seed), np.random.default_rng(seed)
     prices, cost = store["baseline"], store["cost"]
     units = store["intercept"] - store["slopes"] @ prices
@@ -56,6 +70,8 @@ def region(
         "family": families,
         "locked": np.zeros(products, bool),
     }
+    if grouped:
+        columns |= _groups(store["slopes"], prices, generator)
     shelf = pa.table({field.name: columns.get(field.name, pa.nulls(products, field.type)) for field in SHELF}, SHELF)
     settings = Settings.model_validate({"rules": {"max_changes": "13.5%", "min_change": "0.10", **rules}})
     unknown = np.full(products, np.nan)
@@ -71,6 +87,18 @@ def _families(prices: np.ndarray, generator: np.random.Generator) -> list[str | 
     ]
 
 
+def _groups(slopes: csr_array, prices: np.ndarray, generator: np.random.Generator) -> dict[str, Any]:
+    """Categories of five groups of rivals each. Half of the products are in size groups of three."""
+    rivals = connected_components(slopes, directed=False)[1]
+    sizes = np.round(100 * prices**1.2 * generator.lognormal(0, 0.03, len(prices)))
+    return {
+        "category": [f"{group // 5:03d}" for group in rivals],
+        "size_group": [None if row // 3 % 2 else f"{group} {row // 3}" for row, group in enumerate(rivals)],
+        "size": sizes,
+        "unit": ["g"] * len(prices),
+    }
+
+
 def timed(step: Callable[..., Any], *arguments: object) -> tuple[Any, float]:
     start = time.process_time()
     return step(*arguments), time.process_time() - start
@@ -78,22 +106,21 @@ def timed(step: Callable[..., Any], *arguments: object) -> tuple[Any, float]:
 
 def measure(inputs: RegionInputs, demand: Demand) -> list[str]:
     formulation, formulating = timed(formulate, inputs, demand)
-    first, solving = timed(solve, formulation.problem)
-    (formulation, solution), settling = timed(settle, formulation, first)
+    solution, solving = timed(formulation.solve)
     table, explaining = timed(price_table, formulation, solution)
     faults, verifying = timed(verify_prices, inputs, table)
     if faults:
         raise AssertionError(faults)
     changes = np.count_nonzero(table["new_price"].to_numpy() != table["old_price"].to_numpy())
-    times = (f"{seconds:.2f}" for seconds in (formulating, solving, settling, explaining, verifying))
+    times = (f"{seconds:.2f}" for seconds in (formulating, solving, explaining, verifying))
     return [f"{changes:,}", f"{solution.uplift:,.0f}", f"{solution.gap:.0e}" if solution.gap else "0", *times]
 
 
 def main(products: int = 15_000) -> None:
     measure(*region(200, dressed=True, **ENDINGS, **INDEX_CAP))  # Loads the compiled kernels.
     print(f"{products:,} synthetic products; CPU seconds.\n")
-    print("| Rules | Changes | Gain a week | Gap | Formulate | Solve | Settle | Explain | Verify |")
-    print("|---|" + "--:|" * 8)
+    print("| Rules | Changes | Gain a week | Gap | Formulate | Solve | Explain | Verify |")
+    print("|---|" + "--:|" * 7)
     for name, rules in CASES.items():
         print("| " + " | ".join([name, *measure(*region(products, **rules))]) + " |", flush=True)
 

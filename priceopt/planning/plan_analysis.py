@@ -13,7 +13,7 @@ from priceopt.planning.region import RegionJob, prepare
 from priceopt.planning.run_inputs import RunInputs
 from priceopt.planning.week import assign, plan_week
 from priceopt.publishing import live_revision, published_prices
-from priceopt.solver import frontier
+from priceopt.rules import budget_curve
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -47,7 +47,7 @@ def budget_frontiers(run_inputs: RunInputs, budgets: Sequence[int] | None, paral
 
 
 def _frontier_rows(budgets: Sequence[int] | None, job: RegionJob) -> list[dict[str, object]]:
-    points = frontier(prepare(job).problem, budgets, work_limit=job.inputs.settings.solver.work_limit)
+    points = budget_curve(prepare(job), budgets, exact=True)
     return [
         {"region": job.inputs.region, "max_changes": point.max_changes, "uplift": point.uplift, "gap": point.gap}
         for point in points

@@ -1,7 +1,7 @@
 """Pricing one region: prepare its problem, try each start, then prove the best and check the result."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 from priceopt.demand import ModelRef, region_demand
@@ -11,10 +11,10 @@ from priceopt.inputs.schemas import RegionInputs
 from priceopt.planning.experience import Experience
 from priceopt.planning.summary import summarise
 from priceopt.results import Basis, RegionPlan, changed
-from priceopt.rules import Formulation, formulate, price_table, settle, verify_prices
+from priceopt.rules import Formulation, formulate, plan_findings, price_table, verify_prices
 from priceopt.safeguards import RegionHistory, plan_violations, pricing_inputs, screen, with_given_values
 from priceopt.safeguards.missed_plans import missed_plans
-from priceopt.solver import Problem, Trial, prove, run_start
+from priceopt.solver import InfeasibleError, Problem, Trial, run_start
 from priceopt.storage import Root
 
 
@@ -38,21 +38,23 @@ def prepare(job: RegionJob) -> Formulation:
         return formulate(inputs, demand, job.budget)
 
 
-def try_start(region: str, problem: Problem, index: int, seed: int) -> Trial:
-    with _region_in_errors(region):
+def try_start(region: str, problem: Problem, index: int, seed: int) -> Trial | None:
+    """None if this start finds no prices that keep every rule. The formulation knows some."""
+    with _region_in_errors(region), suppress(InfeasibleError):
         return run_start(problem, index, seed)
+    return None
 
 
-def finish(job: RegionJob, formulation: Formulation, trials: Sequence[Trial]) -> RegionPlan:
-    inputs, work_limit = formulation.inputs, formulation.inputs.settings.solver.work_limit
+def finish(job: RegionJob, formulation: Formulation, trials: Sequence[Trial | None]) -> RegionPlan:
+    inputs = formulation.inputs
     with _region_in_errors(inputs.region):
-        formulation, solution = settle(formulation, prove(formulation.problem, trials, work_limit), work_limit)
+        solution = formulation.prove(filter(None, trials))
         prices = price_table(formulation, solution)
         if broken := verify_prices(inputs, prices, job.budget):
             raise PriceoptError(f"its prices break a rule, which is a bug in priceopt: {'; '.join(broken[:5])}")
         labels = tag_findings(changed(prices), inputs.settings.feeds, [inputs.region, *job.stores])
         summary, screening = summarise(formulation, solution, prices), screen(job.root, job.inputs, job.history)
-        findings = (*screening.findings, *formulation.demand.findings, *formulation.findings, *labels)
+        findings = (*screening.findings, *formulation.demand.findings, *plan_findings(formulation, prices), *labels)
         record, doubts = job.experience.track_record, plan_violations(summary, prices, inputs.settings)
         violations = (*screening.violations, *doubts, *missed_plans(record, inputs))
         basis = Basis(inputs, formulation.demand)

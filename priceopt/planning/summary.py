@@ -8,15 +8,15 @@ import pyarrow as pa
 
 from priceopt.demand import assess
 from priceopt.results import BudgetPoint, RegionSummary, StartResult
-from priceopt.rules import Formulation
-from priceopt.solver import Solution, frontier
+from priceopt.rules import Formulation, budget_curve, rule_costs
+from priceopt.solver import Solution
 
 # The budgets of the report's curve, as multiples of this week's.
 _BUDGET_MULTIPLES = (0, 0.1, 0.25, 0.5, 0.75, 1.5, 2, 4)
 
 
 def summarise(formulation: Formulation, solution: Solution, prices: pa.Table) -> RegionSummary:
-    inputs, problem = formulation.inputs, formulation.problem
+    inputs, gain = formulation.inputs, formulation.gain(solution)
     column = {name: prices[name].to_numpy() for name in prices.column_names if prices[name].type != pa.string()}
     old, new = (column[name] / inputs.settings.money.scale for name in ("old_price", "new_price"))
     changes = int(np.count_nonzero(old != new))
@@ -55,19 +55,21 @@ def summarise(formulation: Formulation, solution: Solution, prices: pa.Table) ->
         curve_uplift=less_avoided(outlook.curve_uplift),
         if_a_third=less_avoided(outlook.if_a_third),
         if_twice=less_avoided(outlook.if_twice),
-        tag_cost=problem.tag_cost * changes,
+        tag_cost=formulation.tag_cost * changes,
         index_change=_growth(math.fsum(basket * old), math.fsum(basket * new)),
         units_change=_growth(total("units_before"), total("units_after")),
         revenue_change=_growth(total("revenue_before"), total("revenue_after")),
         yearly_index_before=yearly_before,
         yearly_index=yearly,
         yearly_index_cap=None if cap is None else float(cap.share),
+        missed_guards=formulation.missed_guards,
+        rule_costs=rule_costs(formulation, solution, prices),
         status=str(solution.status),
         gap=solution.gap if math.isfinite(solution.gap) else None,
-        objective_uplift=solution.uplift,
+        objective_uplift=gain,
         starts=tuple(StartResult(name=start.name, uplift=start.uplift) for start in solution.starts),
         winning_start=max(solution.starts, key=lambda start: start.uplift).name,
-        frontier=_budget_curve(formulation, solution),
+        frontier=_budget_curve(formulation, gain),
     )
 
 
@@ -75,14 +77,14 @@ def _growth(before: float, after: float) -> float:
     return after / before - 1 if before > 0 else 0.0
 
 
-def _budget_curve(formulation: Formulation, solution: Solution) -> tuple[BudgetPoint, ...]:
+def _budget_curve(formulation: Formulation, gain: float) -> tuple[BudgetPoint, ...]:
     """This week's answer among quick, unproven ones for other budgets."""
     own, products = formulation.max_changes, len(formulation.inputs.shelf)
     reference = min(own, products) or products / 10
     budgets = {min(round(factor * reference), products) for factor in _BUDGET_MULTIPLES} - {own}
-    uplifts = {point.max_changes: point.uplift for point in frontier(formulation.problem, budgets, method="gpa")}
+    uplifts = {point.max_changes: point.uplift for point in budget_curve(formulation, budgets, exact=False)}
     # More tags can always repeat what fewer did, and fewer cannot beat this week's answer.
-    uplifts = {k: min(uplift, solution.uplift) if k < own else uplift for k, uplift in uplifts.items()}
-    ordered = sorted((uplifts | {own: solution.uplift}).items())
+    uplifts = {k: min(uplift, gain) if k < own else uplift for k, uplift in uplifts.items()}
+    ordered = sorted((uplifts | {own: gain}).items())
     best = accumulate((uplift for _, uplift in ordered), max)
     return tuple(BudgetPoint(max_changes=k, uplift=uplift) for (k, _), uplift in zip(ordered, best, strict=True))

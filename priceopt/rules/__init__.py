@@ -1,19 +1,40 @@
 """A region's tables and settings to a problem, and its solution to prices with reasons. See docs/rules.md."""
 
-from priceopt.rules.chain import allot_budget, chain_budget
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from priceopt.rules.explanation import explain
-from priceopt.rules.formulation import Formulation, formulate
-from priceopt.rules.settling import settle
-from priceopt.rules.table import price_table
-from priceopt.rules.verification import verify_prices
+from priceopt.rules.shelf.findings import shelf_findings
+
+if TYPE_CHECKING:
+    from priceopt.rules.chain import allot_budget, chain_budget
+    from priceopt.rules.findings import plan_findings
+    from priceopt.rules.formulation import Formulation, formulate
+    from priceopt.rules.table import price_table
+    from priceopt.rules.verification import verify_prices
+    from priceopt.rules.what_if import budget_curve, rule_costs
 
 __all__ = [
     "Formulation",
     "allot_budget",
+    "budget_curve",
     "chain_budget",
     "explain",
     "formulate",
+    "plan_findings",
     "price_table",
-    "settle",
+    "rule_costs",
+    "shelf_findings",
     "verify_prices",
 ]
+
+_MODULES = ("formulation", "chain", "table", "findings", "what_if", "verification")
+
+
+def __getattr__(name: str) -> object:
+    # On first use, so that `priceopt check` does not wait for Numba and SciPy.
+    if name in __all__:
+        return next(
+            getattr(found, name) for each in _MODULES if hasattr(found := import_module(f"{__name__}.{each}"), name)
+        )
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

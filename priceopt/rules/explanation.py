@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from priceopt.errors import Finding, InputError
 from priceopt.money import Currency
-from priceopt.rules.wording import money
+from priceopt.rules.shelf.wording import money
 
 
 def explain(prices: pa.Table, sku: str, currency: Currency) -> str:
@@ -37,12 +37,17 @@ def _sentences(row: Mapping[str, Any], currency: Currency) -> Iterator[str]:
     yield f"Why: {row['reason']}."
     units = (f"{row[column]:.1f}" for column in ("units_before", "units_after"))
     yield f"Units a week: {_before_and_after(*units)}."
-    if row["unit_cost"] is not None:
+    if row["unit_cost"] is not None and row["rule"] != "max_forced_change":
         profits = (money(row[column], currency) for column in ("profit_before", "profit_after"))
-        margins = (f"{1 - row['unit_cost'] * (1 + row['vat_rate']) * currency.scale / p:z.1%}" for p in (old, new))
+        cost, deposit = row["unit_cost"] * (1 + row["vat_rate"]) * currency.scale, row.get("deposit_in_price") or 0
+        margins = (f"{1 - cost / max(price - deposit, 1):z.1%}" for price in (old, new))
         yield f"Profit a week: {_before_and_after(*profits)}. Margin: {_before_and_after(*margins)}."
     if new != old:
-        yield f"Part of the uplift, with its effect on other products: {money(row['contribution'], currency)} a week."
+        avoided = row.get("avoided_loss") or 0.0
+        if avoided:
+            yield f"Loss avoided by reaching a lawful price: {money(avoided, currency)} a week."
+        uplift = money(row["contribution"] - avoided, currency)
+        yield f"Part of the uplift, with its effect on other products: {uplift} a week."
     if row["elasticity"] is not None:
         error = "" if row["standard_error"] is None else f", standard error {row['standard_error']:.2f}"
         yield f"Elasticity: {row['elasticity']:.2f}{error} (evidence: {row['evidence']})."

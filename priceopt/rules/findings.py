@@ -1,63 +1,57 @@
-"""A region's notes as warnings: one for each kind, however many products it touches."""
+"""The warnings that the rules give about a region's plan."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from priceopt.errors import Finding
-from priceopt.rules.forced import ForcedChange
-from priceopt.rules.guards import gave_way
-from priceopt.rules.lines import Line, WarningKind
-from priceopt.rules.wording import named
-from priceopt.solver import Limit
-
-_TEXTS = {
-    WarningKind.WAITING: (
-        "must change but got no tag; the costliest come first",
-        "Raise max_changes to mend them now.",
-        50,
-    ),
-    WarningKind.LOCKED: ("cannot be mended because of a lock", "Unlock them, or change the rule.", 10),
-    WarningKind.CONFLICT: ("cannot keep every rule", "Check their costs and rules.", 10),
-    WarningKind.FAMILY: (
-        "cannot move because prices in one family differ",
-        "Give each family one price, or split it in inputs/products.",
-        10,
-    ),
-    WarningKind.STUCK: ("cannot move because the rules leave no other price", "Loosen a rule to free them.", 3),
-    WarningKind.UNSOLD: ("cannot be expected to sell at a lawful price", "Check their costs, floors and demand.", 10),
-}
-"""What happened, what to do, and how many lines to name."""
+from priceopt.rules.formulation import Formulation
+from priceopt.rules.shelf.findings import EXEMPTION, current_price_findings, line_findings, listed
+from priceopt.rules.shelf.wording import counted
 
 
-def line_findings(region: str, lines: Sequence[Line], claims: Sequence[ForcedChange]) -> Iterator[Finding]:
-    places = {claim.line: place for place, claim in enumerate(claims)}
-    noted = sorted((i for i, line in enumerate(lines) if line.notes), key=lambda i: places.get(i, len(places)))
-    for kind, (what, advice, most) in _TEXTS.items():
-        cases = [
-            (lines[i], words)
-            for i in noted
-            if (words := ", and ".join(note.words for note in lines[i].notes if note.kind is kind))
-        ]
-        if not cases:
-            continue
-        count = sum(len(line.rows) for line, _ in cases)
-        listed = [f"{_name(line)}: {words}" for line, words in cases[:most]]
-        if unlisted := sum(len(line.rows) for line, _ in cases[most:]):
-            listed.append(f"and {unlisted} more, each with its reason in the price table")
-        products = "1 product" if count == 1 else f"{count} products"
-        yield Finding(kind.value, f"{products} in {region} {what}. {'; '.join(listed)}. {advice}", "warning")
+def plan_findings(formulation: Formulation, prices: pa.Table) -> list[Finding]:
+    """`prices` is the formulation's price table."""
+    inputs, places = formulation.inputs, {change.line: place for place, change in enumerate(formulation.forced)}
+    urgent_first = sorted(range(len(formulation.lines)), key=lambda index: places.get(index, len(places)))
+    return [
+        *line_findings(inputs.region, [formulation.lines[index] for index in urgent_first]),
+        *_forced_moves(formulation, prices),
+        *_missed_guards(formulation),
+        *_widened_gaps(formulation),
+        *current_price_findings(inputs, formulation.shelf),
+    ]
 
 
-def _name(line: Line) -> str:
-    return line.members[0].sku if len(line.members) == 1 else f"the family of {line.members[0].sku}"
+def _forced_moves(formulation: Formulation, prices: pa.Table) -> Iterator[Finding]:
+    """Every one is named, the largest first."""
+    amount, columns = formulation.inputs.settings.money.amount, ["sku", "old_price", "new_price", "rule"]
+    rows = prices.filter(pc.field("outcome") == "forced").select(columns).to_pylist()
+    rows.sort(key=lambda row: -abs(row["new_price"] / row["old_price"] - 1))
+    if moves := [f"{r['sku']} from {amount(r['old_price'])} to {amount(r['new_price'])} ({r['rule']})" for r in rows]:
+        message = f"Rules force {counted(len(rows), 'price')} in {formulation.inputs.region}: {'; '.join(moves)}."
+        advice = f" {EXEMPTION}" if any(row["rule"] == "min_margin" for row in rows) else ""
+        yield Finding("forced change", message + advice, "warning")
 
 
-def guard_findings(region: str, wanted: Sequence[Limit], loosened: Sequence[Limit]) -> Iterator[Finding]:
-    for guard, limit in zip(wanted, loosened, strict=True):
-        if gave_way(guard, limit):
-            yield Finding(
-                "basket guard cannot be met",
-                f"In {region}, {named(guard.name)} is {guard.at_most:.2%}, but the forced changes, the rules and the "
-                f"tag budget allow no better than {limit.at_most:.2%}. The plan keeps to that, and raises no price "
-                f"unless it must. Raise {guard.name} or max_changes.",
-                "warning",
-            )
+def _missed_guards(formulation: Formulation) -> Iterator[Finding]:
+    cases = [
+        f"{label.words} is {wanted + label.offset:.2%}, but the forced changes, the rules and the tag budget allow no "
+        f"better than {reached + label.offset:.2%}"
+        for label, wanted, reached in formulation.misses
+        if not label.skus
+    ]
+    if cases:
+        message = f"In {formulation.inputs.region}, {listed(cases, 10)}. The plan keeps to that, and raises none of"
+        advice = f"those prices unless it must. Raise {' or '.join(formulation.missed_guards)} or max_changes."
+        yield Finding("basket guard cannot be met", f"{message} {advice}", "warning")
+
+
+def _widened_gaps(formulation: Formulation) -> Iterator[Finding]:
+    for enforced, what in ((False, "forced changes break or widen"), (True, "enforce_gaps cannot mend")):
+        labels = [miss.label for miss in formulation.misses if miss.label.skus and miss.label.enforced is enforced]
+        if cases := [f"{' against '.join(label.skus)} ({label.rule})" for label in labels]:
+            message = f"In {formulation.inputs.region}, {what} {counted(len(cases), 'gap')}: {listed(cases)}."
+            advice = "The products' other rules or the tag budget leave no way to keep them."
+            yield Finding("gap cannot be kept", f"{message} {advice}", "warning")

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import diags_array
 
-from priceopt.rules.lines import Line
-from priceopt.rules.response import Objective, least_moves
-from priceopt.solver import Limit, Problem
+from priceopt.arrays import Floats
+from priceopt.rules.constraints import Constraints, least_moves
+from priceopt.rules.response import Objective
+from priceopt.rules.shelf.lines import Line
+from priceopt.solver import Limit, LocalLimits, Problem
 
 
 def as_problem(
-    lines: Sequence[Line], objective: Objective, max_changes: int, tag_cost: float, limits: Sequence[Limit]
+    lines: Sequence[Line], objective: Objective, max_changes: int, tag_cost: float | Floats, constraints: Constraints
 ) -> Problem:
     """Prices are in minor units. Each cost equals its price, so the problem's profit is the rise in the objective."""
     prices = np.array([line.price for line in lines], np.float64)
@@ -23,6 +25,8 @@ def as_problem(
     own = objective.quadratic.diagonal()
     extra = np.where(own > 0, 0.0, np.abs(own) + (own.max() if own.max() > 0 else 1e-4))
     slopes = objective.quadratic + diags_array(extra)
+    regional = np.array([label.regional for label in constraints.labels], np.bool_)
+    whole, local = constraints.where(regional), constraints.where(~regional)
     return Problem(
         intercept=objective.linear + extra * least_moves(lines) + slopes @ prices,
         slopes=slopes,
@@ -37,7 +41,11 @@ def as_problem(
         tags=[line.tags for line in lines],
         forced=[line.forced for line in lines],
         tag_cost=tag_cost,
-        limits=limits,
+        limits=[
+            Limit(*row)
+            for row in zip(whole.weights.toarray(), whole.at_most, (each.rule for each in whole.labels), strict=True)
+        ],
+        local_limits=LocalLimits(local.weights, local.at_most) if len(local) else None,
     )
 
 

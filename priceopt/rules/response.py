@@ -11,12 +11,13 @@ from scipy.sparse import csr_array, diags_array
 from priceopt.arrays import Floats, Indices
 from priceopt.demand import Demand
 from priceopt.inputs.schemas import RegionInputs
-from priceopt.rules.lines import Line, WarningKind
-from priceopt.rules.terms import Cause
-from priceopt.solver import Limit
+from priceopt.rules.constraints import Constraints, Label, least_moves
+from priceopt.rules.shelf.lines import Line, WarningKind
+from priceopt.rules.shelf.terms import Cause
 
 _ROUNDING = 1e-10
 """Units below zero by no more than this share of the terms in their sum count as zero."""
+_UNITS_FLOOR = Label("demand", "the floor of zero under every product's expected units")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +46,9 @@ class Response:
         size = self.units + abs(self.by_line) @ np.abs(moves)
         return np.flatnonzero(self.units_after(moves) < -_ROUNDING * size)
 
-    def floors(self, rows: Indices) -> list[Limit]:
-        """The limits that keep these products' units from falling below zero."""
-        return [Limit(*pair, "demand") for pair in zip(self.by_line[rows].toarray(), self.units[rows], strict=True)]
-
-    def leeway(self, moves: Floats) -> tuple[Floats, Floats]:
-        """How much further each line alone can move, down and up, before some product's units fall below zero."""
-        links = self.by_line.tocoo()
-        left = np.maximum(self.units_after(moves), 0)[links.row]
-        down, up = np.full((2, len(moves)), np.inf)
-        for room, harmful in ((down, links.data < 0), (up, links.data > 0)):
-            np.minimum.at(room, links.col[harmful], left[harmful] / np.abs(links.data[harmful]))
-        return down, up
+    def floors(self) -> Constraints:
+        """The rows that keep each product's units from falling below zero."""
+        return Constraints(self.by_line, self.units, (_UNITS_FLOOR,) * len(self.units))
 
 
 class Margins(NamedTuple):
@@ -74,13 +66,19 @@ class Objective:
     quadratic: csr_array
 
 
-def margins(inputs: RegionInputs, revenue_weight: float) -> Margins:
-    """A weight of 0 gives profit, and 1 gives revenue. A product without a cost makes no profit at any price."""
+def margins(inputs: RegionInputs, lines: Sequence[Line], revenue_weight: float) -> Margins:
+    """A weight of 0 gives profit, and 1 gives revenue. A product without a cost makes no profit at any price.
+
+    Nor does one that seems to sell at a loss too large to mend: believing that loss would cut its rivals' prices.
+    """
     shelf = inputs.shelf
     rate = 1 / (inputs.settings.money.scale * (1 + shelf["vat_rate"].to_numpy()))
-    cost = shelf["unit_cost"].to_numpy()
+    price = shelf["price"].to_numpy() - shelf["deposit_in_price"].fill_null(0).to_numpy()
+    cost = shelf["unit_cost"].to_numpy().copy()
+    doubtful = [row for line in lines if line.notes for row in line.beyond_reach]
+    cost[doubtful] = np.where(cost[doubtful] > (rate * price)[doubtful], np.nan, cost[doubtful])
     rate = np.where(np.isnan(cost), revenue_weight * rate, rate)
-    return Margins(rate * shelf["price"].to_numpy() - (1 - revenue_weight) * np.nan_to_num(cost), rate)
+    return Margins(rate * price - (1 - revenue_weight) * np.nan_to_num(cost), rate)
 
 
 def objective(response: Response, earned: Margins) -> Objective:
@@ -89,16 +87,11 @@ def objective(response: Response, earned: Margins) -> Objective:
     return Objective(linear, csr_array(gather @ diags_array(earned.rate) @ by_line))
 
 
-def least_moves(lines: Sequence[Line]) -> Floats:
-    """The plan that does only what it must."""
-    return np.array([line.least_move for line in lines], np.float64)
-
-
 def respond(inputs: RegionInputs, demand: Demand, lines: Sequence[Line]) -> tuple[Response, list[Line]]:
     """The response, and the lines less the freedom that it cannot judge. Their least moves leave no units negative."""
     slopes = csr_array(demand.slopes / inputs.settings.money.scale)
     response, lines = _without_unsold(Response(demand.units, slopes, _follows(lines)), list(lines))
-    curvature = objective(response, margins(inputs, 1.0)).quadratic.diagonal()
+    curvature = objective(response, margins(inputs, lines, 1.0)).quadratic.diagonal()
     cause = Cause("demand", "the demand model does not have its sales fall as its price rises")
     for index in np.flatnonzero(curvature <= 0):
         lines[index] = lines[index].at_least_move(cause)
@@ -137,6 +130,6 @@ def _without_unsold(response: Response, lines: list[Line]) -> tuple[Response, li
     owners, cause = response.owners, Cause("demand", "the demand model expects no sales of it")
     for index in np.unique(owners[np.union1d(rows, blamed.indices)]):
         lines[index] = lines[index].at_least_move(cause)
-    for index in np.unique(owners[rows]):
-        lines[index] = lines[index].noted(WarningKind.UNSOLD, "expected units fall to zero")
+    for row in rows.tolist():
+        lines[owners[row]] = lines[owners[row]].noted(WarningKind.UNSOLD, "expected units fall to zero", row)
     return Response(units, csr_array(diags_array(1.0 - unsold) @ response.slopes + blamed), response.follows), lines

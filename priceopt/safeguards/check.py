@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from priceopt.inputs import CheckReport, check_root
 from priceopt.publishing import live_revision
+from priceopt.rules import shelf_findings
 from priceopt.safeguards.history import RegionHistory, read_history
 from priceopt.safeguards.sanity import chain_violations
-from priceopt.safeguards.screening import screen
+from priceopt.safeguards.screening import pricing_inputs, screen
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -22,5 +23,5 @@ def check_week(root: Root, week: Week) -> CheckReport:
         history = histories.get(region, RegionHistory())
         screening = screen(root, inputs.region(region), history)
         findings += [violation.finding for violation in screening.violations]
-        findings += screening.findings
-    return replace(report, findings=(*findings, *report.findings))
+        findings += [*screening.findings, *shelf_findings(pricing_inputs(root, screening, history))]
+    return replace(report, findings=tuple(dict.fromkeys([*findings, *report.findings])))

@@ -8,10 +8,10 @@ import pyarrow as pa
 from scipy.sparse import csr_array
 
 from priceopt.demand import Demand
-from priceopt.inputs.schemas import SHELF, RegionInputs
-from priceopt.rules import Formulation, formulate, price_table, settle, verify_prices
+from priceopt.inputs.schemas import GAPS, SHELF, RegionInputs
+from priceopt.rules import Formulation, formulate, plan_findings, price_table, verify_prices
 from priceopt.settings import Settings
-from priceopt.solver import Solution, solve
+from priceopt.solver import Solution
 from priceopt.weeks import Week
 
 WEEK = Week.parse("2026-W52")
@@ -31,8 +31,8 @@ def wanting(best, sku="A", price=200, unit_cost=1.0, slope=100.0, **columns):
     return product(sku, price, unit_cost, slope * ((2 * best - price) / 100 - unit_cost), slope, **columns)
 
 
-def region(products, settings="", name="North"):
-    """The inputs and the demand. `settings` is TOML, or what TOML parses to."""
+def region(products, settings="", name="North", gaps=()):
+    """The inputs and the demand. `settings` is TOML, or what TOML parses to, and `gaps` are rows of GAPS."""
     products = sorted(products, key=lambda row: row["sku"])
     places = {row["sku"]: place for place, row in enumerate(products)}
     slopes = np.diag([float(row["slope"]) for row in products])
@@ -40,6 +40,10 @@ def region(products, settings="", name="North"):
         for sku, slope in row.get("cross", {}).items():
             slopes[place, places[sku]] = slope
     parsed = Settings.model_validate(tomllib.loads(settings) if isinstance(settings, str) else settings)
+
+    def optional(name, default):
+        return np.array([row.get(name, default) for row in products]) if any(name in row for row in products) else None
+
     unknown = np.full(len(products), np.nan)
     demand = Demand(
         source="supplied",
@@ -49,8 +53,12 @@ def region(products, settings="", name="North"):
         standard_error=unknown,
         evidence=("supplied",) * len(products),
         held=tuple(row.get("held") for row in products),
+        max_rise=optional("max_rise", np.inf),
+        max_cut=optional("max_cut", np.inf),
+        hurdle=optional("hurdle", 0.0),
     )
-    return RegionInputs(name, WEEK, parsed, pa.Table.from_pylist(products, SHELF)), demand
+    pairs = pa.Table.from_pylist([dict(zip(GAPS.names, gap, strict=True)) for gap in gaps], GAPS)
+    return RegionInputs(name, WEEK, parsed, pa.Table.from_pylist(products, SHELF), pairs), demand
 
 
 @dataclass
@@ -68,7 +76,8 @@ class Priced:
 
     @property
     def warnings(self):
-        return {finding.kind: finding.message for finding in self.formulation.findings}
+        found = plan_findings(self.formulation, self.table)
+        return {kind: " ".join(f.message for f in found if f.kind == kind) for kind in (f.kind for f in found)}
 
     def total(self, column):
         return float(self.table[column].to_numpy().sum())
@@ -77,14 +86,14 @@ class Priced:
 def priced(inputs, demand, budget=None):
     """Every plan that a test makes must also pass the final check."""
     formulation = formulate(inputs, demand, budget)
-    formulation, solution = settle(formulation, solve(formulation.problem, starts=1))
+    solution = formulation.solve()
     table = price_table(formulation, solution)
     assert verify_prices(inputs, table, budget) == []
     return Priced(formulation, solution, table)
 
 
-def plan(products, settings="", budget=None):
-    return priced(*region(products, settings), budget)
+def plan(products, settings="", budget=None, gaps=()):
+    return priced(*region(products, settings, gaps=gaps), budget)
 
 
 def claimed(inputs, demand, new, **columns):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from priceopt.rules import allot_budget, chain_budget, formulate
+from priceopt.rules import allot_budget, chain_budget, formulate, rule_costs
 from priceopt.settings import Settings
 from tests.rules.shop import plan, priced, product, region, wanting
 
@@ -44,7 +44,7 @@ def test_cuts_make_up_for_forced_rises_where_they_can():
     result = plan([product("A", unit_cost=2.2), product("B")], 'rules.max_index_rise = "0%"')
     assert result.prices[0] >= 220
     assert sum(result.prices) == 400
-    assert result.warnings == {}
+    assert not result.formulation.missed_guards
 
 
 def test_a_guard_that_cannot_be_met_gives_way_as_little_as_it_can():
@@ -89,3 +89,38 @@ def test_tags_too_few_for_a_forced_family_are_not_wasted():
 def test_a_chain_budget_too_small_for_the_guards_does_not_stop_the_week():
     shelf = [product("A", unit_cost=2.1), product("B")]
     assert chain_prices({"North": shelf, "South": shelf}, 2, 'rules.max_index_rise = "0%"') == [[210, 200]] * 2
+
+
+def test_a_region_that_cannot_meet_its_cap_leaves_the_spare_tag_to_one_that_can():
+    shelves = {"North": [product("A", unit_cost=2.2)], "South": [product("A", unit_cost=2.1), product("B")]}
+    north, south = chain_prices(shelves, 3, 'rules.max_index_rise = "0%"')
+    assert (north, sum(south)) == ([220], 400)
+
+
+def test_a_cut_that_a_missed_cap_asks_for_says_so():
+    result = plan([product("A", unit_cost=2.2, units=800), product("B")], 'rules.max_index_rise = "0%"')
+    assert result.formulation.missed_guards == ("max_index_rise",)
+    assert result["B"]["reason"].endswith("the cap on the price index (max_index_rise) asks for it")
+
+
+def test_each_category_keeps_its_own_cap():
+    products = [product("A", category="Dairy"), product("B", category="Tea"), product("C")]
+    result = plan(products, 'rules.max_category_index_rise = "2%"\ncategories.Tea.max_index_rise = "5%"')
+    assert result.prices == [204, 210, 230]
+    assert "the price index of category Dairy (max_category_index_rise)" in result["A"]["reason"]
+
+
+def test_key_items_have_a_cap_of_their_own():
+    assert plan([product("A", key_item=True), product("B")], 'key_items.max_index_rise = "1%"').prices == [202, 230]
+
+
+@pytest.mark.parametrize(("theirs", "enforce", "new"), [(210, "false", 210), (190, "false", 200), (190, "true", 190)])
+def test_a_competitor_index_covers_known_prices_and_asks_for_cuts_only_if_enforced(theirs, enforce, new):
+    settings = f'rules = {{ max_competitor_index = "100%", enforce_competitor = {enforce} }}'
+    assert plan([product("A", competitor_price=theirs), product("B")], settings).prices == [new, 230]
+
+
+def test_the_report_is_told_what_a_cap_costs():
+    capped, free = plan([product()], 'rules.max_index_rise = "1%"'), plan([product()])
+    cost = free.total("contribution") - capped.total("contribution")
+    assert rule_costs(capped.formulation, capped.solution, capped.table) == {"weekly index caps": pytest.approx(cost)}

@@ -50,3 +50,22 @@ def test_a_forced_change_unites_such_a_family_with_the_fewest_tags():
 def test_a_family_that_would_sell_more_at_a_higher_price_is_held():
     products = [product("A", family="f", cross={"B": -15}), product("B", family="f", cross={"A": -15})]
     assert plan(products).table["rule"].to_pylist() == ["demand", "demand"]
+
+
+def test_a_department_in_the_family_column_forces_nothing():
+    products = [product("Water", 49, 0.2, family="Drinks"), product("Wine", 549, 3.0, family="Drinks")]
+    result = plan(products)
+    assert result.prices == [49, 549]
+    assert "0.49 to 5.49" in result.warnings["family looks like a department"]
+
+
+def test_a_forced_family_with_no_common_price_within_reach_is_held():
+    shelf = [("A", 100, 0.5), ("B", 199, 2.0), ("C", 349, 2.0)]
+    result = plan([product(*row, family="f") for row in shelf])
+    assert result.prices == [100, 199, 349]
+    assert "no common price within reach" in result.warnings["forced change out of reach"]
+
+
+def test_only_the_member_that_sells_nothing_is_said_to():
+    result = plan([product("A", 200, 2.2, 10, 100, family="f"), product("B", family="f")])
+    assert ["fall to zero" in reason for reason in result.table["reason"].to_pylist()] == [True, False]

@@ -3,9 +3,7 @@
 import numpy as np
 import pytest
 
-from priceopt.rules import formulate, price_table, verify_prices
-from priceopt.solver import Limit, solve
-from tests.rules.shop import plan, priced, product, region, wanting
+from tests.rules.shop import plan, product, wanting
 
 
 def rivals(name, units=10.0):
@@ -25,13 +23,6 @@ def test_a_rise_stops_where_the_product_s_own_units_reach_zero():
     assert plan(products).prices == [210, 200]
 
 
-def test_the_check_refuses_a_solution_that_was_not_settled():
-    inputs, demand = region(rivals("A"))
-    formulation = formulate(inputs, demand)
-    table = price_table(formulation, solve(formulation.problem))
-    assert verify_prices(inputs, table) == ["A2: its expected units are negative"]
-
-
 def test_a_forced_change_past_zero_units_is_the_smallest_and_expects_no_sales():
     result = plan([product(unit_cost=2.2, units=10, slope=100), wanting(210, "B")])
     assert result.prices == [220, 210]
@@ -40,7 +31,7 @@ def test_a_forced_change_past_zero_units_is_the_smallest_and_expects_no_sales():
     assert "no sales expected" in result.warnings
 
 
-def test_a_large_region_is_settled_cluster_by_cluster_with_a_valid_bound():
+def test_a_large_region_keeps_every_floor_with_a_valid_bound():
     troubled = [row for index in range(40) for row in rivals(f"R{index:02d}", units=4.0 + index / 2)]
     others = [wanting(205 + index % 25, f"Z{index:03d}", slope=100.0 + index) for index in range(100)]
     result = plan(troubled + others, "rules.max_changes = 70")
@@ -52,12 +43,7 @@ def test_a_large_region_is_settled_cluster_by_cluster_with_a_valid_bound():
     assert best - 1e-9 <= result.solution.bound <= best * 1.001
 
 
-def test_a_cluster_too_tangled_to_prove_is_capped_and_not_called_optimal():
+def test_a_cut_that_drains_many_rivals_stops_at_the_smallest_and_is_proven():
     victims = [product(f"V{i:02d}", 200, 1.99, 10.0 + i / 4, locked=True, cross={"A": -100}) for i in range(40)]
-    inputs, demand = region([wanting(160, "A", slope=1000), *victims])
-    result = priced(inputs, demand)
-    assert result["A"]["new_price"] == 190
-    assert result.solution.status == "feasible"
-    exact = solve(result.formulation.tightened(result.formulation.lines, [Limit(-np.eye(41)[0], 10)]).problem)
-    assert result.solution.uplift == pytest.approx(exact.uplift)
-    assert result.solution.bound >= exact.uplift
+    result = plan([wanting(160, "A", slope=1000), *victims])
+    assert (result["A"]["new_price"], result.solution.status) == (190, "optimal")

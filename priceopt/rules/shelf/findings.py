@@ -1,0 +1,172 @@
+"""What the rules say of a shelf, as warnings: one for each kind, however many products it touches."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow.compute as pc
+
+from priceopt.errors import Finding
+from priceopt.inputs.schemas import RegionInputs
+from priceopt.money import Currency
+from priceopt.rules.shelf.baskets import baskets
+from priceopt.rules.shelf.gaps import Gap
+from priceopt.rules.shelf.lines import Line, WarningKind
+from priceopt.rules.shelf.ruled_shelf import RuledShelf, apply_rules
+from priceopt.rules.shelf.wording import counted, named
+
+_TEXTS = {
+    WarningKind.OUT_OF_REACH: (
+        "cannot be mended within max_forced_change",
+        "Check each cost, which may be for a case (see case_size), and each family. If they are right, set the price "
+        "with min_price or raise max_forced_change.",
+        50,
+    ),
+    WarningKind.WAITING: (
+        "must change but got no tag; the most urgent come first",
+        "Raise max_changes to mend them now.",
+        50,
+    ),
+    WarningKind.PROMOTION: ("cannot be mended until a promotion is over", "To move one now, give it a min_price.", 10),
+    WarningKind.LOCKED: ("cannot be mended because of a lock or a decision", "Lift it, or change the rule.", 10),
+    WarningKind.CONFLICT: ("cannot keep every rule", "Check their costs and rules.", 10),
+    WarningKind.DEPARTMENT: (
+        "cannot move because prices in one family are far apart",
+        "The family column looks like a department. A family is a set of products that must share one price, such as "
+        "the flavours of one yoghurt: empty the column in inputs/products, or rename it to category.",
+        10,
+    ),
+    WarningKind.FAMILY: (
+        "cannot move because prices in one family differ",
+        "Give each family one price, or split it in inputs/products.",
+        10,
+    ),
+    WarningKind.STUCK: ("cannot move because the rules leave no other price", "Loosen a rule to free them.", 3),
+    WarningKind.UNSOLD: ("cannot be expected to sell at a lawful price", "Check their costs, floors and demand.", 10),
+}
+"""What happened, what to do, and how many lines to name."""
+_MOST_NAMED = 50
+_WEEKS_A_YEAR = 52
+
+EXEMPTION = 'To keep a price below its margin, give the product a lower min_margin under [skus."SKU"], or lock it.'
+
+
+def shelf_findings(inputs: RegionInputs) -> list[Finding]:
+    """All that the rules can say of a region without demand or solving."""
+    shelf = apply_rules(inputs)
+    found = [*line_findings(inputs.region, shelf.lines), *current_price_findings(inputs, shelf)]
+    if forced := [line for line in shelf.lines if line.forced and not line.by_hand]:
+        cases = [_least_move(line, inputs.settings.money) for line in forced]
+        what = f"{counted(sum(line.tags for line in forced), 'price')} in {inputs.region} must change"
+        found.append(Finding("forced change", f"{what}. {listed(cases)}. {EXEMPTION}", "warning"))
+    return found
+
+
+def listed(cases: Sequence[str], most: int = _MOST_NAMED) -> str:
+    return "; ".join([*cases[:most], *([f"and {len(cases) - most} more"] if len(cases) > most else [])])
+
+
+def line_findings(region: str, lines: Sequence[Line]) -> Iterator[Finding]:
+    """The lines' notes, in the order of the lines."""
+    noted = [line for line in lines if line.notes]
+    for kind, (what, advice, most) in _TEXTS.items():
+        cases = [case for line in noted for case in _cases(line, kind)]
+        if not cases:
+            continue
+        named_cases = [words for _, words in cases[:most]]
+        if unlisted := sum(count for count, _ in cases[most:]):
+            named_cases.append(f"and {unlisted} more, each with its reason in the price table")
+        products = counted(sum(count for count, _ in cases), "product")
+        yield Finding(kind.value, f"{products} in {region} {what}. {'; '.join(named_cases)}. {advice}", "warning")
+
+
+def _cases(line: Line, kind: WarningKind) -> Iterator[tuple[int, str]]:
+    """How many products each of the line's notes of a kind is about, and its words."""
+    notes = [note for note in line.notes if note.kind is kind]
+    if words := ", and ".join(note.words for note in notes if note.row is None):
+        yield len(line.rows), f"{_name(line)}: {words}"
+    yield from ((1, f"{line.members[line.rows.index(n.row)].sku}: {n.words}") for n in notes if n.row is not None)
+
+
+def _name(line: Line) -> str:
+    return line.members[0].sku if len(line.members) == 1 else f"{line.members[0].sku} and its family"
+
+
+def _least_move(line: Line, currency: Currency) -> str:
+    assert line.breach
+    move = f"from {currency.amount(line.price)} at least to {currency.amount(line.price + line.least_move)}"
+    return f"{_name(line)} {move}: {line.breach.cause.words}"
+
+
+def current_price_findings(inputs: RegionInputs, shelf: RuledShelf) -> Iterator[Finding]:
+    """The bands and gaps that today's prices break, and settings that do not do what they seem to."""
+    amount = inputs.settings.money.amount
+    outside = [
+        f"{member.sku} at {amount(member.price)} is {'above' if member.price > bound.price else 'below'} the "
+        f"{amount(bound.price)} set by {named(bound.rule)}"
+        for line in shelf.lines
+        for member in line.members
+        for bound in member.outside
+    ]
+    if outside:
+        what = f"In {inputs.region}, today's prices break {counted(len(outside), 'band')}. {listed(outside)}"
+        advice = "Such a price may only move toward its band. enforce_competitor and enforce_gaps make it return."
+        yield Finding("rule broken today", f"{what}. {advice}", "warning")
+    if shelf.broken:
+        cases = listed([str(gap) for gap in shelf.broken])
+        what = f"In {inputs.region}, today's prices break {counted(len(shelf.broken), 'gap')}. {cases}"
+        yield Finding("rule broken today", f"{what}. They may not get wider, and enforce_gaps mends them.", "warning")
+    if cycles := [" and ".join(map(str, cycle)) for cycle in _contradictions(shelf)]:
+        what = f"In {inputs.region}, at any prices one of these is true: {listed(cycles, 10)}"
+        yield Finding("gaps contradict", f"{what}. Loosen or remove one gap of each set.", "warning")
+    yield from _compounding(inputs)
+    yield from _unknown_tiers(inputs)
+
+
+def _contradictions(shelf: RuledShelf) -> Iterator[list[Gap]]:
+    """Sets of gaps that no prices keep: cycles whose ratios multiply to less than one, found by Bellman-Ford.
+
+    Today's log prices are the first labels, so only the products near a broken gap are ever visited.
+    """
+    gaps = list(dict.fromkeys([*shelf.gaps, *shelf.broken])) if shelf.broken else []
+    above: dict[int, list[Gap]] = {}
+    for gap in gaps:
+        above.setdefault(gap.cheap.row, []).append(gap)
+    level = {end.row: math.log(end.price) for gap in gaps for end in (gap.dear, gap.cheap)}
+    lowered_by, spent = dict[int, Gap](), set[int]()
+    pending = [gap.cheap.row for gap in shelf.broken]
+    for row in pending:
+        for gap in above.get(row, ()):
+            allowed = level[row] + math.log(gap.ratio)
+            if row in spent or gap.dear.row in spent or allowed >= level[gap.dear.row] - np.finfo(float).eps * 1e3:
+                continue
+            chain = [gap]
+            while chain[-1].cheap.row != gap.dear.row and chain[-1].cheap.row in lowered_by:
+                chain.append(lowered_by[chain[-1].cheap.row])
+            if chain[-1].cheap.row == gap.dear.row:
+                spent.update(each.dear.row for each in chain)
+                yield chain
+            else:
+                level[gap.dear.row], lowered_by[gap.dear.row] = allowed, gap
+                pending.append(gap.dear.row)
+
+
+def _compounding(inputs: RegionInputs) -> Iterator[Finding]:
+    """It names no region, so that the regions' warnings are one."""
+    region, *parts = baskets(inputs)
+    if region.max_index_rise_per_year:
+        return
+    caps = [(each.weekly_rule, each.max_index_rise) for each in (region, *parts) if not each.max_index_rise_per_year]
+    for rule, cap in dict.fromkeys(caps):
+        if cap and cap.share > 0:
+            total = (1 + min(float(cap.share), 1.0)) ** _WEEKS_A_YEAR - 1
+            message = f"{rule} allows {cap} every week, which compounds to {total:,.0%} in a year"
+            yield Finding("weekly cap compounds", f"{message}. Set max_index_rise_per_year as well.", "warning")
+
+
+def _unknown_tiers(inputs: RegionInputs) -> Iterator[Finding]:
+    known = {tier.strip().casefold() for tier in pc.unique(inputs.shelf["tier"]).drop_null().to_pylist()}
+    for tier in dict.fromkeys(tier for gap in inputs.settings.tier_gaps for tier in (gap.lower, gap.higher)):
+        if tier.strip().casefold() not in known:
+            found = f"its tiers are {', '.join(sorted(known))}" if known else "none has a tier"
+            yield Finding("unused rules", f"[[tier_gaps]] names {tier!r}, which no product has: {found}", "warning")

@@ -1,0 +1,83 @@
+"""A region's shelf under its rules: each line's choices, and the gaps between them."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from priceopt.inputs.schemas import RegionInputs
+from priceopt.money import Currency
+from priceopt.rules.shelf.exact import rounded_down, rounded_up
+from priceopt.rules.shelf.families import family_lines
+from priceopt.rules.shelf.gaps import End, Gap, shelf_gaps
+from priceopt.rules.shelf.lines import Line
+from priceopt.rules.shelf.price_sets import only
+from priceopt.rules.shelf.terms import Bound, DemandLimits, Terms, shelf_rules, shelf_terms
+
+
+@dataclass(frozen=True)
+class RuledShelf:
+    lines: tuple[Line, ...]
+    """As they are before any tag budget or basket guard."""
+    gaps: tuple[Gap, ...]
+    """Those that limit the plan."""
+    broken: tuple[Gap, ...]
+    """Those that today's prices break, within a family too."""
+    enforced: tuple[Gap, ...]
+    """Those that the plan must mend if it can."""
+
+
+def apply_rules(inputs: RegionInputs, limits: DemandLimits | None = None, without: Collection[str] = ()) -> RuledShelf:
+    """Without `limits`, demand is taken to allow everything. The rules named in `without` are left out."""
+    rules, currency, nothing = shelf_rules(inputs), inputs.settings.money, [None] * len(inputs.shelf)
+    terms = list(shelf_terms(inputs, rules, limits or DemandLimits(nothing, nothing, nothing), without))
+    keys = [family or row for row, family in enumerate(inputs.shelf["family"].to_pylist())]
+    families = _Families(keys, terms, currency)
+
+    gaps = [gap for gap in shelf_gaps(inputs, rules) if gap.rule not in without]
+    broken = [gap for gap in gaps if not gap.holds()]
+    limiting, mendable = ([gap for gap in each if keys[gap.dear.row] != keys[gap.cheap.row]] for each in (gaps, broken))
+    enforced = [gap for gap in mendable if rules[gap.dear.row].enforce_gaps or rules[gap.cheap.row].enforce_gaps]
+    for gap in [gap for gap in enforced if not families.can_mend(gap)]:
+        families.force(gap)
+    lines = tuple(line for each in families.lines.values() for line in each)
+    return RuledShelf(lines, tuple(limiting), tuple(broken), tuple(enforced))
+
+
+class _Families:
+    """The lines of each family, or of each product that has none."""
+
+    def __init__(self, keys: Sequence[str | int], terms: list[Terms], currency: Currency) -> None:
+        self._keys, self._terms, self._currency = keys, terms, currency
+        self._rows = defaultdict[str | int, list[int]](list)
+        for row, key in enumerate(keys):
+            self._rows[key].append(row)
+        self.lines = {key: self._lines(key) for key in self._rows}
+
+    def can_mend(self, gap: Gap) -> bool:
+        """Whether the two products have prices that keep the gap, among those that they may take anyway."""
+        return gap.holds(self._move_range(gap.dear)[0], self._move_range(gap.cheap)[1])
+
+    def force(self, gap: Gap) -> None:
+        """Force the dear product down if it can be, and else the cheap one up."""
+        dear, cheap, (numerator, denominator) = gap.dear, gap.cheap, gap.ratio.as_integer_ratio()
+        down = Bound(rounded_down(cheap.price, (numerator, denominator)) + dear.deposit, gap.rule, cheap.sku)
+        up = Bound(rounded_up(dear.price, (denominator, numerator)) + cheap.deposit, gap.rule, dear.sku)
+        for end, bound in ((dear, down), (cheap, up)):
+            key, before = self._keys[end.row], self._terms[end.row]
+            self._terms[end.row] = before._replace(enforced=(*before.enforced, bound))
+            lines, unforced = self._lines(key), self.lines[key]
+            self.lines[key] = lines
+            lowest, highest = self._move_range(end)
+            if gap.holds(highest, 0) if end is dear else gap.holds(0, lowest):
+                return
+            self._terms[end.row], self.lines[key] = before, unforced
+
+    def _lines(self, key: str | int) -> list[Line]:
+        rows = tuple(self._rows[key])
+        return family_lines(rows, tuple([self._terms[row] for row in rows]), self._currency)
+
+    def _move_range(self, end: End) -> tuple[int, int]:
+        line = next(line for line in self.lines[self._keys[end.row]] if end.row in line.rows)
+        today = self._terms[end.row].price
+        prices = line.choices if line.forced else line.choices | only(today)
+        return prices.lowest - today, prices.highest - today

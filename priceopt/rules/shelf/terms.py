@@ -1,0 +1,214 @@
+"""Settings and baseline columns to each product's rules in whole minor units, by exact arithmetic."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from priceopt.inputs.schemas import RegionInputs
+from priceopt.rules.shelf.exact import Ratio, as_written, minor_at_least, rounded_down, rounded_up
+from priceopt.rules.shelf.price_sets import ANY, HIGHEST, LOWEST, PriceSet, ending_in
+from priceopt.rules.shelf.product_rules import PRODUCT_RULES, UPPER, BoundOf, ProductRule, ShelfRow
+from priceopt.settings.rules import EndingBands, ProductRules
+from priceopt.settings.values import Percent
+
+DECISION = "decision"
+
+
+class Cause(NamedTuple):
+    rule: str
+    """The setting or column."""
+    words: str
+
+
+class Bound(NamedTuple):
+    price: int
+    rule: str
+    other_sku: str | None = None
+    """For a gap, the product at its other end."""
+
+
+class DemandLimits(NamedTuple):
+    """What the demand model allows each product of the shelf. See `Demand`."""
+
+    held: Sequence[str | None]
+    max_rise: Sequence[float | None]
+    max_cut: Sequence[float | None]
+
+
+class Terms(NamedTuple):
+    """One product's rules, in minor units."""
+
+    sku: str
+    price: int
+    unit_cost: float | None
+    lower: dict[str, int]
+    """The price at which each rule that applies binds from below, in their order of rank."""
+    upper: dict[str, int]
+    min_change: int
+    endings: PriceSet
+    max_forced: int
+    """`max_forced_change` as an amount."""
+    outside: tuple[Bound, ...]
+    """The edges of the bands that today's price is outside."""
+    enforced: tuple[Bound, ...]
+    """The bands and gaps that it must return to if it can, in their order of rank."""
+    hold: Cause | None
+    """The strongest reason to leave the price alone."""
+    protected: bool
+    """The hold is a promotion or a doubt about its data, which yields only to its own floor or ceiling."""
+    unknown: bool
+    """The cost or the demand is not known well enough to tell which price earns most."""
+    by_hand: int | None = None
+    """The other price that a manager has decided on. `hold` then has the decision's words."""
+
+    @property
+    def locked(self) -> bool:
+        return self.hold is not None and self.hold.rule in ("locked", DECISION)
+
+    def reach(self, *, by_choice: bool = False) -> tuple[int, int]:
+        """The lowest and highest price that it can be forced to, by any rule but its own floor or ceiling.
+
+        `by_choice` adds what the weekly limits allow anyway.
+        """
+        if self.protected:
+            return self.price, self.price
+        low, high = self.price - self.max_forced, self.price + self.max_forced
+        if by_choice:
+            low, high = min(low, self.lower["max_decrease"]), max(high, self.upper["max_increase"])
+        return low, self.upper.get("promotion_notice_days", high)
+
+
+@dataclass(frozen=True)
+class _Policy:
+    """Merged settings, converted once for all the products that share them."""
+
+    bounds: tuple[tuple[ProductRule, BoundOf], ...]
+    enforced: frozenset[str]
+    max_forced_change: Ratio
+    min_change: int
+    min_change_share: Ratio
+    endings: PriceSet
+    locked: bool
+    cooldown: timedelta
+
+
+def tag_budget(max_changes: int | Percent, products: int) -> int:
+    """A share is rounded down."""
+    return math.floor(Fraction(max_changes.share) * products) if isinstance(max_changes, Percent) else max_changes
+
+
+def shelf_rules(inputs: RegionInputs) -> list[ProductRules]:
+    """The merged settings of each row of the shelf. Rows with the same settings share one object."""
+    settings, shelf = inputs.settings, inputs.shelf
+    keys = [
+        (category if category in settings.categories else None, sku if sku in settings.skus else None)
+        for category, sku in zip(shelf["category"].to_pylist(), shelf["sku"].to_pylist(), strict=True)
+    ]
+    merged = {key: settings.rules_for(inputs.region, *key) for key in set(keys)}
+    return [merged[key] for key in keys]
+
+
+def shelf_terms(
+    inputs: RegionInputs, rules: Sequence[ProductRules], limits: DemandLimits, without: Collection[str] = ()
+) -> Iterator[Terms]:
+    """The terms of each row of the shelf, less the rules named in `without`."""
+    monday, scale = inputs.week.monday, inputs.settings.money.scale
+    columns = [inputs.shelf[name].to_pylist() for name in ShelfRow._fields if name in inputs.shelf.column_names]
+    days = [start and (start - monday).days for start in inputs.shelf["promotion_from"].to_pylist()]
+    policies = {key: _policy(each, scale, without) for key, each in {id(each): each for each in rules}.items()}
+    for row, own in zip(map(ShelfRow, *columns, days, *limits), rules, strict=True):
+        yield _terms(row, policies[id(own)], monday)
+
+
+def _policy(rules: ProductRules, scale: int, without: Collection[str]) -> _Policy:
+    bounding = [rule for rule in PRODUCT_RULES if rule.name not in without]
+    return _Policy(
+        bounds=tuple((rule, of) for rule in bounding if rule.bound and (of := rule.bound(rule, rules, scale))),
+        enforced=frozenset(rule.name for rule in bounding if rule.enforced_by and getattr(rules, rule.enforced_by)),
+        max_forced_change=_share(rules.max_forced_change),
+        min_change=minor_at_least(rules.min_change, scale) if isinstance(rules.min_change, Decimal) else 0,
+        min_change_share=_share(rules.min_change),
+        endings=_endings(rules.endings or (), scale),
+        locked=bool(rules.locked),
+        cooldown=timedelta(weeks=rules.cooldown_weeks or 0),
+    )
+
+
+def _share(value: Decimal | Percent | None) -> Ratio:
+    return value.share.as_integer_ratio() if isinstance(value, Percent) else (0, 1)
+
+
+def _endings(endings: tuple[str, ...] | EndingBands, scale: int) -> PriceSet:
+    bands = endings if isinstance(endings, dict) else {"0": endings}
+    allowed = ANY
+    for name in sorted(bands, key=Decimal):
+        start = minor_at_least(name, scale)
+        allowed = allowed.within(LOWEST, start - 1) | ending_in(bands[name]).within(start, HIGHEST)
+    return allowed
+
+
+def _terms(row: ShelfRow, policy: _Policy, monday: date) -> Terms:
+    lower, upper, outside = dict[str, int](), dict[str, int](), list[Bound]()
+    for rule, bound_of in policy.bounds:
+        if (price := bound_of(row)) is not None:
+            if rule.side * (row.price - price) > 0:
+                if rule.enforced_by:
+                    outside.append(Bound(price, rule.name))
+                if rule.ratchet:
+                    price = row.price
+            (upper if rule.side == UPPER else lower)[rule.name] = price
+    protection = _protection(row)
+    return Terms(
+        sku=row.sku,
+        price=row.price,
+        unit_cost=row.unit_cost,
+        lower=lower,
+        upper=upper,
+        min_change=max(_min_change(row, policy), 1),
+        endings=policy.endings,
+        max_forced=rounded_down(row.price, policy.max_forced_change),
+        outside=tuple(outside),
+        enforced=tuple([bound for bound in outside if bound.rule in policy.enforced]),
+        hold=_hold(row, policy, monday, protection),
+        protected=protection is not None,
+        unknown=row.unit_cost is None or row.demand_hold is not None or protection is not None,
+        by_hand=None if row.decided_price in (None, row.price) else row.decided_price,
+    )
+
+
+def _min_change(row: ShelfRow, policy: _Policy) -> int:
+    if row.min_change is not None:
+        return row.min_change
+    if row.min_change_share is not None:
+        return rounded_up(row.price, as_written(row.min_change_share))
+    return policy.min_change or rounded_up(row.price, policy.min_change_share)
+
+
+def _protection(row: ShelfRow) -> Cause | None:
+    if row.hold_rule is not None:
+        return Cause(row.hold_rule, row.hold_reason or "its data is in doubt")
+    if row.days_to_promotion is not None and row.days_to_promotion <= 0:
+        return Cause("promotions", "it is on promotion this week")
+    return None
+
+
+def _hold(row: ShelfRow, policy: _Policy, monday: date, protection: Cause | None) -> Cause | None:
+    if row.decided_price is not None:
+        words = "the price was kept by hand" if row.decided_price == row.price else "the price was set by hand"
+        return Cause(DECISION, f"{words}: {row.decision_note}" if row.decision_note else words)
+    if row.locked or policy.locked:
+        return Cause("locked", "the price is locked")
+    if protection:
+        return protection
+    if row.unit_cost is None:
+        return Cause("unit_cost", "it has no cost, so its profit is unknown")
+    if row.demand_hold is not None:
+        return Cause("demand", row.demand_hold)
+    if policy.cooldown and row.last_changed is not None and monday - row.last_changed < policy.cooldown:
+        weeks = policy.cooldown.days // 7
+        return Cause("cooldown_weeks", f"it last changed on {row.last_changed}, within the {weeks}-week cool-down")
+    return None

@@ -1,0 +1,30 @@
+"""How rules and amounts are put into words."""
+
+from priceopt.money import Currency
+from priceopt.rules.shelf.product_rules import PRODUCT_RULES
+
+_RULES = {
+    **{rule.name: rule.words for rule in PRODUCT_RULES},
+    "cooldown_weeks": "the cool-down",
+    "max_index_rise": "the cap on the price index",
+    "max_category_index_rise": "the cap on the category's price index",
+    "max_competitor_index": "the cap on the competitor index",
+    "max_units_drop": "the floor on total units",
+    "gaps": "the gap",
+    "size_group": "the size gap",
+    "tier_gaps": "the tier gap",
+}
+
+
+def named(rule: str, other_sku: str | None = None) -> str:
+    """The rule in a grocer's words, with the setting to look for. A gap names the product at its other end."""
+    return f"{_RULES[rule]}{'' if other_sku is None else f' to SKU {other_sku}'} ({rule})"
+
+
+def money(amount: float, currency: Currency) -> str:
+    """An amount in major units, with the currency's decimals."""
+    return f"{amount:z.{currency.decimals}f}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
