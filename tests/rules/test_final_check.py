@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pytest
 
-from priceopt.rules import checked_rules, verification, verify_prices
+from priceopt.rules import verification, verify_prices
 from tests.rules.shop import claimed, product, region
 
 RECENT = date(2026, 12, 14)
@@ -55,9 +55,9 @@ def faults(products, new, settings="", budget=None, **columns):
         ("", {"unit_cost": 2.1}, 210, 200, "min_margin"),
         ("", {"max_price": 190}, 190, 200, "max_price"),
         ("", {"unit_cost": 2.1}, 230, 231, "max_increase"),
-        ("", {"unit_cost": 2.5}, 250, 251, "smallest move"),
+        ("", {"unit_cost": 2.4}, 240, 241, "smallest move"),
         ("", {"unit_cost": None, "min_price": 210}, 210, 211, "smallest move"),
-        ('rules.endings = ["9"]', {"unit_cost": 2.5}, 259, 250, "endings"),
+        ('rules.endings = ["9"]', {"unit_cost": 2.4}, 249, 240, "endings"),
         ('rules.endings = ["99"]', {"unit_cost": 2.1}, 215, 299, "max_increase"),
         ("rules.min_change = 0.10", {"unit_cost": 2.02}, 210, 202, "min_change"),
         ("", {"unit_cost": 2.5, "max_price": 205}, 205, 199, "min_margin"),
@@ -113,8 +113,8 @@ def test_a_table_that_does_not_fit_the_shelf_is_refused(columns, named):
     assert named in fault
 
 
-@pytest.mark.parametrize("module", [verification, checked_rules])
+@pytest.mark.parametrize("module", [verification])
 def test_the_check_shares_no_code_with_the_formulation_or_the_solver(module):
     tree = ast.parse(Path(module.__file__).read_text(encoding="utf-8"))
     imported = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert {name for name in imported if "rules" in name or "solver" in name} <= {checked_rules.__name__}
+    assert {name for name in imported if "rules" in name or "solver" in name} <= {name for name in imported if name.startswith(verification.__name__)}

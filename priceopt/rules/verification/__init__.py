@@ -1,0 +1,69 @@
+"""The last check before prices are published, written from docs/rules.md.
+
+It repeats on purpose what the formulation does by other means. Nothing here may be shared with the formulation or the
+solver, or one mistake would pass both.
+"""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+import pyarrow as pa
+
+from priceopt.inputs.schemas import RegionInputs
+from priceopt.rules.verification.gaps import Gaps
+from priceopt.rules.verification.guards import index_faults, index_guards, units_faults
+from priceopt.rules.verification.lines import lines_of, tag_faults
+from priceopt.rules.verification.products import read_products, settings_for
+
+_NUMBERS = ("old_price", "new_price", "units_before", "units_after")
+
+
+def verify_prices(inputs: RegionInputs, prices: pa.Table, budget: int | None = None) -> list[str]:
+    """Every rule that a region's price table breaks; empty if none. `budget` is its part of a chain's budget."""
+    if faults := list(_table_faults(inputs, prices)):
+        return faults
+    products = read_products(inputs, prices["new_price"].to_pylist(), prices["units_before"].to_pylist())
+    line_of = lines_of(products)
+    lines, gaps = list(dict.fromkeys(line_of.values())), Gaps(inputs, line_of)
+    guards, limit = list(index_guards(inputs, products)), _tag_limit(inputs, budget)
+    guarded = {product for guard in guards if not guard.pressing for product in guard.weights}
+    currency = inputs.settings.money
+    return [
+        *(fault for line in lines for fault in line.faults(currency)),
+        *tag_faults(lines, limit),
+        *gaps.widened(),
+        *gaps.unmended(limit - sum(line.tags for line in lines), guarded),
+        *index_faults(guards, line_of, gaps),
+        *units_faults(inputs, math.fsum(prices["units_after"].to_numpy()), line_of, gaps),
+        *_demand_faults(prices),
+    ]
+
+
+def _table_faults(inputs: RegionInputs, prices: pa.Table) -> Iterator[str]:
+    if prices["sku"].to_pylist() != inputs.shelf["sku"].to_pylist():
+        yield "the table does not list the region's products once each, in order"
+    elif prices["old_price"].to_pylist() != inputs.shelf["price"].to_pylist():
+        yield "the table's old prices are not those of the baseline"
+    if not pa.types.is_integer(prices["new_price"].type):
+        yield "the new prices are not whole minor units"
+    yield from (
+        f"{name} is missing in some rows" for name in _NUMBERS if not np.isfinite(prices[name].to_numpy()).all()
+    )
+
+
+def _tag_limit(inputs: RegionInputs, budget: int | None) -> int:
+    products = inputs.shelf.num_rows
+    own = settings_for(inputs).get("max_changes", products)
+    limit = int(own * products if isinstance(own, Fraction) else own)
+    return limit if budget is None else min(limit, budget)
+
+
+def _demand_faults(prices: pa.Table) -> Iterator[str]:
+    negative = (prices["units_before"].to_numpy() < 0) | (prices["units_after"].to_numpy() < 0)
+    yield from (f"{sku}: its expected units are negative" for sku in prices["sku"].filter(negative).to_pylist())
+    moved = prices.select(["sku", "outcome"]).filter(prices["new_price"].to_numpy() != prices["old_price"].to_numpy())
+    for sku, outcome in zip(moved["sku"].to_pylist(), moved["outcome"].to_pylist(), strict=True):
+        if outcome not in ("changed", "forced"):
+            yield f"{sku}: the price changes, but the table says that it is {outcome}"

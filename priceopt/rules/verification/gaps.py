@@ -1,0 +1,157 @@
+"""Size, tier and explicit gaps."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cache
+from itertools import permutations
+from typing import NamedTuple
+
+from priceopt.inputs.schemas import RegionInputs
+from priceopt.measures import pack_amount
+from priceopt.rules.verification.forced import Mend, forced_changes
+from priceopt.rules.verification.lines import Line
+from priceopt.rules.verification.products import Product, Range, exact
+
+
+class Gap(NamedTuple):
+    """Requires `capped` to cost at most `top / bottom` times as much as `other`."""
+
+    rule: str
+    capped: Product
+    other: Product
+    top: int
+    bottom: int
+
+    @property
+    def deposits(self) -> tuple[int, int]:
+        return (0, 0) if self.rule == "gaps" else (self.capped.deposit, self.other.deposit)
+
+    def kept_at(self, price: int, other_price: int) -> bool:
+        deposit, other_deposit = self.deposits
+        return (price - deposit) * self.bottom <= (other_price - other_deposit) * self.top
+
+    def wider_at(self, prices: tuple[int, int], than: tuple[int, int]) -> bool:
+        deposit, other = self.deposits
+        return (prices[0] - deposit) * (than[1] - other) > (than[0] - deposit) * (prices[1] - other)
+
+    def worsened_at(self, price: int, other_price: int) -> bool:
+        today = (self.capped.old, self.other.old)
+        return not self.kept_at(price, other_price) and self.wider_at((price, other_price), today)
+
+    @property
+    def must_be_mended(self) -> bool:
+        enforced = self.capped.rules.get("enforce_gaps") or self.other.rules.get("enforce_gaps")
+        return bool(enforced) and not self.kept_at(self.capped.old, self.other.old)
+
+    def mends(self) -> tuple[Mend, Mend]:
+        """The cut and the rise that mend the gap against the other product's current price."""
+        deposit, other_deposit = self.deposits
+        highest = deposit + (self.other.old - other_deposit) * self.top // self.bottom
+        lowest = other_deposit - (deposit - self.capped.old) * self.bottom // self.top
+        return (self.capped, Range(high=highest)), (self.other, Range(low=lowest))
+
+
+class Gaps:
+    """The gaps that limit something. Tells each line which of them may have forced it."""
+
+    def __init__(self, inputs: RegionInputs, lines: Mapping[Product, Line]) -> None:
+        self._lines = lines
+        found = (*_explicit_gaps(inputs, list(lines)), *_size_gaps(list(lines)), *_tier_gaps(inputs, list(lines)))
+        self._gaps = [gap for gap in found if lines[gap.capped] is not lines[gap.other]]
+        self._of: dict[Line, list[Gap]] = defaultdict(list)
+        for gap in self._gaps:
+            self._of[lines[gap.capped]].append(gap)
+            self._of[lines[gap.other]].append(gap)
+        self.to_mend = [gap for gap in self._gaps if gap.must_be_mended]
+        for gap in self.to_mend:
+            for mend in gap.mends():
+                lines[mend[0]].mends.append(mend)
+
+    def ask_for_rise(self, line: Line) -> bool:
+        """Whether some gap would be broken had the line stayed at its current price."""
+        return any(
+            gap.other in line.members and not gap.kept_at(gap.capped.new, gap.other.old) for gap in self._of[line]
+        )
+
+    def widened(self) -> Iterator[str]:
+        for gap in self._gaps:
+            new = (gap.capped.new, gap.other.new)
+            if gap.worsened_at(*new):
+                capped, other = (self._lines[each].unchosen(each) for each in (gap.capped, gap.other))
+                if gap.wider_at(new, (capped.high, other.low)):
+                    yield f"{gap.capped.sku}: its price against that of {gap.other.sku} breaks {gap.rule}"
+
+    def unmended(self, spare_tags: int, guarded: set[Product]) -> Iterator[str]:
+        """Enforced gaps that stay broken, where nothing that ranks higher can be the cause.
+
+        `guarded` are the products under a guard that outranks a gap.
+        """
+        for gap in self.to_mend:
+            pair = {self._lines[gap.capped], self._lines[gap.other]}
+            if (
+                not gap.kept_at(gap.capped.new, gap.other.new)
+                and spare_tags >= sum(len(line.members) - line.tags for line in pair)
+                and not any(line.forced for line in pair)
+                and guarded.isdisjoint(self._lines[gap.other].members)
+                and all({self._lines[g.capped], self._lines[g.other]} == pair for line in pair for g in self._of[line])
+                and self._can_be_forced(gap)
+            ):
+                yield f"{gap.capped.sku}: its gap to {gap.other.sku} stays broken, though enforce_gaps can mend it"
+
+    def _can_be_forced(self, gap: Gap) -> bool:
+        for mend in gap.mends():
+            line = self._lines[mend[0]]
+            for forced in forced_changes(line.members, mend):
+                prices = dict.fromkeys(forced.members, forced.smallest)
+                return all(
+                    each.kept_at(prices.get(each.capped, each.capped.old), prices.get(each.other, each.other.old))
+                    for each in self._of[line]
+                )
+        return False
+
+
+def _explicit_gaps(inputs: RegionInputs, products: Sequence[Product]) -> Iterator[Gap]:
+    by_sku = {product.sku: product for product in products}
+    for row in inputs.gaps.to_pylist():
+        product, other = by_sku[row["sku"]], by_sku[row["other_sku"]]
+        if row["max_ratio"]:
+            yield Gap("gaps", product, other, *exact(row["max_ratio"]).as_integer_ratio())
+        if row["min_ratio"]:
+            bottom, top = exact(row["min_ratio"]).as_integer_ratio()
+            yield Gap("gaps", other, product, top, bottom)
+
+
+def _packs(products: Sequence[Product], column: str) -> Iterator[list[tuple[Product, str | None, int, int]]]:
+    """The groups of a column. Each product comes with the kind of its size, and the size as a ratio."""
+    groups, amount = defaultdict(list), cache(pack_amount)
+    for product in products:
+        if (row := product.row)[column]:
+            kind, size = amount(row["size"], row["unit"], row["drained_size"], row["sold_by"]) or (None, Fraction(1))
+            groups[row[column]].append((product, kind, *size.as_integer_ratio()))
+    return iter(groups.values())
+
+
+def _size_gaps(products: Sequence[Product]) -> Iterator[Gap]:
+    for group in _packs(products, "size_group"):
+        for (small, kind, size, per), (large, large_kind, large_size, large_per) in permutations(group, 2):
+            if kind and kind == large_kind and size * large_per < large_size * per:
+                off, whole = large.rules["min_size_discount"].as_integer_ratio()
+                yield Gap("size_group", small, large, 1, 1)
+                yield Gap("size_group", large, small, (whole - off) * large_size * per, whole * size * large_per)
+
+
+def _tier_gaps(inputs: RegionInputs, products: Sequence[Product]) -> Iterator[Gap]:
+    for group in _packs(products, "tier_group") if inputs.settings.tier_gaps else ():
+        tiers = defaultdict(list)
+        for pack in group:
+            tiers[(pack[0].row["tier"] or "").strip().casefold()].append(pack)
+        for entry in inputs.settings.tier_gaps:
+            for lower, kind, size, per in tiers[entry.lower.strip().casefold()]:
+                for higher, other_kind, other_size, other_per in tiers[entry.higher.strip().casefold()]:
+                    top, bottom = (size * other_per, other_size * per) if kind and kind == other_kind else (1, 1)
+                    off, whole = entry.at_least.share.as_integer_ratio()
+                    yield Gap("tier_gaps", lower, higher, top * (whole - off), bottom * whole)
+                    if entry.at_most is not None:
+                        off, whole = entry.at_most.share.as_integer_ratio()
+                        yield Gap("tier_gaps", higher, lower, bottom * whole, top * (whole - off))
