@@ -69,3 +69,12 @@ def test_a_forced_family_with_no_common_price_within_reach_is_held():
 def test_only_the_member_that_sells_nothing_is_said_to():
     result = plan([product("A", 200, 2.2, 10, 100, family="f"), product("B", family="f")])
     assert ["fall to zero" in reason for reason in result.table["reason"].to_pylist()] == [True, False]
+
+
+def test_a_locked_member_does_not_keep_another_above_its_ceiling():
+    products = [
+        product("A", family="f", locked=True),
+        product("B", family="f"),
+        product("C", family="f", max_price=190),
+    ]
+    assert plan(products).prices == [200, 200, 190]

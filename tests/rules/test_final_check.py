@@ -117,4 +117,6 @@ def test_a_table_that_does_not_fit_the_shelf_is_refused(columns, named):
 def test_the_check_shares_no_code_with_the_formulation_or_the_solver(module):
     tree = ast.parse(Path(module.__file__).read_text(encoding="utf-8"))
     imported = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert {name for name in imported if "rules" in name or "solver" in name} <= {name for name in imported if name.startswith(verification.__name__)}
+    assert {name for name in imported if "rules" in name or "solver" in name} <= {
+        name for name in imported if name.startswith(verification.__name__)
+    }

@@ -103,3 +103,9 @@ def test_a_price_far_outside_its_competitor_band_moves_toward_it_and_is_reported
 def test_endings_are_not_blamed_for_what_a_competitor_band_does():
     row = plan([wanting(196, competitor_price=175)], 'rules.max_above_competitor = "0%"')["A"]
     assert (row["new_price"], row["rule"]) == (200, "max_above_competitor")
+
+
+@pytest.mark.parametrize(("median", "new"), [(196.0, 196), (196.5, 200)])
+def test_an_enforced_band_never_forces_a_price_out_of_its_other_side(median, new):
+    settings = 'rules = { max_region_gap = "0%", enforce_gaps = true, min_change = "10%" }'
+    assert plan([product(region_median=median)], settings).prices == [new]

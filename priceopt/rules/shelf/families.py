@@ -35,6 +35,8 @@ def family_lines(rows: tuple[int, ...], members: tuple[Terms, ...], currency: Cu
     line = line._replace(breach=_breach(line, needs.rank, currency))
     assert line.breach
     if terms.hold and terms.locked:
+        if any(_moves_alone(member, currency) for member in members):
+            return list(_split(line, currency))
         return [line.held(terms.hold).noted(WarningKind.LOCKED, line.breach.cause.words)]
     if not _within_reach(line) or (needs.unreachable and not one_price):
         return list(_split(line, currency))
@@ -83,6 +85,7 @@ def _strictest(members: Sequence[Terms]) -> Terms:
         max_forced=min(member.max_forced for member in members),
         outside=tuple(bound for member in members for bound in member.outside),
         enforced=tuple(sorted((bound for member in members for bound in member.enforced), key=enforced_rank)),
+        enforced_bands=frozenset().union(*(member.enforced_bands for member in members)),
         hold=next(iter(holds), None),
         protected=any(member.protected for member in members),
         unknown=any(member.unknown for member in members),
@@ -150,25 +153,30 @@ def _differing(line: Line, currency: Currency) -> Line:
     return line.held(cause).noted(WarningKind.DEPARTMENT if wide else WarningKind.FAMILY, span)
 
 
+def _moves_alone(member: Terms, currency: Currency) -> bool:
+    """Whether it has a floor or ceiling to mend, even if its family cannot follow."""
+    rank = required(member, currency).rank
+    return rank is not None and rank <= RANKS["min_price"] and not member.locked
+
+
 def _split(line: Line, currency: Currency) -> Iterator[Line]:
     """Hold a forced family that has no common price within reach, less the members with a floor or ceiling to mend."""
     assert line.breach
     staying: dict[int, Terms] = {}
     for row, member in zip(line.rows, line.members, strict=True):
-        rank = required(member, currency).rank
-        if rank is not None and rank <= RANKS["min_price"]:
+        if _moves_alone(member, currency):
             [alone] = family_lines((row,), (member._replace(unknown=True),), currency)
             yield alone.noted(WarningKind.CONFLICT, "it moves alone, as its family has no common price within reach")
         else:
             staying[row] = member
     if not staying:
         return
-    members, facts = (
-        tuple(staying.values()),
-        f"{line.breach.cause.words}, but the family has no common price within reach",
-    )
+    members = tuple(staying.values())
+    if any(member.locked for member in members):
+        yield from family_lines(tuple(staying), members, currency)
+        return
+    facts = f"{line.breach.cause.words}, but the family has no common price within reach"
     if any(member.price != line.price for member in line.members):
         facts += f" of its prices from {_span(line, currency)}"
-    price = min(member.price for member in members)
-    held = Line(tuple(staying), members, price, len(members))
+    held = Line(tuple(staying), members, min(member.price for member in members), len(members))
     yield held.held(Cause("max_forced_change", f"{facts} (max_forced_change)")).noted(WarningKind.OUT_OF_REACH, facts)

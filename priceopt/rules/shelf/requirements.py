@@ -1,5 +1,7 @@
 """The prices that a product must lie between, and so whether today's price has to change."""
 
+from collections.abc import Mapping
+from operator import attrgetter
 from typing import NamedTuple
 
 from priceopt.money import Currency
@@ -10,6 +12,7 @@ from priceopt.rules.shelf.terms import Bound, Terms
 from priceopt.rules.shelf.wording import named
 
 _NO_FLOOR, _NO_CEILING = Bound(LOWEST, "max_decrease"), Bound(HIGHEST, "max_price")
+_PRICE = attrgetter("price")
 
 
 class Requirement(NamedTuple):
@@ -44,10 +47,24 @@ def required(terms: Terms, currency: Currency) -> Requirement:
     if terms.enforced and terms.unit_cost is not None and not unreachable:
         lowest, highest = terms.reach()
         for bound in terms.enforced:
-            if max(low.price, lowest) <= bound.price <= min(high.price, highest):
-                low, high = (bound, high) if bound.price > terms.price else (low, bound)
+            if bound.price > terms.price:
+                start, end = bound, min([high, *_band_edges(terms, terms.upper, bound)], key=_PRICE)
+            else:
+                start, end = max([low, *_band_edges(terms, terms.lower, bound)], key=_PRICE), bound
+            start, end = max(start, low, key=_PRICE), min(end, high, key=_PRICE)
+            if start.price <= end.price and lowest <= bound.price <= highest:
+                low, high = start, end
                 ranks.append(enforced_rank(bound))
     return Requirement(low, high, min(ranks, default=None), unreachable, tuple(notes))
+
+
+def _band_edges(terms: Terms, edges: Mapping[str, int], bound: Bound) -> list[Bound]:
+    """The edges that a move to `bound` may not cross, or it would be forced back next week.
+
+    They are those of its own band, and of the enforced bands that rank higher.
+    """
+    last = max(enforced_rank(bound), RANKS["max_below_competitor"])
+    return [Bound(price, rule) for rule, price in edges.items() if rule in terms.enforced_bands and RANKS[rule] <= last]
 
 
 def enforced_rank(bound: Bound) -> int:

@@ -56,6 +56,8 @@ class Terms(NamedTuple):
     """The edges of the bands that today's price is outside."""
     enforced: tuple[Bound, ...]
     """The bands and gaps that it must return to if it can, in their order of rank."""
+    enforced_bands: frozenset[str]
+    """The rules of the bands that are enforced, broken today or not."""
     hold: Cause | None
     """The strongest reason to leave the price alone."""
     protected: bool
@@ -173,6 +175,7 @@ def _terms(row: ShelfRow, policy: _Policy, monday: date) -> Terms:
         max_forced=rounded_down(row.price, policy.max_forced_change),
         outside=tuple(outside),
         enforced=tuple([bound for bound in outside if bound.rule in policy.enforced]),
+        enforced_bands=policy.enforced,
         hold=_hold(row, policy, monday, protection),
         protected=protection is not None,
         unknown=row.unit_cost is None or row.demand_hold is not None or protection is not None,
