@@ -1,5 +1,6 @@
 """A week from its files to its plan, in steps that a thread or a cluster can take. Nothing here publishes."""
 
+from priceopt.planning.approval import Approval, approve, reject
 from priceopt.planning.plan_analysis import budget_frontiers, region_prices
 from priceopt.planning.region import RegionJob, finish, prepare, price_region, try_start
 from priceopt.planning.run_inputs import RunInputs, read_run_inputs
@@ -7,9 +8,11 @@ from priceopt.planning.sales_analysis import fitted_elasticities, review_week
 from priceopt.planning.week import Assignment, assemble, assign, plan_week
 
 __all__ = [
+    "Approval",
     "Assignment",
     "RegionJob",
     "RunInputs",
+    "approve",
     "assemble",
     "assign",
     "budget_frontiers",
@@ -20,6 +23,7 @@ __all__ = [
     "price_region",
     "read_run_inputs",
     "region_prices",
+    "reject",
     "review_week",
     "try_start",
 ]

@@ -8,6 +8,7 @@ from priceopt.demand import ModelRef, region_demand
 from priceopt.errors import InputError, PriceoptError
 from priceopt.feeds import tag_findings
 from priceopt.inputs.schemas import RegionInputs
+from priceopt.planning.editing import edit
 from priceopt.planning.experience import Experience
 from priceopt.planning.summary import summarise
 from priceopt.results import Basis, RegionPlan, changed
@@ -29,11 +30,16 @@ class RegionJob:
     budget: int | None = None
     """The region's part of a chain's tag budget."""
     experience: Experience = field(default_factory=Experience)
+    fingerprint: str = ""
+    """Of all that decides its prices, apart from the decisions made at approvals."""
 
 
 def prepare(job: RegionJob) -> Formulation:
     with _region_in_errors(job.inputs.region):
-        inputs = pricing_inputs(job.root, screen(job.root, job.inputs, job.history), job.history)
+        screening = screen(job.root, job.inputs, job.history, job.fingerprint)
+        if screening.errors:
+            raise InputError(*screening.errors)
+        inputs = pricing_inputs(job.root, screening, job.history)
         demand = job.experience.applied_to(region_demand(job.root, inputs, job.model), inputs)
         return formulate(inputs, demand, job.budget)
 
@@ -53,12 +59,14 @@ def finish(job: RegionJob, formulation: Formulation, trials: Sequence[Trial | No
         if broken := verify_prices(inputs, prices, job.budget):
             raise PriceoptError(f"its prices break a rule, which is a bug in priceopt: {'; '.join(broken[:5])}")
         labels = tag_findings(changed(prices), inputs.settings.feeds, [inputs.region, *job.stores])
-        summary, screening = summarise(formulation, solution, prices), screen(job.root, job.inputs, job.history)
+        summary = summarise(formulation, solution, prices)
+        screening = screen(job.root, job.inputs, job.history, job.fingerprint)
         findings = (*screening.findings, *formulation.demand.findings, *plan_findings(formulation, prices), *labels)
         record, doubts = job.experience.track_record, plan_violations(summary, prices, inputs.settings)
         violations = (*screening.violations, *doubts, *missed_plans(record, inputs))
         basis = Basis(inputs, formulation.demand)
-        return RegionPlan(summary, with_given_values(prices, job.inputs), findings, violations, record, basis)
+        plan = RegionPlan(summary, with_given_values(prices, job.inputs), findings, violations, record, basis)
+        return edit(plan, screening.decisions.all, job.stores)
 
 
 def price_region(job: RegionJob) -> RegionPlan:

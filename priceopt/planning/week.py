@@ -77,11 +77,12 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
         for region in run_inputs.regions
     )
     common = _common_fingerprint(run_inputs)
+    jobs = tuple(replace(job, fingerprint=_fingerprint(common, job)) for job in jobs)
     context = RunContext(
         based_on=run_inputs.live.number if run_inputs.live else 0,
         whole_chain=run_inputs.whole_chain,
         inputs=dict(sorted(checksums.items())),
-        fingerprints={job.inputs.region: _fingerprint(common, job) for job in jobs},
+        fingerprints={job.inputs.region: job.fingerprint for job in jobs},
         stores=stores,
     )
     violations = tuple(chain_violations(root, inputs, histories, run_inputs.whole_chain))
@@ -92,7 +93,9 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
 def assemble(assignment: Assignment, regions: Sequence[RegionPlan]) -> Plan:
     inputs, gap = assignment.run_inputs.inputs, None
     if assignment.chain_tags is not None:
-        if (tags := sum(region.summary.changes for region in regions)) > assignment.chain_tags:
+        # A price by hand may take a tag beyond the budget.
+        tags = sum(region.summary.changes - len(region.summary.edited) for region in regions)
+        if tags > assignment.chain_tags:
             raise PriceoptError(f"{tags} tags break the chain's budget, which is a bug in priceopt")
         bound, value = assignment.chain_bound, math.fsum(region.summary.objective_uplift for region in regions)
         gap = 1.0 if math.isinf(bound) else relative_gap(value, bound)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from priceopt.inputs import CheckReport, check_root
 from priceopt.publishing import live_revision
 from priceopt.rules import shelf_findings
+from priceopt.safeguards.hand_prices import broken_product_rules, broken_rule_findings
 from priceopt.safeguards.history import RegionHistory, read_history
 from priceopt.safeguards.sanity import chain_violations
 from priceopt.safeguards.screening import pricing_inputs, screen
@@ -21,7 +22,11 @@ def check_week(root: Root, week: Week) -> CheckReport:
     findings = [violation.finding for violation in chain_violations(root, inputs, histories, whole_chain=True)]
     for region in inputs.regions:
         history = histories.get(region, RegionHistory())
-        screening = screen(root, inputs.region(region), history)
+        given = inputs.region(region)
+        screening = screen(root, given, history)
+        priced = pricing_inputs(root, screening, history)
+        broken = broken_product_rules(priced, given.shelf["price"], screening.decisions.all)
         findings += [violation.finding for violation in screening.violations]
-        findings += [*screening.findings, *shelf_findings(pricing_inputs(root, screening, history))]
+        findings += [*screening.errors, *broken_rule_findings(region, list(broken))]
+        findings += [*screening.findings, *shelf_findings(priced)]
     return replace(report, findings=tuple(dict.fromkeys([*findings, *report.findings])))

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from priceopt.publishing import Revision, StoredPrices, live_revision, published_prices, published_weeks
+from priceopt.publishing import Revision, StoredPrices, live_revision, published_prices, published_weeks, verdicts
+from priceopt.results import Decision
 from priceopt.settings import Settings
 from priceopt.settings.rules import ProductRules
 from priceopt.storage import Root
@@ -22,6 +23,8 @@ class RegionHistory:
     """Of the weeks before the priced one, oldest first."""
     this_week: StoredPrices | None = None
     """It decides no price, or a second run of a week would differ from the first."""
+    decisions: tuple[Decision, ...] = ()
+    """Those made at this week's approvals, oldest first."""
 
     @property
     def latest(self) -> StoredPrices | None:
@@ -47,9 +50,13 @@ def read_history(root: Root, week: Week, settings: Settings, live: Revision | No
             for region, prices in published_prices(root, revision).items():
                 newest_first[region].append(prices)
     this_week = published_prices(root, live) if live else {}
+    decided: dict[str, list[Decision]] = defaultdict(list)
+    for verdict in verdicts(root, week) if live else ():
+        for decision in verdict.decisions:
+            decided[decision.region].append(decision)
     return {
-        region: RegionHistory(tuple(reversed(newest_first[region])), this_week.get(region))
-        for region in sorted({*newest_first, *this_week})
+        region: RegionHistory(tuple(reversed(newest_first[region])), this_week.get(region), tuple(decided[region]))
+        for region in sorted({*newest_first, *this_week, *decided})
     }
 
 

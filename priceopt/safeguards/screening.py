@@ -9,6 +9,8 @@ from priceopt.inputs.schemas import RegionInputs
 from priceopt.results import SanityViolation
 from priceopt.safeguards.comparison import compare
 from priceopt.safeguards.cooldown import with_published_changes
+from priceopt.safeguards.decisions import StandingDecisions, standing_decisions, with_decisions
+from priceopt.safeguards.hand_prices import absurd_prices
 from priceopt.safeguards.history import RegionHistory
 from priceopt.safeguards.holds import hold_findings, with_holds
 from priceopt.safeguards.reference import with_references
@@ -25,19 +27,25 @@ class Screening:
     """Each product's last trusted cost before this week, or NaN."""
     findings: tuple[Finding, ...]
     violations: tuple[SanityViolation, ...]
+    decisions: StandingDecisions
+    errors: tuple[Finding, ...]
+    """The decisions that are refused."""
 
 
-def screen(root: Root, inputs: RegionInputs, history: RegionHistory) -> Screening:
+def screen(root: Root, inputs: RegionInputs, history: RegionHistory, fingerprint: str = "") -> Screening:
     """It reads one earlier table, and one more for each week that a product has been in doubt."""
     read = cache(partial(Snapshot.read, root, inputs=inputs))
     comparison = compare(inputs, map(read, reversed(history.earlier)))
     last_week = read(history.earlier[-1]) if history.earlier else None
     violations = input_violations(inputs, comparison, last_week, read(history.latest) if history.latest else None)
     held = with_holds(inputs, comparison)
-    return Screening(held, comparison.last_cost, tuple(hold_findings(held)), tuple(violations))
+    decisions = standing_decisions(inputs, history.decisions, fingerprint)
+    errors = absurd_prices(held, inputs.shelf["price"], decisions.all, file=f"inputs/{inputs.week}/decisions")
+    findings = (*hold_findings(held), *decisions.findings)
+    return Screening(held, comparison.last_cost, findings, tuple(violations), decisions, tuple(errors))
 
 
 def pricing_inputs(root: Root, screening: Screening, history: RegionHistory) -> RegionInputs:
-    """The inputs as the rules take them: with holds, reference prices and the dates of published changes."""
+    """The inputs as the rules take them: with holds, reference prices, the dates of changes, and decisions."""
     inputs = with_references(root, screening.inputs, history, screening.last_cost)
-    return with_published_changes(root, inputs, history)
+    return with_decisions(with_published_changes(root, inputs, history), screening.decisions.planned_around)
