@@ -161,7 +161,8 @@ def _at_one_price(members: Sequence[Product], mend: Mend | None) -> Forced | Non
     old, enforced = members[0].old, [band for member in members for band in member.enforced_bands()]
     if mend and mend[0] in members:
         enforced.append(("enforce_gaps", mend[1]))
-    if not enforced and all(max(each.floor, each.margin_price) <= old <= each.ceiling for each in members):
+    broken = [(rule, band) for rule, band in enforced if not band.has(old)]
+    if not broken and all(max(each.floor, each.margin_price) <= old <= each.ceiling for each in members):
         return None
     bounds = own_bounds(members)
     reach = bounds["max_price"].within(bounds["min_price"], *(member.reach() for member in members))
@@ -170,8 +171,12 @@ def _at_one_price(members: Sequence[Product], mend: Mend | None) -> Forced | Non
     if reach.within(bounds["min_margin"]).empty:
         del bounds["min_margin"]
     elif all(member.has_cost and not member.margin_out_of_reach for member in members):
-        for rule in _ENFORCED:
-            band = Range().within(*(band for name, band in enforced if name == rule))
+        for rank, rule in enumerate(_ENFORCED):
+            band = Range().within(*(band for name, band in broken if name == rule))
+            if band.has(old):
+                continue
+            higher = Range().within(*(band for name, band in enforced if name in _ENFORCED[:rank]))
+            band = band.within(Range(high=higher.high) if old < band.low else Range(low=higher.low))
             if not reach.within(band, *bounds.values()).empty:
                 bounds[rule] = band
     forced = Forced(members, bounds)

@@ -58,7 +58,7 @@ class Gaps:
     def __init__(self, inputs: RegionInputs, lines: Mapping[Product, Line]) -> None:
         self._lines = lines
         found = (*_explicit_gaps(inputs, list(lines)), *_size_gaps(list(lines)), *_tier_gaps(inputs, list(lines)))
-        self._gaps = [gap for gap in found if lines[gap.capped] is not lines[gap.other]]
+        self._gaps = [gap for gap in found if gap.capped.family != gap.other.family]
         self._of: dict[Line, list[Gap]] = defaultdict(list)
         for gap in self._gaps:
             self._of[lines[gap.capped]].append(gap)

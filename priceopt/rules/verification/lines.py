@@ -102,7 +102,7 @@ def _is_made(forced: Forced) -> bool:
 def lines_of(products: Sequence[Product]) -> dict[Product, Line]:
     families = defaultdict(list)
     for product in products:
-        families[product.row["family"] or product].append(product)
+        families[product.family].append(product)
     lines = []
     for members in families.values():
         if any(member.by_hand for member in members):

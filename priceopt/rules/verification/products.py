@@ -91,6 +91,7 @@ class Product:
     def __init__(self, row: Mapping[str, Any], rules: Mapping[str, Any], scale: int, monday: date) -> None:
         self.row, self.rules, self._scale, self._monday = row, rules, scale, monday
         self.sku: str = row["sku"]
+        self.family: str | Product = row["family"] or self
         self.old: int = row["price"]
         self.new: int = row["new_price"]
         self.deposit: int = row["deposit_in_price"] or 0
@@ -154,10 +155,9 @@ class Product:
         return Range() if median is None or share is None else _around(exact(median), share, share)
 
     def enforced_bands(self) -> Iterator[tuple[str, Range]]:
-        """Those that today's price is outside."""
-        if self.rules.get("enforce_competitor") and not self.competitor_band.has(self.old):
+        if self.rules.get("enforce_competitor"):
             yield "enforce_competitor", self.competitor_band
-        if self.rules.get("enforce_gaps") and not self.region_band.has(self.old):
+        if self.rules.get("enforce_gaps"):
             yield "max_region_gap", self.region_band
 
     @cached_property
