@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import stat
 from importlib import import_module
 from itertools import count
 
@@ -26,7 +27,12 @@ def run_flow(root, scheduler, variables):
 
 
 def release_until_write(assignment, plan, fatal):
-    """Die at the given sync to disk. Every local write has one before its name appears and one after."""
+    """Die in the given write of a file: what came before it has its name, and this file has none yet."""
     syncs = count(1)
-    os.fsync = lambda _: next(syncs) == fatal and os.kill(os.getpid(), signal.SIGKILL)
+
+    def sync(descriptor):
+        if stat.S_ISREG(os.fstat(descriptor).st_mode) and next(syncs) == fatal:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    os.fsync = sync
     release(assignment, plan)

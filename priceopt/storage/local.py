@@ -33,12 +33,12 @@ class LocalStore:
         return found
 
     def write(self, path: str, data: bytes) -> None:
-        _staged(path, self.stage(path, data)).replace(path)
+        _staged(path, _write_hidden(path, data)).replace(path)
         _sync_folder(Path(path).parent)
 
     def create(self, path: str, data: bytes) -> None:
         # A hard link fails if the name is taken and shows the whole file or nothing; O_EXCL would show a part.
-        staging_id = self.stage(path, data)
+        staging_id = _write_hidden(path, data)
         try:
             os.link(_staged(path, staging_id), path)
         finally:
@@ -46,26 +46,9 @@ class LocalStore:
         _sync_folder(Path(path).parent)
 
     def stage(self, path: str, data: bytes, batch: str | None = None) -> str:
-        folder = Path(path).parent
-        if batch is None:
-            folder.mkdir(parents=True, exist_ok=True)
-            staging_id = uuid.uuid4().hex
-        else:
-            with suppress(OSError):
-                (folder / batch_folder(batch)).mkdir()
-            staging_id = staging_name(batch, in_folder=(folder / batch_folder(batch)).is_dir())
-        staged = _staged(path, staging_id)
-        try:
-            with staged.open("xb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            for parent in {staged.parent, folder}:
-                _sync_folder(parent)
-        except OSError:
-            with suppress(OSError):
-                staged.unlink()
-            raise
+        staging_id = _write_hidden(path, data, batch)
+        for folder in {_staged(path, staging_id).parent, Path(path).parent}:
+            _sync_folder(folder)
         return staging_id
 
     def is_staged(self, path: str, staging_id: str) -> bool:
@@ -86,6 +69,27 @@ class LocalStore:
         shutil.rmtree(Path(folder, batch_folder(batch)), ignore_errors=True)
         for staged in Path(folder).glob(f"{batch_folder(batch)}.*.tmp"):
             staged.unlink(missing_ok=True)
+
+
+def _write_hidden(path: str, data: bytes, batch: str | None = None) -> str:
+    folder = Path(path).parent
+    if batch is None:
+        folder.mkdir(parents=True, exist_ok=True)
+        staging_id = uuid.uuid4().hex
+    else:
+        with suppress(OSError):
+            (folder / batch_folder(batch)).mkdir()
+        staging_id = staging_name(batch, in_folder=(folder / batch_folder(batch)).is_dir())
+    try:
+        with _staged(path, staging_id).open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError:
+        with suppress(OSError):
+            _staged(path, staging_id).unlink()
+        raise
+    return staging_id
 
 
 def _staged(path: str, staging_id: str) -> Path:
