@@ -9,6 +9,7 @@ from itertools import count
 
 from prefect.settings import temporary_settings
 
+from priceopt.report import page
 from priceopt_flows import environment
 from priceopt_flows.release import release
 from priceopt_flows.weekly import price_week
@@ -17,6 +18,8 @@ processes = multiprocessing.get_context("forkserver")
 processes.set_forkserver_preload([__name__])
 for _lazy in ("aiobotocore.session", "prefect.flow_engine", "prefect.task_engine", "s3fs"):
     import_module(_lazy)
+for _template in page._environment().list_templates(["html"]):
+    page._environment().get_template(_template)
 
 
 def run_flow(root, scheduler, variables):
