@@ -1,6 +1,7 @@
 """The units that pack sizes are given in, and how much a shelf price buys."""
 
 import math
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -29,6 +30,20 @@ UNITS = {
     "sq ft": Unit("area", Fraction("0.09290304")),
 }
 """Every value of a product's `unit` and `sold_by`. Only `sold_by` can be "100 g" or "100 ml"."""
+
+_US_VOLUMES = {"pt": 16, "qt": 32, "gal": 128}
+MEASURES = UNITS | {name: Unit("volume", ounces * UNITS["fl oz"].in_base_units) for name, ounces in _US_VOLUMES.items()}
+"""The units that a unit price can be for."""
+_OTHER_NAMES = {"ct": "piece", "count": "piece", "each": "piece", "pint": "pt", "quart": "qt", "gallon": "gal"}
+
+
+def split_measure(text: str) -> tuple[int, str]:
+    """A measure such as "kg" or "100 ct" as an amount and a key of MEASURES."""
+    match = re.fullmatch(r"(?:([1-9][0-9]{0,3}) ?)?([a-z][a-z ]*)", text)
+    if match is None or (unit := _OTHER_NAMES.get(match[2], match[2])) not in MEASURES:
+        units = ", ".join(name for name in MEASURES if not name[0].isdigit())
+        raise ValueError(f'write a unit, or a measure such as "100 g" or "100 ct", in one of {units}')
+    return int(match[1] or 1), unit
 
 
 def pack_amount(

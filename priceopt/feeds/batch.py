@@ -19,6 +19,12 @@ TAGS = pa.schema(
         ("gtin", pa.string()),
         ("size", pa.float64()),
         ("unit", pa.string()),
+        ("size_text", pa.string()),  # Printed where there is no `size`.
+        ("drained_size", pa.float64()),
+        ("sold_by", pa.string()),
+        ("plu", pa.string()),
+        ("deposit", pa.int64()),
+        ("deposit_in_price", pa.int64()),
     ]
 )
 

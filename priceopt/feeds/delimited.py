@@ -71,7 +71,7 @@ def _cells(tag: Tag, batch: TagBatch, settings: CsvFeed) -> dict[Column, str]:
         "sku": key_cell(tag.sku, settings),
         "gtin": tag.gtin.digits,
         "description": _prose_cell(tag.description, settings),
-        "size": quantity(tag.size) if tag.size else "",
+        "size": quantity(tag.size) if tag.size else _prose_cell(tag.size_text, settings),
         "price": number(batch.currency.amount(tag.price)),
         "unit_price": number(tag.unit_price.amount) if tag.unit_price else "",
         "unit_price_unit": quantity(tag.unit_price.per).removeprefix("1 ") if tag.unit_price else "",
@@ -81,6 +81,11 @@ def _cells(tag: Tag, batch: TagBatch, settings: CsvFeed) -> dict[Column, str]:
         "category": _prose_cell(tag.category, settings),
         "brand": _prose_cell(tag.brand, settings),
         "previous_price": "" if tag.previous_price is None else number(batch.currency.amount(tag.previous_price)),
+        "deposit": number(batch.currency.amount(tag.deposit)) if tag.deposit else "",
+        "deposit_in_price": number(batch.currency.amount(tag.deposit_in_price)) if tag.deposit else "",
+        "sold_by": quantity(tag.size).removeprefix("1 ") if tag.size and tag.by_weight else "",
+        "plu": key_cell(tag.plu, settings),
+        "drained_size": quantity(tag.drained) if tag.drained else "",
     }
 
 

@@ -1,8 +1,11 @@
 """Where everything goes on a printed tag, in millimetres from its top left corner. PDF and ZPL share it."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from priceopt.feeds.text import is_right_to_left
 from priceopt.feeds.wording import Wording
 
 # The tag is designed at this size and scaled to the one that is asked for.
@@ -19,6 +22,10 @@ _NAME_STYLES = [
 # An EAN-13 is 95 modules wide, and needs 11 blank ones before it and 7 after it. Its digits go below the bars.
 _QUIET_MODULES, _BARCODE_MODULES, _DIGIT_MODULES = 11, 113, 11
 _NOMINAL_MODULE = 0.33
+# A line may end at a space, and after any character of Chinese or Japanese, unless what follows clings to it.
+_CJK = "\u2e80-\u9fff\uf900-\ufaff\uff00-\uffef\U00020000-\U0003ffff"
+_CLINGING = "、。，．）」』】！？ー・ゃゅょっァィゥェォャュョッ"
+_WORD = re.compile(rf"( ?)([（「『【]?(?:[{_CJK}]|[^ {_CJK}]+)[{_CLINGING}]*)")
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,7 @@ class Text:
     baseline: float
     size: float
     bold: bool = False
+    right_to_left: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,9 +78,14 @@ class Layout:
             yield from self._small_print(tag.brand, self._right - self._left, 8.8)
         yield from price
         room = min(text.x for text in price) - self._left - 1.5 * self._scale
-        yield from self._small_print(" · ".join(filter(None, [tag.size, "" if brand_line else tag.brand])), room, 14.2)
+        details = [tag.size, tag.plu if tag.barcode else "", "" if brand_line else tag.brand]
+        yield from self._small_print(" · ".join(filter(None, details)), room, 14.2)
         yield from self._unit_price(tag, room)
         yield from self._foot(tag)
+
+    def holds(self, name: str) -> bool:
+        """Whether a name is printed to its end."""
+        return not any(line.text.endswith("...") and not name.endswith("...") for line in self._name(name))
 
     @property
     def _scale(self) -> float:
@@ -98,34 +111,45 @@ class Layout:
             if len(lines) <= len(baselines) and all(self.measure(line, True) <= room for line in lines):
                 break
         else:
-            lines = self._break(lines, room, len(baselines))
-        return [Text(line, self._left, self._y(y), size, True) for line, y in zip(lines, baselines, strict=False)]
+            lines = self._break(name, room, len(baselines))
+        backwards = is_right_to_left(name)
+        starts = [self._right - size * self.measure(line, True) if backwards else self._left for line in lines]
+        return [
+            Text(line, x, self._y(y), size, True, backwards)
+            for line, x, y in zip(lines, starts, baselines, strict=False)
+        ]
 
     def _wrap(self, text: str, room: float) -> list[str]:
         lines: list[str] = []
         free, space = 0.0, self.measure(" ", True)
-        for word in text.split():
+        for gap, word in _WORD.findall(text):
             width = self.measure(word, True)
-            if space + width <= free:
-                lines[-1] += f" {word}"
-                free -= space + width
+            if lines and len(gap) * space + width <= free:
+                lines[-1] += gap + word
+                free -= len(gap) * space + width
             else:
                 lines.append(word)
                 free = room - width
         return lines
 
-    def _break(self, lines: list[str], room: float, count: int) -> list[str]:
+    def _break(self, name: str, room: float, count: int) -> list[str]:
         """Fill `count` lines to the brim, whatever the words."""
-        rest, full = " ".join(lines), []
+        rest, full = name, []
         for _ in range(count - 1):
             full.append(self._start_of(rest, room, True))
             rest = rest[len(full[-1]) :].lstrip()
         return [line for line in (*full, self._shorten(rest, room, True)) if line]
 
     def _start_of(self, text: str, room: float, bold: bool) -> str:
+        whole = room
         for index, char in enumerate(text):
             room -= self.measure(char, bold)
             if room < 0:
+                # Joined letters may be wider than they are alone, and a mark stays with its letter.
+                while index and (
+                    unicodedata.category(text[index])[0] == "M" or self.measure(text[:index], bold) > whole
+                ):
+                    index -= 1
                 return text[:index]
         return text
 
@@ -143,24 +167,33 @@ class Layout:
         small, gap = 0.45, 0.08
         number = self.measure(tag.price, True)
         symbol = small * self.measure(tag.currency, True) + gap
-        size = min(12 * self._scale, 0.56 * (self._right - self._left) / (number + symbol))
-        left, baseline = self._right - size * (number + symbol), self._y(20.2)
+        room = 0.56 * (self._right - self._left)
+        size = min((9.5 if tag.note else 12) * self._scale, room / (number + symbol))
+        left, baseline = self._right - size * (number + symbol), self._y(18.1 if tag.note else 20.2)
+        notes = [self._flush_right(tag.note, self._fit(tag.note, 2.5, room, True), 21.7, True)] if tag.note else []
         if tag.currency_first:
             raised = baseline - 0.72 * (1 - small) * size  # Level with the top of the digits.
             return [
                 Text(tag.currency, left, raised, small * size, True),
                 Text(tag.price, left + size * symbol, baseline, size, True),
+                *notes,
             ]
         return [
             Text(tag.price, left, baseline, size, True),
             Text(tag.currency, left + size * (number + gap), baseline, small * size, True),
+            *notes,
         ]
+
+    def _flush_right(self, text: str, size: float, baseline: float, bold: bool = False) -> Text:
+        return Text(
+            text, self._right - size * self.measure(text, bold), self._y(baseline), size, bold, is_right_to_left(text)
+        )
 
     def _small_print(self, text: str, room: float, baseline: float) -> Iterator[Text]:
         if text:
             smallest = 2.2 * self._scale
             text = self._shorten(text, room / smallest, False)
-            yield Text(text, self._left, self._y(baseline), self._fit(text, 2.8, room))
+            yield Text(text, self._left, self._y(baseline), self._fit(text, 2.8, room), False, is_right_to_left(text))
 
     def _unit_price(self, tag: Wording, room: float) -> Iterator[Mark]:
         if tag.unit_price:
@@ -179,8 +212,11 @@ class Layout:
         if tag.barcode:
             top, bottom = self._y(22.4), self.height - start - _DIGIT_MODULES * module
             yield Barcode(tag.barcode, start + _QUIET_MODULES * module, top, bottom - top, module)
+        elif tag.plu:
+            yield Text(
+                tag.plu, self._left, self._y(29), self._fit(tag.plu, 5, (_BARCODE_MODULES - 4) * module, True), True
+            )
         room = self._right - start - (_BARCODE_MODULES + 4) * module
         for text, y in ((self._shorten(tag.sku, room / 1.5, False), 26.4), (tag.date, 29.8)):
             if text:
-                size = self._fit(text, 2.4, room)
-                yield Text(text, self._right - size * self.measure(text, False), self._y(y), size)
+                yield self._flush_right(text, self._fit(text, 2.4, room), y)

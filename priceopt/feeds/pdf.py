@@ -3,7 +3,9 @@
 import io
 import threading
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 from reportlab import rl_config
 from reportlab.lib.pagesizes import A4, LETTER
@@ -14,9 +16,13 @@ from reportlab.pdfgen.canvas import Canvas
 
 from priceopt.feeds import font
 from priceopt.feeds.bars import bars, digit_groups
+from priceopt.feeds.font import Fonts
 from priceopt.feeds.layout import Barcode, Frame, Layout, Mark, Text
 from priceopt.feeds.wording import Wording
 from priceopt.settings.feeds import PdfFeed
+
+if TYPE_CHECKING:
+    from priceopt.feeds.shaping import Glyph, Line
 
 _PAPERS = {"A4": A4, "Letter": LETTER}
 # In millimetres. Office printers leave up to 6 blank; above and below the tags there is also room for a caption.
@@ -32,8 +38,16 @@ rl_config.useA85 = False
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def render_pdf(tags: Sequence[Wording], caption: str, settings: PdfFeed) -> bytes:
-    layout = Layout(settings.width_mm, settings.height_mm, _measure, _DOT)
+def pdf_layout(settings: PdfFeed, fonts: Fonts) -> Layout:
+    def measure(text: str, bold: bool) -> float:
+        line = fonts.shaped(text, bold)
+        return _measure(text, bold) if line is None else line.width
+
+    return Layout(settings.width_mm, settings.height_mm, measure, _DOT)
+
+
+def render_pdf(tags: Sequence[Wording], caption: str, settings: PdfFeed, fonts: Fonts) -> bytes:
+    layout = pdf_layout(settings, fonts)
     paper = _PAPERS[settings.paper]
     corners = _corners(layout, paper[0] / mm, paper[1] / mm)
     pages = [tags[start : start + len(corners)] for start in range(0, len(tags), len(corners))]
@@ -41,14 +55,15 @@ def render_pdf(tags: Sequence[Wording], caption: str, settings: PdfFeed) -> byte
     with _ONE_AT_A_TIME:
         # `invariant` leaves out the time and the random id, so that the same tags give the same bytes.
         canvas = Canvas(out, paper, invariant=True, initialFontName=_FONTS[False].fontName)
+        writer = _TextWriter(canvas, fonts)
         canvas.setTitle(caption)
         canvas.setAuthor("priceopt")
         canvas.setViewerPreference("PrintScaling", "None")
         for number, page in enumerate(pages, 1):
             canvas.transform(mm, 0, 0, mm, 0, paper[1])
             for tag, (x, y) in zip(page, corners, strict=False):
-                _draw_tag(canvas, layout, tag, x, y)
-            _draw_texts(canvas, [Text(f"{number}/{len(pages)} · {caption}", corners[0][0], corners[0][1] - 2, 2.8)])
+                _draw_tag(writer, layout, tag, x, y)
+            writer.write([Text(f"{number}/{len(pages)} · {caption}", corners[0][0], corners[0][1] - 2, 2.8)])
             canvas.showPage()
         canvas.save()
     return out.getvalue()
@@ -64,13 +79,14 @@ def _corners(layout: Layout, paper_width: float, paper_height: float) -> list[tu
     ]
 
 
-def _draw_tag(canvas: Canvas, layout: Layout, tag: Wording, x: float, y: float) -> None:
+def _draw_tag(writer: "_TextWriter", layout: Layout, tag: Wording, x: float, y: float) -> None:
+    canvas = writer.canvas
     # Shapes are written as PDF operators, because ReportLab's drawing calls spend most of their time on numbers.
     canvas.addLiteral(f"q 1 0 0 1 {x:.3f} {-y:.3f} cm 0.1 w 0.6 G 0 0 {layout.width:.3f} {-layout.height:.3f} re S")
     texts = []
     for mark in layout.marks(tag):
         texts += _draw_shape(canvas, mark)
-    _draw_texts(canvas, texts)
+    writer.write(texts)
     canvas.addLiteral("Q")
 
 
@@ -93,13 +109,52 @@ def _draw_shape(canvas: Canvas, mark: Mark) -> list[Text]:
             return [mark]
 
 
-def _draw_texts(canvas: Canvas, texts: Iterable[Text]) -> None:
-    pen = canvas.beginText()
-    for text in texts:
-        pen.setFont(_FONTS[text.bold].fontName, text.size)
-        pen.setTextOrigin(text.x, -text.baseline)
-        pen.textLine(text.text)
-    canvas.drawText(pen)
+@dataclass
+class _TextWriter:
+    canvas: Canvas
+    fonts: Fonts
+    _forms: dict["Glyph", str] = field(default_factory=dict)
+    """Each outline is stored once in a document."""
+
+    def write(self, texts: Iterable[Text]) -> None:
+        pen = self.canvas.beginText()
+        for text in texts:
+            if line := self.fonts.shaped(text.text, text.bold, text.right_to_left):
+                self._draw_outlines(text, line)
+            else:
+                pen.setFont(_FONTS[text.bold].fontName, text.size)
+                pen.setTextOrigin(text.x, -text.baseline)
+                pen.textLine(text.text)
+        self.canvas.drawText(pen)
+
+    def _draw_outlines(self, text: Text, line: "Line") -> None:
+        canvas = self.canvas
+        canvas.addLiteral(f"q {text.size:.4f} 0 0 {text.size:.4f} {text.x:.3f} {-text.baseline:.3f} cm")
+        for glyph, x, y in line.glyphs:
+            form = self._form(glyph)
+            canvas.addLiteral(f"q 1 0 0 1 {x:.3f} {y:.3f} cm")
+            canvas.doForm(form)
+            canvas.addLiteral("Q")
+        # An invisible letter as wide as the line stands for its text, so that a sheet can be searched.
+        canvas.addLiteral(f"/Span <</ActualText <FEFF{text.text.encode('utf-16-be').hex()}>>> BDC")
+        pen = canvas.beginText(0, 0)
+        pen.setFont(_FONTS[False].fontName, 1)
+        pen.setTextRenderMode(3)
+        pen.setHorizScale(100 * line.width / _measure("x", False))
+        pen.textOut("x")
+        canvas.drawText(pen)
+        canvas.addLiteral("EMC Q")
+
+    def _form(self, glyph: "Glyph") -> str:
+        if glyph not in self._forms:
+            self._forms[glyph] = f"g{len(self._forms)}"
+            self.canvas.beginForm(self._forms[glyph], -4, -4, 12, 4)
+            for contour in glyph.contours:
+                steps = (f"{x:.3f} {y:.3f} {'l' if index else 'm'}" for index, (x, y) in enumerate(contour.tolist()))
+                self.canvas.addLiteral(" ".join(steps))
+            self.canvas.addLiteral("f")
+            self.canvas.endForm()
+        return self._forms[glyph]
 
 
 @lru_cache(maxsize=4096)

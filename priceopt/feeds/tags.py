@@ -1,14 +1,21 @@
 """A batch's rows as every format takes them: validated, with unit prices, in hanging order."""
 
+import json
 import re
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 from priceopt.feeds.batch import TagBatch
-from priceopt.feeds.gtin import Gtin, read_gtins
+from priceopt.feeds.font import has_glyph
 from priceopt.feeds.sizes import Quantity, UnitPrice, unit_price
-from priceopt.feeds.text import one_line
+from priceopt.feeds.text import one_line, without_markup
+from priceopt.inputs.cells.gtins import Gtin, read_gtin
+from priceopt.money import Currency
 from priceopt.settings.feeds import FeedSettings
+from priceopt.storage import checksum
 
 
 @dataclass(frozen=True)
@@ -20,29 +27,62 @@ class Tag:
     category: str
     brand: str
     gtin: Gtin
+    plu: str
     size: Quantity | None
+    """For goods sold by weight, what the price is for."""
+    size_text: str
+    """As it was written, where it could not be read."""
+    drained: Quantity | None
+    by_weight: bool
+    deposit: int
+    deposit_in_price: int
     unit_price: UnitPrice | None
 
 
 def tags_to_hang(batch: TagBatch, settings: FeedSettings) -> list[Tag]:
-    measures = [Quantity.parse(measure) for measure in settings.unit_price_per]
-    tags = []
-    for row, gtin in zip(batch.tags.to_pylist(), read_gtins(batch.tags["gtin"].to_pylist()), strict=True):
-        size = Quantity.of(row["size"], row["unit"])
-        tags.append(
-            Tag(
-                sku=row["sku"],
-                price=row["price"],
-                previous_price=row["previous_price"],
-                description=one_line(row["description"]),
-                category=one_line(row["category"]),
-                brand=one_line(row["brand"]),
-                gtin=gtin,
-                size=size,
-                unit_price=unit_price(row["price"], size, batch.currency, measures) if size else None,
-            )
-        )
-    return sorted(tags, key=_hanging_order)
+    return sorted((tag_of(row, batch.currency, settings) for row in batch.tags.to_pylist()), key=_hanging_order)
+
+
+def tag_of(row: Mapping[str, Any], currency: Currency, settings: FeedSettings) -> Tag:
+    """From a row of TAGS, which may lack the columns that an earlier release did not have."""
+    sold_by, unit = row.get("sold_by"), row.get("unit")
+    size = Quantity.parse(sold_by) if sold_by else Quantity.of(row.get("size"), unit)
+    drained = None if sold_by else Quantity.of(row.get("drained_size"), unit)
+    own = settings.categories.get(row.get("category") or "")
+    measures = _measures((*(own.unit_price_per if own else ()), *settings.unit_price_per))
+    goods, amount = row["price"] - (row.get("deposit_in_price") or 0), drained or size
+    return Tag(
+        sku=row["sku"],
+        price=row["price"],
+        previous_price=row.get("previous_price"),
+        description=without_markup(row.get("description")),
+        category=one_line(row.get("category")),
+        brand=one_line(row.get("brand")),
+        gtin=read_gtin(row.get("gtin")),
+        plu=one_line(row.get("plu")),
+        size=size,
+        size_text="" if size else one_line(row.get("size_text")),
+        drained=drained,
+        by_weight=bool(sold_by),
+        deposit=row.get("deposit") or 0,
+        deposit_in_price=row.get("deposit_in_price") or 0,
+        unit_price=unit_price(goods, amount, currency, measures) if amount and goods > 0 else None,
+    )
+
+
+def tag_style(row: Mapping[str, Any], currency: Currency, settings: FeedSettings) -> str:
+    """A digest of the settings that decide what this product's tag says. Its recipe is stored, and must not change."""
+    tag = tag_of(row, currency, settings)
+    parts: list[object] = [tag.unit_price and f"{tag.unit_price.per.amount} {tag.unit_price.per.unit}"]
+    if settings.prints_tags:
+        foreign = not all(map(has_glyph, tag.description + tag.brand + tag.size_text))
+        parts += [settings.locale, settings.unit_names, settings.phrases, foreign and settings.font]
+    return checksum(json.dumps(parts, sort_keys=True).encode())[:12]
+
+
+@cache
+def _measures(names: tuple[str, ...]) -> tuple[Quantity, ...]:
+    return tuple(map(Quantity.parse, names))
 
 
 def _hanging_order(tag: Tag) -> tuple[object, ...]:

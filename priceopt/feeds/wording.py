@@ -1,8 +1,8 @@
 """What a printed tag says, with amounts and dates as the locale writes them."""
 
 import unicodedata
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 
@@ -11,7 +11,8 @@ from babel.dates import format_date
 from babel.numbers import format_decimal, get_currency_symbol
 
 from priceopt.feeds.batch import TagBatch
-from priceopt.feeds.font import has_glyph, printable
+from priceopt.feeds.font import Fonts, has_glyph
+from priceopt.feeds.phrases import phrases
 from priceopt.feeds.sizes import Quantity
 from priceopt.feeds.tags import Tag
 from priceopt.feeds.text import one_line
@@ -23,7 +24,7 @@ _UNIT_NAMES = {"piece": "pc", "l": "L"}
 
 @dataclass(frozen=True)
 class Wording:
-    """Every character has a glyph in the font. What a product lacks is empty."""
+    """Every character has a glyph in a font. What a product lacks is empty."""
 
     name: str
     brand: str
@@ -32,19 +33,24 @@ class Wording:
     """Without the currency, which is printed smaller."""
     currency: str
     currency_first: bool
+    note: str
+    """What stands under the price: its measure, a deposit or the drained weight."""
     unit_price: str
     barcode: str | None
+    plu: str
     sku: str
     date: str
 
 
-def word_tags(batch: TagBatch, tags: list[Tag], settings: FeedSettings) -> list[Wording]:
-    locale = Locale.parse(settings.locale)
-    symbol = _if_printable(get_currency_symbol(batch.currency.code, locale), batch.currency.code)
+def word_tags(batch: TagBatch, tags: list[Tag], settings: FeedSettings, fonts: Fonts) -> list[Wording]:
+    locale, printable = Locale.parse(settings.locale), fonts.printable
+    symbol = _if_printable(get_currency_symbol(batch.currency.code, locale), batch.currency.code, fonts.has_glyph)
     pattern = locale.currency_formats["standard"].pattern
     currency_first = pattern.index("¤") < pattern.index("0")
-    day = _date(batch.week.monday, locale)
-    unit_names = _UNIT_NAMES | {str(unit): printable(name) for unit, name in settings.unit_names.items()}
+    day = _if_printable(format_date(batch.week.monday, "medium", locale), str(batch.week.monday), fonts.has_glyph)
+    unit_names = _UNIT_NAMES | {str(unit): printable(name) or unit for unit, name in settings.unit_names.items()}
+    english = phrases(FeedSettings())
+    words = {name: text if "{}" in printable(text) else english[name] for name, text in phrases(settings).items()}
 
     def quantity(value: Quantity) -> str:
         return f"{_number(f'{value.amount:f}', locale)} {unit_names.get(value.unit, value.unit)}"
@@ -53,17 +59,38 @@ def word_tags(batch: TagBatch, tags: list[Tag], settings: FeedSettings) -> list[
         number = _number(f"{amount:f}", locale)
         return f"{symbol}{' ' * symbol[-1].isalpha()}{number}" if currency_first else f"{number} {symbol}"
 
+    def notes(tag: Tag) -> Iterator[str]:
+        if tag.size and tag.by_weight:
+            yield words["per"].replace("{}", quantity(tag.size).removeprefix("1 "))
+        if tag.deposit:
+            deposit = words["deposit_included" if tag.deposit_in_price else "deposit_added"]
+            yield deposit.replace("{}", money(batch.currency.amount(tag.deposit)))
+        if tag.drained:
+            yield words["drained"].replace("{}", quantity(tag.drained))
+
+    def unit_price(tag: Tag) -> str:
+        if tag.unit_price is None or (tag.by_weight and tag.unit_price.per == tag.size and not tag.deposit):
+            return ""
+        return f"{quantity(tag.unit_price.per)} = {money(tag.unit_price.amount)}"
+
+    def key(text: str) -> str:
+        """A code must not lose a part, or it could be taken for another."""
+        plain = one_line(text)
+        return plain if all(map(fonts.has_glyph, plain)) else plain.encode("ascii", "backslashreplace").decode()
+
     return [
         Wording(
-            name=printable(tag.description or tag.sku),
+            name=printable(tag.description) or key(tag.sku),
             brand="" if tag.brand.casefold() in tag.description.casefold() else printable(tag.brand),
-            size=quantity(tag.size) if tag.size else "",
+            size="" if tag.by_weight else quantity(tag.size) if tag.size else printable(tag.size_text),
             price=_number(f"{batch.currency.amount(tag.price):f}", locale),
             currency=symbol,
             currency_first=currency_first,
-            unit_price=f"{quantity(tag.unit_price.per)} = {money(tag.unit_price.amount)}" if tag.unit_price else "",
+            note=printable(" · ".join(notes(tag))),
+            unit_price=unit_price(tag),
             barcode=tag.gtin.barcode,
-            sku=printable(tag.sku),
+            plu=f"PLU {key(tag.plu)}" if tag.plu else "",
+            sku=key(tag.sku),
             date=day,
         )
         for tag in tags
@@ -75,13 +102,9 @@ def _number(digits: str, locale: Locale) -> str:
     """With as many decimals as `digits` has. It is text because 2.5 and 2.50 would share a place in the cache."""
     decimals = len(digits.partition(".")[2])
     pattern = f"#,##0.{'0' * decimals}" if decimals else "#,##0"
-    return _if_printable(format_decimal(Decimal(digits), pattern, locale), digits)
+    return _if_printable(format_decimal(Decimal(digits), pattern, locale), digits, has_glyph)
 
 
-def _date(day: date, locale: Locale) -> str:
-    return _if_printable(format_date(day, "medium", locale), day.isoformat())
-
-
-def _if_printable(text: str, otherwise: str) -> str:
+def _if_printable(text: str, otherwise: str, available: Callable[[str], bool]) -> str:
     plain = one_line(unicodedata.normalize("NFKC", text))  # The Japanese locale's yen sign is a wide form of ¥.
-    return plain if plain and all(map(has_glyph, plain)) else otherwise
+    return plain if plain and all(map(available, plain)) else otherwise

@@ -4,14 +4,15 @@ import re
 from typing import Annotated, Literal, Self, TypeVar, get_args
 
 from babel import Locale, UnknownLocaleError
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from priceopt.measures import MEASURES, split_measure
 from priceopt.settings.values import Section
 from priceopt.storage.names import foreign_path_advice, sftp_address
 
 FeedFormat = Literal["csv", "zpl", "pdf"]
-Unit = Literal["g", "kg", "ml", "l", "oz", "lb", "fl oz", "piece", "m"]
-Measure = Literal["kg", "100 g", "lb", "oz", "l", "100 ml", "fl oz"]
+Unit = Literal["g", "kg", "ml", "l", "oz", "lb", "fl oz", "pt", "qt", "gal", "piece", "m", "ft", "sq m", "sq ft"]
+Phrase = Literal["per", "deposit_included", "deposit_added", "drained"]
 _DefaultColumn = Literal[
     "change_id",
     "revision",
@@ -27,7 +28,18 @@ _DefaultColumn = Literal[
     "currency",
     "effective_date",
 ]
-Column = Literal[_DefaultColumn, "week", "category", "brand", "previous_price"]
+Column = Literal[
+    _DefaultColumn,
+    "week",
+    "category",
+    "brand",
+    "previous_price",
+    "deposit",
+    "deposit_in_price",
+    "sold_by",
+    "plu",
+    "drained_size",
+]
 
 _Item = TypeVar("_Item")
 
@@ -39,11 +51,21 @@ def _distinct(items: tuple[_Item, ...]) -> tuple[_Item, ...]:
     return items
 
 
-def _one_of_each_kind(measures: tuple[Measure, ...]) -> tuple[Measure, ...]:
-    volumes = sum(measure in ("l", "100 ml", "fl oz") for measure in measures)
-    if max(volumes, len(measures) - volumes) > 1:
-        raise ValueError('name at most one weight and one volume, such as ["100 g", "100 ml"]')
+def _one_of_each_kind(measures: tuple[str, ...]) -> tuple[str, ...]:
+    kinds = [MEASURES[split_measure(measure)[1]].kind for measure in measures]
+    if len(set(kinds)) < len(kinds):
+        raise ValueError('name at most one weight, one volume and one count, such as ["100 g", "100 ml"]')
     return measures
+
+
+def _with_a_gap(phrase: str) -> str:
+    if phrase.count("{}") != 1:
+        raise ValueError('write {} where the amount goes, as in "incl. {} deposit"')
+    return phrase
+
+
+def _one_or_more(value: object) -> object:
+    return (value,) if isinstance(value, str) else value
 
 
 def _drop(location: str) -> str:
@@ -81,6 +103,7 @@ def _one_line(text: str) -> str:
 
 
 _Line = Annotated[str, AfterValidator(_one_line)]
+_Measures = Annotated[tuple[str, ...], BeforeValidator(_one_or_more), AfterValidator(_one_of_each_kind)]
 
 
 class Feed(Section):
@@ -129,18 +152,32 @@ class PdfFeed(Feed):
     height_mm: float = Field(38, ge=30, le=110)
 
 
+class CategoryFeed(Section):
+    unit_price_per: _Measures = ()
+    """They go before those for all products."""
+
+
 class FeedSettings(Section):
     formats: Annotated[tuple[FeedFormat, ...], AfterValidator(_distinct)] = ("csv",)
     locale: Annotated[str, AfterValidator(_locale)] = "en"
     """How printed tags write amounts and dates."""
-    unit_price_per: Annotated[tuple[Measure, ...], AfterValidator(_one_of_each_kind)] = ()
-    """One measure for all weights and one for all volumes, in place of the measure that suits each product's unit."""
+    unit_price_per: _Measures = ()
+    """One measure of each kind, such as weight, in place of the measure that suits each product's unit."""
     unit_names: dict[Unit, _Line] = Field(default_factory=dict)
     """What printed tags call the units."""
+    phrases: dict[Phrase, Annotated[_Line, AfterValidator(_with_a_gap)]] = Field(default_factory=dict)
+    """The words of printed tags, in place of those of the locale."""
+    font: Annotated[tuple[_Line, ...], BeforeValidator(_one_or_more)] = ()
+    """Font files for the characters that Roboto lacks. A relative path lies in the root."""
+    categories: dict[str, CategoryFeed] = Field(default_factory=dict)
 
     csv: CsvFeed = Field(default_factory=CsvFeed)
     zpl: ZplFeed = Field(default_factory=ZplFeed)
     pdf: PdfFeed = Field(default_factory=PdfFeed)
+
+    @property
+    def prints_tags(self) -> bool:
+        return "zpl" in self.formats or "pdf" in self.formats
 
     def drop(self, format: FeedFormat) -> str | None:
         """The place that also gets this feed's files, if any."""

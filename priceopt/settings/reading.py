@@ -92,6 +92,10 @@ class ReadingSettings(Section):
     """How many of a region's products may lack a cost before the week is refused. A share is rounded up."""
     deposit_in_price: bool = True
     """Whether shelf prices include the products' deposits. If not, the till adds them."""
+    gtin_check_digit: bool = True
+    """Whether the product list's GTINs end in their check digit. If not, it is added."""
+    eight_digit_gtins: Literal["upc-e", "ean-8"] | None = None
+    """What a code is that is valid as both. By default, the list's other codes decide."""
     vat_codes: dict[str, Annotated[Share, AfterValidator(_vat_rate)]] = Field(default_factory=dict)
     """The rate of each tax code that the vat_rate column may hold."""
     unit_spellings: dict[str, Annotated[str, AfterValidator(_size)]] = Field(default_factory=dict)

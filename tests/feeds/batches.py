@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import pyarrow as pa
 import pypdfium2
@@ -28,6 +29,16 @@ def render(tags, format, **settings):
     """The only file of a batch without stores."""
     (file,) = render_feeds(tags, FeedSettings(formats=[format], **settings))
     return file.data
+
+
+def zpl_text(data):
+    """The text fields, with their escapes undone as ^FH does."""
+    fields = re.findall(r"\^FH\^FD(.*?)\^FS", data.decode())
+    return "\n".join(re.sub("_([0-9A-F]{2})", lambda code: chr(int(code[1], 16)), field) for field in fields)
+
+
+def words(tags, format, **settings):
+    return " ".join((pdf_text if format == "pdf" else zpl_text)(render(tags, format, **settings)).split())
 
 
 def csv_rows(data, encoding="utf-8", separator=","):

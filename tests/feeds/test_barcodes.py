@@ -5,7 +5,7 @@ import zxingcpp
 from PIL import Image, ImageOps
 
 from priceopt.feeds import tag_findings
-from priceopt.feeds.gtin import read_gtins
+from priceopt.inputs.cells.gtins import read_gtin
 from tests.feeds.batches import batch, csv_rows, pdf_images, render, scan, table, with_check_digit, zpl_images
 
 GOOD = [
@@ -17,6 +17,7 @@ GOOD = [
     ("0036000291452", "0036000291452", "036000291452"),
     ("04006381333931", "04006381333931", "4006381333931"),
     ("00000096385074", "00000096385074", "96385074"),
+    ("2123530000000", "2123530000000", "2123530000000"),  # A scale's code, with zeros for the price.
     ("04252614", "042100005264", "042100005264"),
     ("4 006381 333931", "4006381333931", "4006381333931"),
     ("4006381333931.0", "4006381333931", "4006381333931"),
@@ -26,6 +27,7 @@ BAD = [
     ("4.00638E+12", "digits are lost"),
     ("4,00638E+12", "digits are lost"),
     ("4006330000000", "digits are lost"),  # Its check digit happens to match.
+    ("2123440000000", "write 2123440000008"),
     ("4006381333932", "check digit"),
     ("36000291453", "11 digits"),
     ("1234567895", "10 digits"),  # A valid UPC-A after two zeros, but also a common way to write one without its check.
@@ -70,21 +72,11 @@ def test_a_restored_zero_is_reported_and_a_missing_gtin_is_not():
     assert "036000291452" in finding.message
 
 
-@pytest.mark.parametrize("length", [11, 12])
-def test_a_column_without_check_digits_gives_no_barcode_by_chance(length):
-    rng = random.Random(0)
-    column = [str(rng.randrange(10 ** (length - 1), 10**length)) for _ in range(100)]
-    assert any(code == with_check_digit(code[:-1]) for code in column)
-    *shortened, whole = read_gtins([*column, "4006381333931"])
-    assert not any(gtin.barcode for gtin in shortened)
-    assert whole.barcode == "4006381333931"
-
-
 @pytest.mark.parametrize("body", ["0654320", "0654321", "0654322", "0654323", "0654324"])
 def test_upc_e_expands_as_a_scanner_expands_it(body):
     symbol = zxingcpp.create_barcode(body, zxingcpp.BarcodeFormat.UPCE).to_image(scale=3)
     (upc_a,) = scan(ImageOps.expand(Image.fromarray(symbol), 30, 255))
-    (gtin,) = read_gtins([body + upc_a[-1]])
+    gtin = read_gtin(body + upc_a[-1])
     assert upc_a[2:] in (gtin.barcode or gtin.problem)
 
 

@@ -11,7 +11,7 @@ from reportlab.pdfbase.ttfonts import TTFontFile
 
 from priceopt.feeds import font, tag_findings
 from priceopt.settings.feeds import FeedSettings
-from tests.feeds.batches import batch, pdf_text, render, scan, zpl_images
+from tests.feeds.batches import batch, pdf_text, render, scan, words, zpl_images
 
 WINE = {"description": "Rioja", "brand": "Alba", "gtin": "4006381333931", "size": 0.75, "unit": "l", "price": 1048}
 LONG = "Organic free range corn fed chicken breast fillets with lemon, thyme and cracked black pepper, family pack"
@@ -20,17 +20,8 @@ CROWDED = [
     WINE | {"description": "W" * 400, "price": 123456789, "size": 0.001},
     WINE | {"description": "Jumpy gypsy piggy jelly, gypsy piggy jelly gypsy", "price": 99},
     WINE | {"description": "Щи Жигулёвские шашлычные " * 3, "price": 1},
+    WINE | {"description": LONG, "deposit": 25, "drained_size": 0.5, "plu": "94011", "price": 199},
 ]
-
-
-def zpl_text(data):
-    """The text fields, with their escapes undone as ^FH does."""
-    fields = re.findall(r"\^FH\^FD(.*?)\^FS", data.decode())
-    return "\n".join(re.sub("_([0-9A-F]{2})", lambda code: chr(int(code[1], 16)), field) for field in fields)
-
-
-def words(tags, format, **settings):
-    return " ".join((pdf_text if format == "pdf" else zpl_text)(render(tags, format, **settings)).split())
 
 
 @pytest.mark.parametrize("format", ["pdf", "zpl"])
@@ -59,13 +50,16 @@ class TestWording:
         tags = batch({"size": 6, "unit": "piece"})
         assert "1 Stück = €0.33" in words(tags, format, unit_names={"piece": "Stück"})
 
-    @pytest.mark.parametrize("name", [LONG, "Tea ^XZ~JR", "_5E <b>x</b> =1+1", "(a) Tj ET Q", "Crème brûlée"])
+    @pytest.mark.parametrize("name", [LONG, "Tea ^XZ~JR", "_5E <x> =1+1", "(a) Tj ET Q", "Crème brûlée"])
     def test_names_print_whole_and_as_text(self, format, name):
         assert name in words(batch({"description": name}), format)
 
-    def test_characters_without_a_glyph_are_respelled_and_reported(self, format):
-        tags = batch({"description": "Tea チャイ"})
-        assert re.search("Tea [a-z]+ ", words(tags, format))
+    @pytest.mark.parametrize(
+        ("name", "shown"), [("Tea チャイ", "Tea 1.99"), ("北海道牛乳 1L", "A7 1.99"), ("น้ำปลา", "A7 1.99")]
+    )
+    def test_words_without_glyphs_are_left_out_and_reported(self, format, name, shown):
+        tags = batch({"sku": "A7", "description": name})
+        assert words(tags, format).replace("€ ", "").startswith(shown)
         (finding,) = tag_findings(tags.tags, FeedSettings(formats=[format]))
         assert (finding.kind, finding.column) == ("unprintable text", "description")
         assert tag_findings(tags.tags, FeedSettings(formats=["csv"])) == []

@@ -12,6 +12,7 @@ from priceopt.arrays import Codes
 from priceopt.inputs.cells.text import parse_text
 from priceopt.inputs.column import as_mask
 from priceopt.inputs.sheet import Sheet
+from priceopt.inputs.tables.barcodes import settle_gtins
 
 _PRODUCE_PLU = r"^0*[89]?[34][0-9]{3}$"
 """3000 to 4999, with a 9 before it for organic produce; and 83000 to 84999."""
@@ -26,7 +27,7 @@ def parse_product_codes(sheet: Sheet, skus: Codes, sold_by: pa.StringArray) -> d
     short = pc.and_(sold_by.is_valid(), pc.match_substring_regex(gtins, _SHORT_CODE))
     is_plu = pc.or_(short, pc.match_substring_regex(gtins, _PRODUCE_PLU)).fill_null(False)
     plus = pc.coalesce(plus, pc.if_else(is_plu, pc.ascii_ltrim(gtins, "0"), None))
-    gtins = pc.if_else(is_plu, None, gtins)
+    gtins = settle_gtins(sheet, pc.if_else(is_plu, None, gtins))
     return {"gtin": _one_for_each_sku(sheet, "gtin", gtins, skus), "plu": _one_for_each_sku(sheet, "plu", plus, skus)}
 
 

@@ -1,8 +1,6 @@
 """GTINs as people save them to numbers that are safe to print as barcodes."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stdnum import ean
@@ -28,23 +26,7 @@ class Gtin:
         return self.digits.zfill(14)[-next(length for length in (8, 12, 13) if length >= significant) :]
 
 
-def read_gtins(column: Sequence[str | None]) -> list[Gtin]:
-    """Validate a column of GTINs.
-
-    Some systems export GTINs without their check digit. One in ten of those passes for the next shorter kind and
-    would scan as another product, so a length that nearly always fails is not trusted where it passes.
-    """
-    codes = [_compact(text or "") for text in column]
-    gtins = {code: _read(code) for code in codes}
-    tally = Counter((len(code), bool(gtin.digits)) for code, gtin in gtins.items() if code.isdigit())
-    for length in (11, 12):
-        if tally[length, False] >= max(10, 3 * tally[length, True]):
-            doubt = Gtin(problem=f"most GTINs of {length} digits fail their check; export them with the check digit")
-            gtins |= {code: doubt for code in gtins if len(code) == length and code.isdigit()}
-    return [gtins[code] for code in codes]
-
-
-def _compact(text: str) -> str:
+def compact(text: str) -> str:
     """Without the spaces, hyphens and number formats that lose no digit."""
     code = re.sub(r"[\s-]|\.0+$", "", text.strip().removeprefix("'"))
     if scientific := re.fullmatch(r"([1-9])[.,]([0-9]+)[Ee]\+?([0-9]{1,2})", code):
@@ -54,11 +36,20 @@ def _compact(text: str) -> str:
     return code
 
 
-def _read(code: str) -> Gtin:
-    if not code:
+def is_in_store(code: str) -> bool:
+    """Whether a code is one that scales print, with a price or a weight in its last digits. Lists put zeros there."""
+    return code.zfill(14).startswith(("02", "002"))
+
+
+def is_rounded(code: str) -> bool:
+    """Spreadsheets show six digits of a long number, and fill up with zeros when that is saved and opened again."""
+    return bool(re.fullmatch(r"[0-9][.,]?[0-9]*[Ee]\+?[0-9]+|[13-9][0-9]{5}0{5,8}|2[0-9]{5}0{8}", code))
+
+
+def read_gtin(text: str | None) -> Gtin:
+    if not (code := compact(text or "")):
         return Gtin()
-    # Spreadsheets show six digits of a long number, and fill up with zeros when that is saved and opened again.
-    if re.fullmatch(r"[0-9][.,]?[0-9]*[Ee]\+?[0-9]+|[1-9][0-9]{5}0{5,8}", code):
+    if is_rounded(code):
         return Gtin(problem=f"a spreadsheet rounded it and its digits are lost; {_AS_TEXT}")
     if not re.fullmatch(r"[0-9]+", code) or not code.strip("0"):
         return Gtin(problem="it is not a GTIN; give the digits under the product's barcode")
@@ -66,10 +57,16 @@ def _read(code: str) -> Gtin:
         return Gtin("0" + code, restored=True)
     if len(code) not in (8, 12, 13, 14):
         return Gtin(problem=f"it has {len(code)} digits, not 8, 12, 13 or 14; if zeros were lost, {_AS_TEXT}")
-    if len(code) == 8 and code[0] == "0" and ean.is_valid(upc_a := _expand_upc_e(code)):
+    if len(code) == 8 and code[0] == "0" and ean.is_valid(upc_a := expand_upc_e(code)):
         if ean.is_valid(code):
-            return Gtin(code, f"it is valid as UPC-E and as EAN-8; write {upc_a} for UPC-E or 00000{code} for EAN-8")
+            setting = 'set eight_digit_gtins = "upc-e" or "ean-8" under [reading]'
+            return Gtin(code, f"it is valid as UPC-E and as EAN-8; {setting}, or write {upc_a} or 00000{code}")
         return Gtin(upc_a)
+    if not ean.is_valid(code) and len(code) < 14 and is_in_store(code) and code.endswith("00000"):
+        whole = code[:-1] + ean.calc_check_digit(code[:-1])
+        return Gtin(
+            problem=f"it is a scale's code with zeros for the check digit too; write {whole} to have it printed"
+        )
     if not ean.is_valid(code):
         return Gtin(problem="its check digit does not match; compare it with the product's barcode")
     if len(code) == 14 and code[0] != "0":
@@ -77,7 +74,7 @@ def _read(code: str) -> Gtin:
     return Gtin(code)
 
 
-def _expand_upc_e(code: str) -> str:
+def expand_upc_e(code: str) -> str:
     """The UPC-A that a UPC-E abbreviates. Its seventh digit says where the zeros were taken out."""
     head, mode, check = code[:6], code[6], code[7]
     if mode in "012":
