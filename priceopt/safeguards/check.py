@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from priceopt.feeds import product_findings
 from priceopt.inputs import CheckReport, check_root
 from priceopt.publishing import live_revision
 from priceopt.rules import shelf_findings
@@ -29,4 +30,6 @@ def check_week(root: Root, week: Week) -> CheckReport:
         findings += [violation.finding for violation in screening.violations]
         findings += [*screening.errors, *broken_rule_findings(region, list(broken))]
         findings += [*screening.findings, *shelf_findings(priced)]
-    return replace(report, findings=tuple(dict.fromkeys([*findings, *report.findings])))
+    return replace(
+        report, findings=tuple(dict.fromkeys([*findings, *report.findings, *product_findings(root, inputs)]))
+    )

@@ -21,6 +21,8 @@ OFFER_WEEKS = 4
 """The same for a price that fell. It has to outlast an offer."""
 MARKUP_FACTOR = 3
 """No trade changes a price over its cost by this factor. One of the two was wrong, or is of another pack."""
+_OUTLYING_MARKUP, _OUTLYING_PRICE = 8, 4
+"""Times the region's median. Goods with a high markup are cheap and dear goods have a usual one: both is a slip."""
 _DEEPEST_OFFER = 0.4
 """Of the regular price. Anything lower is more likely a slip."""
 _SHIFTED_RUN = 4
@@ -75,6 +77,7 @@ def compare(inputs: RegionInputs, newest_first: Iterable[Snapshot]) -> Compariso
     fell = today.price < last_price
     lasting = price_weeks >= np.where(fell, OFFER_WEEKS, WEEKS_TO_LAST)
     doubtful_price = moved & unexplained & (differs(today.price, last_price, JUMP) | dropped | shifted_price)
+    doubtful_price |= np.isnan(last_price) & _outlying(today)
     doubtful_price &= ~lasting | (fell & _on_promotion(inputs))
     offer = doubtful_price & dropped & ~shifted_price & (today.price >= _DEEPEST_OFFER * last_price)
     return Comparison(today, last_price, last_cost, doubtful_cost, doubtful_price, offer, shifted_cost, shifted_price)
@@ -99,11 +102,19 @@ def _price_rules(inputs: RegionInputs, wanted: Flags) -> tuple[Floats, Floats, F
 
 def _back_to_usual_markup(today: Snapshot, last_price: Floats) -> Flags:
     """Where it is the last price that was wrong, as it can be when there was nothing to compare it with."""
-    cost = np.where(today.cost > 0, today.cost, np.nan)
-    if np.isnan(cost).all():
-        return np.zeros(today.products, np.bool_)
-    usual = cost * np.nanmedian(today.price / cost)
+    usual = _at_usual_markup(today)
     return np.asarray((last_price >= MARKUP_FACTOR * usual) & ~differs(today.price, usual, JUMP))
+
+
+def _outlying(today: Snapshot) -> Flags:
+    dear = today.price >= _OUTLYING_PRICE * np.median(today.price)
+    return np.asarray(dear & (today.price >= _OUTLYING_MARKUP * _at_usual_markup(today)))
+
+
+def _at_usual_markup(today: Snapshot) -> Floats:
+    """Each cost times the region's median of price over cost. NaN without a cost."""
+    cost = np.where(today.cost > 0, today.cost, np.nan)
+    return cost if np.isnan(cost).all() else np.asarray(cost * np.nanmedian(today.price / cost))
 
 
 def _shifted(values: Floats, last: Floats, changed: Flags) -> Flags:

@@ -28,7 +28,7 @@ def absurd_prices(
     """The errors. `held` has the last trusted price of a product in doubt, and `given` the baseline's prices."""
     amount, errors = held.settings.money.amount, []
     for decision, terms, current in _decided(held, given, decisions):
-        price, (low, high) = decision.price or current, terms.reach(by_choice=True)
+        price, (low, high) = decision.price or current, terms._replace(protected=False).reach(by_choice=True)
         lawful = min(max(current, terms.lower.get("min_price", 0)), terms.upper.get("max_price", math.inf))
         # A doubtful price may be the right one, so it vouches for a new price as the last trusted one does.
         near = any(each / _ABSURD <= price <= each * _ABSURD for each in (terms.price, current, lawful))

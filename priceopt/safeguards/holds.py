@@ -38,7 +38,8 @@ def with_holds(inputs: RegionInputs, comparison: Comparison) -> RegionInputs:
     shelf = replaced(inputs.shelf, "hold_rule", held, pa.array(rules))
     shelf = replaced(shelf, "hold_reason", held, pa.array(reasons))
     shelf = replaced(shelf, "unit_cost", comparison.doubtful_cost, comparison.last_cost)
-    return replace(inputs, shelf=replaced(shelf, "price", comparison.doubtful_price, comparison.last_price))
+    replaceable = comparison.doubtful_price & ~np.isnan(comparison.last_price)
+    return replace(inputs, shelf=replaced(shelf, "price", replaceable, comparison.last_price))
 
 
 def with_given_values(prices: pa.Table, given: RegionInputs) -> pa.Table:
@@ -83,7 +84,10 @@ def _cause(comparison: Comparison, row: int, money: Currency) -> tuple[str, str]
         cost, last_cost = (cost_text(costs[row], money) for costs in (comparison.today.cost, comparison.last_cost))
         doubt = f"its cost went from {last_cost} to {cost} at a price of {money.amount(price)}"
         doubts.append(doubt + (shifted if comparison.shifted_cost[row] else ", which may be a mistake"))
-    if comparison.doubtful_price[row]:
+    if comparison.doubtful_price[row] and np.isnan(last_price):
+        times = price / money.scale / comparison.today.cost[row]
+        doubts.append(f"its price of {money.amount(price)} is {times:,.0f} times its cost, so one of them may be wrong")
+    elif comparison.doubtful_price[row]:
         doubt = f"its price went from {money.amount(last_price)} to {money.amount(price)}"
         if comparison.offer[row]:
             doubts.append(f"{doubt} with no such fall in its cost, so it is probably on offer")

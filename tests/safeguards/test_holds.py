@@ -11,6 +11,7 @@ from tests.shop import (
     planned,
     rows_of,
     run,
+    write,
     write_baseline,
     write_costs,
     write_next_week,
@@ -93,10 +94,28 @@ def test_so_can_a_price_that_was_ten_times_too_high(folder_root):
     assert live(folder_root, 1)["outcome"] == "changed"
 
 
+@pytest.mark.parametrize(("price", "cost", "held"), [("20.00", 0.4, True), ("20.00", 4, False), ("2.00", 0.04, False)])
+def test_in_its_first_week_a_price_is_held_if_both_it_and_its_markup_are_far_out(folder_root, price, cost, held):
+    write_baseline(write_shop(folder_root), C=price)
+    write_costs(folder_root, C=cost)
+    write(folder_root, "inputs/demand/North/intercepts.csv", "sku,intercept", ["A,1600", "B,1200", "C,4100", "D,400"])
+    row = rows_of(planned(folder_root, ["North"])[1])["C"]
+    assert (row["rule"] == "doubtful_price", row["old_price"] == row["new_price"]) == (held, held)
+    assert ("its price of 20.00 is 50 times its cost" in row["reason"]) == held
+
+
+def test_such_a_price_is_believed_once_it_has_lasted(folder_root):
+    write_baseline(write_shop(folder_root, '[limits]\nuplift = "1000%"'), C="20.00")
+    run(folder_root)
+    assert [live(folder_root, weeks, "20.00")["rule"] == "doubtful_price" for weeks in (1, 2)] == [True, False]
+
+
 def test_check_plan_and_report_give_the_same_doubts(root):
     write_next_week(root, WEEK + 1, {"A": "2.00", "B": "2.00", "D": "1.50"}, {"C": 40})
     plan, before = planned(root, week=WEEK + 1)[1], root.files()
-    assert {doubt.kind for doubt in plan.doubts} == {"stale baseline", "cost jump", "doubtful cost", "probable offer"}
+    kinds = {"stale baseline", "cost jump", "doubtful cost", "probable offer"}
+    # The South has no earlier week, so there it is the margin that holds C.
+    assert {doubt.kind for doubt in plan.doubts} == {*kinds, "forced change out of reach"}
     checked, shown = (
         call("check", root.location, "--week", WEEK + 1, status=2),
         call("plan", root.location, "--week", WEEK + 1),

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from priceopt.publishing import published_prices, require_live
+from priceopt.safeguards import check_week
 from priceopt.storage import Root
 from priceopt_flows.release import restore
 from tests.shop import WEEK, planned, rows_of, run, write_baseline, write_costs, write_shop
@@ -98,9 +99,10 @@ def test_nor_does_a_mistake_of_the_first_week(root, price, cost):
 def test_a_steady_range_needs_the_oldest_table_and_the_newest(root, monkeypatch):
     for weeks in (0, 1, 30, 31, 32, 60):
         publish(root, weeks)
+    stock(root, 61)
     paths, read = [], Root.read
     monkeypatch.setattr(Root, "read", lambda self, path: paths.append(path) or read(self, path))
-    reference(root, 61)
+    check_week(root, WEEK + 61)
     assert {path.split("/")[1] for path in paths if path.endswith(".parquet")} == {str(WEEK + 30), str(WEEK + 60)}
     assert not any(str(week) in path for path in paths for week in (WEEK, WEEK + 1))
 
