@@ -4,6 +4,7 @@ Tables of an earlier release lack some of today's columns. Such a value is unkno
 key is left out of the row, and it is no reason to send a tag again.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import pyarrow as pa
@@ -16,18 +17,21 @@ SENT_TAGS = pa.schema(
     [
         *TAGS,
         ("baseline", pa.int64()),  # The price that the shelf had before any tag was sent.
+        ("style", pa.string()),  # A digest of the settings that it shows, such as the measure of its unit price.
         ("unknown_columns", pa.list_(pa.string())),  # Those that are null only because nobody recorded them.
     ]
 )
 PLAN_COLUMNS = [*(name for name in TAGS.names if name not in ("price", "previous_price")), "old_price", "new_price"]
 
-# The category only sorts the tags, and the previous price only tells which tag to take down.
-_PRINTED = [name for name in TAGS.names if name not in ("category", "previous_price")]
+# The category sorts the tags and acts through their style, and the previous price only tells which tag to take down.
+_PRINTED = [*(name for name in TAGS.names if name not in ("category", "previous_price")), "style"]
 
 Row = dict[str, Any]
 
 
-def correction_tags(sent_tags: pa.Table, prices: pa.Table | None) -> tuple[pa.Table, pa.Table]:
+def correction_tags(
+    sent_tags: pa.Table, prices: pa.Table | None, style: Callable[[Row], str] | None = None
+) -> tuple[pa.Table, pa.Table]:
     """The tags that bring shelves with `sent_tags` to `prices` (None: the baseline), and all tags sent after that."""
     before = {row["sku"]: _known(row) for row in sent_tags.to_pylist()}
     # A tag that the plan no longer knows, as for a product gone from the baseline, goes back like any other.
@@ -38,8 +42,8 @@ def correction_tags(sent_tags: pa.Table, prices: pa.Table | None) -> tuple[pa.Ta
             wanted[row["sku"]] = _tag(row, before.get(row["sku"]))
 
     tags, after = [], []
-    for sku, tag in sorted(wanted.items()):
-        old = before.get(sku)
+    for sku, row in sorted(wanted.items()):
+        old, tag = before.get(sku), row | {"style": style(row) if style else None}
         if old is None or any(old[name] != tag[name] for name in _PRINTED if name in old):
             tags.append(tag | {"previous_price": old["price"] if old else tag["baseline"]})
             after.append(tags[-1])

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import pyarrow as pa
 
 from priceopt.feeds import render_feeds
 from priceopt.feeds.batch import TagBatch
+from priceopt.feeds.tags import tag_style
 from priceopt.money import Currency
 from priceopt.publishing.corrections import PLAN_COLUMNS, SENT_TAGS, correction_tags
 from priceopt.publishing.parquet import encode_table, read_table
@@ -48,11 +49,15 @@ def store_region_feeds(job: RegionFeedJob) -> RegionFeeds:
     # As stored, and not filled with nulls: a column that an earlier release lacked says nothing about a tag.
     prices = read_table(root, job.prices.path, job.prices.checksum, PLAN_COLUMNS) if job.prices else None
 
+    style = partial(tag_style, currency=job.currency, settings=job.feeds)
+
     @cache
     def corrections(sent_tags: str | None) -> tuple[pa.Table, pa.Table]:
         if sent_tags is None:
-            return correction_tags(SENT_TAGS.empty_table(), prices)
-        return correction_tags(read_table(root, content_path(week, sent_tags), sent_tags, SENT_TAGS.names), prices)
+            return correction_tags(SENT_TAGS.empty_table(), prices, style)
+        return correction_tags(
+            read_table(root, content_path(week, sent_tags), sent_tags, SENT_TAGS.names), prices, style
+        )
 
     @lru_cache(3)  # A region's stores share their ZPL and PDF.
     def store(data: bytes) -> str:
@@ -64,7 +69,7 @@ def store_region_feeds(job: RegionFeedJob) -> RegionFeeds:
             batch = TagBatch(week, job.revision, job.region, stores, job.currency, tags)
             feeds += [
                 Feed(name=file.name, format=file.format, checksum=store(file.data))
-                for file in render_feeds(batch, job.feeds)
+                for file in render_feeds(batch, job.feeds, root)
             ]
     tags, after = corrections(job.sent_tags)
     return RegionFeeds(store(encode_table(after)), len(tags), tuple(feeds))
