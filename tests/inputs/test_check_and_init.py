@@ -78,6 +78,13 @@ def test_every_commented_setting_of_the_template_is_valid(tmp_path):
     assert Settings.model_validate(tomllib.loads(text)).approval.required
 
 
+def test_the_template_limits_a_year_and_charges_for_tags(tmp_path):
+    shop = Shop(tmp_path)
+    write_templates(shop.root)
+    rules = shop.settings().rules
+    assert (str(rules.max_index_rise_per_year), rules.tag_cost > 0) == ("1%", True)
+
+
 def test_templates_never_replace_or_rival_a_file(shop):
     shop.write({"products.tsv": FILES["products.csv"]})
     assert write_templates(shop.root, WEEK) == ["inputs/sales/sales.csv"]
