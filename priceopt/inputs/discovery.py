@@ -79,6 +79,13 @@ def missing_inputs(root: Root, week: Week) -> list[str]:
     return [f"{folder}/{name}.*" for folder, name in required if not files_in(root, folder, name)]
 
 
+def latest_week(root: Root) -> Week | None:
+    """The last that has a baseline."""
+    names = (name for name in root.names("inputs") if re.fullmatch("[0-9]{4}-W(0[1-9]|[1-4][0-9]|5[0-3])", name))
+    latest = next((name for name in sorted(names, reverse=True) if files_in(root, f"inputs/{name}", "baseline")), None)
+    return Week.parse(latest) if latest else None
+
+
 def _unsupported(path: str) -> Finding:
     return Finding("unsupported file", f"this format is not read: save it as {_FORMATS}", file=path)
 

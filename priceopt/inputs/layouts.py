@@ -44,6 +44,7 @@ PRODUCTS = TableLayout(
     ),
     limits.PRODUCT_ROWS,
 )
+GROUPS = TableLayout("groups", ("sku",), ("size_group", "family", "tier_group", "tier"))
 STORES = TableLayout("stores", ("store", "region"))
 SALES = TableLayout(
     "sales",

@@ -119,7 +119,9 @@ def week_inputs(log: FindingLog, week: Week, settings: Settings, found: PartialW
 
 def parse_week(log: FindingLog, week: Week, settings: Settings) -> PartialWeek:
     found = PartialWeek()
-    log.findings += unread_tables(log.root, "inputs", ("products", "stores", "gaps", "promotions", "control_stores"))
+    log.findings += unread_tables(
+        log.root, "inputs", ("products", "stores", "gaps", "promotions", "control_stores", "groups")
+    )
     log.findings += unread_tables(log.root, f"inputs/{week}", ("baseline", "costs", "competitor", "decisions"))
     with log.collecting_errors():
         found.products = parse_products(log, settings)

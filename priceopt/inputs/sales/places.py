@@ -1,6 +1,5 @@
 """The region of each row of sales: as it is written, by its store, or the only one that there is."""
 
-import re
 import string
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -9,14 +8,13 @@ import pyarrow as pa
 
 from priceopt.errors import Finding, InputError
 from priceopt.inputs.cells.identifiers import KnownNames, commonest_spellings
-from priceopt.inputs.discovery import SALES_FOLDER, files_in
+from priceopt.inputs.discovery import SALES_FOLDER, latest_week
 from priceopt.inputs.finding_log import FindingLog, quoted_list, suggestion
 from priceopt.inputs.sales.names import match_names
 from priceopt.inputs.sales.stored_copy import CopyIndex
 from priceopt.inputs.tables.baseline import ONLY_REGION, parse_baseline
 from priceopt.settings import Settings
 from priceopt.storage import Root
-from priceopt.weeks import Week
 
 NO_REGION = ""
 
@@ -55,10 +53,9 @@ def region_names(
 def _latest_regions(root: Root, settings: Settings, stores: Mapping[str, str]) -> list[str]:
     """Those of the latest baseline, so that commands about no week give a single shop the name that its plans do."""
     log = FindingLog(root)
-    for name in sorted(root.names("inputs"), reverse=True):
-        if re.fullmatch("[0-9]{4}-W[0-9]{2}", name) and files_in(root, f"inputs/{name}", "baseline"):
-            with log.collecting_errors():
-                return list(parse_baseline(log, Week.parse(name), settings, None, stores).regions.names.to_pylist())
+    with log.collecting_errors():
+        if week := latest_week(root):
+            return list(parse_baseline(log, week, settings, None, stores).regions.names.to_pylist())
     return []
 
 

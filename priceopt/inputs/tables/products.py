@@ -16,6 +16,7 @@ from priceopt.inputs.finding_log import FindingLog
 from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.schemas import PRODUCTS
 from priceopt.inputs.sheet import Sheet
+from priceopt.inputs.tables.groups import with_groups
 from priceopt.inputs.tables.product_codes import parse_product_codes
 from priceopt.inputs.tables.vat import missing_vat, parse_vat_rates
 from priceopt.settings import Settings
@@ -46,7 +47,7 @@ def read_products(root: Root, settings: Settings) -> Products:
 
 def parse_products(log: FindingLog, settings: Settings) -> Products:
     """Bad cells go to the log, and the rest of the table is still given."""
-    file = find_required(log.root, "inputs", "products")
+    file, before = find_required(log.root, "inputs", "products"), len(log.findings)
     with open_table(log, file, layouts.PRODUCTS, settings) as sheet:
         require_rows(sheet)
         skus = parse_identifiers(sheet, "sku")
@@ -64,7 +65,9 @@ def parse_products(log: FindingLog, settings: Settings) -> Products:
         compared = {name: column for name, column in columns.items() if name != "size_text"}
         rows = unique_rows(sheet, codes >= 0, {"sku": codes}, compared, warn_of_repeats=not several_codes)
     table = pa.table({"sku": names} | {name: column.take(rows) for name, column in columns.items()}, PRODUCTS)
-    return Products(table, tuple(sheet.reading.findings), log.checksums[file.path])
+    with log.collecting_errors():
+        table = with_groups(log, settings, table)
+    return Products(table, tuple(log.findings[before:]), log.checksums[file.path])
 
 
 def require_rows(sheet: Sheet) -> None:

@@ -1,0 +1,85 @@
+"""`priceopt groups`, and the table that it proposes."""
+
+import csv
+import io
+from collections import defaultdict
+
+import pytest
+
+from priceopt.grouping import propose_groups
+from priceopt_flows.cli.inputs import groups
+
+SHELF = """
+cola-can,Fizz Cola can 330ml,Fizz,330 ml,0.79,0.40
+cola-big,FIZZ COLA 1.5 L bottle,Fizz,1.5 l,1.49,0.80
+cola-six,Cola 6 x 330 ml,Fizz,6 x 330 ml,3.99,2.00
+zero-can,Fizz Cola Zero 12 fl oz can,Fizz,330 ml,0.79,0.41
+rival,Cola 1.5 l,Other,1.5 l,1.49,0.80
+=peach,Peach yoghurt,Farm,150 g,0.59,0.30
+cherry,Yoghurt black cherry,Farm,150 g,0.59,0.31
+greek,Greek yoghurt,Farm,150 g,0.89,0.50
+sheep,Sheep yoghurt,Farm,150 g,0.59,0.50
+milk-1,Organic milk 3.5%,Farm,1 l,1.19,0.80
+milk-2,"Organic Milk 3,5 % large",Farm,2 l,2.29,1.50
+skimmed,Organic milk 0.1%,Farm,500 ml,0.69,0.40
+juice,Organic juice,Farm,1 l,1.19,0.80
+salt,Salt,Farm,1 kg,0.49,0.20
+salt-mill,Salt,Farm,50 g,2.99,1.20
+"""
+
+
+@pytest.fixture
+def shop(shop):
+    rows = [line.rsplit(",", 2) for line in SHELF.strip().splitlines()]
+    return shop.write(
+        {
+            "products.csv": "sku,description,brand,size\n" + "".join(f"{row[0]}\n" for row in rows),
+            "baseline.csv": "sku,price\n" + "".join(f"{row[0].split(',')[0]},{row[1]}\n" for row in rows),
+            "costs.csv": "sku,unit_cost\n" + "".join(f"{row[0].split(',')[0]},{row[2]}\n" for row in rows),
+        }
+    )
+
+
+def members(table, column):
+    found = defaultdict(set)
+    for row in table.to_pylist():
+        found[row[column]].add(row["sku"])
+    return {name: skus for name, skus in found.items() if name}
+
+
+def test_sizes_of_one_product_and_varieties_at_one_price_are_proposed(shop):
+    table = propose_groups(shop.root)
+    assert members(table, "size_group") == {
+        "Fizz cola": {"cola-can", "cola-big", "cola-six"},
+        "Farm organic milk 3.5%": {"milk-1", "milk-2"},
+    }
+    assert members(table, "family") == {
+        "Fizz cola 330 ml": {"cola-can", "zero-can"},
+        "Farm yoghurt 150 g": {"=peach", "cherry"},
+    }
+    assert [row["sku"] for row in table.to_pylist() if "dearer per unit than cola-big" in row["note"]] == ["cola-six"]
+
+
+def test_without_prices_there_are_only_size_groups(shop):
+    table = propose_groups(shop.write({"baseline.csv": None}).root)
+    assert (len(members(table, "size_group")), members(table, "family")) == (3, {})
+
+
+def test_the_printed_table_is_read_back_and_edits_are_kept(shop, capsys):
+    proposed = propose_groups(shop.root)
+    groups(str(shop.write({"groups.csv": ""}).folder))
+    printed = capsys.readouterr().out
+    week = shop.write({"groups.csv": printed}).week()
+    assert (week.findings, "inputs/groups.csv" in week.checksums) == ((), True)
+    assert all(members(week.products.table, name) == members(proposed, name) for name in ("size_group", "family"))
+
+    edited = [line for line in printed.replace("Fizz cola,", "Colas,").splitlines() if "cola-six" not in line]
+    groups(str(shop.write({"groups.csv": "\n".join(edited)}).folder))
+    rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
+    assert [(row["sku"], row["size_group"]) for row in rows if "new" in row["note"]] == [("cola-six", "Colas")]
+
+
+def test_the_product_lists_own_groups_come_first(shop):
+    files = {"products.csv": "sku,family\nA1,Own\nA2,\n", "groups.csv": "sku,family\nA1,Other\nA2,Other\nGone,Other\n"}
+    products = shop.write(files).products()
+    assert (products.table["family"].to_pylist(), products.findings[0].value) == (["Own", "Other"], "Gone")
