@@ -27,16 +27,20 @@ def report(
         str | None,
         typer.Option("--run", metavar="RUN", help="A stored run. By default the live one, or else the newest."),
     ] = None,
+    region: Annotated[
+        str | None, typer.Option("--region", metavar="REGION", help="This region alone, with all its lines.")
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write it here, and do not open it.")
     ] = None,
 ) -> None:
     """Fetch a run's report, open it in a browser, and print where the file is."""
     from priceopt.publishing import read_manifest, read_report
+    from priceopt.publishing.region_report import region_report
 
     at, when = place(root, week)
     manifest = read_manifest(at, when, run.strip()) if run else _current_run(at, when)
-    page = read_report(at, manifest)
+    page = read_report(at, manifest) if region is None else region_report(at, manifest, region).encode()
     try:
         # The report holds costs, and a temporary folder is closed to other users.
         file = output or Path(tempfile.mkdtemp(prefix="priceopt-"), f"report-{when}-{manifest.run}.html")

@@ -21,13 +21,19 @@ from priceopt.rules.shelf.gaps import shelf_gaps
 from priceopt.rules.shelf.terms import shelf_rules
 from priceopt.rules.shelf.wording import counted
 from priceopt.safeguards import broken_product_rules, broken_rule_findings, replaced, rows_of
+from priceopt.storage import Root
 
 _ROUNDING = 1e-7
 """A guard's index may pass its cap by this much, since the stored slopes are in single precision."""
 
 
-def edit(region: RegionPlan, decisions: Mapping[str, Decision], stores: Sequence[str]) -> RegionPlan:
-    """`decisions` are all that stand for the region. Those that the plan already keeps change no figure."""
+def edit(
+    region: RegionPlan, decisions: Mapping[str, Decision], stores: Sequence[str], root: Root | None = None
+) -> RegionPlan:
+    """`decisions` are all that stand for the region. Those that the plan already keeps change no figure.
+
+    `stores` and `root`, where the font may lie, serve to check the new tags.
+    """
     if not decisions:
         return region
     assert region.basis
@@ -61,7 +67,7 @@ def edit(region: RegionPlan, decisions: Mapping[str, Decision], stores: Sequence
     findings = [
         *broken_rule_findings(name, cases),
         *(finding for finding in region.findings if finding.kind != BROKEN_BY_DECISION),
-        *tag_findings(new_tags, basis.inputs.settings.feeds, [name, *stores]),
+        *tag_findings(new_tags, basis.inputs.settings.feeds, [name, *stores], root),
     ]
     return replace(region, findings=tuple(dict.fromkeys(findings)))
 

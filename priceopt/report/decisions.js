@@ -58,12 +58,11 @@ function hints(row) {
   return found.join(" ");
 }
 
-// The listed rows that the decisions touch.
+// The listed rows that the decisions touch, in the regions that have been parsed.
 function decidedRows() {
-  const all = [...decisions.values()];
-  const regions = all.some(({ region }) => region === EVERYWHERE) ? articles.map(regionOf) : [...parsed.values()];
-  const skus = [...new Set(all.map(({ sku }) => sku))];
-  return regions.flatMap((region) => skus.map((sku) => region.bySku.get(sku)).filter((row) => row && decisionOn(row)));
+  const skus = [...new Set([...decisions.values()].map(({ sku }) => sku))];
+  const own = (region) => skus.map((sku) => region.bySku.get(sku)).filter((row) => row && decisionOn(row));
+  return [...parsed.values()].flatMap(own);
 }
 
 function decisionsCsv() {
@@ -113,6 +112,7 @@ const bar = document.getElementById("decisions");
 const barText = bar.querySelector("textarea");
 const say = (text) => (bar.querySelector("[data-text=message]").textContent = text);
 let carriedAway = decisionsCsv();
+let allParsed;
 
 function showTotals() {
   const { tags, uplift, avoidedLoss, basket, basketRise } = shared.totals;
@@ -134,8 +134,13 @@ function showTotals() {
   bar.querySelector("h2").textContent = decisions.size ? `With ${counted(decisions.size, "decision")}` : "As planned";
   bar.classList.toggle("decided", decisions.size > 0);
   barText.value = decisionsCsv();
-  const unlisted = [...decisions.values()].some(({ region, price }) => region === EVERYWHERE && price !== null);
-  say(unlisted ? "A price for all regions also applies where the product is not listed. The totals leave those out." : "");
+  const everywhere = [...decisions.values()].filter(({ region }) => region === EVERYWHERE);
+  const unlisted = everywhere.some(({ price }) => price !== null || shared.abridged);
+  say(unlisted ? "A decision for all regions also applies where the product is not listed. The totals leave those out." : "");
+  if (everywhere.length && parsed.size < articles.length) {
+    say("Adding up the other regions…");
+    allParsed ??= regionsOf(articles).then(showTotals);
+  }
 }
 
 const BAR_ACTIONS = {
@@ -152,10 +157,10 @@ const BAR_ACTIONS = {
     bar.classList.toggle("with-text", !copied);
     say(copied ? "Copied. Paste them into the run’s approval form." : "Copy the selected text, and paste it into the run’s approval form.");
   },
-  excel() {
-    const shown = shared.totals.tags > MOST_EXCEL_ROWS ? [document.querySelector(".region.shown")] : articles;
-    download(`changes-${shared.week}.xlsx`, changesWorkbook(shown.map(regionOf)));
-    if (shown.length < articles.length) say("The workbook holds the region shown. `priceopt changes` prints all regions.");
+  async excel() {
+    const shown = shared.abridged || shared.totals.tags > MOST_EXCEL_ROWS ? [document.querySelector(".region.shown")] : articles;
+    download(`changes-${shared.week}.xlsx`, changesWorkbook(await regionsOf(shown)));
+    if (shown !== articles) say("This run is too large for one workbook, which holds the lines of the region shown. Its changes.csv has all.");
   },
 };
 

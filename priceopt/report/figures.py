@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Self
 
 import pyarrow as pa
@@ -44,9 +44,13 @@ class Totals:
     revenue_rise: float
 
     @classmethod
-    def of(cls, *tables: pa.Table) -> Self:
-        addends = _addends(pa.concat_tables(tables))
+    def of(cls, prices: pa.Table) -> Self:
+        addends = _addends(prices)
         return cls(**{name: pc.sum(addends[name], min_count=0).as_py() for name in addends.column_names})
+
+    @classmethod
+    def together(cls, parts: Iterable[Self]) -> Self:
+        return cls(*map(sum, zip(*map(astuple, parts), strict=True)))
 
     @property
     def changes(self) -> int:

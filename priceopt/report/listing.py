@@ -7,7 +7,6 @@ the same products for the same few reasons, so each product and each phrase is s
 import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -26,75 +25,75 @@ _OFTEN_ZERO = ("avoidedLoss", "deposit", "doubtOffset", "concerns")
 """Such a column is left out where it has nothing else."""
 
 
-@dataclass(frozen=True)
 class Listings:
-    products: list[Hashable]
-    """SKU, description, size, category, brand, GTIN and family."""
-    regions: list[dict[str, object]]
-    urgent: list[tuple[int, int, int]]
-    """The chain's changes that most need a look: the position of the region, that of the row in it, and in how many
-    other regions the product changes."""
+    """It takes the regions one by one, and keeps only what they share."""
 
+    def __init__(self, currency: Currency, most_rows: int) -> None:
+        self._currency, self._most_rows = currency, most_rows
+        self._products: Positions = {}
+        self._flagged: dict[str, tuple[float, int, int]] = {}
+        self._regions_changing = Counter[str]()
 
-def listings(regions: Sequence[RegionPlan], currency: Currency) -> Listings:
-    products: Positions = {}
-    changes = [review_order(region.prices) for region in regions]
-    data = [_region(region, own, products, currency) for region, own in zip(regions, changes, strict=True)]
-    return Listings(list(products), data, _most_urgent(changes))
+    @property
+    def products(self) -> list[Hashable]:
+        """SKU, description, size, category, brand, GTIN and family."""
+        return list(self._products)
 
+    @property
+    def urgent(self) -> list[tuple[int, int, int]]:
+        """The products that most need a look, each where it needs it most.
 
-def _most_urgent(changes: Sequence[pa.Table]) -> list[tuple[int, int, int]]:
-    """Each product stands once, for the region where it most needs a look."""
-    flagged = sorted(
-        (-row["urgency"], region, position, row["sku"])
-        for region, own in enumerate(changes)
-        for position, row in enumerate(own.select(["sku", "urgency", "concerns"]).slice(0, _MOST_URGENT).to_pylist())
-        if row["concerns"]
-    )
-    places: dict[str, tuple[int, int]] = {}
-    for _, region, position, sku in flagged:
-        if len(places) < _MOST_URGENT:
-            places.setdefault(sku, (region, position))
-    wanted = pa.array(list(places), pa.string())
-    regions = Counter(sku for own in changes for sku in own["sku"].filter(pc.is_in(own["sku"], wanted)).to_pylist())
-    return [(*place, regions[sku] - 1) for sku, place in places.items()]
+        Each is the position of the region, that of the row in it, and in how many other regions the product changes.
+        """
+        first = sorted(self._flagged, key=self._flagged.__getitem__)[:_MOST_URGENT]
+        return [(*self._flagged[sku][1:], self._regions_changing[sku] - 1) for sku in first]
 
+    def add(self, position: int, region: RegionPlan) -> dict[str, object]:
+        """The region's data. Beyond `most_rows`, it has the most urgent changes and the best-selling held products."""
+        prices, currency, responses = region.prices, self._currency, _responses(region)
+        phrases: Positions = {}
 
-def _region(region: RegionPlan, changes: pa.Table, products: Positions, currency: Currency) -> dict[str, object]:
-    phrases: Positions = {}
-    responses = _responses(region)
+        def columns(table: pa.Table) -> dict[str, Sequence[object]]:
+            rows = pc.index_in(table["sku"], prices["sku"].combine_chunks()).to_numpy()
+            names = zip(
+                *_lists(table, "sku", "description"),
+                _sizes(table),
+                *_lists(table, "category", "brand", "gtin", "family"),
+                strict=True,
+            )
+            cost = pc.multiply(pc.multiply(table["unit_cost"], pc.add(table["vat_rate"], 1)), currency.scale)
+            packed: dict[str, Sequence[object]] = {
+                "product": _positions(list(names), self._products),
+                "reason": _positions(table["reason"].to_pylist(), phrases),
+                "evidence": _positions(table["evidence"].to_pylist(), phrases),
+                "oldPrice": table["old_price"].to_pylist(),
+                "newPrice": table["new_price"].to_pylist(),
+                "costWithVat": _rounded(cost, 2),
+                "unitsBefore": _rounded(table["units_before"], 1),
+                "unitsAfter": _rounded(table["units_after"], 1),
+                "contribution": _rounded(uplifts(table), currency.decimals),
+                "avoidedLoss": _rounded(table["avoided_loss"].fill_null(0.0), currency.decimals),
+                "elasticity": _rounded(table["elasticity"], 1),
+                "standardError": _rounded(table["standard_error"], 1),
+                "deposit": table["deposit_in_price"].fill_null(0).to_pylist(),
+                "concerns": table["concerns"].to_pylist() if "concerns" in table.column_names else [],
+                **{name: _significant(values[rows]) for name, values in responses.items()},
+            }
+            return {name: values for name, values in packed.items() if name not in _OFTEN_ZERO or any(values)}
 
-    def columns(table: pa.Table) -> dict[str, Sequence[object]]:
-        rows = pc.index_in(table["sku"], region.prices["sku"].combine_chunks()).to_numpy()
-        names = zip(
-            *_lists(table, "sku", "description"),
-            _sizes(table),
-            *_lists(table, "category", "brand", "gtin", "family"),
-            strict=True,
-        )
-        cost = pc.multiply(pc.multiply(table["unit_cost"], pc.add(table["vat_rate"], 1)), currency.scale)
-        packed: dict[str, Sequence[object]] = {
-            "product": _positions(list(names), products),
-            "reason": _positions(table["reason"].to_pylist(), phrases),
-            "evidence": _positions(table["evidence"].to_pylist(), phrases),
-            "oldPrice": table["old_price"].to_pylist(),
-            "newPrice": table["new_price"].to_pylist(),
-            "costWithVat": _rounded(cost, 2),
-            "unitsBefore": _rounded(table["units_before"], 1),
-            "unitsAfter": _rounded(table["units_after"], 1),
-            "contribution": _rounded(uplifts(table), currency.decimals),
-            "avoidedLoss": _rounded(table["avoided_loss"].fill_null(0.0), currency.decimals),
-            "elasticity": _rounded(table["elasticity"], 1),
-            "standardError": _rounded(table["standard_error"], 1),
-            "deposit": table["deposit_in_price"].fill_null(0).to_pylist(),
-            "concerns": table["concerns"].to_pylist() if "concerns" in table.column_names else [],
-            **{name: _significant(values[rows]) for name, values in responses.items()},
-        }
-        return {name: values for name, values in packed.items() if name not in _OFTEN_ZERO or any(values)}
+        changes = review_order(prices)
+        self._note_urgent(position, changes)
+        held = prices.filter(pc.field("outcome") == "held").sort_by([("units_after", "descending")])
+        tables = {"changes": columns(changes[: self._most_rows]), "held": columns(held[: self._most_rows])}
+        return {"name": region.summary.region, "editable": bool(responses), **tables, "phrases": list(phrases)}
 
-    held = region.prices.filter(pc.field("outcome") == "held")
-    tables = {"changes": columns(changes), "held": columns(held)}
-    return {"name": region.summary.region, "editable": bool(responses), **tables, "phrases": list(phrases)}
+    def _note_urgent(self, region: int, changes: pa.Table) -> None:
+        self._regions_changing.update(changes["sku"].to_pylist())
+        first = changes.select(["sku", "urgency", "concerns"])[: min(_MOST_URGENT, self._most_rows)]
+        for position, row in enumerate(first.to_pylist()):
+            if row["concerns"]:
+                place = (-row["urgency"], region, position)
+                self._flagged[row["sku"]] = min(place, self._flagged.get(row["sku"], place))
 
 
 def _responses(region: RegionPlan) -> dict[str, Floats]:

@@ -8,13 +8,16 @@ from priceopt.report.wording import Money, count, first_day, percent, printable
 from priceopt.results import Plan, RegionSummary
 
 _MOST_DOUBTS = 10
+_MOST_REGIONS = 30
 
 
 def summary_markdown(plan: Plan) -> str:
-    """What changes, what it should earn, how sure and how good that is, and a row for each region."""
+    """What changes, what it should earn, how sure and how good that is, and a row for each of the first regions."""
     money = Money.of(plan.settings.money)
     regions = [region.summary for region in plan.regions]
-    answers = headlines(regions, Totals.of(*plan.prices.values()), money, plan.chain_gap)
+    answers = headlines(
+        regions, Totals.together(Totals.of(region.prices) for region in plan.regions), money, plan.chain_gap
+    )
     money = money.beside(*(region.uplift for region in regions))
     lines = [
         f"# Price changes for {plan.week}",
@@ -26,8 +29,10 @@ def summary_markdown(plan: Plan) -> str:
         "",
         "| Region | New tags | Uplift a week | 90% range | Price index | Against reference | Units | Revenue | Proof |",
         "|---|--:|--:|--:|--:|--:|--:|--:|---|",
-        *(_row(region, money) for region in regions),
+        *(_row(region, money) for region in regions[:_MOST_REGIONS]),
     ]
+    if more := len(regions[_MOST_REGIONS:]):
+        lines += ["", f"The report has {count(more, 'more region')}."]
     if warnings := len(plan.all_findings):
         lines += ["", f"The report lists {count(warnings, 'warning')}."]
     # Some renderers read what lies between two dollar signs as a formula.

@@ -2,47 +2,80 @@
 
 import base64
 import hashlib
+import zlib
 from functools import cache
 from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
 from priceopt.report import charts, figures, headlines, track_record, wording
-from priceopt.report.listing import listings
-from priceopt.results import Plan
+from priceopt.report.listing import Listings
+from priceopt.results import Plan, RegionPlan
 
 _STYLES = ("report.css", "listings.css")
 _SCRIPTS = ("rows.js", "workbook.js", "decisions.js", "report.js")
+_MOST_PLAIN_REGIONS = 24
+"""With more, each region is stored compressed, and the page unpacks it when it is wanted."""
+_MOST_ROWS, _LEAST_ROWS = 400_000, 100
+"""Of the changes that are listed for the whole chain, and for one region however many there are."""
+_MOST_CURVES = 12
 
 
 def render_report(plan: Plan) -> str:
-    """One HTML page that needs no other file and no network. The same plan gives the same text."""
+    """One HTML page that needs no other file and no network. The same plan gives the same text.
+
+    It reads each region's tables once, and holds one region's at a time.
+    """
     style, script = "\n".join(map(_asset, _STYLES)), "\n".join(map(_asset, _SCRIPTS))
     # Only this very style and script may run, whatever a product's name holds.
     policy = (
         f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; "
         "img-src data:; base-uri 'none'; form-action 'none'"
     )
+    several, packed = len(plan.regions) > 1, len(plan.regions) > _MOST_PLAIN_REGIONS
+    most_rows = max(_MOST_ROWS // len(plan.regions), _LEAST_ROWS)
+    listings, doubts = Listings(plan.settings.money, most_rows), dict.fromkeys(plan.doubts)
+    sections, totals = [], []
+    for position, each in enumerate(plan.regions):
+        region = RegionPlan(each.summary, each.prices, each.findings, each.violations, each.track_record, each.basis)
+        totals.append(figures.Totals.of(region.prices))
+        values = {"region": region, "own": totals[-1], "several": several, "doubts": doubts, "most_rows": most_rows}
+        texts = (_render("region.html", plan, **values), _json(listings.add(position, region)))
+        sections.append([Markup(_packed(text) if packed else text) for text in texts])
     return _render(
         "report.html",
         plan,
         style=Markup(style),
         script=Markup(script),
         policy=policy,
-        totals=figures.Totals.of(*plan.prices.values()),
-        listings=listings(plan.regions, plan.settings.money),
+        totals=figures.Totals.together(totals),
+        listings=listings,
+        doubts=doubts,
+        sections=sections,
+        packed=packed,
+        abridged=any(each.changes > most_rows for each in totals),
     )
 
 
 def budget_curve_svg(plan: Plan) -> str:
-    """Each region's uplift against its tag budget, side by side in one SVG document."""
-    return _render("curves.html", plan)
+    """The first regions' uplift against their tag budget, side by side in one SVG document."""
+    regions = plan.regions[:_MOST_CURVES]
+    return _render("curves.html", plan, regions=regions, more=len(plan.regions) - len(regions))
 
 
 def _render(template: str, plan: Plan, **values: object) -> str:
     money = wording.Money.of(plan.settings.money)
     return wording.printable(_environment().get_template(template).render(plan=plan, money=money, **values))
+
+
+def _json(data: object) -> str:
+    return wording.printable(htmlsafe_json_dumps(data, **_environment().policies["json.dumps_kwargs"]))
+
+
+def _packed(text: str) -> str:
+    return base64.b64encode(zlib.compress(text.encode())).decode()
 
 
 @cache

@@ -156,12 +156,15 @@ class Listing {
 
 const opened = new Map();
 
-function listingsOf(article) {
-  if (!opened.has(article)) {
-    const open = (section) => new Listing(section, [...regionOf(article)[section.dataset.listing]]);
-    opened.set(article, [...article.querySelectorAll(".listing")].map(open));
-  }
-  return opened.get(article);
+async function openRegion(article) {
+  const region = await regionOf(article);
+  const packed = article.querySelector("script.content");
+  const content = packed && (await textOf(packed));
+  if (opened.has(article)) return;
+  // The only markup that the script writes is this section, which the template has escaped.
+  if (packed) packed.outerHTML = content;
+  const listing = (section) => new Listing(section, [...region[section.dataset.listing]]);
+  opened.set(article, [...article.querySelectorAll(".listing")].map(listing));
 }
 
 function refresh() {
@@ -169,24 +172,36 @@ function refresh() {
   showTotals();
 }
 
-function showRegion() {
-  const named = articles.find((article) => `#${article.id}` === location.hash);
+const chooser = document.querySelector("nav select");
+const namedRegion = () => articles.find((article) => `#${article.id}` === location.hash);
+
+async function showRegion() {
+  const named = namedRegion();
   const shown = named ?? articles[0];
-  listingsOf(shown);
+  await openRegion(shown);
+  if (named !== namedRegion()) return; // The reader has moved on meanwhile.
   for (const article of articles) article.classList.toggle("shown", article === shown);
   for (const link of document.querySelectorAll("nav a")) link.setAttribute("aria-current", link.hash === `#${shown.id}`);
+  if (chooser) chooser.value = `#${shown.id}`;
   if (named) document.querySelector("nav")?.scrollIntoView();
 }
 
-function showUrgent(section) {
-  const rows = shared.urgent.map(([region, index, otherRegions], place) =>
-    Object.assign(regionOf(articles[region]).changes[index], { otherRegions, chainUrgency: -place }),
+async function showUrgent(section) {
+  const regions = await regionsOf(shared.urgent.map(([region]) => articles[region]));
+  const rows = shared.urgent.map(([, index, otherRegions], place) =>
+    Object.assign(regions[place].changes[index], { otherRegions, chainUrgency: -place }),
   );
   opened.set(section, [new Listing(section, rows)]);
 }
 
-const drawAll = (...range) => articles.flatMap(listingsOf).forEach((listing) => listing.draw(...range));
+// Paper gets every region, or of a large run those that have been opened.
+async function drawAll(...range) {
+  if (!chooser) for (const article of articles) await openRegion(article);
+  for (const article of articles) opened.get(article)?.forEach((listing) => listing.draw(...range));
+}
+
 addEventListener("hashchange", showRegion);
+chooser?.addEventListener("change", () => (location.hash = chooser.value));
 addEventListener("beforeprint", () => drawAll(0, PRINTED_ROWS));
 addEventListener("afterprint", () => drawAll());
 document.querySelectorAll("[data-listing=urgent]").forEach(showUrgent);

@@ -52,15 +52,30 @@ function readRows(columns, region) {
 const articles = [...document.querySelectorAll(".region")];
 const parsed = new Map();
 
+// A large run's sections are compressed.
+async function textOf(script) {
+  if (script.type !== "application/zlib") return script.textContent;
+  const packed = atob(script.textContent);
+  const bytes = new Uint8Array(packed.length).map((_, index) => packed.charCodeAt(index));
+  return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"))).text();
+}
+
 // A region's name, and its rows under `changes` and `held`. They are parsed when first asked for.
-function regionOf(article) {
+async function regionOf(article) {
+  const text = parsed.has(article) || (await textOf(article.querySelector("script.rows")));
   if (!parsed.has(article)) {
-    const region = JSON.parse(article.querySelector("script").textContent);
+    const region = JSON.parse(text);
     for (const listing of ["changes", "held"]) region[listing] = readRows(region[listing], region);
     region.bySku = new Map([...region.changes, ...region.held].map((row) => [row.sku, row]));
     parsed.set(article, region);
   }
   return parsed.get(article);
+}
+
+async function regionsOf(chosen) {
+  const regions = [];
+  for (const article of chosen) regions.push(await regionOf(article));
+  return regions;
 }
 
 // The row's figures at another price. Only this price is taken to differ from the plan, as in repricing.py.

@@ -31,6 +31,8 @@ def test_the_report_is_the_live_runs_or_else_the_newest(any_root, tmp_path):
     page, said = fetched()
     assert page == first != second == fetched("--run", name)[0]
     assert f"--run {name} shows it" in said
+    south = fetched("--region", "South")[0]
+    assert (b"2 new tags" in south, b"North" in south) == (True, False)
 
 
 def test_without_a_file_the_report_goes_to_the_browser(folder_root, tmp_path, monkeypatch):

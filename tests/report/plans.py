@@ -4,8 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+from scipy.sparse import diags_array
 
-from priceopt.results import PRICES, BudgetPoint, Plan, RegionPlan, RegionSummary, StartResult
+from priceopt.demand import Demand
+from priceopt.inputs import SHELF, RegionInputs
+from priceopt.publishing.parquet import with_schema
+from priceopt.results import PRICES, Basis, BudgetPoint, Plan, RegionPlan, RegionSummary, StartResult
 from priceopt.sample import make_chain
 from priceopt.settings import Settings
 
@@ -100,6 +104,19 @@ def _region(chain, region, changes, scale):
             if changes * part <= count
         ),
     )
-    return RegionPlan(
-        summary, pa.table({name: columns.get(name, pa.nulls(count)) for name in PRICES.names}).cast(PRICES)
-    )
+    prices = pa.table({name: columns.get(name, pa.nulls(count)) for name in PRICES.names}).cast(PRICES)
+    return RegionPlan(summary, prices)
+
+
+def with_basis(plan):
+    """Its products have no rivals."""
+
+    def basis(region):
+        prices, units = region.prices, region.prices["units_before"].to_numpy()
+        shelf = with_schema(prices.append_column("price", prices["old_price"]), SHELF)
+        elasticity = prices["elasticity"].to_numpy()
+        slopes = diags_array(-elasticity * units * plan.settings.money.scale / prices["old_price"].to_numpy()).tocsr()
+        demand = Demand("fitted", units, slopes, elasticity, prices["standard_error"].to_numpy(), (), ())
+        return Basis(RegionInputs(region.summary.region, plan.week, plan.settings, shelf), demand)
+
+    return replace(plan, regions=tuple(replace(region, basis=basis(region)) for region in plan.regions))

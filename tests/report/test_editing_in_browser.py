@@ -1,11 +1,14 @@
 """Ticking lines off and typing prices in the report, on plans whose figures can be worked out by hand."""
 
+from dataclasses import replace
+
 import openpyxl
 import pytest
 
 from priceopt.inputs import read_decisions
+from priceopt.report import budget_curve_svg, summary_markdown
 from priceopt.storage import Root
-from tests.report.plans import with_columns
+from tests.report.plans import with_columns, with_summary
 from tests.shop import REGIONS, SIZES, planned, write, write_baseline, write_costs, write_shop
 
 CHANGES, HELD, URGENT = ".shown [data-listing=changes]", ".shown [data-listing=held]", "[data-listing=urgent]"
@@ -137,3 +140,24 @@ def test_it_opens_on_the_forced_change_and_names_each_product_once(show, folder_
     assert rows.locator("[data-text=name]").all_inner_texts() == ["Product D", "Product A", "Product C"]
     assert rows.locator(".concerns").all_text_contents() == ["ForcedLarge", "Large", "Large"]
     assert "North; also changes in 1 other region" in rows.first.inner_text()
+
+
+def test_a_large_chain_unpacks_a_region_when_it_is_wanted(show, plan, monkeypatch):
+    """With room for one line a region, each lists A alone."""
+    monkeypatch.setattr("priceopt.report.page._MOST_ROWS", 40)
+    monkeypatch.setattr("priceopt.report.page._LEAST_ROWS", 1)
+    chain = replace(plan, regions=plan.regions[:1] * 40)
+    for index in range(40):
+        chain = with_summary(chain, index, region=f"<b>{index}")
+    page = show(chain)
+    page.select_option("nav select", label="<b>39")
+    page.wait_for_selector("#region-40.shown")
+    assert (page.inner_text(".shown h2"), page.locator(".region h2").count()) == ("<b>39", 2)
+    assert "lists only its first 1 line." in page.inner_text(".shown .abridged")
+    line(page, "A").locator("[name=accept]").uncheck()
+    assert (totals(page)[0], page.input_value("#decisions textarea")) == ("79", "region,sku,price,note\n<b>39,A,,\n")
+    line(page, "A").locator("[name=everywhere]").check()
+    page.wait_for_selector("text=The totals leave those out")
+    assert totals(page) == ["40", "+€480"]
+    assert "10 more regions" in summary_markdown(chain)
+    assert "28 more regions" in budget_curve_svg(chain)
