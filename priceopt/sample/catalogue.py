@@ -32,6 +32,8 @@ _OWN_LABEL_PRICE = 0.78
 _SIZE_EXPONENT = 0.8
 """A pack twice the size costs 2 ** 0.8 times as much: 13% less a unit."""
 _LOWEST_PRICE = 0.69
+_VALUE_PRICE = 0.84
+"""A brand is of the value tier, which no gap binds, if the own label costs more than this share of its price."""
 _KEY_POPULARITY = 2.0
 """The leading brand of a kind that is at least this popular is a key item."""
 
@@ -90,6 +92,7 @@ class _Line:
     size: float
     flavours: list[str]
     price: float
+    tier: str
 
 
 def _lines(row: int, kind: dict[str, Any], products: int, brands: list[str], rng: np.random.Generator) -> list[_Line]:
@@ -103,8 +106,12 @@ def _lines(row: int, kind: dict[str, Any], products: int, brands: list[str], rng
         price_position = _OWN_LABEL_PRICE if brand == _OWN_LABEL else rng.lognormal(0.06, 0.14)
         for size in [sizes[0], float(rng.choice(sizes[1:]))][: 1 + place % 2]:
             count = min(products, int(rng.integers(1, len(flavours) + 1)))
-            price = max(_LOWEST_PRICE, kind["price"] * price_position * (size / sizes[0]) ** _SIZE_EXPONENT)
-            lines.append(_Line(row, brand, size, flavours[:count], price))
+            price, own_price = (
+                max(_LOWEST_PRICE, kind["price"] * position * (size / sizes[0]) ** _SIZE_EXPONENT)
+                for position in (price_position, _OWN_LABEL_PRICE)
+            )
+            tier = "own" if brand == _OWN_LABEL else "value" if own_price > _VALUE_PRICE * price else "brand"
+            lines.append(_Line(row, brand, size, flavours[:count], price, tier))
             products -= count
             if not products:
                 break
@@ -136,7 +143,7 @@ def _product_table(lines: list[_Line], kinds: list[dict[str, Any]]) -> pa.Table:
                     "family": family,
                     "size_group": f"{line.brand} {variety}",
                     "tier_group": f"{variety}, {line.size:g} {kind['unit']}",
-                    "tier": "own" if line.brand == _OWN_LABEL else "brand",
+                    "tier": line.tier,
                     "key_item": line is leaders[line.kind] and kind["popularity"] >= _KEY_POPULARITY,
                 }
             )
