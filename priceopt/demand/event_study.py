@@ -6,34 +6,34 @@ For product i of category c in week t, with `fitted` the fit's units at the pric
 
 `response` is what the fit takes priceopt's changes so far to have done to log units. Where the refit has already
 learnt from these weeks, the factor therefore returns to 1. The level is a discounted mean of the product's own past, so
-only the weeks around a change speak. The shocks are random effects: unchanged products measure them, and where all
-prices changed at once, their usual size still bounds what they can explain.
+the weeks around a change speak most. The shocks are random effects: unchanged products measure them, and where all
+prices changed at once, their size in earlier weeks still bounds what they can explain.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from priceopt.arrays import Floats, Integers
+from priceopt.arrays import Flags, Floats, Integers
+from priceopt.demand.factors import Evidence, posterior
 from priceopt.demand.groups import group_sums, ratio
 from priceopt.demand.weekly_sales import Dispersion
 
-_MEMORY = 0.85
-"""The weight of a week in a product's level, relative to the week after it."""
-_WEEK_SHOCK, _CATEGORY_SHOCK = 0.05, 0.05
-"""The standard deviations of what a week does to all of a region's units, and to a category's besides."""
-_UNTOUCHED = 0.03
-"""In log units: a product whose predicted response is smaller serves as a control."""
+_MEMORIES = (0.85, 0.7, 0.95)
+"""The weight of a week in a product's level, relative to the week after it. The usual one comes first."""
+_SAMPLED_PRODUCTS = 500
+_USUAL_SHOCK, _LEAST_SHOCK, _PSEUDO_WEEKS = 0.05, 0.015, 2
+"""The standard deviation of what a week does to all of a region's units, or to a category's besides. Each is measured,
+and the usual one counts for as many weeks without noise."""
+_UNTOUCHED = 0.005
+"""In logs. A product whose price is this near its level of the weeks before serves as a control."""
 _DESIGN_EFFECT = 1.5
 """Flavours of one line share their price and their luck, so products tell less than as many independent ones."""
 _HUBER = 3.0
 """In standard deviations. A residual further out, such as an unflagged deal's, pulls no harder than one this far."""
-
-_CHAIN_SCALE, _CATEGORY_SCALE, _DEGREES_OF_FREEDOM = 0.25, 0.1, 3
-"""Of the Student t priors on the chain's factor around 1, and on a category's as a share of the chain's. Their heavy
-tails let clear evidence overrule the history, however far from it that lies."""
-FACTOR_RANGE = (0.2, 10.0)
-_NEWTON_STEPS, _TOLERANCE, _EM_STEPS = 8, 0.01, 15
+_NEWTON_STEPS, _TOLERANCE = 8, 0.02
 
 
 @dataclass(frozen=True)
@@ -42,35 +42,36 @@ class Panel:
 
     units: Floats
     fitted: Floats
+    moved: Floats
+    """What priceopt's changes so far have done to the log price."""
     response: Floats
     category: Integers
+
+    @cached_property
+    def untouched(self) -> Flags:
+        usual = ratio(*(_discounted(table, _MEMORIES[0]) for table in (self.moved, np.ones_like(self.moved[:1]))))
+        return np.asarray(np.abs(self.moved - usual) < _UNTOUCHED)
+
+    @cached_property
+    def memory(self) -> float:
+        """The one that best forecasts the untouched products' next week: long where sales are steady."""
+        rows = slice(None, None, math.ceil(len(self.units) / _SAMPLED_PRODUCTS))
+        units, fitted = self.units[rows], self.fitted[rows]
+        weight = self.untouched[rows, 1:] * ratio(np.ones(1), fitted.mean(axis=1, keepdims=True))
+
+        def error(memory: float) -> float:
+            level = ratio(_discounted(units, memory), _discounted(fitted, memory), 1.0)
+            return float((weight * np.abs(units[:, 1:] - fitted[:, 1:] * level[:, :-1])).sum())
+
+        return min(_MEMORIES, key=error)
+
+    def discounted(self, table: Floats) -> Floats:
+        return _discounted(table, self.memory)
 
     def expected(self, factor: Floats) -> Floats:
         """Apart from the level, if each category answers by its factor. The last week's prices are the base."""
         since = self.response - self.response[:, -1:]
         return np.asarray(self.fitted * np.exp((factor[self.category, None] - 1) * since))
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """The log likelihood of x = factors - 1 is about `information @ x - x @ precision @ x / 2`."""
-
-    information: Floats
-    """(categories,)."""
-    precision: Floats
-    """(categories, categories)."""
-
-    def __add__(self, other: "Evidence") -> "Evidence":
-        return Evidence(self.information + other.information, self.precision + other.precision)
-
-
-@dataclass(frozen=True)
-class Factors:
-    """Actual over predicted response: posterior means."""
-
-    chain: float
-    chain_error: float
-    category: Floats
 
 
 def study(panel: Panel, categories: int, regions: int) -> Evidence:
@@ -81,32 +82,11 @@ def study(panel: Panel, categories: int, regions: int) -> Evidence:
     """
     factor = np.ones(categories)
     for _ in range(_NEWTON_STEPS):
-        innovations = _innovations(panel, factor)
-        factor, last = posterior(_evidence(*innovations, panel.category, factor, 1)).category, factor
-        if np.abs(factor - last).max() < _TOLERANCE:
+        sums = _Sums.of(panel, factor)
+        factor = posterior(sums.evidence(1)).category
+        if np.abs(factor - sums.around).max() < _TOLERANCE:
             break
-    return _evidence(*innovations, panel.category, last, regions)
-
-
-def posterior(evidence: Evidence) -> Factors:
-    """Hierarchical shrinkage. Each t prior is a normal one whose variance is found by expectation-maximisation."""
-    seen = np.flatnonzero(np.diag(evidence.precision) > 0)
-    # The unknowns are the chain's factor less 1, then each category's less the chain's.
-    design = np.hstack([np.ones((len(seen), 1)), np.eye(len(seen))])
-    precision = design.T @ evidence.precision[np.ix_(seen, seen)] @ design
-    information = design.T @ evidence.information[seen]
-    scale = np.append(_CHAIN_SCALE, np.full(len(seen), _CATEGORY_SCALE))
-    variance = (10 * scale) ** 2
-    for _ in range(_EM_STEPS):
-        covariance = np.linalg.inv(precision + np.diag(1 / variance))
-        mean = covariance @ information
-        scale[1:] = _CATEGORY_SCALE * np.clip(1 + mean[0], *FACTOR_RANGE)
-        variance = (_DEGREES_OF_FREEDOM * scale**2 + mean**2 + np.diag(covariance)) / (_DEGREES_OF_FREEDOM + 1)
-    factor = np.full(len(evidence.information) + 1, 1 + mean[0])
-    factor[seen + 1] += mean[1:]
-    # Rounded, so that the last bits of the linear algebra, which vary with the number of threads, decide no price.
-    factor = np.round(np.clip(factor, *FACTOR_RANGE), 3)
-    return Factors(float(factor[0]), round(float(np.sqrt(covariance[0, 0])), 3), factor[1:])
+    return sums.evidence(regions)
 
 
 def level_correction(panel: Panel, factor: Floats) -> Floats:
@@ -115,12 +95,40 @@ def level_correction(panel: Panel, factor: Floats) -> Floats:
     A fit that misjudges a response takes weeks to move its level after a change. This is what recent weeks show to be
     left of that, and never more than the misjudged response explains.
     """
+    recency = panel.memory ** np.arange(panel.units.shape[1])[::-1]
     units, fitted, expected = (
-        _discounted(table)[:, -1] for table in (panel.units, panel.fitted, panel.expected(factor))
+        (table * recency).sum(axis=1) for table in (panel.units, panel.fitted, panel.expected(factor))
     )
     explained = np.log(ratio(fitted, expected, 1.0))
     shown = np.log(np.maximum(ratio(units, expected, 1.0), np.finfo(float).tiny))
     return np.asarray(np.clip(shown, np.minimum(explained, 0), np.maximum(explained, 0)))
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """Of a least-squares step from the factors `around`: y is a week's residual, and x what was new in its response."""
+
+    around: Floats
+    moments: list[Floats]
+    """The weighted sums of 1, x, y, xx and xy, each (categories, weeks)."""
+    week_variance: Floats
+    category_variance: float
+
+    @classmethod
+    def of(cls, panel: Panel, factor: Floats) -> "_Sums":
+        y, x, weight = _innovations(panel, factor)
+        moments = [group_sums(weight * term, panel.category, len(factor)) for term in (1.0, x, y, x * x, x * y)]
+        return cls(factor, moments, *_shocks(y, weight * panel.untouched, panel.category))
+
+    def evidence(self, regions: int) -> Evidence:
+        """Generalised least squares. The Sherman-Morrison formula integrates each shock out."""
+        one, x, y, xx, xy = self.moments
+        shrink = 1 / (1 / (regions * self.category_variance) + one)
+        xx, xy = xx - shrink * x * x, xy - shrink * x * y
+        one, x, y = (sums * (1 - shrink * one) for sums in (one, x, y))
+        shrink = 1 / (1 / (regions * self.week_variance) + one.sum(axis=0))
+        score = (xy - x * shrink * y.sum(axis=0)).sum(axis=1)
+        return Evidence.around(self.around, score, xx.sum(axis=1), (x * shrink * x.sum(axis=0)).sum(axis=1))
 
 
 def _innovations(panel: Panel, factor: Floats) -> tuple[Floats, Floats, Floats]:
@@ -130,45 +138,42 @@ def _innovations(panel: Panel, factor: Floats) -> tuple[Floats, Floats, Floats]:
     without taking the log of a small count.
     """
     expected = panel.expected(factor)
-    total = _discounted(expected)
-    mean, past_share = expected * ratio(_discounted(panel.units), total), 1 - ratio(expected, total)
+    total = panel.discounted(expected)
+    mean, past_share = expected * ratio(panel.discounted(panel.units), total), 1 - ratio(expected, total)
     counts = (mean > 0) & (past_share > 0.01)
     residual = ratio(panel.units - mean, mean * past_share) * counts
-    surprise = ratio(panel.response - ratio(_discounted(expected * panel.response), total), past_share) * counts
+    surprise = ratio(panel.response - ratio(panel.discounted(expected * panel.response), total), past_share) * counts
     noise = Dispersion.estimate((residual**2 * past_share)[counts], mean[counts])
     weight = counts * past_share / noise.relative_variance(mean)
     weight *= _HUBER / np.maximum(np.abs(residual) * np.sqrt(weight), _HUBER)
     return residual, surprise, weight / _DESIGN_EFFECT
 
 
-def _evidence(
-    residual: Floats, surprise: Floats, weight: Floats, category: Integers, factor: Floats, regions: int
-) -> Evidence:
-    """Generalised least squares around `factor`. The Sherman-Morrison formula integrates each shock out."""
-    # Weighted sums of 1, x, y, xx and xy, as (categories, weeks).
-    one, x, y, xx, xy = (
-        group_sums(weight * term, category, len(factor))
-        for term in (1.0, surprise, residual, surprise**2, surprise * residual)
-    )
-    shrink = 1 / (1 / (regions * _CATEGORY_SHOCK**2) + one)
-    xx, xy = xx - shrink * x * x, xy - shrink * x * y
-    one, x, y = (sums * (1 - shrink * one) for sums in (one, x, y))
-    shrink = 1 / (1 / (regions * _week_variance(residual, surprise, weight)) + one.sum(axis=0))
-    precision = np.diag(xx.sum(axis=1)) - (x * shrink) @ x.T
-    score = xy.sum(axis=1) - x @ (shrink * y.sum(axis=0))
-    return Evidence(score + precision @ (factor - 1), precision)
+def _shocks(residual: Floats, weight: Floats, category: Integers) -> tuple[Floats, float]:
+    """The variance of each week's shock, and that of a category's in a week, from the `weight` of untouched products.
+
+    A week in which these show something unusual gets that much more.
+    """
+    size = group_sums(weight, category)
+    mean, share = ratio(group_sums(weight * residual, category), size), ratio(size, size.sum(axis=0))
+    week = (share * mean).sum(axis=0)
+    # A category that is alone in a week cannot be told from the week, whose shock then takes both.
+    of_category = _excess_variance(ratio((mean - week) ** 2, 1 - share), size * (share < 0.99))
+    precision = size.sum(axis=0) / (1 + of_category * (size * share).sum(axis=0))
+    usual = _excess_variance(week**2, precision)
+    return usual + (week * usual * precision / (1 + usual * precision)) ** 2, of_category
 
 
-def _week_variance(residual: Floats, surprise: Floats, weight: Floats) -> Floats:
-    """Of each week's shock: the usual, and more where the untouched products show an unusual week."""
-    controls = weight * (np.abs(surprise) < _UNTOUCHED)
-    shown = (controls * residual).sum(axis=0) / (controls.sum(axis=0) + _WEEK_SHOCK**-2)
-    return np.asarray(_WEEK_SHOCK**2 + shown**2)
+def _excess_variance(squares: Floats, precision: Floats) -> float:
+    """Of shocks that are seen through noise of this precision, by the method of moments."""
+    weight = (precision / (precision + _USUAL_SHOCK**-2)) ** 2
+    excess = (weight * squares - ratio(weight, precision)).sum() + _PSEUDO_WEEKS * _USUAL_SHOCK**2
+    return max(float(excess / (weight.sum() + _PSEUDO_WEEKS)), _LEAST_SHOCK**2)
 
 
-def _discounted(table: Floats) -> Floats:
-    """For each week, the sum over it and the weeks before it, each worth `_MEMORY` of the next."""
+def _discounted(table: Floats, memory: float) -> Floats:
+    """For each week, the sum over it and the weeks before it, each worth `memory` of the next."""
     sums = table.T.copy()
     for week in range(1, len(sums)):
-        sums[week] += _MEMORY * sums[week - 1]
+        sums[week] += memory * sums[week - 1]
     return sums.T

@@ -1,15 +1,18 @@
 """The fitted demand, corrected by what priceopt's own changes have shown. See docs/year.md."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
 from scipy.sparse import csr_array, diags_array
 
-from priceopt.arrays import Flags, Floats, Integers
-from priceopt.demand.event_study import Evidence, Factors, Panel, level_correction, posterior, study
+from priceopt.arrays import Flags, Floats
+from priceopt.demand.event_study import Panel, level_correction
+from priceopt.demand.factors import Factors
 from priceopt.demand.groups import pick, positions, ratio
-from priceopt.demand.linear import Demand, shelf_prices
+from priceopt.demand.linear import Demand, shelf_margins, shelf_prices
+from priceopt.demand.outlook import NINETY_PERCENT
 from priceopt.demand.own_changes import OwnMoves
 from priceopt.demand.regressors import among_rivals
 from priceopt.demand.weekly_sales import WeeklySales
@@ -18,113 +21,99 @@ from priceopt.inputs import RegionInputs
 from priceopt.weeks import Week
 
 _CURVATURE = 1.0
+"""The elasticity of the elasticity to the price: 0 on the fit's curve, 1 in a logit model and more on a straight line.
+At 0, a price that should rise at all would seem to gain from rising again and again."""
 _HURDLE = 1.0
-_HURDLE_NEW = 0.0
 _SELLING_WEEKS = 4
 """A product that has not sold in so many weeks has no change worth taking back."""
-_NOTABLE, _NINETY_PERCENT = 0.25, 1.645
+_NOTABLE = 0.25
 """A warning tells of a chain's factor that is this far from 1 with 90% confidence."""
 
 
 @dataclass(frozen=True)
-class RegionStudy:
-    """What one region's changes show. Arrays follow `skus`, which are its model's."""
+class Experiment:
+    """One region's published changes and the sales around them. Rows follow `skus`, which are its model's."""
 
-    evidence: Evidence
     skus: pa.Array
-    category: Integers
-    moved: Floats
-    """The log of the price over what it would be without priceopt's changes."""
+    panel: Panel
+    elasticity: Floats
     published: Floats
-    """The price that the last of those changes set; NaN where there is none."""
-    level: Floats
-    """The log of the factor on the fit's units."""
+    """The price that the last change set; NaN where there is none."""
     selling: Flags
 
-    def lesson(self, factors: Factors) -> "Lesson":
-        factor = factors.category[self.category] * np.exp(_CURVATURE * self.moved)
-        revocable = np.where(self.selling, self.published, np.nan)
-        return Lesson(factors, self.skus, factor, np.exp(self.level), self.moved, ~np.isnan(self.published), revocable)
+    @classmethod
+    def of(cls, model: pa.Table, sales: WeeklySales, changes: dict[Week, pa.Table], scale: int) -> Self:
+        """`sales` cover the weeks of the model's `recent_fit`, and `changes` come from `chosen_changes`."""
+        sales = sales.select(model["sku"])
+        log_fit, deal = (
+            np.asarray(model[name].combine_chunks().flatten()).reshape(sales.units.shape)
+            for name in ("recent_fit", "recent_deal")
+        )
+        fitted = np.exp(log_fit, dtype=np.float64)
+        moves = OwnMoves.of(changes, sales, known=fitted > 0, deal=deal, scale=scale)
+        elasticity, diversion, share, category = (
+            np.asarray(model[name]) for name in ("elasticity", "diversion", "share", "category")
+        )
+        own = elasticity[:, None] * moves.path
+        response = own - diversion[:, None] * among_rivals(own, share, category)
+        panel = Panel(sales.units * moves.regular, np.where(moves.regular, fitted, 0), moves.path, response, category)
+        selling = sales.units[:, sales.arrived][:, -_SELLING_WEEKS:].any(axis=1)
+        return cls(sales.skus, panel, elasticity, moves.published, selling)
 
-
-def study_region(
-    model: pa.Table, sales: WeeklySales, changes: dict[Week, pa.Table], *, scale: int, categories: int, regions: int
-) -> RegionStudy:
-    """`sales` cover the weeks of the model's `recent_fit`, and `changes` come from `chosen_changes`."""
-    sales = sales.select(model["sku"])
-    log_fit, deal = (
-        np.asarray(model[name].combine_chunks().flatten()).reshape(sales.units.shape)
-        for name in ("recent_fit", "recent_deal")
-    )
-    fitted = np.exp(log_fit, dtype=np.float64)
-    moves = OwnMoves.of(changes, sales, known=fitted > 0, deal=deal, scale=scale)
-    regular = moves.regular
-
-    elasticity, diversion, share, category = (
-        np.asarray(model[name]) for name in ("elasticity", "diversion", "share", "category")
-    )
-    own = elasticity[:, None] * moves.path
-    response = own - diversion[:, None] * among_rivals(own, share, category)
-    panel = Panel(sales.units * regular, np.where(regular, fitted, 0), response, category)
-    evidence = study(panel, categories, regions)
-    level = np.round(level_correction(panel, posterior(evidence).category), 3)
-    selling = sales.units[:, sales.arrived][:, -_SELLING_WEEKS:].any(axis=1)
-    return RegionStudy(evidence, sales.skus, category, moves.path[:, -1], moves.published, level, selling)
-
-
-@dataclass(frozen=True)
-class Lesson:
-    """What the whole chain's changes teach about one region. Arrays follow `skus`."""
-
-    factors: Factors
-    skus: pa.Array
-    factor: Floats
-    """On the fitted elasticity."""
-    level: Floats
-    """On the forecast units."""
-    moved: Floats
-    changed: Flags
-    revocable: Floats
-    """The price from which priceopt may take its changes back; NaN where there is none."""
-
-    def applied_to(self, demand: Demand, inputs: RegionInputs) -> Demand:
-        row, price = positions(inputs.shelf["sku"], self.skus), shelf_prices(inputs)
-        factor, level = pick(self.factor, row, 1.0), pick(self.level, row, 1.0)
-        slopes = csr_array(demand.slopes @ diags_array(factor * level))
+    def demand(self, fitted: Demand, inputs: RegionInputs, factors: Factors) -> Demand:
+        """The fitted demand as the whole chain's changes correct it, with its hurdles."""
+        row = positions(inputs.shelf["sku"], self.skus)
+        level = np.exp(np.round(level_correction(self.panel, factors.category), 3))
+        (factor, spread), level = self.multipliers(inputs.shelf["sku"], factors), pick(level, row, 1.0)
+        slopes = csr_array(fitted.slopes @ diags_array(factor * level))
         slopes.sort_indices()
-        unsure = demand.uncertainty
+        unsure = fitted.uncertainty
         demand = replace(
-            demand,
-            units=demand.units * level,
+            fitted,
+            units=fitted.units * level,
             slopes=slopes,
-            elasticity=demand.elasticity * factor,
-            standard_error=demand.standard_error * factor,
+            elasticity=fitted.elasticity * factor,
+            standard_error=fitted.standard_error * spread,
             uncertainty=unsure
-            and replace(unsure, shared_error=unsure.shared_error * factor, model_error=unsure.model_error * factor),
-            findings=(*demand.findings, *self.findings()),
+            and replace(unsure, shared_error=unsure.shared_error * spread, model_error=unsure.model_error * spread),
+            findings=(*fitted.findings, *lesson_findings(factors)),
         )
-        still_published = np.isclose(price, pick(self.revocable, row, np.nan), rtol=1e-9)
-        demand = _with_way_back(demand, np.expm1(-pick(self.moved, row)) * still_published)
-        return replace(
-            demand, hurdle=_noise_gain(demand, inputs) * np.where(pick(self.changed * 1.0, row), _HURDLE, _HURDLE_NEW)
-        )
+        published = pick(self.published, row, np.nan)
+        revocable = np.isclose(shelf_prices(inputs), published, rtol=1e-9) & (pick(self.selling * 1.0, row) > 0)
+        back = np.expm1(-pick(self.panel.moved[:, -1], row)) * revocable
+        # A first change chases no noise, and taking back a rise that went too far should wait for no proof.
+        settled = ~np.isnan(published) & ~((back < 0) & _too_dear(demand, inputs))
+        return replace(_with_way_back(demand, back), hurdle=_HURDLE * _noise_gain(demand, inputs) * settled)
 
-    def findings(self) -> tuple[Finding, ...]:
-        chain, reach = self.factors.chain, _NINETY_PERCENT * self.factors.chain_error
-        if abs(chain - 1) - reach < _NOTABLE:
-            return ()
-        message = (
-            f"shoppers have answered the published price changes {chain:.1f} times as strongly as the sales history "
-            f"suggests (90% interval {max(chain - reach, 0):.1f} to {chain + reach:.1f}), and plans go by that"
-        )
-        return (Finding("history misleads", message, "warning"),)
+    def multipliers(self, skus: pa.ChunkedArray, factors: Factors) -> tuple[Floats, Floats]:
+        """On these products' elasticities, and on their standard errors."""
+        row, category = positions(skus, self.skus), self.panel.category
+        factor = factors.category[category]
+        typical = ratio(np.bincount(category, self.elasticity), np.bincount(category))[category] / self.elasticity
+        # A history that hid a response is no guide to who responds most, so all of a category get the same added.
+        on_elasticity = np.where(factor > 1, 1 + (factor - 1) * typical, factor)
+        on_elasticity *= np.exp(_CURVATURE * self.panel.moved[:, -1])
+        return pick(on_elasticity, row, 1.0), pick(np.minimum(factor, np.sqrt(factor)), row, 1.0)
 
 
-def learned_estimates(estimates: pa.Table, lesson: Lesson | None) -> pa.Table:
+def lesson_findings(factors: Factors) -> tuple[Finding, ...]:
+    chain, reach = factors.chain, NINETY_PERCENT * factors.chain_error
+    if abs(chain - 1) - reach < _NOTABLE:
+        return ()
+    message = (
+        f"shoppers have answered the published price changes {chain:.1f} times as strongly as the sales history "
+        f"suggests (90% interval {max(chain - reach, 0):.1f} to {chain + reach:.1f}), and plans go by that"
+    )
+    return (Finding("history misleads", message, "warning"),)
+
+
+def learned_estimates(estimates: pa.Table, factor: Floats, spread: Floats) -> pa.Table:
     """A model's estimates with the elasticity that plans use. The fit's own and the factor between them are added."""
-    factor = pick(lesson.factor, positions(estimates["sku"], lesson.skus), 1.0) if lesson else np.ones(len(estimates))
     columns = {name: estimates[name] for name in estimates.column_names}
-    learned = {name: np.asarray(estimates[name]) * factor for name in ("elasticity", "standard_error")}
+    learned = {
+        "elasticity": np.asarray(estimates["elasticity"]) * factor,
+        "standard_error": np.asarray(estimates["standard_error"]) * spread,
+    }
     return pa.table(columns | learned | {"learned_factor": factor, "fitted_elasticity": estimates["elasticity"]})
 
 
@@ -142,13 +131,19 @@ def _with_way_back(demand: Demand, back: Floats) -> Demand:
     return replace(demand, held=held, max_rise=max_rise, max_cut=max_cut)
 
 
+def _too_dear(demand: Demand, inputs: RegionInputs) -> Flags:
+    """Where a lower price would earn more, with what it takes from the rivals."""
+    net = 1 / (1 + np.asarray(inputs.shelf["vat_rate"]))
+    margin = np.nan_to_num(shelf_margins(inputs)) * shelf_prices(inputs) * net
+    return np.asarray(demand.units * net < demand.slopes.T @ margin)
+
+
 def _noise_gain(demand: Demand, inputs: RegionInputs) -> Floats:
     """What the best change would seem to earn at a price that is right, if the elasticity were one standard error off.
 
     A move by the share d earns revenue * ((1 + elasticity * margin) * d + elasticity * d ** 2). An error s in the
     elasticity adds s * margin to the first term, which is then worth revenue * (s * margin) ** 2 / (4 |elasticity|).
     """
-    net_price = shelf_prices(inputs) / (1 + np.asarray(inputs.shelf["vat_rate"]))
-    margin = np.clip(1 - np.asarray(inputs.shelf["unit_cost"]) / net_price, 0, 1)
-    gain = ratio(demand.units * net_price * (demand.standard_error * margin) ** 2, -4 * demand.elasticity)
+    revenue = demand.units * shelf_prices(inputs) / (1 + np.asarray(inputs.shelf["vat_rate"]))
+    gain = ratio(revenue * (demand.standard_error * np.clip(shelf_margins(inputs), 0, 1)) ** 2, -4 * demand.elasticity)
     return np.maximum(np.nan_to_num(gain), 0)

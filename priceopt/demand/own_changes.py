@@ -16,12 +16,13 @@ _USUAL_MARKDOWN = 0.1
 """In logs. Up to this, a gap between the price paid and the tag is taken to last, as a loyalty discount does."""
 _SAME_PRICE = 0.02
 _PRICES = ("old_price", "new_price")
+CHANGE_COLUMNS = ("sku", *_PRICES, "outcome")
 
 
 def chosen_changes(prices: pa.Table) -> pa.Table:
     """The changes of a PRICES table that priceopt chose. A forced one follows a cost, which competitors share."""
     chosen = (pc.field("old_price") != pc.field("new_price")) & (pc.field("outcome") == "changed")
-    return prices.select(["sku", "old_price", "new_price", "outcome"]).filter(chosen)
+    return prices.select(CHANGE_COLUMNS).filter(chosen)
 
 
 @dataclass(frozen=True)

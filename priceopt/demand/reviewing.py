@@ -19,6 +19,12 @@ _WEEK_ERROR = 0.1
 _GROUP_ERROR = 0.03
 """The share by which a week may favour the changed products over the others, apart from their prices."""
 
+REVIEWED_COLUMNS = (
+    *("sku", "old_price", "new_price", "vat_rate", "unit_cost", "deposit_in_price", "units_before", "units_after"),
+    *("profit_before", "profit_after", "reference_price", "reference_units"),
+)
+"""All that is read of a PRICES table."""
+
 # One row for each published week of a region, oldest first. Amounts are weekly, in major units, net of VAT.
 TRACK_RECORD = pa.schema(
     [
@@ -84,6 +90,7 @@ def _review(prices: pa.Table, sold: WeeklySales, currency: Currency) -> Review:
     old, new = _column(prices, "old_price") / currency.scale, _column(prices, "new_price") / currency.scale
     net, cost = 1 / (1 + _column(prices, "vat_rate")), _column(prices, "unit_cost")
     planned, before, after = (_column(prices, name) for name in ("units_after", "profit_before", "profit_after"))
+    cost = cost + net * np.nan_to_num(_column(prices, "deposit_in_price")) / currency.scale
     profit = np.nan_to_num(takings * net - units * cost)
     changed, unchanged = ~promoted & (new != old), ~promoted & (new == old)
     figures = {"predicted_units": planned, "actual_units": units, "predicted_profit": after, "actual_profit": profit}

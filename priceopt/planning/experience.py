@@ -7,16 +7,19 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from priceopt.arrays import Floats
 from priceopt.demand import Demand, ModelRef, fit_models
-from priceopt.demand.event_study import posterior
-from priceopt.demand.learning import Lesson, RegionStudy, study_region
+from priceopt.demand.event_study import study
+from priceopt.demand.factors import Evidence, Factors, posterior
+from priceopt.demand.learning import Experiment
 from priceopt.demand.model_table import RECENT_FIT_WEEKS
 from priceopt.demand.models import read_model
-from priceopt.demand.own_changes import chosen_changes
-from priceopt.demand.reviewing import TRACK_RECORD, track_week
+from priceopt.demand.own_changes import CHANGE_COLUMNS, chosen_changes
+from priceopt.demand.reviewing import REVIEWED_COLUMNS, TRACK_RECORD, track_week
 from priceopt.demand.weekly_sales import WeeklySales
 from priceopt.errors import InputError
 from priceopt.inputs import SALES, Products, RegionInputs, RegionSales, Sales, load_sales
@@ -33,28 +36,59 @@ _LABEL = "Reviewing the published weeks"
 
 
 @dataclass(frozen=True)
+class _Past:
+    """Where one region's year before `week` lies. It holds no table, so it is small enough to hand to a worker."""
+
+    root: Root
+    week: Week
+    currency: Currency
+    published: Sequence[StoredPrices]
+    sales: RegionSales | None
+    model: ModelRef | None = None
+
+    def weekly_sales(self) -> WeeklySales:
+        table = self.sales.read()[0] if self.sales else SALES.empty_table()
+        return WeeklySales.of(table, self.week + -RECENT_FIT_WEEKS, RECENT_FIT_WEEKS)
+
+    def track_record(self, sales: WeeklySales) -> pa.Table:
+        rows: list[Mapping[str, object]] = []
+        for stored in self.published:
+            prices = stored.read(self.root, [*REVIEWED_COLUMNS, "rule"])
+            trusted = prices.filter(pc.invert(pc.is_in(prices["rule"], pa.array(DOUBT_RULES))))
+            rows.append(track_week(trusted, sales, stored.week, self.currency, is_first=not rows))
+        return pa.Table.from_pylist(rows, TRACK_RECORD)
+
+    def experiment(self, sales: WeeklySales) -> Experiment:
+        assert self.model
+        changes = {stored.week: chosen_changes(stored.read(self.root, CHANGE_COLUMNS)) for stored in self.published}
+        return Experiment.of(read_model(self.root, self.model), sales, changes, self.currency.scale)
+
+
+@dataclass(frozen=True)
 class Experience:
-    """One region's."""
+    """One region's. It holds nothing for each product: that is read again where the region is priced."""
 
     track_record: pa.Table | None = None
     """Has the TRACK_RECORD schema. None before the chain's first publication."""
-    lesson: Lesson | None = None
-    """None then too, and where demand is supplied."""
+    factors: Factors | None = None
+    """The whole chain's. None then too, and where the region's demand is supplied."""
+    past: _Past | None = None
 
     @property
     def key(self) -> str:
         """A digest of what the other regions' weeks add to this region's own sales and publications."""
-        return checksum(json.dumps(self.lesson and self.lesson.factors.category.tolist()).encode())
+        return checksum(json.dumps(self.factors and self.factors.category.tolist()).encode())
 
     def applied_to(self, demand: Demand, inputs: RegionInputs) -> Demand:
-        return self.lesson.applied_to(demand, inputs) if self.lesson else demand
+        if not (self.factors and self.past):
+            return demand
+        return self.past.experiment(self.past.weekly_sales()).demand(demand, inputs, self.factors)
 
-
-@dataclass(frozen=True)
-class _Source:
-    published: Sequence[StoredPrices]
-    sales: RegionSales | None
-    model: ModelRef | None
+    def multipliers(self, skus: pa.ChunkedArray) -> tuple[Floats, Floats]:
+        """On these products' fitted elasticities, and on their standard errors."""
+        if not (self.factors and self.past):
+            return np.ones(len(skus)), np.ones(len(skus))
+        return self.past.experiment(self.past.weekly_sales()).multipliers(skus, self.factors)
 
 
 def gather_experience(
@@ -75,23 +109,24 @@ def gather_experience(
     """
     if not (published := _last_year(histories, week)):
         return {}
-    sales = sales or _sales_if_any(root, products, settings, parallel_map)
+    sales = sales or _sales_if_any(root, products, settings, [*histories], parallel_map)
     sold = _by_region(sales)
     if sales and (others := sorted(published.keys() & sold.keys() - {*models, *supplied})):
         with suppress(InputError):  # Sales that begin after this week stop that region's own run, and no other.
             models = {**models, **fit_models(root, week, products, sales, settings, others, parallel_map)}
 
-    regions = sorted({*published, *models})
-    sources = [_Source(published.get(region, ()), sold.get(region), models.get(region)) for region in regions]
+    pasts = {
+        region: _Past(root, week, settings.money, published.get(region, ()), sold.get(region), models.get(region))
+        for region in sorted({*published, *models})
+    }
     categories = pc.count_distinct(products.table["category"]).as_py() + 1
-    studied = max(len(models.keys() & published.keys()), 1)
-    work = partial(_look_back, root, week, settings.money, categories=categories, regions=studied)
-    found = dict(zip(regions, parallel_map(_LABEL, work, sources), strict=True))
-    evidence = [study.evidence for _, study in found.values() if study]
+    work = partial(_look_back, categories=categories, regions=len(models.keys() & published.keys()))
+    found = parallel_map(_LABEL, work, list(pasts.values()))
+    evidence = [each for _, each in found if each]
     factors = posterior(reduce(add, evidence)) if evidence else None
     return {
-        region: Experience(record, study.lesson(factors) if study and factors else None)
-        for region, (record, study) in found.items()
+        region: Experience(record, factors if past.model else None, past)
+        for (region, past), (record, _) in zip(pasts.items(), found, strict=True)
     }
 
 
@@ -105,8 +140,8 @@ def track_records(
 ) -> dict[str, pa.Table]:
     """Each region's published weeks of the year before `week`. This needs no fit."""
     published, sold = _last_year(histories, week), _by_region(sales)
-    sources = [_Source(weeks, sold.get(region), None) for region, weeks in published.items()]
-    found = parallel_map(_LABEL, partial(_look_back, root, week, settings.money), sources)
+    pasts = [_Past(root, week, settings.money, weeks, sold.get(region)) for region, weeks in published.items()]
+    found = parallel_map(_LABEL, _look_back, pasts)
     return {region: record for region, (record, _) in zip(published, found, strict=True)}
 
 
@@ -118,31 +153,17 @@ def _by_region(sales: Sales | None) -> dict[str, RegionSales]:
     return {region: sales.region(region) for region in sales.regions} if sales else {}
 
 
-def _sales_if_any(root: Root, products: Products, settings: Settings, parallel_map: ParallelMap) -> Sales | None:
+def _sales_if_any(
+    root: Root, products: Products, settings: Settings, regions: Sequence[str], parallel_map: ParallelMap
+) -> Sales | None:
     """A chain that supplies all its demand needs no sales, so none or faulty ones do not stop it."""
     try:
-        return load_sales(root, products, settings, parallel_map)
+        return load_sales(root, products, settings, parallel_map, regions=regions)
     except InputError:
         return None
 
 
-def _trusted(prices: pa.Table) -> pa.Table:
-    """Without the products that were held because their price or cost looked wrong."""
-    return prices.filter(pc.invert(pc.is_in(prices["rule"], pa.array(sorted(DOUBT_RULES)))))
-
-
-def _look_back(
-    root: Root, week: Week, currency: Currency, source: _Source, *, categories: int = 1, regions: int = 1
-) -> tuple[pa.Table, RegionStudy | None]:
-    table = source.sales.read()[0] if source.sales else SALES.empty_table()
-    sales = WeeklySales.of(table, week + -RECENT_FIT_WEEKS, RECENT_FIT_WEEKS)
-    rows, changes = [], {}
-    for stored in source.published:
-        prices = _trusted(stored.read(root))
-        rows.append(track_week(prices, sales, stored.week, currency, is_first=stored == source.published[0]))
-        changes[stored.week] = chosen_changes(prices)
-    record = pa.Table.from_pylist(rows, TRACK_RECORD)
-    if source.model is None:
-        return record, None
-    model = read_model(root, source.model)
-    return record, study_region(model, sales, changes, scale=currency.scale, categories=categories, regions=regions)
+def _look_back(past: _Past, *, categories: int = 1, regions: int = 1) -> tuple[pa.Table, Evidence | None]:
+    sales = past.weekly_sales()
+    evidence = study(past.experiment(sales).panel, categories, regions) if past.model and past.published else None
+    return past.track_record(sales), evidence

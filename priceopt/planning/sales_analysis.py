@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from priceopt.demand import Review, estimates, fit_models, review
-from priceopt.demand.learning import learned_estimates
+from priceopt.demand.learning import learned_estimates, lesson_findings
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import Products, Sales, load_sales, read_products, read_settings
 from priceopt.inputs.discovery import demand_folders
 from priceopt.inputs.tables.supplied_demand import folder_of
 from priceopt.money import Currency
 from priceopt.parallel import ParallelMap
-from priceopt.planning.experience import gather_experience, track_records
+from priceopt.planning.experience import Experience, gather_experience, track_records
 from priceopt.publishing import live_revision, published_prices, published_weeks, require_live
 from priceopt.safeguards import read_history
 from priceopt.settings import Settings
@@ -42,20 +42,20 @@ def fitted_elasticities(
     histories, folders = read_history(root, week, settings, None), demand_folders(root)
     supplied = [region for region in histories if folder_of(region, folders) is not None]
     experience = gather_experience(root, week, settings, products, histories, sales, models, supplied, parallel_map)
-    lessons = {region: each.lesson for region, each in experience.items() if each.lesson}
-    tables = [
-        (region, learned_estimates(estimates(root, model), lessons.get(region))) for region, model in models.items()
-    ]
+    tables = []
+    for region, model in models.items():
+        table, learned = estimates(root, model), experience.get(region, Experience())
+        tables.append((region, learned_estimates(table, *learned.multipliers(table["sku"]))))
     joined = pa.concat_tables(table.add_column(0, "region", pa.repeat(region, len(table))) for region, table in tables)
     findings = [finding for model in models.values() for finding in model.findings]
-    findings += [finding for lesson in lessons.values() for finding in lesson.findings()]
+    findings += [finding for each in experience.values() if each.factors for finding in lesson_findings(each.factors)]
     return joined, list(dict.fromkeys([*sales.findings, *findings]))
 
 
 def review_week(root: Root, week: Week, parallel_map: ParallelMap) -> tuple[dict[str, Review], Currency]:
     """A review for each published region whose sales of that week have arrived."""
     live = require_live(root, week)
-    sales = _sales(root, parallel_map)[2]
+    sales = _sales(root, parallel_map, [*live.regions])[2]
     reviews, lacking = (
         {},
         InputError(Finding("nothing to review", f"no region has published prices and sales for {week}")),
@@ -75,15 +75,17 @@ def review_year(root: Root, last: Week | None, parallel_map: ParallelMap) -> Yea
     settings = read_settings(root, missing_ok=True)
     last = last or next((week for week in reversed(published_weeks(root)) if live_revision(root, week)), None)
     histories = read_history(root, last + 1, settings, None) if last else {}
-    sales = _sales(root, parallel_map)[2] if root.files("inputs/sales") else None
+    sales = _sales(root, parallel_map, [*histories])[2] if root.files("inputs/sales") else None
     if not last or not (records := track_records(root, last + 1, settings, histories, sales, parallel_map)):
         advice = f"no plan is live in {root.location}: `priceopt run` publishes a week"
         raise InputError(Finding("nothing to review", advice))
     caps = {region: settings.rules_for(region).max_index_rise_per_year for region in records}
-    return YearReview(records, {region: cap and float(cap.share) for region, cap in caps.items()}, settings.money)
+    return YearReview(
+        records, {region: None if cap is None else float(cap.share) for region, cap in caps.items()}, settings.money
+    )
 
 
-def _sales(root: Root, parallel_map: ParallelMap) -> tuple[Settings, Products, Sales]:
+def _sales(root: Root, parallel_map: ParallelMap, regions: Sequence[str] = ()) -> tuple[Settings, Products, Sales]:
     settings = read_settings(root, missing_ok=True)
     products = read_products(root, settings)
-    return settings, products, load_sales(root, products, settings, parallel_map)
+    return settings, products, load_sales(root, products, settings, parallel_map, regions=regions)

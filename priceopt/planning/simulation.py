@@ -27,4 +27,6 @@ def live_week(root: Root, trading: Trading) -> Plan:
 def sell_published(root: Root, trading: Trading) -> None:
     live = live_revision(root, trading.week)
     stored = published_prices(root, live) if live else {}
-    trading.sell(root, {region: np.asarray(each.read(root)["new_price"]) for region, each in stored.items()})
+    trading.sell(
+        root, {region: np.asarray(each.read(root, ["new_price"])["new_price"]) for region, each in stored.items()}
+    )

@@ -13,8 +13,8 @@ _MISSES = 3
 """In a row. After one or two, the next plan is the correction, and should not be held up."""
 _RECENT_WEEKS = 13
 """Misses that are older stop no run."""
-_EACH_SHORT_BY, _TOGETHER_SHORT_BY = 1, 3
-"""In standard errors."""
+_SHORT_BY = 1.645
+"""In standard errors. Each week must show it alone, since an error in the forecast of units lasts for weeks."""
 
 
 def missed_plans(track_record: pa.Table | None, inputs: RegionInputs) -> Iterator[SanityViolation]:
@@ -33,12 +33,11 @@ def missed_plans(track_record: pa.Table | None, inputs: RegionInputs) -> Iterato
     promised, realised, error, not_applied = (
         np.array([row[name] for row in reviewed]) for name in ("promised", "realised", "standard_error", "not_applied")
     )
-    each_missed = (realised < promised / 2) & (promised - realised > _EACH_SHORT_BY * error)
-    if not each_missed.all() or (promised - realised).sum() <= _TOGETHER_SHORT_BY * np.linalg.norm(error):
+    if not ((realised < promised / 2) & (promised - realised > _SHORT_BY * error)).all():
         return
     money = inputs.settings.money
     advice = (
-        f"{not_applied.sum():,} of their changes still sold at the old price, so check that the tags are hung"
+        f"{not_applied.sum():,} of their changes still sold at the old price: check that the tags are hung"
         if not_applied.any()
         else "Check the costs and sales, and what competitors have done"
     )

@@ -1,5 +1,6 @@
 """Actual over predicted response, on sales whose truth is known."""
 
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -7,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from priceopt.demand.event_study import Panel, level_correction, posterior, study
+from priceopt.demand.event_study import Panel, level_correction, study
+from priceopt.demand.factors import posterior
 from priceopt.demand.own_changes import OwnMoves, chosen_changes
 from priceopt.demand.weekly_sales import Dispersion, WeeklySales
 from priceopt.weeks import Week
@@ -26,7 +28,7 @@ def panel(factor, *, seed=0, after=4, changed=0.5, units=40.0, step=-0.25, busy=
     drift = np.cumsum(rng.normal(0, 0.02, fitted.shape), axis=1)
     missed = (np.broadcast_to(factor, CATEGORIES)[CATEGORY, None] - 1) * response
     mean = fitted * np.exp(missed + shocks + drift) * busy**is_after * rng.gamma(50, 1 / 50, fitted.shape)
-    return Panel(rng.poisson(mean).astype(float), fitted, response, CATEGORY)
+    return Panel(rng.poisson(mean).astype(float), fitted, response / -2.5, response, CATEGORY)
 
 
 def learned(*panels):
@@ -80,7 +82,7 @@ def test_a_level_that_lags_is_brought_up_to_date_and_one_that_has_caught_up_is_n
     changed = lagging.response[:, -1] != 0
     assert np.median(level_correction(lagging, factor)[changed]) == pytest.approx(-0.45, abs=0.06)
     assert not level_correction(lagging, factor)[~changed].any()
-    caught_up = Panel(lagging.units, lagging.fitted * np.exp(-0.5 * changed)[:, None], lagging.response, CATEGORY)
+    caught_up = replace(lagging, fitted=lagging.fitted * np.exp(-0.5 * changed)[:, None])
     assert np.median(level_correction(caught_up, factor)[changed]) == pytest.approx(0, abs=0.05)
 
 

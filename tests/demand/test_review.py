@@ -23,6 +23,7 @@ PRICES = pa.table(
         "profit_after": [112.0, 110.0, 10.0],
         "unit_cost": [1.0, 1.0, 1.0],
         "vat_rate": [0.0, 0.0, 0.2],
+        "deposit_in_price": pa.nulls(3, pa.int64()),
     }
 )
 
@@ -60,6 +61,12 @@ def test_without_sales_of_unchanged_products_the_week_is_taken_to_be_as_planned(
     assert found.groups["actual_units"].to_pylist() == [60, 0]
     assert found.actual_uplift == pytest.approx(60 * 1.4 - 100 + 10)
     assert found.standard_error > 0.1 * 100
+
+
+def test_a_deposit_is_no_profit():
+    prices = PRICES.drop_columns("deposit_in_price").append_column("deposit_in_price", pa.array([None, None, 24]))
+    found = review(prices, sold(row("C", 2.4, 10)), WEEK, EURO)
+    assert found.groups["actual_profit"].to_pylist() == pytest.approx([0, 10 * ((2.4 - 0.24) / 1.2 - 1)])
 
 
 def test_a_week_whose_sales_have_not_arrived_is_an_input_error():
