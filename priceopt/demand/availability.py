@@ -8,9 +8,10 @@ is the quasi-Poisson deviance of the run's units `y` from the units `m` that the
 
 import numpy as np
 
-from priceopt.arrays import Flags, Floats, Integers
+from priceopt.arrays import Flags, Floats
 from priceopt.demand.groups import ratio
 from priceopt.demand.offers import Offer
+from priceopt.demand.rows import Rows
 from priceopt.kernels import kernel, subroutine
 
 MIN_ELASTICITY = -10.0
@@ -25,8 +26,6 @@ _SIDE_WEEKS = 4
 _MEDIAN_CHI_SQUARE = 0.455
 _MIN_DISPERSION = 0.01
 """As a share of a typical week's units: no week is known to within less than 10%."""
-_PSEUDO_CHANGES = 0.25
-"""The weight of the region in a product's rate of stock-outs. It is small, as a few products have most of them."""
 _MARKDOWN, _MARKDOWN_WEEKS = 0.22, 13
 """A clearance is 20% or more under the highest regular price of this many weeks before the last sale."""
 
@@ -66,24 +65,22 @@ def clearances(units: Floats, exposure: Floats, offer: Offer) -> Flags:
     return cleared
 
 
-def in_stock_chance(on_sale: Flags, in_stock: Flags, ahead: Integers) -> Floats:
-    """The chance that each product is in stock in the weeks `ahead` of the last, counted from 1, as (products, ahead).
-
-    A Markov chain of two states, with each product's rates shrunk to the region's. The flags are (products, weeks).
-    """
-    out = on_sale & ~in_stock
-    # The weeks before a product's first sale are its launch.
-    out &= np.logical_or.accumulate(in_stock, axis=1)
-
-    def rate(before: Flags, after: Flags) -> Floats:
-        changes, weeks = (before[:, :-1] & after[:, 1:]).sum(axis=1), before[:, :-1].sum(axis=1)
-        return np.asarray(
-            (changes + _PSEUDO_CHANGES) / (weeks + _PSEUDO_CHANGES * (weeks.sum() + 1) / (changes.sum() + 1e-9))
-        )[:, None]
-
-    lost, refilled = rate(in_stock, out), rate(out, in_stock)
-    lasting = refilled / (lost + refilled) if out.any() else 1.0
-    return np.asarray(lasting + (~out[:, -1:] - lasting) * np.maximum(1 - lost - refilled, 0) ** ahead)
+def store_stock_outs(rows: Rows, weight: Floats) -> Flags:
+    """The rows in runs of 0 units that the other stores' sales make improbable. `weight` is each row's store weight."""
+    selling = weight * (rows.units > 0)
+    expected = weight * ratio(rows.weekly(rows.units), rows.weekly(weight))[rows.product, rows.week]
+    # The scatter among the stores that sold, which an empty shelf does not inflate.
+    among_sellers = selling * ratio(rows.weekly(rows.units), rows.weekly(selling))[rows.product, rows.week]
+    pearson = np.bincount(rows.product, ratio((rows.units - among_sellers) ** 2, among_sellers))
+    freedom = np.maximum(rows.weekly(1.0 * (rows.units > 0)) - 1, 0).sum(axis=1)
+    dispersion = np.maximum(ratio(pearson.astype(np.float64), freedom), 1)
+    order, edges = rows.series
+    empty = rows.units[order] == 0
+    starts = np.diff(empty, prepend=False)
+    starts[edges[:-1]] = True
+    run, out = np.cumsum(starts), np.empty(len(order), dtype=np.bool_)
+    out[order] = empty & (np.bincount(run, (2 * expected / dispersion[rows.product])[order]) > _MIN_DEVIANCE)[run]
+    return out
 
 
 def _median(table: Floats) -> Floats:

@@ -6,7 +6,7 @@ fills short dips, followed by an opening, which removes short peaks. Flagged pro
 
 import numpy as np
 
-from priceopt.arrays import Floats
+from priceopt.arrays import Floats, Integers
 from priceopt.kernels import kernel, subroutine
 
 DEAL_DEPTH = 0.05
@@ -15,9 +15,9 @@ PROMOTED = 0.5
 """The share of a region's stores from which a week counts as promoted."""
 SAME_PRICE = 0.002
 """In logs. Below the smallest real change, and above what a missing store does to a region's mean price."""
-_DEAL_WEEKS = 6
-"""The longest dip that is a deal, and not a lasting cut followed by a rise."""
-_LASTING_WEEKS = 3
+_DEAL_WEEKS, _LONG_DEAL_WEEKS = 6, 12
+"""The longest dip that is a deal, and not a lasting cut and a rise; and the longest if it ends at the price it left."""
+LASTING_WEEKS = 3
 _LASTING_DEPTH = 0.1
 """A price that is held this long is a regular one, unless it is a dip of this depth or more."""
 _DEEP_CUT = 0.17
@@ -26,38 +26,41 @@ _SELDOM, _OFTEN = 0.15, 0.35
 """Shares of a product's weeks or dips."""
 _RETURN = 0.05
 """A dip has come back if the highs on its two sides differ by less than this share of its depth."""
+_SKEWED_SDS = 2.5
+"""Standard errors of the skewness of normal data, from which it is no chance."""
 _MIX_WIDTH = 2.0
 """Where the price paid wavers, the regular price has moved once it is this many mean weekly changes from its level."""
 
 
-def regular_prices(log_price: Floats, promo: Floats) -> Floats:
-    """The log regular price of every week. All are (products, weeks), and `log_price` is NaN in a week without one."""
-    log_price, regular = np.ascontiguousarray(log_price), np.empty(log_price.shape)
-    _infer(log_price, np.ascontiguousarray(promo), np.empty((3, log_price.shape[1])), regular)
+def regular_prices(log_price: Floats, promo: Floats, edges: Integers | None = None) -> Floats:
+    """The log regular price of every week, from tables (products, weeks) in which NaN is a week without a price.
+
+    With `edges`, the tables are flat instead, and series `i` runs from `edges[i]` to `edges[i + 1]`.
+    """
+    if edges is None:
+        edges = np.arange(len(log_price) + 1) * log_price.shape[1]
+    regular = np.empty(log_price.shape)
+    scratch = np.empty((3, np.diff(edges).max(initial=0)))
+    _infer(log_price.ravel(), promo.ravel(), edges, scratch, regular.ravel())
     return regular
 
 
 @kernel
-def _infer(log_price: Floats, promo: Floats, scratch: Floats, regular: Floats) -> None:
-    """`scratch` (3, weeks) holds one product's prices off promotion, without gaps, and the working on them."""
+def _infer(log_prices: Floats, promos: Floats, edges: Integers, scratch: Floats, regulars: Floats) -> None:
+    """`scratch` (3, longest series) holds one series' prices off promotion, without gaps, and the working on them."""
     price, level, work = scratch[0], scratch[1], scratch[2]
-    weeks = log_price.shape[1]
-    for i in range(log_price.shape[0]):
+    for i in range(len(edges) - 1):
+        first, end = edges[i], edges[i + 1]
+        log_price, promo, regular = log_prices[first:end], promos[first:end], regulars[first:end]
         # A product that was always promoted has only those prices to go by.
-        most, count = PROMOTED, _collect(log_price[i], promo[i], PROMOTED, price)
+        most, count = PROMOTED, _collect(log_price, promo, PROMOTED, price)
         if count == 0:
-            most, count = np.inf, _collect(log_price[i], promo[i], np.inf, price)
-        if count == 0:
-            for t in range(weeks):
-                regular[i, t] = np.nan
-            continue
+            most, count = np.inf, _collect(log_price, promo, np.inf, price)
+        level[0], j = np.nan, 0
         _envelope(price[:count], level[:count], work[:count])
-        j = 0
-        for t in range(weeks):
-            if log_price[i, t] == log_price[i, t] and promo[i, t] <= most:
-                regular[i, t], j = level[j], j + 1
-            else:
-                regular[i, t] = level[max(j - 1, 0)]
+        for t in range(len(regular)):
+            j += log_price[t] == log_price[t] and promo[t] <= most
+            regular[t] = level[max(j - 1, 0)]
 
 
 @subroutine
@@ -71,41 +74,42 @@ def _collect(log_price: Floats, promo: Floats, most: float, price: Floats) -> in
 
 @subroutine
 def _envelope(price: Floats, level: Floats, work: Floats) -> None:
+    """Write the regular price of each of these weeks to `level`."""
+    held, run, moves, distance = 0, 0, 0, 0.0
     for j in range(len(price)):
-        level[j] = price[j]
-    if _floats(price):
+        level[j], step = price[j], abs(price[j] - price[max(j - 1, 0)])
+        run, moves, distance = 1 if step > SAME_PRICE else run + 1, moves + (step > SAME_PRICE), distance + step
+        held += run if run == LASTING_WEEKS else run > LASTING_WEEKS
+    # Small changes in nearly every week are the mix of prices paid.
+    wavers = moves > (1 - _OFTEN) * len(price) and distance < DEAL_DEPTH * moves
+    if distance == 0 or (held <= _SELDOM * len(price) and not wavers and _floats(price)):
         return
     _close(level, work, _DEAL_WEEKS, 1.0)
-    _keep_lasting_cuts(price, level)
+    _judge_held_prices(price, level)
     _judge_edge(price, level)
     _judge_edge(price[::-1], level[::-1])
-    _close(level, work, _LASTING_WEEKS - 1, -1.0)
-    _flatten_mix(price, level)
+    _close(level, work, LASTING_WEEKS - 1, -1.0)
+    if moves > _SELDOM * len(price):
+        _flatten_mix(price, level)
 
 
 @subroutine
 def _floats(price: Floats) -> bool:
-    """Whether the shelf price moves all the time and returns to no level, as that of produce does.
+    """Whether a price that is seldom held has no ceiling, as that of produce. Then every week's is a regular price.
 
-    Then every price is a regular one. Small changes in every single week are the mix of prices paid instead.
+    Under a ceiling, dips come back to the price that they left, or the deviations from the local mean skew downward.
     """
-    count, moves, distance, held, run = len(price), 0, 0.0, 0, 1
-    for j in range(1, count):
-        step = abs(price[j] - price[j - 1])
-        moves, distance = moves + (step > SAME_PRICE), distance + step
-        run = 1 if step > SAME_PRICE else run + 1
-        held += run if run == _LASTING_WEEKS else run > _LASTING_WEEKS
-    if held > _SELDOM * count or (moves > (1 - _OFTEN) * count and distance < DEAL_DEPTH * moves):
-        return False
-    dips = returning = 0.0
-    for j in range(1, count - 1):
-        before = after = price[j]
+    count, dips, returning, squares, cubes = len(price), 0.0, 0.0, 0.0, 0.0
+    for j in range(count):
+        before = after = total = price[j]
         for k in range(1, _DEAL_WEEKS + 1):
-            before, after = max(before, price[max(j - k, 0)]), max(after, price[min(j + k, count - 1)])
-        depth = min(before, after) - price[j]
-        dips += depth * depth
-        returning += depth * depth * (abs(before - after) < _RETURN * depth)
-    return returning <= _OFTEN * dips
+            earlier, later = price[max(j - k, 0)], price[min(j + k, count - 1)]
+            before, after, total = max(before, earlier), max(after, later), total + earlier + later
+        depth, deviation = min(before, after) - price[j], price[j] - total / (2 * _DEAL_WEEKS + 1)
+        dips, returning = dips + depth**2, returning + depth**2 * (abs(before - after) < _RETURN * depth)
+        squares, cubes = squares + deviation**2, cubes + deviation**3
+    skewness = cubes / count / (squares / count) ** 1.5
+    return returning <= _OFTEN * dips and not skewness < -_SKEWED_SDS * np.sqrt(6 / count)
 
 
 @subroutine
@@ -128,19 +132,29 @@ def _close(level: Floats, work: Floats, width: int, sign: float) -> None:
 
 
 @subroutine
-def _keep_lasting_cuts(price: Floats, level: Floats) -> None:
+def _judge_held_prices(price: Floats, level: Floats) -> None:
+    """A held price is regular, unless it is a deep dip: a short one, or a long one between longer spells at one price."""
     start = 0
     for end in range(1, len(price) + 1):
-        if end == len(price) or abs(price[end] - price[start]) > SAME_PRICE:
-            if end - start >= _LASTING_WEEKS and level[start] - price[start] < _LASTING_DEPTH:
+        if end < len(price) and abs(price[end] - price[start]) <= SAME_PRICE:
+            continue
+        weeks = end - start
+        if weeks >= LASTING_WEEKS and level[start] - price[start] < _LASTING_DEPTH:
+            for j in range(start, end):
+                level[j] = price[j]
+        if _DEAL_WEEKS < weeks <= _LONG_DEAL_WEEKS and start > 0 and end < len(price):
+            high, at_high = price[start - 1], 0
+            for j in range(max(start - 2 * weeks, 0), min(end + 2 * weeks, len(price))):
+                at_high += abs(price[j] - high) <= SAME_PRICE
+            if abs(price[end] - high) <= SAME_PRICE and high - price[start] >= _LASTING_DEPTH and at_high > 2 * weeks:
                 for j in range(start, end):
-                    level[j] = price[j]
-            start = end
+                    level[j] = high
+        start = end
 
 
 @subroutine
 def _judge_edge(price: Floats, level: Floats) -> None:
-    """A dip in the last weeks is a deal if it is deep, or if it is fresh and like the product's earlier dips."""
+    """A dip in the last weeks is a deal if it is deep, or like the product's earlier dips and not yet lasting."""
     count = len(price)
     first = max(count - _DEAL_WEEKS, 1)
     for j in range(first, count):
@@ -153,7 +167,7 @@ def _judge_edge(price: Floats, level: Floats) -> None:
         alike = 0
         for k in range(j):
             alike += depth / 2 < level[k] - price[k] < depth * 2
-        if depth > _DEEP_CUT or (held < _LASTING_WEEKS and alike >= 2):
+        if depth > _DEEP_CUT or (alike >= 2 and (held < LASTING_WEEKS or depth >= _LASTING_DEPTH)):
             level[j] = level[j - 1]
 
 

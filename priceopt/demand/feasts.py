@@ -4,28 +4,34 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
 from importlib.metadata import version
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
-from priceopt.demand.level import MIN_VARIANCE
 from priceopt.demand.rows import numbered_week
 from priceopt.kernels import kernel
 
 _WIDELY_KEPT = {"PT": "Easter Sunday", "US": "Thanksgiving Day", "CN": "Chinese New Year (", "TR": "Eid al-Fitr"}
 """Tried on every shop's sales. Each is looked up in the calendar of a country that keeps it."""
-_WINDOWS = (-1, 0, -2)
-"""Weeks from the holiday: the run-up, the holiday itself and the week before the run-up."""
-_RAMADAN_WINDOWS = (-3, -4, -5)
-"""Counted from its last day. The earliest is when shoppers stock up."""
+_WEEKS = (0, 1, -1)
+"""The run-up to a holiday, the week after and the week before."""
+_RAMADAN_DAYS = 30
+"""It ends at Eid al-Fitr. Its start counts as a holiday, and its last four weeks as one window."""
 _MIN_T, _MIN_T_ONCE = 3.0, 5.0
 """The t values from which an effect counts: if it was seen in several years, and if in one."""
 
 
+class _Window(NamedTuple):
+    starts: Integers
+    """The ordinal of its first day in each year."""
+    days: int
+    local: bool
+
+
 @dataclass(frozen=True)
 class Feasts:
-    """Seven-day windows around each holiday."""
+    """Windows of days around each holiday."""
 
     share: Floats
     """The share of each week's days that fall in each window, as (windows, weeks)."""
@@ -38,8 +44,12 @@ class Feasts:
         mondays = np.array([numbered_week(number).monday.toordinal() for number in weeks])
         years = (date.fromordinal(int(day)).year for day in (mondays.min(), mondays.max()))
         windows = _windows(*years, country)
-        share = [np.maximum(1 - np.abs(mondays[:, None] - starts) / 7, 0).sum(axis=1) for starts, _ in windows]
-        return cls(np.array(share), tuple(local for _, local in windows))
+        overlaps = (
+            np.minimum(mondays[:, None] + 7, starts + days) - np.maximum(mondays[:, None], starts)
+            for starts, days, _ in windows
+        )
+        share = np.array([overlap.clip(0).sum(axis=1) / 7 for overlap in overlaps])
+        return cls(share, tuple(window.local for window in windows))
 
     def effects(self, residual: Floats, weight: Floats, *, once: bool) -> Floats:
         """What the holidays add to each row's units, as a share, for all the weeks.
@@ -48,7 +58,8 @@ class Feasts:
         clearest first, each to what the others have left. With `once`, a local holiday counts after a single year.
         """
         left, weight = np.array(residual, order="C"), np.ascontiguousarray(weight)
-        noise = np.einsum("it,it,it->i", weight, left, left) / np.maximum(np.count_nonzero(weight, axis=1) - 1, 1)
+        weeks_known = np.maximum(np.count_nonzero(weight, axis=1) - 1, 1)
+        noise = np.array([np.einsum("it,it,it->i", weight, left, left), weeks_known])
         added = np.zeros((len(left), self.share.shape[1]))
 
         def fit(window: int) -> Floats:
@@ -74,7 +85,8 @@ def _fit_window(
 ) -> None:
     """Write each row's effect, and its squared t value over the least that counts, to `found` (2, rows).
 
-    `weeks` are those in which the window has a `share`. Years that disagree by more than `noise` lower the t value.
+    `weeks` are those in which the window has a `share`. `noise` (2, rows) is the weighted sum of squares of all weeks,
+    and its degrees of freedom. Years that disagree by more than that lower the t value.
     """
     for i in range(residual.shape[0]):
         information = score = squares = year_information = year_score = 0.0
@@ -88,7 +100,9 @@ def _fit_window(
                 squares += year_score * year_score / year_information
                 year_information = year_score = 0.0
         effect = score / information if years else 0.0
-        variance = max(noise[i], (squares - effect * score) / max(years - 1, 1), MIN_VARIANCE)
+        variance = max(
+            (noise[0, i] - effect * score) / noise[1, i], (squares - effect * score) / max(years - 1, 1), 1e-12
+        )
         found[0, i], found[1, i] = effect, effect * score / variance / (_MIN_T if years > 1 else least_once) ** 2
 
 
@@ -98,8 +112,7 @@ def calendar_version() -> str:
 
 
 @cache
-def _windows(first_year: int, last_year: int, country: str | None) -> list[tuple[Integers, bool]]:
-    """Each window's first days as ordinals, and whether its holiday is local."""
+def _windows(first_year: int, last_year: int, country: str | None) -> list[_Window]:
     years = range(max(first_year - 1, date.min.year), min(last_year + 1, date.max.year) + 1)
     easter, thanksgiving, lunar_new_year, eid = (
         next((days for title, days in _holidays(code, years).items() if title.startswith(name)), [])
@@ -108,8 +121,14 @@ def _windows(first_year: int, last_year: int, country: str | None) -> list[tuple
     feasts = [(easter, True), ([date(year, 12, 25) for year in years], True)]
     feasts += [(days, False) for days in (thanksgiving, lunar_new_year, eid)]
     feasts += [(days, True) for days in _holidays(country, years).values()] if country else []
-    windows = [(_anchors(days) + 7 * offset, local) for days, local in feasts for offset in _WINDOWS]
-    return windows + [(_anchors(eid) + 7 * offset, False) for offset in _RAMADAN_WINDOWS]
+    feasts += [([day - timedelta(_RAMADAN_DAYS) for day in eid], False)]
+    windows = [
+        _Window(ends + 7 * (week - 1), 7, local)
+        for days, local in feasts
+        for ends in _run_up_ends(days)
+        for week in _WEEKS
+    ]
+    return windows + [_Window(ends - 28, 28, False) for ends in _run_up_ends(eid)]
 
 
 def _holidays(country: str, years: range) -> dict[str, list[date]]:
@@ -126,7 +145,11 @@ def _holidays(country: str, years: range) -> dict[str, list[date]]:
     return found
 
 
-def _anchors(days: list[date]) -> Integers:
-    """The day on which each run-up ends. For a holiday that keeps its weekday, the windows are whole weeks."""
-    shift = -days[0].weekday() % 7 if len({day.weekday() for day in days}) == 1 else 0
-    return np.array([day.toordinal() + shift for day in days], dtype=np.int64)
+def _run_up_ends(days: list[date]) -> list[Integers]:
+    """The ordinal of the day after each year's run-up, in two readings: the holiday itself, and the next Monday.
+
+    Shoppers may buy on the last days before a holiday, or in its week. The two agree if it keeps its weekday.
+    """
+    ordinals = np.array([day.toordinal() for day in days], dtype=np.int64)
+    mondays = ordinals + np.array([7 - day.weekday() for day in days], dtype=np.int64)
+    return [mondays] if len({day.weekday() for day in days}) == 1 else [ordinals, mondays]

@@ -11,11 +11,10 @@ from priceopt.demand.availability import MIN_ELASTICITY
 from priceopt.demand.feasts import Feasts
 from priceopt.demand.groups import ratio
 from priceopt.demand.history import History
-from priceopt.demand.holidays import feast_lift, holiday_lift
+from priceopt.demand.holidays import category_feast_lift, holiday_lift
 from priceopt.demand.level import filter_level
 from priceopt.demand.offers import Offer
 from priceopt.demand.regressors import (
-    INFLATION,
     LAGGED_DISCOUNT,
     PRICE,
     RIVALS,
@@ -64,8 +63,9 @@ def estimate(posterior: Posterior, own_precision: Floats, implausible: Floats) -
     elasticity = np.clip(below_zero, MIN_ELASTICITY, _MAX_ELASTICITY)
     coefficients = posterior.mean + posterior.covariance[:, :, PRICE] * ((elasticity - mean) / variance)[:, None]
     coefficients[:, RIVALS] = np.clip(coefficients[:, RIVALS], 0, _MAX_DIVERSION)
-    # These were there to keep slow changes from being put down to price. They seldom last, so the level takes over.
-    coefficients[:, [TREND, INFLATION]] = 0
+    # The trend was there to keep a slow change from being put down to price. Trends seldom last,
+    # so the level takes over from here.
+    coefficients[:, TREND] = 0
     return Estimate(
         coefficients,
         sampling_error=error,
@@ -104,10 +104,10 @@ class Fit:
         past, coming = np.arange(history.weeks), first_week - history.first_week + np.arange(offer.promo.shape[1])
         driven = self._effect(history.offer.then(offer), np.concatenate([past, coming]))
         weeks, base = history.first_week + np.concatenate([past, coming]), history.exposure * driven[:, : len(past)]
-        lift = feast_lift(Residuals.of(history.units, base), self.market.category, Feasts.of(weeks, self.country))
-        lift *= holiday_lift(
-            Residuals.of(history.units, base * lift[:, : len(past)]), self.market.category, weeks, by_product=True
-        )
+        feasts = Feasts.of(weeks, self.country)
+        lift = category_feast_lift(history.units, base, self.market.category, feasts)
+        residuals = Residuals.of(history.units, base * lift[:, : len(past)])
+        lift *= holiday_lift(residuals, self.market.category, weeks, feasts)
         base *= lift[:, : len(past)]
         level, error = _level(history.units, base, coming - len(past))
         return Forecast(level * lift[:, len(past) :] * driven[:, len(past) :], error, base * level[:, :1])

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from scipy.sparse import csr_array
 
 from priceopt.arrays import Flags, Floats
-from priceopt.demand.availability import clearances, stock_outs
+from priceopt.demand.availability import clearances, stock_outs, store_stock_outs
 from priceopt.demand.groups import distinct, ratio
 from priceopt.demand.offers import Offer
 from priceopt.demand.rows import Rows, in_weeks, week_number, week_numbers
@@ -38,8 +38,8 @@ class History:
     units: Floats
     exposure: Floats
     """The summed weights of the stores that reported; 0 where the week says nothing of demand."""
-    on_sale: Flags
-    """The weeks that have a row or count as 0, even if they were out of stock."""
+    listed: Floats
+    """The exposure with the stores and weeks that were out of stock."""
     offer: Offer
     store_weight: Floats
     """By store and product: the store's usual sales beside those of an average store."""
@@ -73,25 +73,31 @@ def read_history(sales: pa.Table) -> History:
     skus, stores = distinct(sales["sku"]), distinct(sales["store"])
     first, last = (week_number(Week(day)) for day in pc.min_max(sales["week"]).as_py().values())
     rows = Rows.of(sales, stores, skus, first, last - first + 1)
-    units, last_row, reporting = rows.weekly(rows.units), rows.last_weeks(), rows.reporting()
+    units, reporting = rows.weekly(rows.units), rows.reporting()
 
     # A slow product's missing rows are zeros: it counts in every store that reports and has ever sold it.
     slow = _omits_zeros(rows, units)
     size, weight = _store_weights(rows, units)
     weight[:, slow] = size[:, None]
+    row_weight = weight.take(rows.pair)
+    listed = exposure = rows.weekly(row_weight)
+    offer = Offer.of(rows, row_weight, exposure)
+    if len(stores) > 1 and not rows.units.all() and (empty := store_stock_outs(rows, row_weight)).any():
+        in_stock = rows.without(empty)
+        weight = _store_weights(in_stock, units)[1]
+        listed, exposure = (each.weekly(weight.take(each.pair)) for each in (rows, in_stock))
+        rows = in_stock
+    last_row = rows.last_weeks()
     stocked = last_row > np.where(slow, -1, last_row.max(axis=0) - RECENT_WEEKS).clip(-1)
 
-    row_weight = weight.take(rows.pair)
-    exposure, presence = rows.weekly(row_weight), np.ones(len(skus))
-    offer = Offer.of(rows, row_weight, exposure)
-    listed = np.logical_or.accumulate(exposure[slow] > 0, axis=1)
-    full = listed * (csr_array(stocked[:, slow].T) @ (reporting * size[:, None]))
+    launched, presence = np.logical_or.accumulate(exposure[slow] > 0, axis=1), np.ones(len(skus))
+    full = launched * (csr_array(stocked[:, slow].T) @ (reporting * size[:, None]))
     presence[slow], exposure[slow] = exposure[slow].sum(axis=1) / full.sum(axis=1), full
 
     mistyped = _outlying_units(ratio(units, exposure)) | _outlying_prices(offer.log_price)
     mistyped &= ((units > 0) & ~mistyped).any(axis=1, keepdims=True)
     units[mistyped], exposure[mistyped], offer.log_price[mistyped] = 0, 0, np.nan
-    on_sale, cleared = exposure > 0, clearances(units, exposure, offer)
+    listed, cleared = np.maximum(listed, exposure) * ~mistyped, clearances(units, exposure, offer)
     unavailable = cleared | stock_outs(units, exposure, offer)
     unavailable &= ((units > 0) & ~unavailable).any(axis=1, keepdims=True)
     units[unavailable] = exposure[unavailable] = 0
@@ -102,7 +108,7 @@ def read_history(sales: pa.Table) -> History:
         first_week=first,
         units=units,
         exposure=exposure,
-        on_sale=on_sale,
+        listed=listed,
         offer=offer,
         store_weight=weight,
         stocked=stocked & still_open,

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from priceopt.arrays import Floats
-from priceopt.demand.availability import in_stock_chance
+from priceopt.arrays import Floats, Integers
 from priceopt.demand.baselines import BASELINES, baseline_forecasts
 from priceopt.demand.forecast import Fit
 from priceopt.demand.groups import distinct, pick, positions, ratio
+from priceopt.demand.history import History
+from priceopt.demand.level import filter_level
 from priceopt.demand.offers import Offer
 from priceopt.demand.rows import Rows, in_weeks
 
@@ -39,8 +40,7 @@ def forecast_holdout(fit: Fit, sales: pa.Table, start: int, weeks: int) -> Holdo
     weight = store_weight.take(coming.pair)
     exposure = coming.weekly(weight)
     offer = Offer.of(coming, weight, exposure)
-    ahead = start - history.first_week - history.weeks + 1 + np.arange(weeks)
-    rate = fit.forecast(start, offer).rate * in_stock_chance(history.on_sale, history.exposure > 0, ahead)
+    rate = fit.forecast(start, offer).rate * _availability(history, start + np.arange(weeks))
     reports, units = past.weekly(), past.weekly(past.units)
 
     fitted = rate * ratio(exposure, coming.weekly())
@@ -51,7 +51,7 @@ def forecast_holdout(fit: Fit, sales: pa.Table, start: int, weeks: int) -> Holdo
 
     slow, counted = history.implied_zeros, coming.weekly()
     stocked = pick(history.stocked.astype(np.float64), positions(stores, history.stores))[:, slow]
-    reports[slow] = np.maximum(reports[slow], history.on_sale[slow] * (stocked.T @ past.reporting()))
+    reports[slow] = np.maximum(reports[slow], (history.listed[slow] > 0) * (stocked.T @ past.reporting()))
     counted[slow] = np.maximum(counted[slow], stocked.T @ coming.reporting())
     exposure[slow] = np.maximum(exposure[slow], (stocked * store_weight[:, slow]).T @ coming.reporting())
     whole = history.offer.then(offer)
@@ -62,6 +62,17 @@ def forecast_holdout(fit: Fit, sales: pa.Table, start: int, weeks: int) -> Holdo
         *(counted * each for each in baseline_forecasts(ratio(units, reports, np.nan), before, after)),
     ]
     return Holdout(per_store, totals, coming.weekly(coming.units))
+
+
+def _availability(history: History, weeks: Integers) -> Floats:
+    """The share of each product's stores expected to have stock, as (products, weeks).
+
+    The fit is of demand, while the held-out sales have their stock-outs. The share is followed like a level.
+    """
+    # The weeks before a product's first sale are its launch.
+    launched = np.logical_or.accumulate(history.exposure > 0, axis=1) & (history.listed > 0)
+    level = filter_level(ratio(history.exposure, history.listed) - 1, launched.astype(np.float64))
+    return np.clip(1 + level.ahead(weeks - history.first_week - history.weeks), 0, 1)
 
 
 def _zero_truncated_mean(rate: Floats, past_rate: Floats, units: Floats, reports: Floats, presence: Floats) -> Floats:

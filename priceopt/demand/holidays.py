@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from priceopt.arrays import Flags, Floats, Integers
+from priceopt.arrays import Floats, Integers
 from priceopt.demand.feasts import Feasts
 from priceopt.demand.groups import group_sums, ratio
-from priceopt.demand.residuals import Residuals, undiluted
+from priceopt.demand.residuals import Residuals, moving_rate
 from priceopt.demand.rows import numbered_week
 from priceopt.kernels import kernel
 
@@ -13,34 +13,35 @@ _MIN_REPEATS = 8
 """Weeks of the calendar that the history must hold twice."""
 _MIN_LIFT = 0.1
 """Keeps the lift positive where a shop shuts for a week."""
-_LARGE_EFFECT = 0.2
-"""From this share of the units on, a holiday's week says nothing of the prices that came with it."""
+_LIFT_STEPS = 3
 _MIN_SQUARED_T = 6
 """The squared t value from which a pattern counts: near two standard errors, as each pair of years counts twice."""
 
 
-def feast_weeks(units: Floats, expected: Floats, category: Integers, feasts: Feasts) -> Flags:
-    """The weeks in which a holiday sets the sales of each product's category. All tables are (products, weeks)."""
+def category_feast_lift(units: Floats, base: Floats, category: Integers, feasts: Feasts) -> Floats:
+    """What the holidays multiply the units of each product's category by, as (products, weeks of `feasts`).
+
+    `units` and `base` are (products, past weeks). A peak raises the moving rate that it is measured against, so the
+    rate is worked out again without the lift that was found.
+    """
     # Each product counts by its share of its own sales, so that packs and kilos can be added.
-    scale = ratio(np.ones(len(units)), expected.sum(axis=1))[:, None]
-    sold, weight = group_sums(units * scale, category), group_sums(expected * scale, category)
-    return np.asarray(np.abs(feasts.effects(ratio(sold, weight, 1.0) - 1, weight, once=True)) > _LARGE_EFFECT)[category]
+    scale = ratio(np.ones(len(units)), units.sum(axis=1))[:, None]
+    sold, usual = group_sums(units * scale, category), group_sums(base * moving_rate(units, base) * scale, category)
+    plain = group_sums(base * ratio(np.ones(len(base)), base.sum(axis=1))[:, None], category)
+    lift = np.ones((len(sold), feasts.share.shape[1]))
+    for _ in range(_LIFT_STEPS):
+        expected = usual * ratio(moving_rate(sold, plain * lift[:, : sold.shape[1]]), moving_rate(sold, plain))
+        lift = np.maximum(1 + feasts.effects(ratio(sold, expected, 1.0) - 1, expected, once=True), _MIN_LIFT)
+        if (lift == 1).all():
+            break
+    return lift[category]
 
 
-def feast_lift(residuals: Residuals, category: Integers, feasts: Feasts) -> Floats:
-    """What the holidays multiply units by, as (products, weeks of `feasts`): the category's effect, then its own."""
-    past, weight = residuals.relative.shape[1], residuals.weight
-    total, precision = group_sums(weight * residuals.relative, category), group_sums(weight, category)
-    added = feasts.effects(ratio(total, precision), precision, once=True)[category]
-    added += feasts.effects(residuals.relative - added[:, :past], weight, once=False)
-    return np.maximum(undiluted(1 + added), _MIN_LIFT)
-
-
-def holiday_lift(residuals: Residuals, category: Integers, weeks: Integers, by_product: bool) -> Floats:
+def holiday_lift(residuals: Residuals, category: Integers, weeks: Integers, feasts: Feasts | None = None) -> Floats:
     """What the calendar week multiplies units by, for each product and each of the numbered `weeks`.
 
-    The residuals cover the first of those weeks. The whole region's pattern is taken out first, then each category's,
-    and then, if asked for, each product's.
+    The residuals cover the first of those weeks. The whole region's pattern is taken out first, then each category's.
+    With `feasts`, each product's own holidays and pattern follow.
     """
     past, weight = residuals.relative.shape[1], residuals.precision
     if past < 52 + _MIN_REPEATS:
@@ -49,11 +50,11 @@ def holiday_lift(residuals: Residuals, category: Integers, weeks: Integers, by_p
     slot = np.array([numbered_week(number).monday.isocalendar().week % 52 for number in weeks])
     total, precision = group_sums(weight * residuals.relative, category), group_sums(weight, category)
     shared = _seasonal_effect(ratio(total.sum(axis=0), precision.sum(axis=0))[None], precision.sum(axis=0)[None], slot)
-    shared = shared + _seasonal_effect(ratio(total, precision) - shared[:, :past], precision, slot)
-    if not by_product:
-        return np.asarray(np.maximum(1 + shared, _MIN_LIFT)[category])
-    lift = shared[category]
-    return np.maximum(1 + lift + _seasonal_effect(residuals.relative - lift[:, :past], weight, slot), _MIN_LIFT)
+    added = (shared + _seasonal_effect(ratio(total, precision) - shared[:, :past], precision, slot))[category]
+    if feasts:
+        added += feasts.effects(residuals.relative - added[:, :past], weight, once=False)
+        added += _seasonal_effect(residuals.relative - added[:, :past], weight, slot)
+    return np.asarray(np.maximum(1 + added, _MIN_LIFT))
 
 
 def _seasonal_effect(residual: Floats, weight: Floats, slot: Integers) -> Floats:

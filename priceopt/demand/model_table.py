@@ -6,6 +6,7 @@ import pyarrow as pa
 from priceopt.demand.deals import PROMOTED
 from priceopt.demand.evidence import grade
 from priceopt.demand.forecast import Fit, Forecast
+from priceopt.demand.groups import ratio
 from priceopt.demand.history import RECENT_WEEKS
 from priceopt.demand.offers import Offer
 from priceopt.demand.regressors import DEAL, DISCOUNT, NO_CATEGORY, PRICE, PROMO, RIVALS
@@ -46,7 +47,10 @@ MODEL = pa.schema(
 def tabulate(fit: Fit, week: Week) -> pa.Table:
     market, estimate, coefficients = fit.market, fit.estimate, fit.estimate.coefficients
     usual = market.usual[:, None]
-    forecast = fit.forecast(week_number(week), Offer(usual, np.zeros_like(usual), usual))
+    # Where shoppers pay a mix of prices, an ordinary week has some of it.
+    ordinary = ~fit.history.offer.deal & (fit.history.exposure > 0)
+    mix = ratio((fit.history.offer.discount * ordinary).sum(axis=1), ordinary.sum(axis=1))[:, None]
+    forecast = fit.forecast(week_number(week), Offer(usual + mix, np.zeros_like(usual), usual))
     evidence, shortfall = grade(fit)
     gone = fit.history.cleared | ~fit.history.exposure[:, -RECENT_WEEKS:].any(axis=1)
     recent_fit, recent_deal = _recent_weeks(fit, forecast, week)

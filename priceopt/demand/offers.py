@@ -22,33 +22,39 @@ class Offer:
     """The share of the stores that flagged a promotion."""
     stated_regular: Floats | None = None
     """The log regular price where the sales give one, and NaN where they do not."""
+    store_regular: Floats | None = None
+    """The mean of the log regular prices inferred store by store; None for a single store."""
 
     @classmethod
     def of(cls, rows: Rows, weight: Floats, total: Floats) -> Self:
         """Stores count by `weight`, whose weekly sum is `total`: counting by units would let sales set the price."""
 
-        def mean_log(price: Floats, weight: Floats, total: Floats) -> Floats:
+        def mean_log(cheapness: Floats, total: Floats) -> Floats:
             # The mean of 1 / price^2 is exact for an elasticity of -2, where a mean price would understate a local cut.
-            return -0.5 * np.log(ratio(rows.weekly(weight / price**2), total, np.nan))
+            return -0.5 * np.log(ratio(rows.weekly(cheapness), total, np.nan))
 
-        stated = None
+        stated = by_store = None
         if rows.regular_price is not None:
             given = weight * (rows.regular_price > 0)
-            stated = mean_log(np.where(given, rows.regular_price, 1), given, rows.weekly(given))
-        return cls(mean_log(rows.price, weight, total), ratio(rows.weekly(weight * rows.promo), total), stated)
+            stated = mean_log(given / np.where(given, rows.regular_price, 1) ** 2, rows.weekly(given))
+        if rows.stores > 1:
+            # Deals in different stores and weeks would blur into a mean that never comes back to a level.
+            (order, edges), cheapness = rows.series, np.empty(len(weight))
+            cheapness[order] = np.exp(-2 * regular_prices(np.log(rows.price[order]), rows.promo[order], edges))
+            by_store = mean_log(weight * cheapness, total)
+        promo = ratio(rows.weekly(weight * rows.promo), total)
+        return cls(mean_log(weight / rows.price**2, total), promo, stated, by_store)
 
     @cached_property
     def regular(self) -> Floats:
         """The log regular price of every week, stated or inferred."""
         if self.stated_regular is None:
-            return regular_prices(self.log_price, self.promo)
-        stated = self.stated_regular
-        # Some tills state it only in the weeks of a deal, so it also stands in for the price that was paid then.
-        known = np.isfinite(stated)
+            return regular_prices(self._shelf(), self.promo)
+        stated, known = self.stated_regular, np.isfinite(self.stated_regular)
         if known.all():
             return stated
-        inferred = regular_prices(np.where(known, stated, self.log_price), self.promo * ~known)
-        return np.where(known, stated, inferred)
+        # Some tills state it only in the weeks of a deal, so it also stands in for the price that was paid then.
+        return np.where(known, stated, regular_prices(np.where(known, stated, self._shelf()), self.promo * ~known))
 
     @cached_property
     def discount(self) -> Floats:
@@ -65,8 +71,16 @@ class Offer:
         log_price, promo = np.hstack([self.log_price, later.log_price]), np.hstack([self.promo, later.promo])
         regular = later._stated()
         if np.isnan(regular).any():
-            regular = Offer(log_price, promo, np.hstack([self._stated(), regular])).regular[:, self.promo.shape[1] :]
+            whole = Offer(
+                log_price, promo, np.hstack([self._stated(), regular]), np.hstack([self._shelf(), later._shelf()])
+            )
+            regular = whole.regular[:, self.promo.shape[1] :]
         return Offer(log_price, promo, np.hstack([self.regular, regular]))
+
+    def _shelf(self) -> Floats:
+        if self.store_regular is None:
+            return self.log_price
+        return np.where(np.isnan(self.log_price), np.nan, self.store_regular)
 
     def _stated(self) -> Floats:
         return np.full(self.promo.shape, np.nan) if self.stated_regular is None else self.stated_regular

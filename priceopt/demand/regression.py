@@ -17,7 +17,7 @@ from priceopt.demand.availability import MIN_ELASTICITY
 from priceopt.demand.feasts import Feasts
 from priceopt.demand.groups import group_sums, ratio
 from priceopt.demand.history import History
-from priceopt.demand.holidays import feast_weeks, holiday_lift
+from priceopt.demand.holidays import category_feast_lift, holiday_lift
 from priceopt.demand.kalman import LevelModel, cross_products
 from priceopt.demand.level import MIN_VARIANCE, filter_level
 from priceopt.demand.likelihood import Likelihood
@@ -46,6 +46,8 @@ _CATEGORY_WIDE = np.arange(REGRESSORS) >= RIVALS
 """The regressors that are much the same for all products of a category."""
 _SHORT_RECORD_VARIANCE = 0.1
 """Added to the dispersion, and halved for each week on record: a few weeks that agree prove no precision."""
+_LARGE_LIFT = 0.2
+"""From this share of the units on, a holiday's week says nothing of the prices that came with it."""
 _FLAT_VARIANCE = 1e4
 """A prior that says nothing."""
 _IMPLAUSIBLE_SDS = 2.5
@@ -73,9 +75,9 @@ def regress(history: History, market: Market, country: str | None, sampled: Flag
     constant = ~repriced(history)
     regressors[PRICE, constant] = regressors[DISCOUNT, constant]
     base = history.exposure * effect(prior, regressors, calendar)
-    expected = base * moving_rate(history.units, base)
     # Holidays come with deals, and their peaks would be put down to the price.
-    ordinary = ~feast_weeks(history.units, expected, market.category, Feasts.of(history.first_week + weeks, country))
+    lift = category_feast_lift(history.units, base, market.category, Feasts.of(history.first_week + weeks, country))
+    ordinary = np.abs(lift - 1) < _LARGE_LIFT
     ordinary |= ~(ordinary & (history.units > 0)).any(axis=1, keepdims=True)
     history = replace(history, units=history.units * ordinary, exposure=history.exposure * ordinary)
     start = _starting_values(history.units, base * ordinary, regressors, calendar, prior)
@@ -83,7 +85,7 @@ def regress(history: History, market: Market, country: str | None, sampled: Flag
     regressors[RIVALS] = rivals_loss(market, regressors, start)
     base = history.exposure * effect(start, regressors, calendar)
     residuals = Residuals.of(history.units, base)
-    base *= holiday_lift(residuals, market.category, history.first_week + weeks, by_product=False)
+    base *= holiday_lift(residuals, market.category, history.first_week + weeks)
     residuals = Residuals.of(history.units, base)
     # The working response: log units less the regressors' effect, to first order, which a week without sales has too.
     response = _centred(np.log(residuals.rate) + residuals.winsorised)

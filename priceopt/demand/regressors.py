@@ -8,7 +8,7 @@ import pyarrow as pa
 from scipy.ndimage import gaussian_filter1d
 
 from priceopt.arrays import Flags, Floats, Integers
-from priceopt.demand.deals import DEAL_DEPTH
+from priceopt.demand.deals import DEAL_DEPTH, LASTING_WEEKS
 from priceopt.demand.groups import distinct, group_sums, positions, ratio
 from priceopt.demand.history import History
 from priceopt.demand.offers import Offer
@@ -77,8 +77,10 @@ class Market:
 
 
 def repriced(history: History) -> Flags:
-    """Whether the regular price has moved between weeks in which the product was in stock."""
+    """Whether the regular price has made a lasting move. The first and last weeks in stock cannot show one."""
     regular, known = history.offer.regular, history.exposure > 0
+    rank = known.cumsum(axis=1, dtype=np.int16)
+    known &= (rank >= LASTING_WEEKS) & (rank <= rank[:, -1:] + 1 - LASTING_WEEKS)
     highest, lowest = (
         regular.max(axis=1, where=known, initial=-np.inf),
         regular.min(axis=1, where=known, initial=np.inf),
@@ -126,7 +128,7 @@ def _price_index(history: History) -> Floats:
     """The log of a chained Jevons index of the regular prices, smoothed and centred, as (weeks,)."""
     if len(history.skus) < _MIN_INDEX_PRODUCTS or history.weeks < 2:
         return np.zeros(history.weeks)
-    listed = history.on_sale[:, 1:]
+    listed = history.listed[:, 1:] > 0
     steps = np.diff(history.offer.regular).clip(-_MAX_INDEX_STEP, _MAX_INDEX_STEP)
     total, count = (steps * listed).sum(axis=0), listed.sum(axis=0) * 1.0
     rate = ratio(*(gaussian_filter1d(values, _INFLATION_WEEKS, mode="constant") for values in (total, count)))

@@ -53,12 +53,6 @@ def moving_rate(units: Floats, base: Floats) -> Floats:
     return rate
 
 
-def undiluted(lift: Floats) -> Floats:
-    """A week's lift over the other weeks, from its lift over a moving rate that includes it."""
-    others = 2 * _HALF_WINDOW
-    return np.asarray(lift * others / np.maximum(others + 1 - lift, others / 2))
-
-
 def normalised(weight: Floats) -> Floats:
     """Scale each row so that its positive entries have a mean of 1."""
     return np.asarray(weight * ratio(np.count_nonzero(weight, axis=1), weight.sum(axis=1))[:, None])

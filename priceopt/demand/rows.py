@@ -1,6 +1,6 @@
 """Sales rows as positions in a grid of stores, products and numbered weeks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Self
@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from priceopt.arrays import Flags, Floats, Integers
 from priceopt.demand.groups import positions
+from priceopt.kernels import kernel
 from priceopt.weeks import Week
 
 _FIRST_MONDAY = date(1970, 1, 5)
@@ -73,6 +74,23 @@ class Rows:
     def _cell(self) -> Integers:
         return self.product * self.shape[1] + self.week
 
+    @cached_property
+    def series(self) -> tuple[Integers, Integers]:
+        """The order of the rows by store, product and week, and where each store and product starts and ends in it."""
+        ends, order = np.bincount(self.pair).cumsum(), np.empty(len(self.pair), dtype=np.int64)
+        edges = np.concatenate([[0], ends[np.diff(ends, prepend=0) > 0]])
+        _counting_sort(self.pair, ends, order)
+        return order, edges
+
+    def without(self, dropped: Flags) -> Self:
+        kept = np.flatnonzero(~dropped)
+        columns = {
+            name: values[kept]
+            for name in self.__dataclass_fields__
+            if isinstance(values := getattr(self, name), np.ndarray)
+        }
+        return replace(self, **columns)
+
     def weekly(self, values: Floats | None = None) -> Floats:
         """Sums over stores, by product and week; without values, the number of rows."""
         return _sums(self._cell, values, self.shape)
@@ -94,3 +112,11 @@ class Rows:
 
 def _sums(place: Integers, values: Floats | None, shape: tuple[int, int]) -> Floats:
     return np.asarray(np.bincount(place, values, shape[0] * shape[1]), dtype=np.float64).reshape(shape)
+
+
+@kernel
+def _counting_sort(key: Integers, ends: Integers, order: Integers) -> None:
+    """Write the stable order of `key` to `order`. `ends` counts the rows up to and with each key, and is used up."""
+    for row in range(len(key) - 1, -1, -1):
+        ends[key[row]] -= 1
+        order[ends[key[row]]] = row
