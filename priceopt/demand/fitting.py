@@ -18,6 +18,7 @@ from priceopt.demand.model_error import model_error
 from priceopt.demand.regression import RegionEvidence, regress
 from priceopt.demand.regressors import PRICE, Market, category_numbers
 from priceopt.demand.shrinkage import pool
+from priceopt.demand.substitution import reweighted, substitution_exponent
 from priceopt.errors import Finding
 from priceopt.parallel import ParallelMap, Result
 from priceopt.weeks import Week
@@ -116,8 +117,11 @@ def _pooled(regressed: Mapping[str, _Regressed], products: pa.Table) -> dict[str
     ]
     pairs = list(zip(regions, estimates, strict=True))
     error = model_error([(found.steps, fit.coefficients[:, PRICE], fit.sampling_error) for (_, found), fit in pairs])
+    exponent = substitution_exponent(found.substitution for _, found in regions)
     return {
-        name: replace(fit, model_error=np.hypot(error, contrary_error(fit, category[product])))
+        name: replace(
+            fit, model_error=np.hypot(error, contrary_error(fit, category[product])), substitution_exponent=exponent
+        )
         for name, ((product, _), fit) in zip(regressed, pairs, strict=True)
     }
 
@@ -143,5 +147,8 @@ def _finish(
 ) -> Result:
     region, source, pooled = item
     sales, findings = source.read()
-    fit = None if pooled is None else Fit(*_learn_from(sales_before(sales, week), products), pooled, country)
+    fit = None
+    if pooled:
+        history, market = _learn_from(sales_before(sales, week), products)
+        fit = Fit(history, reweighted(market, pooled.substitution_exponent), pooled, country)
     return finish(FittedRegion(region, sales, tuple(findings), fit))

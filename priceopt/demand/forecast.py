@@ -48,6 +48,8 @@ class Estimate:
     contrary: Flags
     """Sales rose with the price, or fell faster than price can explain."""
     model_error: Floats
+    substitution_exponent: float = 0.0
+    """The chain's."""
 
     @property
     def standard_error(self) -> Floats:

@@ -39,6 +39,7 @@ from priceopt.demand.regressors import (
 )
 from priceopt.demand.residuals import Residuals, moving_rate, normalised
 from priceopt.demand.shrinkage import PRIOR_MEAN, PRIOR_VARIANCE
+from priceopt.demand.substitution import substitution_sums
 
 _STARTING_LEVEL_MODEL = LevelModel(drift_variance=0.5, ar_variance=0, persistence=0)
 """The first step lets the level move freely. A calm level would let inflation take the blame for a fading product."""
@@ -64,6 +65,7 @@ class RegionEvidence:
     score_residuals: Floats
     """Each week's standardised residual times its centred log price, as (sampled products, weeks)."""
     steps: StepSums
+    substitution: Floats
 
 
 def regress(history: History, market: Market, country: str | None, sampled: Flags) -> RegionEvidence:
@@ -97,7 +99,10 @@ def regress(history: History, market: Market, country: str | None, sampled: Flag
     score_residuals = scores[sampled] * _centred(regressors[PRICE, sampled])
     steps = step_sums(response, weight * ~history.offer.deal, history.offer.regular, residuals.noise, start[:, PRICE])
     return RegionEvidence(
-        *_winsorise_elasticity(_apply_design_effect(likelihood, scores, market.category)), score_residuals, steps
+        *_winsorise_elasticity(_apply_design_effect(likelihood, scores, market.category)),
+        score_residuals,
+        steps,
+        substitution_sums(market, regressors, start, residuals),
     )
 
 

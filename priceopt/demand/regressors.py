@@ -52,11 +52,13 @@ class Market:
 
     category: Integers
     share: Floats
-    """Of the category's revenue; 0 without a category, as such products are not each other's rivals."""
+    """Of the category's revenue, times `share_factor`; 0 without a category, as such products are not rivals."""
     usual: Floats
     """The mean log regular price."""
     lowest: Floats
     highest: Floats
+    share_factor: Floats | float = 1.0
+    """The revenue that is at stake for its rivals, for each unit of its own. See `substitution`."""
 
     @classmethod
     def of(cls, history: History, products: pa.Table) -> Self:

@@ -31,7 +31,7 @@ def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
     units = pick(_units_at(model, pick(price, positions(model["sku"], inputs.shelf["sku"]), np.nan)), row)
     category, revenue = on_shelf("category").astype(np.int64), units * price
     lost_revenue = diags_array(-on_shelf("elasticity") * units)
-    shifts = eye_array(len(price)) - _diversions(revenue, on_shelf("diversion"), category)
+    shifts = eye_array(len(price)) - _diversions(revenue, on_shelf("diversion"), on_shelf("share_factor"), category)
     slopes = csr_array(diags_array(1 / price) @ shifts @ lost_revenue)
     slopes.sort_indices()
 
@@ -76,7 +76,7 @@ def _units_at(model: pa.Table, price: Floats) -> Floats:
     return np.asarray(np.asarray(model["units"]) * np.exp(change[:, 0]))
 
 
-def _diversions(revenue: Floats, diversion: Floats, category: Integers) -> csr_array:
+def _diversions(revenue: Floats, diversion: Floats, share_factor: Floats, category: Integers) -> csr_array:
     """Entry i, j is the part that i gains of the revenue that j loses by its own price.
 
     In the fit a product's lost sales spread over its whole category. Here the same revenue goes to a group of its
@@ -86,7 +86,7 @@ def _diversions(revenue: Floats, diversion: Floats, category: Integers) -> csr_a
     members = csr_array((np.ones(len(rival_group)), (np.arange(len(rival_group)), rival_group)))
     pull = revenue * diversion
     in_category, in_group = (group_sums(pull, group)[group] - pull for group in (category, rival_group))
-    diverted = ratio(in_category, group_sums(revenue, category)[category])
+    diverted = share_factor * ratio(in_category, group_sums(revenue, category)[category])
     # Where the rest of a group is tiny, it takes less, or one price cut would wipe out its sales many times over.
     pairs = (
         diags_array(pull) @ members @ members.T @ diags_array(ratio(diverted, np.maximum(in_group, diverted * revenue)))
