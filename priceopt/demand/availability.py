@@ -72,7 +72,7 @@ def store_stock_outs(rows: Rows, weight: Floats) -> Flags:
     # The scatter among the stores that sold, which an empty shelf does not inflate.
     among_sellers = selling * ratio(rows.weekly(rows.units), rows.weekly(selling))[rows.product, rows.week]
     pearson = np.bincount(rows.product, ratio((rows.units - among_sellers) ** 2, among_sellers))
-    freedom = np.maximum(rows.weekly(1.0 * (rows.units > 0)) - 1, 0).sum(axis=1)
+    freedom = np.maximum(rows.weekly(np.sign(rows.units)) - 1, 0).sum(axis=1)
     dispersion = np.maximum(ratio(pearson.astype(np.float64), freedom), 1)
     order, edges = rows.series
     empty = rows.units[order] == 0

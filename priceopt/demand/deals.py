@@ -133,7 +133,7 @@ def _close(level: Floats, work: Floats, width: int, sign: float) -> None:
 
 @subroutine
 def _judge_held_prices(price: Floats, level: Floats) -> None:
-    """A held price is regular, unless it is a deep dip: a short one, or a long one between longer spells at one price."""
+    """A held price is regular, unless it is a deep dip: a short one, or one between longer spells at one price."""
     start = 0
     for end in range(1, len(price) + 1):
         if end < len(price) and abs(price[end] - price[start]) <= SAME_PRICE:

@@ -15,6 +15,8 @@ from priceopt.demand.offers import Offer
 from priceopt.demand.rows import Rows, in_weeks
 
 MODELS = ("priceopt", *BASELINES)
+_STOCK_PERSISTENCE = 0.9
+"""Of a shelf's being full or empty, from one week to the next."""
 
 
 class Holdout(NamedTuple):
@@ -67,12 +69,14 @@ def forecast_holdout(fit: Fit, sales: pa.Table, start: int, weeks: int) -> Holdo
 def _availability(history: History, weeks: Integers) -> Floats:
     """The share of each product's stores expected to have stock, as (products, weeks).
 
-    The fit is of demand, while the held-out sales have their stock-outs. The share is followed like a level.
+    The fit is of demand, while the held-out sales have their stock-outs. The share goes from that of the last week
+    to its usual level.
     """
     # The weeks before a product's first sale are its launch.
     launched = np.logical_or.accumulate(history.exposure > 0, axis=1) & (history.listed > 0)
-    level = filter_level(ratio(history.exposure, history.listed) - 1, launched.astype(np.float64))
-    return np.clip(1 + level.ahead(weeks - history.first_week - history.weeks), 0, 1)
+    share, ahead = ratio(history.exposure, history.listed), weeks - history.first_week - history.weeks
+    usual = np.clip(1 + filter_level(share - 1, launched.astype(np.float64)).ahead(ahead), 0, 1)
+    return np.asarray(usual + launched[:, -1:] * (share[:, -1:] - usual) * _STOCK_PERSISTENCE ** (ahead + 1))
 
 
 def _zero_truncated_mean(rate: Floats, past_rate: Floats, units: Floats, reports: Floats, presence: Floats) -> Floats:

@@ -58,8 +58,10 @@ class Offer:
 
     @cached_property
     def discount(self) -> Floats:
-        """The log price less the log regular price where that is negative, and else 0."""
-        return np.fmin(self.log_price - self.regular, 0)
+        """The log price less the log regular price, so negative in a deal and positive in a short peak; else 0."""
+        discount = self.log_price - self.regular
+        discount[np.isnan(discount)] = 0
+        return np.asarray(discount)
 
     @cached_property
     def deal(self) -> Flags:

@@ -99,11 +99,17 @@ def among_rivals(values: Floats, share: Floats, category: Integers) -> Floats:
 def offer_regressors(market: Market, offer: Offer, coefficients: Floats) -> Floats:
     """As (OFFER_REGRESSORS, products, weeks). The rivals' loss depends on `coefficients` (products, REGRESSORS)."""
     regressors = np.empty((OFFER_REGRESSORS, *offer.promo.shape))
-    regressors[PRICE] = market.from_usual(np.where(np.isnan(offer.log_price), offer.regular, offer.log_price))
     regressors[PROMO], regressors[DISCOUNT] = offer.promo, offer.discount
-    regressors[LAGGED_DISCOUNT, :, 0], regressors[LAGGED_DISCOUNT, :, 1:] = 0, offer.discount[:, :-1]
     np.multiply(offer.discount < -DEAL_DEPTH, 1 - offer.promo, out=regressors[DEAL])
     np.multiply(offer.promo, offer.discount, out=regressors[PROMO_DISCOUNT])
+    # A week without a row gets the mean of the unflagged weeks. With no deal at all, every deal would seem to sell.
+    missing = np.isnan(offer.log_price)
+    gappy = np.flatnonzero(missing.any(axis=1))
+    unflagged = ~missing[gappy] & (offer.promo[gappy] == 0)
+    for table in regressors[DEAL], regressors[DISCOUNT]:
+        table[gappy] += missing[gappy] * ratio((table[gappy] * unflagged).sum(axis=1), unflagged.sum(axis=1))[:, None]
+    regressors[PRICE] = market.from_usual(offer.regular + regressors[DISCOUNT])
+    regressors[LAGGED_DISCOUNT, :, 0], regressors[LAGGED_DISCOUNT, :, 1:] = 0, regressors[DISCOUNT, :, :-1]
     regressors[RIVALS] = rivals_loss(market, regressors, coefficients)
     return regressors
 
