@@ -19,6 +19,7 @@ from priceopt.demand import fit_models
 from priceopt.demand.fitting import fit_chain
 from priceopt.demand.history import read_history
 from priceopt.demand.model_table import tabulate
+from priceopt.demand.nests import with_nests
 from priceopt.demand.regressors import Market, calendar_regressors, offer_regressors
 from priceopt.demand.shrinkage import PRIOR_MEAN
 from priceopt.demand.tangent import fitted_demand
@@ -69,7 +70,7 @@ class Chain:
         """The statsmodels loop and its number of series. The regressors are built before the clock starts."""
         history = read_history(next(iter(self.sources.values())).table)
         prior = np.tile(PRIOR_MEAN, (len(history.skus), 1))
-        regressors = offer_regressors(Market.of(history, self.products), history.offer, prior)
+        regressors = offer_regressors(Market.of(history, with_nests(self.products)), history.offer, prior)
         calendar = calendar_regressors(history, np.arange(history.weeks))
         whole = np.flatnonzero(history.exposure.all(axis=1))[:LOOPED_SERIES]
         designs = [(history.units[i], np.vstack([np.ones(history.weeks), regressors[:, i], calendar]).T) for i in whole]

@@ -15,6 +15,7 @@ from priceopt.demand.forecast import Estimate, Fit, estimate
 from priceopt.demand.groups import positions, ratio
 from priceopt.demand.history import History, read_history, sales_before
 from priceopt.demand.model_error import model_error
+from priceopt.demand.nests import with_nests
 from priceopt.demand.regression import RegionEvidence, regress
 from priceopt.demand.regressors import PRICE, Market, category_numbers
 from priceopt.demand.shrinkage import pool
@@ -55,7 +56,7 @@ def fit_chain(
 ) -> dict[str, Result]:
     """Fit on the weeks before `week`. A fit is large, so `finish` turns it into a result where it was made."""
     regions = sorted(sources)
-    products = products.select(["sku", "category"]).sort_by("sku")
+    products = with_nests(products)
     regress_region, finish_region = (
         partial(_regress, products, week, country),
         partial(_finish, products, week, country, finish),

@@ -51,11 +51,11 @@ class Experiment:
         )
         fitted = np.exp(log_fit, dtype=np.float64)
         moves = OwnMoves.of(changes, sales, known=fitted > 0, deal=deal, scale=scale)
-        elasticity, diversion, share, category = (
-            np.asarray(model[name]) for name in ("elasticity", "diversion", "share", "category")
+        elasticity, diversion, share, category, nest = (
+            np.asarray(model[name]) for name in ("elasticity", "diversion", "share", "category", "nest")
         )
         own = elasticity[:, None] * moves.path
-        response = own - diversion[:, None] * among_rivals(own, share, category)
+        response = own - diversion[:, None] * among_rivals(own, share, category, nest)
         panel = Panel(sales.units * moves.regular, np.where(moves.regular, fitted, 0), moves.path, response, category)
         selling = sales.units[:, sales.arrived][:, -_SELLING_WEEKS:].any(axis=1)
         return cls(sales.skus, panel, elasticity, moves.published, selling)

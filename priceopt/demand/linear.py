@@ -16,6 +16,7 @@ class Uncertainty:
     """What a fit is unsure of, besides each elasticity alone. Rows follow the region's shelf table."""
 
     category: Integers
+    nest: Integers
     share: Floats
     """Of the category's revenue."""
     shared_error: Floats

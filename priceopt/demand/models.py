@@ -12,6 +12,7 @@ from priceopt.demand.feasts import calendar_version
 from priceopt.demand.fitting import FittedRegion, fit_chain
 from priceopt.demand.forecast import Fit
 from priceopt.demand.model_table import MODEL, tabulate
+from priceopt.demand.nests import with_nests
 from priceopt.demand.rows import numbered_week
 from priceopt.errors import Finding, InputError, StorageError
 from priceopt.inputs import Products, Sales
@@ -54,7 +55,7 @@ def fit_models(
     are in the sales' key. The key covers this module's source and all that it imports, so
     a fit by other code is never reused.
     """
-    listed = products.table.select(["sku", "category"]).sort_by("sku").to_pydict()
+    listed = with_nests(products.table).to_pydict()
     calendar = settings.demand.country, calendar_version()
     chain_key = checksum(json.dumps([source_digest(__name__), str(week), sales.key, listed, calendar]).encode())
     models = {region: None if refit else _find(root, _locate(chain_key, week, region)) for region in regions}

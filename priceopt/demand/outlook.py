@@ -66,7 +66,10 @@ def _variance(demand: Demand, uncertainty: Uncertainty, move: Floats, stake: Flo
     """By the delta method. `stake` is each product's current units at its new margin."""
     elasticity, error = np.nan_to_num(demand.elasticity), np.nan_to_num(demand.standard_error)
     by_elasticity = stake * move
-    by_rivals = stake * among_rivals((elasticity * move)[:, None], uncertainty.share, uncertainty.category)[:, 0]
+    by_rivals = (
+        stake
+        * among_rivals((elasticity * move)[:, None], uncertainty.share, uncertainty.category, uncertainty.nest)[:, 0]
+    )
     own_variance = np.maximum(error**2 - uncertainty.shared_error**2 - uncertainty.model_error**2, 0)
     by_model = by_elasticity * uncertainty.model_error
     parts = (

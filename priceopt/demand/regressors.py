@@ -11,6 +11,7 @@ from priceopt.arrays import Flags, Floats, Integers
 from priceopt.demand.deals import DEAL_DEPTH, LASTING_WEEKS
 from priceopt.demand.groups import distinct, group_sums, positions, ratio
 from priceopt.demand.history import History
+from priceopt.demand.nests import IN_NEST
 from priceopt.demand.offers import Offer
 
 PRICE, PROMO, DEAL, DISCOUNT, PROMO_DISCOUNT, LAGGED_DISCOUNT, RIVALS = range(7)
@@ -28,6 +29,7 @@ _EXTRAPOLATION = 0.5
 """How far past the log prices on record the curve is followed."""
 _MAX_EFFECT = 12.0
 """In logs. Only a mistyped price goes this far, and it must not overflow the fit."""
+_MAX_LOSS = 0.99
 _SEASON_WEEKS = 60
 """With less history than this, a season cannot be told from a trend."""
 _YEAR = 365.25 / 7
@@ -51,6 +53,7 @@ class Market:
     """Where a region's products usually stand. Regressors are measured from here."""
 
     category: Integers
+    nest: Integers
     share: Floats
     """Of the category's revenue, times `share_factor`; 0 without a category, as such products are not rivals."""
     usual: Floats
@@ -62,13 +65,15 @@ class Market:
 
     @classmethod
     def of(cls, history: History, products: pa.Table) -> Self:
+        """`products` come from `with_nests`."""
+        nest = np.asarray(products["nest"])[positions(history.skus, products["sku"])]
         category, log_price = category_numbers(history.skus, products), history.offer.log_price
         seen = ~np.isnan(log_price)
         usual = (history.offer.regular * seen).sum(axis=1) / seen.sum(axis=1)
         last_year = history.units[:, -52:].sum(axis=1)
         revenue = last_year * np.exp(usual) * (category != NO_CATEGORY)
         share = ratio(revenue, group_sums(revenue, category)[category])
-        return cls(category, share, usual, np.fmin.reduce(log_price, axis=1), np.fmax.reduce(log_price, axis=1))
+        return cls(category, nest, share, usual, np.fmin.reduce(log_price, axis=1), np.fmax.reduce(log_price, axis=1))
 
     def from_usual(self, log_price: Floats) -> Floats:
         """By product and week, and no further from the prices on record than the curve can be trusted."""
@@ -90,10 +95,19 @@ def repriced(history: History) -> Flags:
     return np.asarray(highest - lowest >= MIN_PRICE_RANGE)
 
 
-def among_rivals(values: Floats, share: Floats, category: Integers) -> Floats:
-    """For each product and week, the sum of `values` over the others in its category, weighted by their shares."""
-    own = share[:, None] * values
-    return np.asarray(group_sums(own, category)[category] - own)
+def among_rivals(change: Floats, share: Floats, category: Integers, nest: Integers) -> Floats:
+    """For each product and week, what the others' `change` of log units does to the log of the sales around it.
+
+    Units are added up, and not their logs, or a doubling by promotion would pass for a larger diversion than a small
+    move has. The others count partly by their shares of the category, and partly by their shares of the nest.
+    """
+    nest_share, nest_category = np.bincount(nest, share), np.zeros(nest.max(initial=-1) + 1, dtype=np.int64)
+    nest_category[nest] = category
+    own, closer = share[:, None] * np.expm1(np.minimum(change, _MAX_EFFECT)), ratio(np.asarray(IN_NEST), nest_share)
+    by_nest = group_sums(own, nest)
+    total = closer[:, None] * by_nest + (1 - IN_NEST) * group_sums(by_nest, nest_category)[nest_category]
+    own *= (closer + 1 - IN_NEST)[nest, None]
+    return np.asarray(np.log1p(np.maximum(total[nest] - own, -_MAX_LOSS)))
 
 
 def offer_regressors(market: Market, offer: Offer, coefficients: Floats) -> Floats:
@@ -121,7 +135,7 @@ def rivals_loss(market: Market, regressors: Floats, coefficients: Floats) -> Flo
     it, where a coefficient for the rivals' prices alone would rest on little.
     """
     own = np.einsum("ik,kit->it", coefficients[:, :LAGGED_DISCOUNT], regressors[:LAGGED_DISCOUNT])
-    return among_rivals(own, -market.share, market.category)
+    return -among_rivals(own, market.share, market.category, market.nest)
 
 
 def calendar_regressors(history: History, weeks: Integers) -> Floats:

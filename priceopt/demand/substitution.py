@@ -15,7 +15,7 @@ from scipy.ndimage import uniform_filter1d
 
 from priceopt.arrays import Floats
 from priceopt.demand.groups import group_sums, ratio
-from priceopt.demand.regressors import LAGGED_DISCOUNT, RIVALS, Market, among_rivals
+from priceopt.demand.regressors import LAGGED_DISCOUNT, RIVALS, Market, rivals_loss
 from priceopt.demand.residuals import Residuals
 
 _PRIOR_MEAN, _PRIOR_SD = 0.25, 0.5
@@ -34,7 +34,7 @@ def substitution_sums(market: Market, regressors: Floats, coefficients: Floats, 
     The last column is against the residuals, with the fitted effect of the rivals put back.
     """
     own = np.einsum("ik,kit->it", coefficients[:, :LAGGED_DISCOUNT], regressors[:LAGGED_DISCOUNT])
-    added = among_rivals(own, market.share - reweighted(market, 1.0).share, market.category)
+    added = rivals_loss(reweighted(market, 1.0), regressors, coefficients) - regressors[RIVALS]
     rows = slice(None, None, math.ceil(len(own) / _SAMPLED_PRODUCTS))
     terms = np.array([own[rows], regressors[RIVALS, rows], added[rows]])
     terms -= uniform_filter1d(terms, _WINDOW, axis=2)

@@ -9,6 +9,7 @@ from priceopt.demand.evidence import SHORTFALLS, can_borrow
 from priceopt.demand.groups import group_sums, pick, positions, ratio
 from priceopt.demand.linear import Demand, Uncertainty, shelf_margins, shelf_prices
 from priceopt.demand.moves import move_limits
+from priceopt.demand.nests import IN_NEST
 from priceopt.demand.regressors import Market, among_rivals
 from priceopt.errors import Finding
 from priceopt.inputs import RegionInputs
@@ -30,8 +31,11 @@ def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
 
     units = pick(_units_at(model, pick(price, positions(model["sku"], inputs.shelf["sku"]), np.nan)), row)
     category, revenue = on_shelf("category").astype(np.int64), units * price
+    nest = (on_shelf("nest", -1) + 1).astype(np.int64)
     lost_revenue = diags_array(-on_shelf("elasticity") * units)
-    shifts = eye_array(len(price)) - _diversions(revenue, on_shelf("diversion"), on_shelf("share_factor"), category)
+    shifts = eye_array(len(price)) - _diversions(
+        revenue, on_shelf("diversion"), on_shelf("share_factor"), category, nest
+    )
     slopes = csr_array(diags_array(1 / price) @ shifts @ lost_revenue)
     slopes.sort_indices()
 
@@ -56,6 +60,7 @@ def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
         + _inelastic(inputs, inelastic, int((held == "").sum())),
         uncertainty=Uncertainty(
             category,
+            nest,
             on_shelf("share"),
             on_shelf("shared_error"),
             on_shelf("diversion_error"),
@@ -70,33 +75,41 @@ def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
 def _units_at(model: pa.Table, price: Floats) -> Floats:
     """A product that has left the shelf, and so has no price, counts as a rival at its usual one."""
     logs = (np.log(np.asarray(model[name])) for name in ("usual_price", "lowest_price", "highest_price"))
-    market = Market(np.asarray(model["category"]), np.asarray(model["share"]), *logs)
+    market = Market(np.asarray(model["category"]), np.asarray(model["nest"]), np.asarray(model["share"]), *logs)
     own = np.asarray(model["elasticity"])[:, None] * np.nan_to_num(market.from_usual(np.log(price)[:, None]))
-    change = own - np.asarray(model["diversion"])[:, None] * among_rivals(own, market.share, market.category)
+    change = own - np.asarray(model["diversion"])[:, None] * among_rivals(
+        own, market.share, market.category, market.nest
+    )
     return np.asarray(np.asarray(model["units"]) * np.exp(change[:, 0]))
 
 
-def _diversions(revenue: Floats, diversion: Floats, share_factor: Floats, category: Integers) -> csr_array:
+def _diversions(
+    revenue: Floats, diversion: Floats, share_factor: Floats, category: Integers, nest: Integers
+) -> csr_array:
     """Entry i, j is the part that i gains of the revenue that j loses by its own price.
 
-    In the fit a product's lost sales spread over its whole category. Here the same revenue goes to a group of its
-    rivals, which keeps the matrix sparse and the gain from each price change as it was.
+    In the fit a product's lost sales spread over its nest and its whole category. Here the same revenue goes to a group
+    of its rivals, which keeps the matrix sparse and the gain from each price change as it was.
     """
-    rival_group = _rival_groups(revenue, category * (revenue > 0))
+    rival_group = _rival_groups(revenue, category * (revenue > 0), nest)
     members = csr_array((np.ones(len(rival_group)), (np.arange(len(rival_group)), rival_group)))
-    pull = revenue * diversion
-    in_category, in_group = (group_sums(pull, group)[group] - pull for group in (category, rival_group))
-    diverted = share_factor * ratio(in_category, group_sums(revenue, category)[category])
+    gainer, loser = (members @ members.T).nonzero()
+    gainer, loser, pull = gainer[gainer != loser], loser[gainer != loser], revenue * diversion
+    diverted, closeness = np.zeros(len(pull)), np.zeros(len(loser))
+    for group, part in ((category, 1 - IN_NEST), (nest, IN_NEST)):
+        rate = part * ratio(share_factor, group_sums(revenue * share_factor, group)[group])
+        diverted += rate * (group_sums(pull, group)[group] - pull)
+        closeness += rate[loser] * (group[gainer] == group[loser])
+    gain, in_group = (np.bincount(loser, pull[gainer] * weight, len(pull)) for weight in (closeness, 1.0))
     # Where the rest of a group is tiny, it takes less, or one price cut would wipe out its sales many times over.
-    pairs = (
-        diags_array(pull) @ members @ members.T @ diags_array(ratio(diverted, np.maximum(in_group, diverted * revenue)))
-    )
-    return csr_array(pairs - diags_array(pairs.diagonal()))
+    diverted = np.minimum(diverted, ratio(in_group, revenue))
+    shares = pull[gainer] * closeness * ratio(diverted, gain)[loser]
+    return csr_array((shares, (gainer, loser)), shape=(len(pull), len(pull)))
 
 
-def _rival_groups(revenue: Floats, category: Integers) -> Integers:
-    """Cut each category into even groups of similar revenue, so that no small product takes a large one's sales."""
-    order = np.lexsort((-revenue, category))
+def _rival_groups(revenue: Floats, category: Integers, nest: Integers) -> Integers:
+    """Cut each category into even groups, by nest and then by revenue, so that rivals are close and of like size."""
+    order = np.lexsort((-revenue, nest, -group_sums(revenue, nest)[nest], category))
     size = np.bincount(category)
     count = -(-size // (MAX_RIVALS + 1))
     rank = np.argsort(order) - (np.cumsum(size) - size)[category]

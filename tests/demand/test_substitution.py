@@ -1,4 +1,4 @@
-"""Whether shoppers who turn to a rival keep their spending or their number of packs."""
+"""Where shoppers turn when a price rises, and whether they keep their spending or their number of packs."""
 
 import numpy as np
 import pyarrow as pa
@@ -6,6 +6,7 @@ import pytest
 
 from priceopt.demand.fitting import fit_chain
 from priceopt.demand.model_table import tabulate
+from priceopt.demand.nests import with_nests
 from priceopt.demand.tangent import fitted_demand
 from priceopt.inputs import SALES, RegionInputs
 from priceopt.parallel import serial_map
@@ -45,18 +46,22 @@ class Shop:
     def read(self):
         return self.sales, ()
 
-    def fit(self):
-        products = pa.table({"sku": SKUS, "category": CATEGORY.astype(str)})
+    def fit(self, **groups):
+        products = pa.table({"sku": SKUS, "category": CATEGORY.astype(str), **groups})
         return fit_chain({"R": self}, products, WEEK, lambda region: region.fit, serial_map)["R"]
+
+
+def slopes(fit):
+    shelf = {"sku": SKUS, "price": (100 * PRICE).astype(int), "unit_cost": 0.6 * PRICE, "vat_rate": 0 * PRICE}
+    inputs = RegionInputs("R", WEEK, Settings(currency="EUR"), pa.table(shelf))
+    return fitted_demand(inputs, tabulate(fit, WEEK)).slopes.toarray()
 
 
 @pytest.mark.parametrize("exponent", [0, 1])
 def test_the_slopes_divert_what_shoppers_do(exponent):
     fit = Shop(exponent, 0.6).fit()
     assert fit.estimate.substitution_exponent == pytest.approx(exponent, abs=0.25)
-    shelf = {"sku": SKUS, "price": (100 * PRICE).astype(int), "unit_cost": 0.6 * PRICE, "vat_rate": 0 * PRICE}
-    inputs = RegionInputs("R", WEEK, Settings(currency="EUR"), pa.table(shelf))
-    fitted, true = fitted_demand(inputs, tabulate(fit, WEEK)).slopes.toarray(), -log_slopes(exponent, 0.6)
+    fitted, true = slopes(fit), -log_slopes(exponent, 0.6)
     recaptured = [1 - each.sum(axis=0) / each.diagonal() for each in (fitted, true)]
     cheap_over_dear = [each[PRICE == 1].mean() / each[PRICE == 4].mean() for each in recaptured]
     assert cheap_over_dear[0] == pytest.approx(cheap_over_dear[1], rel=0.25)
@@ -64,3 +69,32 @@ def test_the_slopes_divert_what_shoppers_do(exponent):
 
 def test_without_diversion_the_prior_stands():
     assert Shop(1, 0).fit().estimate.substitution_exponent == pytest.approx(0.25, abs=0.1)
+
+
+def test_groups_link_a_categorys_products_into_nests():
+    rows = [
+        ("small", "A", "cola", None, None),
+        ("large", "A", "cola", "2 l", "F1"),
+        ("large zero", "A", None, None, "F1"),
+        ("own label", "A", None, "2 l", None),
+        ("water", "A", None, None, None),
+        ("lemon", "A", None, None, "F2"),
+        ("lime", "A", "lime", None, "F2"),
+        ("milk", "B", None, "2 l", None),
+    ]
+    names = ["sku", "category", "size_group", "tier_group", "family"]
+    nests = (
+        with_nests(pa.table(list(zip(*rows, strict=True)), names=names)).group_by("nest").aggregate([("sku", "list")])
+    )
+    assert sorted(map(sorted, nests["sku_list"].to_pylist())) == [
+        ["large", "large zero", "own label", "small"],
+        ["lemon", "lime", "water"],
+        ["milk"],
+    ]
+
+
+def test_a_rise_sends_more_to_the_nest_than_to_the_rest_of_the_category():
+    fit = Shop(0, 0.6).fit(size_group=(np.arange(PRODUCTS) % 2).astype(str))
+    gains = -slopes(fit)[:, 0]
+    assert 2 < gains[2] / gains[3] < 4
+    assert not gains[CATEGORY > 0].any()
