@@ -21,7 +21,7 @@ from priceopt.storage import Root
 
 CHAINS = [(600, 3, 104), (600, 1, 104), (150, 3, 104), (600, 3, 52), (300, 3, 26)]
 """Products, regions and weeks of sales."""
-RULES = {"index cap": {}, "no cap": {"rules.max_index_rise": "100%"}}
+RULES = {"index cap": {}, "no cap": {"rules.max_index_rise": "100%", "rules.max_index_rise_per_year": "100%"}}
 
 
 @dataclass(frozen=True)
