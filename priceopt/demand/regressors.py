@@ -1,5 +1,6 @@
 """What moves a product's sales: the regressors of the model."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -30,6 +31,8 @@ _EXTRAPOLATION = 0.5
 _MAX_EFFECT = 12.0
 """In logs. Only a mistyped price goes this far, and it must not overflow the fit."""
 _MAX_LOSS = 0.99
+_DOUBLING = math.log(2)
+"""Past this, a deal's extra units are ever more stocked up or brought in by its display, and not taken from rivals."""
 _SEASON_WEEKS = 60
 """With less history than this, a season cannot be told from a trend."""
 _YEAR = 365.25 / 7
@@ -103,7 +106,9 @@ def among_rivals(change: Floats, share: Floats, category: Integers, nest: Intege
     """
     nest_share, nest_category = np.bincount(nest, share), np.zeros(nest.max(initial=-1) + 1, dtype=np.int64)
     nest_category[nest] = category
-    own, closer = share[:, None] * np.expm1(np.minimum(change, _MAX_EFFECT)), ratio(np.asarray(IN_NEST), nest_share)
+    up_to_doubling = np.minimum(change, _DOUBLING)
+    own = share[:, None] * (np.expm1(up_to_doubling) + 2 * (change - up_to_doubling))
+    closer = ratio(np.asarray(IN_NEST), nest_share)
     by_nest = group_sums(own, nest)
     total = closer[:, None] * by_nest + (1 - IN_NEST) * group_sums(by_nest, nest_category)[nest_category]
     own *= (closer + 1 - IN_NEST)[nest, None]
