@@ -20,7 +20,7 @@ from priceopt.rules.response import Response
 from priceopt.rules.shelf.gaps import shelf_gaps
 from priceopt.rules.shelf.terms import shelf_rules
 from priceopt.rules.shelf.wording import counted
-from priceopt.safeguards import broken_product_rules, broken_rule_findings, replaced, rows_of
+from priceopt.safeguards import broken_product_rules, broken_rule_findings, replaced, rows_of, unlawful_today
 from priceopt.storage import Root
 
 _ROUNDING = 1e-7
@@ -48,7 +48,11 @@ def edit(
         reasons[row] = f"{words}: {decision.note}" if decision.note else words
 
     prices = replaced(before, "new_price", decided, pa.array(new))
-    prices = replaced(prices, "outcome", decided, pa.array(np.where(new == old, "held", "changed")))
+    # A price by hand in place of one that has to move is a forced change, which control stores must get too.
+    unlawful = pa.array(unlawful_today(basis.inputs, before["old_price"], decisions), pa.string())
+    forced = pc.or_(pc.equal(before["outcome"], "forced"), pc.is_in(before["sku"], unlawful))
+    moving = np.where(forced.to_numpy(), "forced", "changed")
+    prices = replaced(prices, "outcome", decided, pa.array(np.where(new == old, "held", moving)))
     prices = replaced(prices, "rule", decided, pa.repeat(DECISION, len(old)))
     prices = replaced(prices, "reason", decided, pa.array(reasons))
     prices = replaced(prices, "unit_cost", decided, basis.inputs.shelf["unit_cost"])
@@ -111,10 +115,9 @@ def _split_families(inputs: RegionInputs, prices: pa.Table, decided: Flags) -> I
 def _broken_gaps(inputs: RegionInputs, moves: Floats, decided: Flags) -> Iterator[str]:
     """Those with a decided product at either end that are newly broken, or wider than today."""
     for gap in shelf_gaps(inputs, shelf_rules(inputs)):
-        if decided[gap.dear.row] or decided[gap.cheap.row]:
-            allowed = gap if gap.holds() else gap.as_wide_as_today()
-            if not allowed.holds(int(moves[gap.dear.row]), int(moves[gap.cheap.row])):
-                yield str(gap)
+        ends = [gap.dear.row, gap.cheap.row]
+        if (decided[ends[0]] or decided[ends[1]]) and not gap.widened_to().holds(*map(int, moves[ends])):
+            yield str(gap)
 
 
 def _broken_guards(basis: Basis, region: RegionPlan, moves: Floats) -> Iterator[str]:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from priceopt.errors import Finding
 from priceopt.results import DECISION, uplifts
 from priceopt.settings import Settings
-from priceopt.settings.rules import DEFAULT_RULES, RegionRules
+from priceopt.settings.rules import DEFAULT_RULES, DEFAULT_YEARLY_LIMIT, RegionRules
 
 BROKEN_TODAY = (
     "rule broken today",
@@ -104,7 +104,11 @@ def by_kind(findings: Iterable[Finding]) -> dict[str, list[Finding]]:
 def rules_in_force(settings: Settings, region: str) -> dict[str, str]:
     """What holds for a region unless a category, a SKU or the baseline says otherwise."""
     # The other defaults ask for nothing, so they are shown only where they are set.
-    rules = DEFAULT_RULES.model_dump(mode="json", include={"max_increase", "max_decrease", "min_margin"})
+    defaults = {"max_increase", "max_decrease", "min_margin", "max_forced_change"}
+    rules, merged = DEFAULT_RULES.model_dump(mode="json", include=defaults), settings.rules_for(region)
+    for name in ("max_increase", "max_decrease"):
+        yearly = max(DEFAULT_YEARLY_LIMIT, getattr(merged, name), key=lambda limit: limit.share)
+        rules[f"{name}_per_year"] = str(yearly)
     for table in (settings.rules, settings.regions.get(region, RegionRules())):
         rules |= table.model_dump(mode="json", exclude_none=True)
     return {name: _setting(value) for name, value in rules.items()}

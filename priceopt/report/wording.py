@@ -12,6 +12,7 @@ from priceopt.money import Currency
 from priceopt.weeks import Week
 
 MISSING = "–"
+_MANY_CASES = 3
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,11 @@ def count(number: int, noun: str = "", plural: str = "") -> str:
 def forced_effect(avoided_loss: float, amount: str) -> str:
     """`amount` is its size in words. An avoided loss is negative where, say, a ceiling forces a cut."""
     return f"forced changes {'avoid a loss of' if avoided_loss > 0 else 'cost'} {amount} a week"
+
+
+def case_by_case(warning: str) -> str:
+    """A warning that lists many cases, with a line for each."""
+    return warning.replace("; ", ";\n") if warning.count("; ") >= _MANY_CASES else warning
 
 
 def first_day(week: Week) -> str:

@@ -5,7 +5,7 @@ See docs/safeguards.md. Nothing here needs demand or the solver, so `priceopt ch
 
 from priceopt.safeguards.check import check_week
 from priceopt.safeguards.decisions import approved_decisions, rows_of, standing_decisions
-from priceopt.safeguards.hand_prices import absurd_prices, broken_product_rules, broken_rule_findings
+from priceopt.safeguards.hand_prices import absurd_prices, broken_product_rules, broken_rule_findings, unlawful_today
 from priceopt.safeguards.history import RegionHistory, read_history
 from priceopt.safeguards.holds import with_given_values
 from priceopt.safeguards.sanity import chain_violations, plan_violations
@@ -27,5 +27,6 @@ __all__ = [
     "rows_of",
     "screen",
     "standing_decisions",
+    "unlawful_today",
     "with_given_values",
 ]

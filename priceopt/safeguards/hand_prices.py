@@ -55,6 +55,12 @@ def broken_product_rules(
             yield f"{terms.sku} {how} {money.amount(price)} {', and '.join(broken)}"
 
 
+def unlawful_today(held: RegionInputs, given: pa.ChunkedArray, decisions: Mapping[str, Decision]) -> list[str]:
+    """The decided SKUs whose current price breaks a rule that it has to keep."""
+    decided = _decided(held, given, decisions)
+    return [terms.sku for _, terms, _ in decided if any(_broken_by_keeping(terms, held.settings.money))]
+
+
 def broken_rule_findings(region: str, cases: Sequence[str]) -> list[Finding]:
     message = f"In {region}, {listed(cases)}. A decision overrides the rules."
     return [Finding(BROKEN_BY_DECISION, message, "warning")] if cases else []

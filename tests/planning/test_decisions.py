@@ -213,6 +213,14 @@ def test_an_approval_names_the_shared_rules_that_it_breaks(folder_root, rule, ro
     assert run(folder_root).state == "Unchanged"
 
 
+def test_a_hand_price_in_place_of_a_forced_change_is_still_forced(folder_root):
+    name = stored(write_shop(folder_root, "[skus.D]\nmax_price = 1.90"))
+    file(folder_root, ",D,1.89,", ",A,2.10,")
+    plans = [planned(folder_root)[1], read_plan(folder_root, decide(folder_root, name, ",D,1.89,", ",A,2.10,").run)]
+    for rows in map(rows_of, plans):
+        assert [rows[sku]["outcome"] for sku in "AD"] == ["changed", "forced"]
+
+
 def test_a_family_that_a_decision_splits_is_named(folder_root):
     write(write_shop(folder_root), "inputs/products.csv", "sku,family", ["A,Soup", "B,Soup", "C,", "D,"])
     name = stored(folder_root)

@@ -112,6 +112,9 @@ def test_a_regions_rules_override_the_chains_and_the_defaults():
         "max_changes": "0",
         "max_increase": "15%",
         "max_decrease": "15%",
+        "max_increase_per_year": "25%",
+        "max_decrease_per_year": "25%",
+        "max_forced_change": "50%",
         "min_margin": "0%",
         "endings": "from 0: 9; from 5.00: 49, 99",
     }

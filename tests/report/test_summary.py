@@ -1,5 +1,6 @@
 """The four answers, which the page and the Markdown share."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -8,6 +9,7 @@ from markdown_it import MarkdownIt
 from priceopt.errors import Finding
 from priceopt.report import render_report, summary_markdown
 from tests.report.plans import make_plan, with_summary
+from tests.shop import planned, write, write_shop
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +63,22 @@ def test_a_missing_interval_is_never_made_up(plan):
 def test_a_possible_loss_and_the_cost_of_tags_are_said(plan):
     plan = with_summary(plan, 0, uplift_interval=(-400, 2000), tag_cost=120)
     assert_says(plan, "−€100 to €2,700", "A loss is possible.", "After the cost of the tags, €1,380.")
+
+
+def test_avoided_losses_and_other_sensitivities_stand_apart_from_the_uplift(plan):
+    plan = with_summary(plan, 0, avoided_loss=250, if_a_third=1400, if_twice=-100)
+    assert "a third as sensitive" not in summary_markdown(plan)
+    plan = with_summary(plan, 1, if_a_third=600, if_twice=300)
+    assert_says(plan, "+€1,500 a week", "avoid a loss of €250 a week", "as sensitive to prices, €2,000; if twice, €200")
+
+
+def test_the_page_says_what_is_broken_today_and_what_the_rules_cost(folder_root):
+    """The cap of 2% allows 0.10 on A, which earns 12, and nothing on B. Without it they earn 16 and 12."""
+    write_shop(folder_root, 'max_index_rise = "2%"\nmin_change = 0.10\n[skus.B]\nmin_change = 0.20')
+    write(folder_root, "inputs/gaps.csv", "sku,other_sku,max_ratio", ["C,D,0.9"])
+    text = " ".join(re.sub("<[^>]+>", " ", render_report(planned(folder_root, ["North"])[1])).split())
+    assert re.search("already break Rule broken today 1 .* C costs more than 0.9 times D", text)
+    assert "What the rules cost a week Weekly index caps €16.00" in text
 
 
 def test_a_loss_making_baseline_gets_no_percentage(plan):
