@@ -7,6 +7,7 @@ import stat
 from importlib import import_module
 from itertools import count
 
+import pyarrow as pa
 from prefect.settings import temporary_settings
 
 from priceopt.report import page
@@ -18,6 +19,7 @@ processes = multiprocessing.get_context("forkserver")
 processes.set_forkserver_preload([__name__])
 for _lazy in ("aiobotocore.session", "prefect.flow_engine", "prefect.task_engine", "s3fs"):
     import_module(_lazy)
+pa.array([0])  # Imports pandas, where that is installed.
 for _template in page._environment().list_templates(["html"]):
     page._environment().get_template(_template)
 
