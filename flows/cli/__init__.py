@@ -11,7 +11,7 @@ import typer
 from priceopt.errors import InputError, PriceoptError
 from priceopt.version import build
 
-from . import analysis, demand, demo, inputs, pricing, publications, review
+from . import analysis, demand, demo, inputs, pilot, pricing, publications, review
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -32,6 +32,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel)(_command)
+app.add_typer(pilot.app, name="pilot", rich_help_panel="Analyse")
 
 
 def _print_version(wanted: bool) -> None:
