@@ -15,8 +15,8 @@ from distributed import Client, Future, KilledWorker
 
 from priceopt.errors import PriceoptError
 from priceopt.parallel import Item, Result
-from priceopt.planning import RegionJob, finish, prepare, try_start
-from priceopt.results import RegionPlan
+from priceopt.planning import RegionJob, finish_packed, prepare, try_start
+from priceopt.publishing import PackedRegion
 from priceopt.storage import Root
 from priceopt.version import build
 
@@ -46,7 +46,7 @@ class Cluster:
                 if_slow()
             self._result(first, "loading the solver")
 
-    def price(self, job: RegionJob) -> RegionPlan:
+    def price(self, job: RegionJob) -> PackedRegion:
         """Each start depends on the load as a future, so the problem is made once and Dask remakes it if it is lost."""
         region, solver = job.inputs.region, job.inputs.settings.solver
         formulation = self._submit(prepare, Sealed(job))
@@ -54,8 +54,8 @@ class Cluster:
         trials = [
             self._submit(try_start, Sealed(region), problem, index, solver.seed) for index in range(solver.starts)
         ]
-        plan = self._submit(finish, Sealed(job), formulation, trials)
-        return cast(RegionPlan, self._result(plan, f"region {region}"))
+        plan = self._submit(finish_packed, Sealed(job), formulation, trials)
+        return cast(PackedRegion, self._result(plan, f"region {region}"))
 
     def map(self, label: str, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """A `ParallelMap`. Few items are out at once, so a worker's memory does not grow with their number."""

@@ -3,6 +3,7 @@
 A Prefect task for each piece of work would cost forty times what a Dask future does.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -13,12 +14,14 @@ from prefect import get_run_logger, task
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
+from prefect.futures import PrefectFuture
 from prefect.states import Failed
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from priceopt.errors import PriceoptError
 from priceopt.parallel import Item, ParallelMap, Result
 from priceopt.planning import RegionJob
+from priceopt.publishing import Spool
 from priceopt.results import RegionPlan
 
 from .cluster import Cluster
@@ -40,26 +43,33 @@ def staged(cluster: Cluster) -> ParallelMap:
 
 
 def price_regions(cluster: Cluster, jobs: Sequence[RegionJob]) -> list[RegionPlan]:
-    log, plans = get_run_logger(), list[RegionPlan]()
+    """The plans come back packed into a spool, so the flow's memory does not grow with their tables."""
+    log, plans, spool, settings = get_run_logger(), list[RegionPlan](), Spool(), jobs[0].inputs.settings
     cluster.await_solver(lambda: log.info("Loading the solver. A first run compiles it, which can take a minute"))
     log.info("Pricing regions")
     progress = cast(UUID, create_progress_artifact(0.0, description="Regions priced"))
+
+    def price(index: int) -> RegionPlan:
+        return spool.keep(cluster.price(jobs[index]), settings)
+
+    def collect(future: PrefectFuture[Any]) -> None:
+        future.wait()
+        plans.append(_value(future.state))
+        log.info(region_line(plans[-1].summary, settings.money))
+        if len(plans) == len(jobs) or len(plans) % -(-len(jobs) // _PROGRESS_STEPS) == 0:
+            update_progress_artifact(progress, 100 * len(plans) / len(jobs))
+
     # A region's problem stays on the workers until it is proven, so only a few regions are under way at once.
     with ThreadPoolTaskRunner[Any](max_workers=2 * cluster.threads) as runner, _abandoning_on_error(cluster):
-        futures = [
-            runner.submit(
-                # Prefect reads a run's name as a template.
-                _step.with_options(name="Price region", task_run_name=_literal(f"Price {job.inputs.region}")),
-                {"work": partial(cluster.price, job)},
-            )
-            for job in jobs
-        ]
-        for done, (job, future) in enumerate(zip(jobs, futures, strict=True), 1):
-            future.wait()
-            plans.append(_value(future.state))
-            log.info(region_line(plans[-1].summary, job.inputs.settings.money))
-            if done == len(jobs) or done % -(-len(jobs) // _PROGRESS_STEPS) == 0:
-                update_progress_artifact(progress, 100 * done / len(jobs))
+        queued = deque[PrefectFuture[Any]]()
+        for index, job in enumerate(jobs):
+            # Prefect reads a run's name as a template.
+            step = _step.with_options(name="Price region", task_run_name=_literal(f"Price {job.inputs.region}"))
+            queued.append(runner.submit(step, {"work": partial(price, index)}))
+            if len(queued) > 8 * cluster.threads:
+                collect(queued.popleft())
+        for future in queued:
+            collect(future)
     return plans
 
 

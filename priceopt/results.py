@@ -1,6 +1,6 @@
 """A priced week: what the rules produce, and what publishing, feeds and the report take."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -71,6 +71,9 @@ _DOUBT_KINDS = {
     "forced change out of reach",
     "family looks like a department",
     "price unlike its history",
+    "old sales",
+    "sales in the future",
+    "level of prices",
 }
 
 
@@ -136,6 +139,9 @@ class RegionSummary(Record):
     """The uplift if shoppers are a third as sensitive to prices as the model says."""
     if_twice: float | None = None
     tag_cost: float
+    coverage: float = 1.0
+    """The share of the region's sales in the stores that get these prices. Units and amounts count only those."""
+    control_stores: tuple[str, ...] = ()
     index_change: float
     """Of the price index weighted by current units: 0.01 is a rise of 1%."""
     units_change: float
@@ -212,6 +218,27 @@ class RegionPlan:
     def changes(self) -> pa.Table:
         return changed(self.prices)
 
+    def unpacked(self) -> "RegionPlan":
+        """The plan with its tables in memory. In a run they are packed, and each use of one decodes it."""
+        return self
+
+
+class _PricesByRegion(Mapping[str, pa.Table]):
+    def __init__(self, regions: Iterable[RegionPlan]) -> None:
+        self._regions = {region.summary.region: region for region in regions}
+
+    def __getitem__(self, region: str) -> pa.Table:
+        return self._regions[region].prices
+
+    def __contains__(self, region: object) -> bool:
+        return region in self._regions
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._regions)
+
+    def __len__(self) -> int:
+        return len(self._regions)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -227,8 +254,9 @@ class Plan:
     """Each region has its own besides."""
 
     @property
-    def prices(self) -> dict[str, pa.Table]:
-        return {region.summary.region: region.prices for region in self.regions}
+    def prices(self) -> Mapping[str, pa.Table]:
+        """Take one region's at a time: a large chain's do not fit in memory."""
+        return _PricesByRegion(self.regions)
 
     @property
     def all_findings(self) -> tuple[Finding, ...]:

@@ -56,6 +56,8 @@ class Demand:
     """How far the evidence lets each price move by choice, as shares of the current price. None for no limit."""
     hurdle: Floats | None = None
     """What a change must earn in a week, beyond the cost of its tag, to be more than noise. In major units."""
+    coverage: float = 1.0
+    """The share of the region's sales that all this is for. The rest is in control stores, which keep their prices."""
 
 
 def shelf_prices(inputs: RegionInputs) -> Floats:

@@ -2,7 +2,8 @@
 
 from priceopt.planning.approval import Approval, approve, reject
 from priceopt.planning.plan_analysis import budget_frontiers, region_prices
-from priceopt.planning.region import RegionJob, finish, prepare, price_region, try_start
+from priceopt.planning.pruning import prune
+from priceopt.planning.region import RegionJob, finish, finish_packed, prepare, price_region, try_start
 from priceopt.planning.run_inputs import RunInputs, read_run_inputs
 from priceopt.planning.sales_analysis import fitted_elasticities, review_week
 from priceopt.planning.week import Assignment, assemble, assign, plan_week
@@ -17,10 +18,12 @@ __all__ = [
     "assign",
     "budget_frontiers",
     "finish",
+    "finish_packed",
     "fitted_elasticities",
     "plan_week",
     "prepare",
     "price_region",
+    "prune",
     "read_run_inputs",
     "region_prices",
     "reject",

@@ -15,6 +15,7 @@ from priceopt.publishing import (
     RunContext,
     Verdict,
     live_revision,
+    pack,
     publish,
     read_manifest,
     read_plan,
@@ -66,7 +67,7 @@ def approve(
     manifest, edits = judged, None
     if decisions and decisions.strip():
         base = read_manifest(root, week, live_form) if live_form else judged
-        if edits := _edits(read_plan(root, base), base, decisions, source, earlier):
+        if edits := _edits(root, read_plan(root, base), base, decisions, source, earlier):
             context = RunContext.model_validate(dict(base) | ({"based_on": number} if live_form else {}))
             manifest = store_run(root, edits.plan, context) if edits.lines or not live_form else base
 
@@ -117,7 +118,9 @@ def _live_form(run: Manifest, live: Revision | None, earlier: Sequence[Verdict])
     return first if first in forms and not others else None
 
 
-def _edits(plan: Plan, run: Manifest, data: bytes | str, source: str, earlier: Sequence[Verdict]) -> _Edits | None:
+def _edits(
+    root: Root, plan: Plan, run: Manifest, data: bytes | str, source: str, earlier: Sequence[Verdict]
+) -> _Edits | None:
     """None if the table has no rows."""
     shelves = {name: prices["sku"].to_pylist() for name, prices in plan.prices.items()}
     table = read_decisions(data, plan.settings, shelves, source)
@@ -130,14 +133,16 @@ def _edits(plan: Plan, run: Manifest, data: bytes | str, source: str, earlier: S
     for region in plan.regions:
         name = region.summary.region
         if rows := table.of_region(name):
+            region = region.unpacked()
             assert region.basis
             inputs, planned = region.basis.inputs, region.prices["new_price"].to_numpy()
             own = approved_decisions(inputs, rows, run.fingerprints[name])
             before = [each for verdict in earlier for each in verdict.decisions if each.region == name]
             errors += absurd_prices(inputs, region.prices["old_price"], {each.sku: each for each in own}, source)
-            region = edit(region, standing_decisions(inputs, [*before, *own]).all, run.stores[name])
+            region = edit(region, standing_decisions(inputs, [*before, *own]).all, run.stores[name], root)
             made += own
             lines += int((region.prices["new_price"].to_numpy() != planned).sum())
+            region = pack(region, plan.week, plan.settings)
         regions.append(region)
     if errors:
         raise InputError(*errors)

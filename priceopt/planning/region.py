@@ -8,9 +8,11 @@ from priceopt.demand import ModelRef, region_demand
 from priceopt.errors import InputError, PriceoptError
 from priceopt.feeds import tag_findings
 from priceopt.inputs.schemas import RegionInputs
+from priceopt.planning.controls import Controls
 from priceopt.planning.editing import edit
 from priceopt.planning.experience import Experience
 from priceopt.planning.summary import summarise
+from priceopt.publishing import PackedRegion, pack
 from priceopt.results import Basis, RegionPlan, changed
 from priceopt.rules import Formulation, formulate, plan_findings, price_table, verify_prices
 from priceopt.safeguards import RegionHistory, plan_violations, pricing_inputs, screen, with_given_values
@@ -30,6 +32,7 @@ class RegionJob:
     budget: int | None = None
     """The region's part of a chain's tag budget."""
     experience: Experience = field(default_factory=Experience)
+    controls: Controls = field(default_factory=Controls)
     fingerprint: str = ""
     """Of all that decides its prices, apart from the decisions made at approvals."""
 
@@ -41,7 +44,7 @@ def prepare(job: RegionJob) -> Formulation:
             raise InputError(*screening.errors)
         inputs = pricing_inputs(job.root, screening, job.history)
         demand = job.experience.applied_to(region_demand(job.root, inputs, job.model), inputs)
-        return formulate(inputs, demand, job.budget)
+        return formulate(inputs, job.controls.applied_to(demand, job.stores, inputs.week), job.budget)
 
 
 def try_start(region: str, problem: Problem, index: int, seed: int) -> Trial | None:
@@ -58,15 +61,20 @@ def finish(job: RegionJob, formulation: Formulation, trials: Sequence[Trial | No
         prices = price_table(formulation, solution)
         if broken := verify_prices(inputs, prices, job.budget):
             raise PriceoptError(f"its prices break a rule, which is a bug in priceopt: {'; '.join(broken[:5])}")
-        labels = tag_findings(changed(prices), inputs.settings.feeds, [inputs.region, *job.stores])
-        summary = summarise(formulation, solution, prices)
+        labels = tag_findings(changed(prices), inputs.settings.feeds, [inputs.region, *job.stores], root=job.root)
+        summary = summarise(formulation, solution, prices).model_copy(update={"control_stores": job.controls.stores})
         screening = screen(job.root, job.inputs, job.history, job.fingerprint)
         findings = (*screening.findings, *formulation.demand.findings, *plan_findings(formulation, prices), *labels)
         record, doubts = job.experience.track_record, plan_violations(summary, prices, inputs.settings)
         violations = (*screening.violations, *doubts, *missed_plans(record, inputs))
         basis = Basis(inputs, formulation.demand)
         plan = RegionPlan(summary, with_given_values(prices, job.inputs), findings, violations, record, basis)
-        return edit(plan, screening.decisions.all, job.stores)
+        return edit(plan, screening.decisions.all, job.stores, job.root)
+
+
+def finish_packed(job: RegionJob, formulation: Formulation, trials: Sequence[Trial | None]) -> PackedRegion:
+    """For a worker, so that the flow need not hold or encode the region's tables."""
+    return pack(finish(job, formulation, trials), job.inputs.week, job.inputs.settings)
 
 
 def price_region(job: RegionJob) -> RegionPlan:

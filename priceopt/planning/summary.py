@@ -27,6 +27,7 @@ def summarise(formulation: Formulation, solution: Solution, prices: pa.Table) ->
         changes=changes,
         max_changes=formulation.max_changes,
         tag_cost=formulation.tag_cost * changes,
+        coverage=formulation.demand.coverage,
         **price_figures(inputs, formulation.demand, prices),
         yearly_index_cap=None if cap is None else float(cap.share),
         missed_guards=formulation.missed_guards,

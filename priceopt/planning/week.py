@@ -8,9 +8,11 @@ from functools import partial
 
 from priceopt.demand import ModelRef, fit_models
 from priceopt.errors import Finding, PriceoptError
-from priceopt.inputs import SETTINGS_FILE, load_sales
+from priceopt.inputs import SETTINGS_FILE, Sales, WeekInputs, load_sales
+from priceopt.inputs.sales.stored_copy import stored_copies
 from priceopt.optimality import relative_gap
-from priceopt.parallel import ParallelMap, serial_map
+from priceopt.parallel import OnDemand, ParallelMap, serial_map
+from priceopt.planning.controls import Controls
 from priceopt.planning.experience import Experience, gather_experience
 from priceopt.planning.region import RegionJob, prepare, price_region
 from priceopt.planning.run_inputs import RunInputs, read_run_inputs
@@ -29,10 +31,13 @@ class Assignment:
     """A week whose regions can now be priced independently."""
 
     run_inputs: RunInputs
-    jobs: tuple[RegionJob, ...]
+    jobs: Sequence[RegionJob]
+    """Each is made when it is asked for."""
     context: RunContext
     findings: tuple[Finding, ...]
     violations: tuple[SanityViolation, ...]
+    earlier_copies: Sequence[str] = ()
+    """The stored copies of sales that there were before this run read any."""
     chain_tags: int | None = None
     """What these regions may use together."""
     chain_bound: float = math.inf
@@ -54,39 +59,48 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
     root, inputs = run_inputs.root, run_inputs.inputs
     checksums, findings = dict(inputs.checksums), [*inputs.findings, *_later_weeks(run_inputs)]
     models: dict[str, ModelRef] = {}
-    sales = None
+    sales, earlier_copies = None, stored_copies(root)
     if fitted := [region for region in run_inputs.regions if region not in inputs.supplied]:
         sales = load_sales(root, inputs.products, inputs.settings, parallel_map, regions=inputs.regions)
         models = fit_models(root, inputs.week, inputs.products, sales, inputs.settings, fitted, parallel_map, refit)
         checksums |= sales.checksums
-        findings += [*sales.findings, *(finding for model in models.values() for finding in model.findings)]
+        findings += [*sales.findings, *inputs.reconcile(sales)]
+        findings += [finding for model in models.values() for finding in model.findings]
     histories = read_history(root, inputs.week, inputs.settings, run_inputs.live)
     stores = {region: inputs.stores.get(region, ()) for region in run_inputs.regions}
     experience = gather_experience(
         root, inputs.week, inputs.settings, inputs.products, histories, sales, models, inputs.supplied, parallel_map
     )
-    jobs = tuple(
-        RegionJob(
+    controls, common = _controls(inputs, stores, sales), _common_fingerprint(run_inputs)
+
+    def fingerprint(region: str) -> str:
+        model, history = models.get(region), histories.get(region, RegionHistory())
+        published, learnt = [prices.checksum for prices in history.earlier], experience.get(region, Experience())
+        return checksum(json.dumps([common, model and model.key, published, learnt.key]).encode())
+
+    def job(region: str) -> RegionJob:
+        return RegionJob(
             root,
             inputs.region(region),
             models.get(region),
             histories.get(region, RegionHistory()),
             stores[region],
             experience=experience.get(region, Experience()),
+            controls=controls.get(region, Controls()),
+            fingerprint=context.fingerprints[region],
         )
-        for region in run_inputs.regions
-    )
-    common = _common_fingerprint(run_inputs)
-    jobs = tuple(replace(job, fingerprint=_fingerprint(common, job)) for job in jobs)
+
     context = RunContext(
         based_on=run_inputs.live.number if run_inputs.live else 0,
         whole_chain=run_inputs.whole_chain,
         inputs=dict(sorted(checksums.items())),
-        fingerprints={job.inputs.region: job.fingerprint for job in jobs},
+        fingerprints={region: fingerprint(region) for region in run_inputs.regions},
         stores=stores,
+        controls={region: each.stores for region, each in controls.items()},
     )
     violations = tuple(chain_violations(root, inputs, histories, run_inputs.whole_chain))
-    assignment = Assignment(run_inputs, jobs, context, tuple(dict.fromkeys(findings)), violations)
+    jobs = OnDemand(job, run_inputs.regions)
+    assignment = Assignment(run_inputs, jobs, context, tuple(dict.fromkeys(findings)), violations, earlier_copies)
     return _with_chain_budget(assignment, parallel_map)
 
 
@@ -113,8 +127,18 @@ def _with_chain_budget(assignment: Assignment, parallel_map: ParallelMap) -> Ass
     allot = partial(allot_budget, max_changes=tags, work_limit=inputs.settings.solver.work_limit)
     formulations = parallel_map("Stating each region's problem", prepare, assignment.jobs)
     [allocation] = parallel_map("Sharing the chain's tag budget", allot, [formulations])
-    jobs = tuple(replace(job, budget=part) for job, part in zip(assignment.jobs, allocation.budgets, strict=True))
+    jobs = OnDemand(lambda at: replace(assignment.jobs[at], budget=allocation.budgets[at]), range(len(formulations)))
     return replace(assignment, jobs=jobs, chain_tags=tags, chain_bound=allocation.bound)
+
+
+def _controls(inputs: WeekInputs, stores: Mapping[str, tuple[str, ...]], sales: Sales | None) -> dict[str, Controls]:
+    """For each region that has control stores this week."""
+    chosen, sold = inputs.control_stores.during(inputs.week), set(sales.regions if sales else ())
+    return {
+        region: Controls(own, sales.region(region) if sales and region in sold else None)
+        for region, every in stores.items()
+        if (own := tuple(store for store in every if store in chosen))
+    }
 
 
 def _common_fingerprint(run_inputs: RunInputs) -> str:
@@ -122,11 +146,6 @@ def _common_fingerprint(run_inputs: RunInputs) -> str:
     files = {path: digest for path, digest in run_inputs.inputs.checksums.items() if path.lower() != SETTINGS_FILE}
     settings = run_inputs.inputs.settings.model_dump(mode="json", exclude=_OPERATIONAL_SETTINGS, exclude_defaults=True)
     return checksum(json.dumps([files, settings], sort_keys=True).encode())
-
-
-def _fingerprint(common: str, job: RegionJob) -> str:
-    published = [prices.checksum for prices in job.history.earlier]
-    return checksum(json.dumps([common, job.model and job.model.key, published, job.experience.key]).encode())
 
 
 def _later_weeks(run_inputs: RunInputs) -> list[Finding]:

@@ -4,6 +4,7 @@ from priceopt.publishing.audit import audit, deliveries_given_up
 from priceopt.publishing.changes import as_csv, changes_csv
 from priceopt.publishing.commit import OvertakenError, Publication, is_live, publish, roll_back
 from priceopt.publishing.delivery import Decision, deliver, deliver_all, later_delivered_week
+from priceopt.publishing.packed import PackedRegion, Spool, pack
 from priceopt.publishing.records import Manifest, Revision, RunContext
 from priceopt.publishing.revisions import history, live_revision, published_weeks, require_live
 from priceopt.publishing.runs import (
@@ -11,6 +12,7 @@ from priceopt.publishing.runs import (
     published_prices,
     read_manifest,
     read_plan,
+    read_region,
     read_report,
     report_path,
     store_run,
@@ -22,9 +24,11 @@ __all__ = [
     "Decision",
     "Manifest",
     "OvertakenError",
+    "PackedRegion",
     "Publication",
     "Revision",
     "RunContext",
+    "Spool",
     "StoredPrices",
     "Verdict",
     "as_csv",
@@ -37,11 +41,13 @@ __all__ = [
     "is_live",
     "later_delivered_week",
     "live_revision",
+    "pack",
     "publish",
     "published_prices",
     "published_weeks",
     "read_manifest",
     "read_plan",
+    "read_region",
     "read_report",
     "report_path",
     "require_live",

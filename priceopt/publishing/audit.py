@@ -64,6 +64,8 @@ def _files(root: Root, revision: Revision, delivered: set[str]) -> Iterator[tupl
             yield path, feed.checksum
     for entry in revision.regions.values():
         yield content_path(week, entry.hung), entry.hung
+        for digest in (each for own in entry.own_shelves.values() for each in (own.shelf, own.hung)):
+            yield content_path(week, digest), digest
     for manifest in {manifest.run: manifest for manifest in live_manifests(root, revision).values()}.values():
         for name, digest in manifest.outputs.items():
             yield run_path(week, manifest.run, name), digest

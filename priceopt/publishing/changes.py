@@ -44,7 +44,11 @@ def changes_table(prices: Mapping[str, pa.Table], week: Week, currency: Currency
 
 
 def changes_csv(prices: Mapping[str, pa.Table], week: Week, currency: Currency) -> str:
-    table = changes_table(prices, week, currency)
+    return rounded_csv(changes_table(prices, week, currency))
+
+
+def rounded_csv(table: pa.Table) -> str:
+    """A table of changes as CSV."""
     for name in _FIGURES:
         # Adding zero turns -0.0 into 0.0.
         table = table.set_column(table.schema.get_field_index(name), name, pc.add(pc.round(table[name], 4), 0.0))
@@ -56,7 +60,7 @@ def as_csv(table: pa.Table) -> str:
     text, dialect = io.StringIO(), CsvFeed()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(table.column_names)
-    for batch in table.to_batches(65536):
+    for batch in table.to_batches(4096):
         for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
             writer.writerow(key_cell(cell, dialect) if isinstance(cell, str) else cell for cell in row)
     return text.getvalue()

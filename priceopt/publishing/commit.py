@@ -2,7 +2,7 @@
 
 import uuid
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -10,12 +10,14 @@ import pyarrow as pa
 
 from priceopt.errors import Finding, InputError, PriceoptError
 from priceopt.money import Currency
-from priceopt.parallel import ParallelMap, serial_map
+from priceopt.parallel import OnDemand, ParallelMap, serial_map
+from priceopt.publishing.own_shelves import StoredShelf, latest_shelves
 from priceopt.publishing.records import Manifest, RegionEntry, Revision, RunContext
-from priceopt.publishing.region_feeds import RegionFeedJob, store_region_feeds
+from priceopt.publishing.region_feeds import RegionFeedJob, StoreState, store_region_feeds
 from priceopt.publishing.revisions import history, live_revision, require_live, revision_path
-from priceopt.publishing.runs import StoredPrices, live_manifests, manifest_path
+from priceopt.publishing.runs import StoredPrices, live_manifests, manifest_path, read_region
 from priceopt.results import changed
+from priceopt.settings import Settings
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
@@ -116,22 +118,35 @@ class _NextRevision:
             raise InputError(Finding("currency changed", advice, file="priceopt.toml"))
         number = self.live.number + 1 if self.live else 1
         entries = dict(self.live.regions) if self.live else {}
-        stores = {region: stores[region] if region in stores else entries[region].stores for region in sorted(targets)}
-        jobs = [
-            RegionFeedJob(
+        undone = live_manifests(self.root, self.live) if self.live and None in targets.values() else {}
+        stores = {
+            region: stores[region] if region in stores else entries[region].stores
+            for region in sorted(targets)
+            if targets[region] or region in undone
+        }
+        shelves = latest_shelves(self.root, self.week, self.live, [store for own in stores.values() for store in own])
+        sent = {store: tags for entry in entries.values() for store, tags in _sent_tags(entry).items()}
+
+        def job(region: str) -> RegionFeedJob:
+            run, entry = targets[region] or undone[region], entries.get(region)
+            undo, controls = targets[region] is None, run.controls.get(region, ())
+            return RegionFeedJob(
                 self.root,
                 self.week,
                 number,
                 region,
-                StoredPrices.of(run, region) if (run := targets[region]) else None,
-                entries[region].hung if region in entries else None,
-                _stores_by_tags(entries, region, stores[region]),
+                StoredPrices.of(run, region),
+                undo,
+                entry.hung if entry else None,
+                _stores_by_state(stores[region], entry, sent, shelves, controls),
                 self.currency,
                 self.feeds,
+                read_region(self.root, run, region, Settings.model_validate(run.settings))
+                if controls and not undo
+                else None,
             )
-            for region in stores
-        ]
-        results = parallel_map("Making tags", store_region_feeds, jobs)
+
+        results = parallel_map("Making tags", store_region_feeds, OnDemand(job, list(stores)))
 
         runs = {run.run for run in targets.values() if run}
         digests = {run: checksum(self.root.read(manifest_path(self.week, run))) for run in runs}
@@ -143,7 +158,9 @@ class _NextRevision:
                 changes=run.regions[region].changes if run else 0,
                 stores=stores[region],
                 hung=result.sent_tags,
+                own_shelves=result.own_shelves,
             )
+        _forget_moved(entries, stores)
         revision = Revision(
             week=str(self.week),
             number=number,
@@ -159,15 +176,32 @@ class _NextRevision:
         return revision if self.root.create(revision_path(self.week, number), revision.encode()) else None
 
 
-def _stores_by_tags(
-    entries: Mapping[str, RegionEntry], region: str, stores: tuple[str, ...]
-) -> dict[str | None, tuple[str, ...]]:
-    """Group a region's stores by the tags that they have. A store that is new has none; one that moved has others."""
-    own = entries.get(region)
-    if not stores or (own and not own.stores):
-        return {own.hung if own else None: stores}
-    sent_tags = {store: entry.hung for entry in [*entries.values(), *([own] if own else [])] for store in entry.stores}
+def _sent_tags(entry: RegionEntry) -> dict[str, str]:
+    return {store: own.hung if (own := entry.own_shelves.get(store)) else entry.hung for store in entry.stores}
+
+
+def _stores_by_state(
+    stores: tuple[str, ...],
+    entry: RegionEntry | None,
+    sent: Mapping[str, str],
+    shelves: Mapping[str, StoredShelf],
+    controls: Collection[str],
+) -> dict[StoreState, tuple[str, ...]]:
+    """Group a region's stores by the tags that they need. A store that is new has none; one that moved has others."""
+    if not stores:
+        return {StoreState(entry.hung if entry else None): ()}
+    own = {} if entry is None else _sent_tags(entry) or dict.fromkeys(stores, entry.hung)
     groups = defaultdict(list)
     for store in stores:
-        groups[sent_tags.get(store)].append(store)
-    return {tags: tuple(group) for tags, group in groups.items()}
+        groups[StoreState(own.get(store) or sent.get(store), shelves.get(store), store in controls)].append(store)
+    return {state: tuple(group) for state, group in groups.items()}
+
+
+def _forget_moved(entries: dict[str, RegionEntry], stores: Mapping[str, tuple[str, ...]]) -> None:
+    """A store with a shelf of its own stands in one region only, also where its last region was not priced again."""
+    placed = {store for own in stores.values() for store in own}
+    for region, entry in entries.items():
+        if region not in stores and not placed.isdisjoint(entry.own_shelves):
+            staying = tuple(store for store in entry.stores if store not in placed or store not in entry.own_shelves)
+            shelves = {store: own for store, own in entry.own_shelves.items() if store not in placed}
+            entries[region] = entry.model_copy(update={"stores": staying, "own_shelves": shelves})

@@ -28,10 +28,14 @@ def read_checked(root: Root, path: str, expected: str) -> bytes:
 
 
 def read_table(root: Root, path: str, expected: str, columns: Sequence[str]) -> pa.Table:
+    return decode_table(read_checked(root, path, expected), columns)
+
+
+def decode_table(data: bytes, columns: Sequence[str]) -> pa.Table:
     """Those of `columns` that the stored table has. An earlier release wrote fewer."""
-    file = pq.ParquetFile(pa.BufferReader(read_checked(root, path, expected)))
+    file = pq.ParquetFile(pa.BufferReader(data))
     stored = file.schema_arrow.names
-    return file.read([name for name in columns if name in stored]).replace_schema_metadata()
+    return file.read([name for name in columns if name in stored], use_threads=False).replace_schema_metadata()
 
 
 def with_schema(table: pa.Table, schema: pa.Schema) -> pa.Table:

@@ -4,6 +4,8 @@ import json
 from datetime import datetime
 from typing import Any, Self
 
+from pydantic import Field
+
 from priceopt.errors import Finding, StorageError
 from priceopt.money import Currency
 from priceopt.results import Record, RegionSummary
@@ -46,6 +48,8 @@ class RunContext(Record):
     fingerprints: dict[str, str]
     """For each region, one digest of the inputs and settings that decide its tags."""
     stores: dict[str, tuple[str, ...]]
+    controls: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """This week's control stores, for each region that has any."""
 
 
 class Manifest(Document, RunContext):
@@ -62,6 +66,18 @@ class Manifest(Document, RunContext):
     warnings: tuple[Finding, ...]
 
 
+class OwnShelf(Record):
+    """A store whose prices are not its region's: a control store, or one that is catching up."""
+
+    shelf: str
+    """The SHA-256 of the table of its prices."""
+    hung: str
+    """The SHA-256 of the table of all tags sent to it this week."""
+    control: bool
+    behind: bool
+    """Some of its prices differ from the region's after this revision."""
+
+
 class RegionEntry(Record):
     """What is live in one region."""
 
@@ -73,6 +89,8 @@ class RegionEntry(Record):
     stores: tuple[str, ...]
     hung: str
     """The SHA-256 of the table of all tags sent to the region this week."""
+    own_shelves: dict[str, OwnShelf] = Field(default_factory=dict)
+    """By store. These stores have other tags than `hung`."""
 
 
 class Feed(Record):

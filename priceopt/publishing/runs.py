@@ -3,24 +3,29 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
 
 import pyarrow as pa
 
 from priceopt.errors import Finding, InputError, StorageError
-from priceopt.publishing.basis import decode_region, encode_basis
-from priceopt.publishing.changes import changes_csv, changes_table
+from priceopt.publishing.basis import decode_region
+from priceopt.publishing.changes import changes_table, rounded_csv
+from priceopt.publishing.packed import File, PackedRegion, pack
 from priceopt.publishing.parquet import encode_table, read_checked, read_table, with_schema
 from priceopt.publishing.records import Manifest, Revision, RunContext
 from priceopt.report import render_report
-from priceopt.results import PRICES, Plan, RegionPlan
+from priceopt.results import PRICES, Plan
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum, safe_name
 from priceopt.version import build
 from priceopt.weeks import Week
 
 _RUN_DIGITS = 12
+_UPLOADS = 8
+"""At once, to S3."""
 
 
 @dataclass(frozen=True)
@@ -57,14 +62,14 @@ def report_path(week: Week | str, run: str) -> str:
 def store_run(root: Root, plan: Plan, context: RunContext) -> Manifest:
     """Store a plan without publishing it. A run is named by its contents, so storing it again writes nothing."""
     files = _files(plan)
-    outputs = {name: checksum(data) for name, data in files.items()}
+    outputs = {name: file.checksum for name, file in files.items()}
     settings = plan.settings.model_dump(mode="json")
     identity = json.dumps([outputs, settings, context.model_dump(), build()], sort_keys=True)
     run = checksum(identity.encode())[:_RUN_DIGITS]
     if not root.exists(manifest_path(plan.week, run)):
-        for name, data in files.items():
-            if not root.create(run_path(plan.week, run, name), data):
-                raise StorageError(f"{root.url(run_path(plan.week, run, name))} is damaged: delete it and run again")
+        with ThreadPoolExecutor(1 if root.is_local else _UPLOADS) as pool:
+            paths = [run_path(plan.week, run, name) for name in files]
+            list(pool.map(partial(_store_file, root), paths, files.values()))
         manifest = Manifest(
             **dict(context),
             run=run,
@@ -81,6 +86,11 @@ def store_run(root: Root, plan: Plan, context: RunContext) -> Manifest:
         # Last, so that a run with a manifest is whole. If a twin got there first, its manifest is as good.
         root.create(manifest_path(plan.week, run), manifest.encode())
     return read_manifest(root, plan.week, run)
+
+
+def _store_file(root: Root, path: str, file: File) -> None:
+    if not root.create(path, file.read()):
+        raise StorageError(f"{root.url(path)} is damaged: delete it and run again")
 
 
 def read_manifest(root: Root, week: Week | str, run: str) -> Manifest:
@@ -109,13 +119,17 @@ def read_plan(root: Root, manifest: Manifest) -> Plan:
     return Plan(Week.parse(manifest.week), settings, regions, findings, manifest.chain_gap)
 
 
-def read_region(root: Root, manifest: Manifest, region: str, settings: Settings) -> RegionPlan:
-    name, stored = _region_file("basis", region), StoredPrices.of(manifest, region)
-    if name not in manifest.outputs:
+def read_region(root: Root, manifest: Manifest, region: str, settings: Settings) -> PackedRegion:
+    """Its tables stay in the root until they are asked for."""
+    if _region_file("basis", region) not in manifest.outputs:
         advice = f"run {manifest.run} was stored by an earlier priceopt without its rules: run {manifest.week} again"
         raise InputError(Finding("run cannot be edited", advice))
-    data = read_checked(root, run_path(manifest.week, manifest.run, name), manifest.outputs[name])
-    return decode_region(data, manifest.regions[region], stored.read(root), stored.week, settings)
+    files, stored = dict[str, File](), StoredPrices.of(manifest, region)
+    for folder in ("prices", "basis"):
+        digest = manifest.outputs[name := _region_file(folder, region)]
+        files[folder] = File(digest, partial(read_checked, root, run_path(manifest.week, manifest.run, name), digest))
+    plan = decode_region(files["basis"].read(), manifest.regions[region], stored.read(root), stored.week, settings)
+    return PackedRegion(plan, files, stored.week, settings)
 
 
 def live_manifests(root: Root, revision: Revision) -> dict[str, Manifest]:
@@ -132,14 +146,15 @@ def published_prices(root: Root, revision: Revision) -> Mapping[str, StoredPrice
     return {region: StoredPrices.of(manifest, region) for region, manifest in live_manifests(root, revision).items()}
 
 
-def _files(plan: Plan) -> dict[str, bytes]:
-    prices, currency = plan.prices, plan.settings.money
+def _files(plan: Plan) -> dict[str, File]:
+    regions = tuple(pack(region, plan.week, plan.settings) for region in plan.regions)
+    plan = replace(plan, regions=regions)  # The report is then the same however the plan was held.
+    changes = changes_table(plan.prices, plan.week, plan.settings.money)
     return {
-        **{_region_file("prices", region): encode_table(table) for region, table in prices.items()},
-        **{_region_file("basis", each.summary.region): encode_basis(each) for each in plan.regions if each.basis},
-        "changes.parquet": encode_table(changes_table(prices, plan.week, currency)),
-        "changes.csv": changes_csv(prices, plan.week, currency).encode(),
-        "report.html": render_report(plan).encode(),
+        **{_region_file(folder, each.summary.region): file for each in regions for folder, file in each.files.items()},
+        "changes.parquet": File.of(encode_table(changes)),
+        "changes.csv": File.of(rounded_csv(changes).encode()),
+        "report.html": File.of(render_report(plan).encode()),
     }
 
 

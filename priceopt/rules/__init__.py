@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from priceopt.rules.explanation import explain
 from priceopt.rules.shelf.findings import shelf_findings
+from priceopt.rules.shelf.forced_prices import forced_prices
 
 if TYPE_CHECKING:
     from priceopt.rules.chain import allot_budget, chain_budget
@@ -20,6 +21,7 @@ __all__ = [
     "budget_curve",
     "chain_budget",
     "explain",
+    "forced_prices",
     "formulate",
     "plan_findings",
     "price_table",

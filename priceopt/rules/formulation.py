@@ -118,7 +118,10 @@ def state(
     lines, constraints, misses, known = resolve(budgeted, firm, wanted, max_changes)
 
     weight = float(rules.revenue_weight.share) if rules.revenue_weight else 0.0
-    goal, tag_cost = objective(response, margins(inputs, shelf.lines, weight)), float(rules.tag_cost or 0)
+    goal, tag_cost = (
+        objective(response, margins(inputs, shelf.lines, weight)),
+        demand.coverage * float(rules.tag_cost or 0),
+    )
     hurdles: Floats = np.zeros(len(lines))
     if demand.hurdle is not None:
         hurdles = np.where(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -109,6 +109,11 @@ class Root:
         except FileExistsError:
             return self.read(path) == data
         return True
+
+    def delete(self, folder: str) -> None:
+        """Remove a folder and all that it holds, if it is there."""
+        with suppress(FileNotFoundError), self._access("delete", folder) as store:
+            store.fs.rm(self.url(folder), recursive=True)
 
     def stage(self, path: str, data: bytes, batch: str | None = None) -> str:
         """Store a file out of sight, and return the id that releases it. A batch needs its folder to exist."""

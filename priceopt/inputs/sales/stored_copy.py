@@ -70,7 +70,7 @@ def copy_key(path: str, file_checksum: str, settings: Settings) -> str:
 
 
 def find_copy(root: Root, key: str, stores: Mapping[str, str]) -> tuple[CopyIndex, dict[str, list[RowGroup]]] | None:
-    folder = _folder(key)
+    folder = copy_folder(key)
     try:
         sizes = {file.path.rpartition("/")[2]: file.size for file in root.files(folder)}
         name = "index.json" if "index.json" in sizes else f"index{_variant(stores)}.json"
@@ -99,7 +99,7 @@ def make_copy(
         for tables in filter(None, validated_batches(reading, data, stores, tally)):
             variant = _variant(stores) if tally.lacks_regions else ""
             name = f"{len(batches):04d}{variant}.parquet"
-            target = f"{_folder(key)}/{name}"
+            target = f"{copy_folder(key)}/{name}"
             if store := store and not reading.has_errors:
                 packed = _pack(tables)
                 store = _try_writing(root, target, packed)
@@ -123,7 +123,7 @@ def make_copy(
         variant=variant,
     )
     if store and not reading.has_errors:
-        _try_writing(root, f"{_folder(key)}/index{variant}.json", index.model_dump_json().encode())
+        _try_writing(root, f"{copy_folder(key)}/index{variant}.json", index.model_dump_json().encode())
     return index, dict(row_groups)
 
 
@@ -152,7 +152,14 @@ def _to_lines(names: pa.StringArray) -> str:
     return str(pc.binary_join(pa.ListArray.from_arrays([0, len(names)], names), "\n")[0].as_py())
 
 
-def _folder(key: str) -> str:
+def stored_copies(root: Root) -> list[str]:
+    """The folder of every copy, except those that a later release made."""
+    versions = {f"v{version}" for version in range(1, FORMAT + 1)}
+    folders = [f"models/sales/{name}" for name in root.names("models/sales") if name in versions]
+    return [f"{folder}/{name}" for folder in folders for name in root.names(folder)]
+
+
+def copy_folder(key: str) -> str:
     return f"models/sales/v{FORMAT}/{key[:32]}"
 
 
