@@ -108,8 +108,11 @@ def _forced(line: Line, options: Alternatives, week: _Week) -> str:
     if options.price == line.price + line.least_move:
         return "so it makes the smallest move that the rules allow"
     rule, stop = _stop(line, options, week)
-    least = week.currency.amount(line.price + line.least_move)
-    return f"so it must move; {least} would do, but the plan gains by going further{f'; {stop}' if rule else ''}"
+    least = line.price + line.least_move
+    words = f"so it must move at least to {week.currency.amount(least)}"
+    if abs(options.ideal - options.price) < abs(options.ideal - least):
+        words += ", and the plan gains by going further"
+    return f"{words}; {stop}" if rule else words
 
 
 def _changed(line: Line, options: Alternatives, week: _Week, contribution: float) -> Reason:

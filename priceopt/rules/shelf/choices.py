@@ -90,6 +90,8 @@ def forced_line(line: Line, terms: Terms, choices: PriceSet) -> Line:
         names.append("cooldown_weeks")
     if overridden := [named(name) for name in dict.fromkeys(names) if name != "evidence"]:
         line = line.noted(WarningKind.CONFLICT, f"the forced change overrides {' and '.join(overridden)}")
+    if terms.hold and terms.protected:
+        line = line.noted(WarningKind.CONFLICT, f"it moves although {terms.hold.words}")
     smallest = terms.unknown or differing or any(rule.role is Role.MOVE_LIMIT for rule in waived)
     return _least_disturbing(line) if smallest else line
 

@@ -23,6 +23,8 @@ def family_lines(rows: tuple[int, ...], members: tuple[Terms, ...], currency: Cu
         return list(_around_decisions(rows, members, currency))
     terms = members[0] if len(members) == 1 else _strictest(members)
     one_price = len(members) == 1 or all(member.price == terms.price for member in members)
+    if not one_price:  # The difference may be meant, and no band or gap is reason enough to end it.
+        members = tuple(member._replace(enforced=()) for member in members)
     needs = required(terms, currency) if one_price else _common([required(member, currency) for member in members])
     line = Line(rows, members, terms.price, len(rows), NONE, needs.low, needs.high, None, None, needs.notes)
     if needs.rank is None:

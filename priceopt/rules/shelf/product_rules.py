@@ -141,7 +141,7 @@ def _yearly(rule: ProductRule, settings: ProductRules, scale: int) -> BoundOf:
 
 def _notice(rule: ProductRule, settings: ProductRules, scale: int) -> BoundOf:
     days = settings.promotion_notice_days or 0
-    return lambda row: row.price if row.days_to_promotion is not None and row.days_to_promotion <= days else None
+    return lambda row: row.price if 0 < (row.days_to_promotion or 0) <= days else None
 
 
 def _evidence(rule: ProductRule, settings: ProductRules, scale: int) -> BoundOf:
