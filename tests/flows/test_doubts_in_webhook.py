@@ -1,0 +1,20 @@
+"""The webhook carries a plan's doubts, whether the week goes out or stops."""
+
+import pytest
+
+from priceopt.errors import PriceoptError
+from tests.shop import WEEK, run, write_next_week, write_shop
+
+
+def test_a_held_offer_and_a_stale_baseline_are_heard_of(folder_root, webhook, monkeypatch):
+    run(write_shop(folder_root))
+    environment, heard = webhook
+    monkeypatch.setenv(*environment.popitem())
+    with pytest.raises(PriceoptError):
+        run(write_shop(folder_root, week=WEEK + 1), week=WEEK + 1)
+    run(write_next_week(folder_root, WEEK + 1, {"C": "1.50"}), week=WEEK + 1)
+    assert [(body["event"], {doubt["kind"] for doubt in body["doubts"]}) for body in heard] == [
+        ("failed", {"stale baseline"}),
+        ("published", {"probable offer"}),
+    ]
+    assert "from 2.00 to 1.50" in heard[1]["text"]
