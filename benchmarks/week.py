@@ -48,6 +48,12 @@ class Measured:
         return self.stages["Fit"] + self.stages["Solve"]
 
 
+def peak_kb(pid):
+    """The process's own peak resident size, without that of its children. 0 once it has ended."""
+    peak = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(peak[1]) if peak else 0
+
+
 def measure(root, *arguments, env):
     """Time one command on a root without results or stored models."""
     for made in ("models", "runs", "published", "feeds"):
@@ -61,12 +67,14 @@ def measure(root, *arguments, env):
         text=True,
         env=os.environ | env | {"PYTHONUNBUFFERED": "1"},
     )
+    flow_kb = 0
     for line in process.stdout:
+        flow_kb = max(flow_kb, peak_kb(process.pid))
         lines.append(line)
         for stage, start in STAGES.items():
             if line.startswith(start):
                 marks.setdefault(stage, time.perf_counter())
-    _, status, usage = os.wait4(process.pid, 0)
+    status = process.wait()
     ended = time.perf_counter()
     if status:
         raise SystemExit("".join(lines))
@@ -75,7 +83,7 @@ def measure(root, *arguments, env):
     }
     gap = max(map(float, re.findall(r"; gap (\S+)", "".join(lines))))
     stolen = (psutil.cpu_times().steal - steal) / (ended - began) / os.cpu_count()
-    return Measured(ended - began, stages, usage.ru_maxrss / 1024, gap, stolen)
+    return Measured(ended - began, stages, flow_kb / 1024, gap, stolen)
 
 
 def fastest(tries, root, *arguments, env):
@@ -86,8 +94,7 @@ def on_cluster(root, warm_up, workers, tries, env):
     with TemporaryDirectory() as folder, dask_cluster(Path(folder), workers, ONE_THREAD) as (address, processes):
         measure(warm_up, "run", "--scheduler", address, env=env)
         result = fastest(tries, root, "run", "--scheduler", address, env=env)
-        peaks = (re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{each.pid}/status").read_text()) for each in processes[1:])
-        result.worker_mb = max(int(peak[1]) for peak in peaks) / 1024
+        result.worker_mb = max(peak_kb(each.pid) for each in processes[1:]) / 1024
     return result
 
 
@@ -130,6 +137,7 @@ def main():
     print("\n| Ratio | Measured |\n|---|---|")
     for label, ratio in {
         f"Time, {many} regions to {few}": large.seconds / two.seconds,
+        f"The flow's memory, {many} regions to {few}": large.flow_mb / two.flow_mb,
         f"A worker's memory, {many} regions to {few}": large.worker_mb / two.worker_mb,
         "Fitting and solving, two workers to one": two.computing / one.computing,
         f"`run` on a running cluster to `plan` ({plan.seconds:.1f} s), up to the same plan": until_plan / plan.seconds,

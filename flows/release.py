@@ -7,7 +7,7 @@ from typing import Literal
 from priceopt.errors import Finding, PriceoptError
 from priceopt.inputs import read_settings
 from priceopt.parallel import ParallelMap, serial_map
-from priceopt.planning import Assignment
+from priceopt.planning import Assignment, prune
 from priceopt.publishing import (
     Manifest,
     Publication,
@@ -54,6 +54,7 @@ def release(
     approval = f"To publish it: priceopt approve {root.location} --week {week} --run {run.run}"
     if dry_run:
         return Outcome("DryRun", f"Stored run {run.run} and published nothing.\n{report}\n{approval}")
+    prune(assignment)
     stopping = plan.stopping(attended)
     details = "\n".join([*violation_lines(stopping), report, approval])
     if any(violation.fails for violation in stopping):

@@ -29,7 +29,7 @@ def grants(action, key):
 def permission(method, key, query):
     if method in ("GET", "HEAD"):
         return "s3:GetObject" if key else "s3:ListBucket"
-    if method == "DELETE":
+    if method == "DELETE" or query == "delete":
         return "s3:AbortMultipartUpload" if "uploadId" in query else "s3:DeleteObject"
     return "s3:PutObject"
 
@@ -38,6 +38,7 @@ def test_the_policy_allows_a_whole_week_and_every_grant_is_used(s3_root, proxy):
     root = Root.at(s3_root.url("chain"))
     week = write_sample(root, products=20, regions=1, weeks=40).week
     root.write("priceopt.toml", f'[rules]\nmax_changes = 3\n[feeds.csv]\ndrop = "{s3_root.url("drops")}"'.encode())
+    root.write(old_fit := "models/demand/2020-W01/North.parquet", b"")
     requests = []
     proxy.before = lambda method, path: requests.append((method, urlsplit(path)))
     assert shop.run(root, week=week).state == "Published"
@@ -46,6 +47,7 @@ def test_the_policy_allows_a_whole_week_and_every_grant_is_used(s3_root, proxy):
     used = set()
     for method, url in requests:
         key = "/".join(unquote(url.path).split("/")[3:])  # After the bucket and this test's own folder.
+        key = f"chain/{old_fit}" if url.query == "delete" else key  # A bulk deletion has its keys in its body.
         allowed = grants(permission(method, key, url.query), key)
         assert allowed, (method, url)
         used |= allowed
