@@ -62,7 +62,8 @@ def _without_rises(lines: Sequence[Line], guards: Constraints, search: "_Search"
         linked = search.kept.where([bool(label.skus) for label in search.kept.labels]).weights.indices
         rises[linked] = np.maximum(search.known[linked], 0)
     for row, label in enumerate(guards.labels):
-        for index in range(len(lines)) if label.regional else guards.weights[[row]].indices.tolist():
+        every_product = label.regional and label.rule != "max_competitor_index"
+        for index in range(len(lines)) if every_product else guards.weights[[row]].indices.tolist():
             line = lines[index]
             if not line.forced and line.high.price > (ceiling := line.price + int(rises[index])):
                 lines[index] = line.capped(Bound(ceiling, label.rule))

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -58,14 +59,11 @@ class Formulation:
         """The settings of the basket guards that gave way."""
         return tuple(dict.fromkeys(miss.label.rule for miss in self.misses if not miss.label.skus))
 
-    @property
+    @cached_property
     def start(self) -> Floats | None:
         """Prices that keep every rule, where doing only what is forced does not. A solve should be given them."""
-        return (
-            None
-            if (self.feasible_moves == least_moves(self.lines)).all()
-            else self.problem.baseline + self.feasible_moves
-        )
+        needless = (self.feasible_moves == least_moves(self.lines)).all()
+        return None if needless else self.problem.baseline + self.feasible_moves
 
     def moves(self, solution: Solution) -> Floats:
         return np.rint(solution.prices - self.problem.baseline)

@@ -97,7 +97,7 @@ def _line_reason(line: Line, options: Alternatives, week: _Week, contribution: f
     if line.breach:
         return Reason("forced", line.breach.cause.rule, f"{line.breach.cause.words}, {_forced(line, options, week)}")
     if options.price != line.price:
-        return _changed(line, options, week, contribution)
+        return _changed(line, options, week, contribution, hurdle)
     return Reason("kept", *_kept(line, options, week, hurdle))
 
 
@@ -115,7 +115,7 @@ def _forced(line: Line, options: Alternatives, week: _Week) -> str:
     return f"{words}; {stop}" if rule else words
 
 
-def _changed(line: Line, options: Alternatives, week: _Week, contribution: float) -> Reason:
+def _changed(line: Line, options: Alternatives, week: _Week, contribution: float, hurdle: float) -> Reason:
     move = ("the rise" if options.price > line.price else "the cut") + _whose(line)
     effect = f"{move} {'adds' if contribution >= 0 else 'costs'} {week.gain(abs(contribution))} a week"
     needed_by = options.needed_by
@@ -123,7 +123,7 @@ def _changed(line: Line, options: Alternatives, week: _Week, contribution: float
         return Reason(
             "forced", needed_by.label.rule, f"{effect}; {_words(needed_by, line)} is enforced and asks for it"
         )
-    if needed_by and options.gain <= week.tag_cost * line.tags + TIE:
+    if needed_by and options.gain <= week.tag_cost * line.tags + hurdle + TIE:
         words = _words(needed_by, line)
         why = f"{words} asks for it" if needed_by.pressing else f"it makes room for other changes under {words}"
         return Reason("changed", needed_by.label.rule, f"{effect}; {why}")

@@ -124,3 +124,8 @@ def test_the_report_is_told_what_a_cap_costs():
     capped, free = plan([product()], 'rules.max_index_rise = "1%"'), plan([product()])
     cost = free.total("contribution") - capped.total("contribution")
     assert rule_costs(capped.formulation, capped.solution, capped.table) == {"weekly index caps": pytest.approx(cost)}
+
+
+def test_a_missed_competitor_index_stops_no_product_that_is_not_in_it():
+    settings = 'rules = { max_competitor_index = "95%", enforce_competitor = true }'
+    assert plan([product("A", min_price=200, competitor_price=200), product("B")], settings).prices == [200, 230]

@@ -37,8 +37,8 @@ def apply_rules(inputs: RegionInputs, limits: DemandLimits | None = None, withou
     broken = [gap for gap in gaps if not gap.holds()]
     limiting, mendable = ([gap for gap in each if keys[gap.dear.row] != keys[gap.cheap.row]] for each in (gaps, broken))
     enforced = [gap for gap in mendable if rules[gap.dear.row].enforce_gaps or rules[gap.cheap.row].enforce_gaps]
-    for gap in [gap for gap in enforced if not families.can_mend(gap)]:
-        families.force(gap)
+    for gap in enforced:
+        families.enforce(gap)
     lines = tuple(line for each in families.lines.values() for line in each)
     return RuledShelf(lines, tuple(limiting), tuple(broken), tuple(enforced))
 
@@ -52,12 +52,19 @@ class _Families:
         for row, key in enumerate(keys):
             self._rows[key].append(row)
         self.lines = {key: self._lines(key) for key in self._rows}
+        self._mendable = defaultdict[str | int, list[Gap]](list)
 
-    def can_mend(self, gap: Gap) -> bool:
+    def enforce(self, gap: Gap) -> None:
+        """Give the gap's products prices that mend it, unless that undoes a gap that was enforced before."""
+        if self._can_mend(gap) or self._force(gap):
+            for end in (gap.dear, gap.cheap):
+                self._mendable[self._keys[end.row]].append(gap)
+
+    def _can_mend(self, gap: Gap) -> bool:
         """Whether the two products have prices that keep the gap, among those that they may take anyway."""
         return gap.holds(self._move_range(gap.dear)[0], self._move_range(gap.cheap)[1])
 
-    def force(self, gap: Gap) -> None:
+    def _force(self, gap: Gap) -> bool:
         """Force the dear product down if it can be, and else the cheap one up."""
         dear, cheap, (numerator, denominator) = gap.dear, gap.cheap, gap.ratio.as_integer_ratio()
         down = Bound(rounded_down(cheap.price, (numerator, denominator)) + dear.deposit, gap.rule, cheap.sku)
@@ -68,9 +75,11 @@ class _Families:
             lines, unforced = self._lines(key), self.lines[key]
             self.lines[key] = lines
             lowest, highest = self._move_range(end)
-            if gap.holds(highest, 0) if end is dear else gap.holds(0, lowest):
-                return
+            mended = gap.holds(highest, 0) if end is dear else gap.holds(0, lowest)
+            if mended and all(map(self._can_mend, self._mendable[key])):
+                return True
             self._terms[end.row], self.lines[key] = before, unforced
+        return False
 
     def _lines(self, key: str | int) -> list[Line]:
         rows = tuple(self._rows[key])
