@@ -15,6 +15,7 @@ from priceopt.weeks import Week
 
 if TYPE_CHECKING:
     from priceopt.demand import Demand
+    from priceopt.pilot import PilotReading
 
 # One row for each product of a region, changed or not, sorted by SKU. Prices are in minor units with VAT; other
 # amounts are weekly, in major units, net of VAT.
@@ -252,6 +253,8 @@ class Plan:
     """Where the regions share a tag budget: the proven gap of the whole, the split included."""
     violations: tuple[SanityViolation, ...] = ()
     """Each region has its own besides."""
+    pilot: "PilotReading | None" = None
+    """What the control stores have shown, if a pilot is running or has just ended."""
 
     @property
     def prices(self) -> Mapping[str, pa.Table]:

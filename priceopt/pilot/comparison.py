@@ -22,6 +22,9 @@ _HALF_LIFE = 8
 """In weeks. Stores drift apart, so the last weeks before a pilot say most about where each one stands."""
 _SPARE_STORES = 8
 """A covariate is fitted only if this many degrees of freedom remain, since with fewer it costs more than it saves."""
+_LEAST_OVERLAP = 0.1
+"""Nor is one fitted that leaves less than this share of the groups unexplained, as size does if the large stores were
+picked for one side. It could not be told from the effect."""
 _MOST_SWEEPS = 50
 
 
@@ -125,6 +128,8 @@ def regress(outcome: Floats, columns: Floats, stratum: Integers) -> Coefficient:
     others = table[:, 2:][:, table[:, 2:].std(axis=0) > 1e-9]
     fit, _, rank, _ = np.linalg.lstsq(others, table[:, :2])
     outcome, cause = (table[:, :2] - others @ fit).T
+    if cause @ cause < _LEAST_OVERLAP * table[:, 1] @ table[:, 1]:
+        return regress(table[:, 0], table[:, 1:-1], stratum)
     freedom = len(table) - int(np.count_nonzero(sizes)) - int(rank) - 1
     estimate = float(cause @ outcome / (cause @ cause))
     variance = float(np.sum((outcome - estimate * cause) ** 2) / max(freedom, 1) / (cause @ cause))

@@ -17,6 +17,7 @@ from priceopt.parallel import ParallelMap
 from priceopt.pilot.caveats import about_stores, about_tags
 from priceopt.pilot.comparison import (
     FEWEST_STORES,
+    Coefficient,
     Interval,
     Outcomes,
     comparable,
@@ -30,7 +31,7 @@ from priceopt.pilot.products import Scores, Stratum, score
 from priceopt.pilot.span import Pilot
 from priceopt.weeks import Week
 
-Verdict = Literal["gain", "loss", "unclear", "too early"]
+Verdict = Literal["gain", "loss", "unclear", "same prices", "too early"]
 
 _FEWEST_WEEKS = 4
 _INTERIM_CONFIDENCE = 0.99
@@ -132,7 +133,8 @@ def read(
         float(hung[side].sum() / checked[side].sum()) if checked[side].any() else None for side in (treated, ~treated)
     ]
     # Where the two groups' prices were alike, the response would be noise over noise.
-    if (shares[0] or 0) > (shares[1] or 0) and (response := _response(jobs, scores)):
+    differed = (shares[0] or 0) > (shares[1] or 0)
+    if differed and (response := _response(jobs, scores)):
         effects["response"] = response
 
     promises = [published[region].promised for region in set(regions[treated]) & published.keys()]
@@ -144,9 +146,7 @@ def read(
         tuple(stores[~treated].tolist()),
         effects,
         measure,
-        _verdict(
-            gain.interval(confidence=_INTERIM_CONFIDENCE) if is_running else gain.interval(), is_running, len(weeks)
-        ),
+        _verdict(gain, is_running, len(weeks), differed),
         gain.interval(float(found[measure].size[treated].sum())),
         float(np.mean([sum(each.get(week, 0) for each in promises) for week in weeks])) if promises else None,
         shares[0],
@@ -203,11 +203,14 @@ def _response(jobs: Sequence[Stratum], scores: Sequence[Scores]) -> Interval | N
     return slope.interval() if slope.degrees_of_freedom > 0 else None
 
 
-def _verdict(gain: Interval, is_running: bool, weeks: int) -> Verdict:
+def _verdict(effect: Coefficient, is_running: bool, weeks: int, prices_differed: bool) -> Verdict:
+    gain = effect.interval(confidence=_INTERIM_CONFIDENCE) if is_running else effect.interval()
     is_clear = gain.low > 0 or gain.high < 0
     if is_running and (weeks < _FEWEST_WEEKS or not is_clear):
         return "too early"
-    return "unclear" if not is_clear else "gain" if gain.low > 0 else "loss"
+    if not is_clear:
+        return "unclear"
+    return "same prices" if not prices_differed else "gain" if gain.low > 0 else "loss"
 
 
 def _series(

@@ -15,6 +15,7 @@ from priceopt.inputs import (
     Products,
     RegionInputs,
     Sales,
+    WeekInputs,
     load_sales,
     read_control_stores,
     read_products,
@@ -38,6 +39,7 @@ from priceopt.settings import Settings
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
+_WEEKS_REPORTED = 13
 _CHANGES = pa.schema([("week", pa.date32()), ("sku", pa.string()), ("old_price", "double"), ("new_price", "double")])
 
 
@@ -77,13 +79,14 @@ def read_pilot(root: Root, week: Week | None = None, parallel_map: ParallelMap =
 
 
 def pilot_for_report(
-    root: Root, week: Week, settings: Settings, products: Products, sales: Sales | None, parallel_map: ParallelMap
+    root: Root, inputs: WeekInputs, sales: Sales | None, parallel_map: ParallelMap
 ) -> tuple[PilotReading | None, tuple[Finding, ...]]:
-    """A pilot that ran in the quarter before `week`, or else why it cannot be read. It fits no model."""
+    """A pilot that ran in the quarter before the priced week, or else why it cannot be read. It fits no model."""
+    week, settings, products = inputs.week, inputs.settings, inputs.products
+    begun = [pilot for pilot in pilots(inputs.control_stores.periods) if pilot.first < week]
+    if not begun or begun[-1].last + _WEEKS_REPORTED < week:
+        return None, ()
     try:
-        begun = [pilot for pilot in pilots(read_control_stores(root, settings).periods) if pilot.first < week]
-        if not begun or begun[-1].last + 13 < week:
-            return None, ()
         sales = sales or load_sales(root, products, settings, parallel_map)
         reading = _read(root, settings, products, sales, week + -1, parallel_map, with_response=False)
     except InputError as error:

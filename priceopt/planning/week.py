@@ -12,8 +12,10 @@ from priceopt.inputs import SETTINGS_FILE, Sales, WeekInputs, load_sales
 from priceopt.inputs.sales.stored_copy import stored_copies
 from priceopt.optimality import relative_gap
 from priceopt.parallel import OnDemand, ParallelMap, serial_map
+from priceopt.pilot import PilotReading
 from priceopt.planning.controls import Controls
 from priceopt.planning.experience import Experience, gather_experience
+from priceopt.planning.pilots import pilot_for_report
 from priceopt.planning.region import RegionJob, prepare, price_region
 from priceopt.planning.run_inputs import RunInputs, read_run_inputs
 from priceopt.publishing import RunContext, published_weeks
@@ -41,6 +43,7 @@ class Assignment:
     chain_tags: int | None = None
     """What these regions may use together."""
     chain_bound: float = math.inf
+    pilot: PilotReading | None = None
 
 
 def plan_week(
@@ -100,7 +103,9 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
     )
     violations = tuple(chain_violations(root, inputs, histories, run_inputs.whole_chain))
     jobs = OnDemand(job, run_inputs.regions)
-    assignment = Assignment(run_inputs, jobs, context, tuple(dict.fromkeys(findings)), violations, earlier_copies)
+    pilot, unread = pilot_for_report(root, inputs, sales, parallel_map)
+    distinct = tuple(dict.fromkeys([*findings, *unread]))
+    assignment = Assignment(run_inputs, jobs, context, distinct, violations, earlier_copies, pilot=pilot)
     return _with_chain_budget(assignment, parallel_map)
 
 
@@ -113,7 +118,8 @@ def assemble(assignment: Assignment, regions: Sequence[RegionPlan]) -> Plan:
             raise PriceoptError(f"{tags} tags break the chain's budget, which is a bug in priceopt")
         bound, value = assignment.chain_bound, math.fsum(region.summary.objective_uplift for region in regions)
         gap = 1.0 if math.isinf(bound) else relative_gap(value, bound)
-    return Plan(inputs.week, inputs.settings, tuple(regions), assignment.findings, gap, assignment.violations)
+    findings, violations = assignment.findings, assignment.violations
+    return Plan(inputs.week, inputs.settings, tuple(regions), findings, gap, violations, assignment.pilot)
 
 
 def _with_chain_budget(assignment: Assignment, parallel_map: ParallelMap) -> Assignment:

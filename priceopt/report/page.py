@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
-from priceopt.report import charts, figures, headlines, track_record, wording
+from priceopt.report import charts, figures, headlines, pilot, track_record, wording
 from priceopt.report.listing import Listings
 from priceopt.results import Plan, RegionPlan
 
@@ -89,7 +89,7 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.globals.update(
-        charts=charts, figures=figures, headlines=headlines, wording=wording, track_record=track_record
+        charts=charts, figures=figures, headlines=headlines, wording=wording, track_record=track_record, pilot=pilot
     )
     environment.filters.update(count=wording.count, percent=wording.percent)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}

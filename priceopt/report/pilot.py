@@ -41,6 +41,7 @@ def headline(reading: PilotReading) -> str:
         "gain": f"The new prices raised {measure}",
         "loss": f"The new prices lowered {measure}",
         "unclear": f"The pilot shows no clear effect on {measure}",
+        "same prices": "The two groups sold at the same prices, so something else set them apart",
         "too early": "It is too early to tell",
     }[reading.verdict]
 
@@ -58,7 +59,7 @@ def sentences(reading: PilotReading, money: Money) -> list[str]:
         f"{count(len(reading.treated), 'store')} with the new prices are compared with "
         f"{count(len(reading.controls), 'control store')}, over {reading.weeks} of the {count(length, 'week')} from "
         f"{reading.first} to {reading.last}.",
-        f"Together they made {money(abs(gain.estimate))} a week {'less' if gain.estimate < 0 else 'more'} "
+        f"The first group made {money(abs(gain.estimate))} a week {'less' if gain.estimate < 0 else 'more'} "
         f"{_MEASURES[reading.measure]} than at the old prices. With 90% confidence the true figure is between "
         f"{money(gain.low, signed=True)} and {money(gain.high, signed=True)}.",
     ]
@@ -106,7 +107,7 @@ def _tags(reading: PilotReading) -> str:
     if ours is None or theirs is None:
         return "The sales show no product whose price moved apart between the two groups: check that tags were hung."
     return (
-        f"Where the prices should differ, these stores sold at the new price {percent(ours, False, 0)} of the time, "
+        f"Where the prices should differ, the first group sold at the new price {percent(ours, False, 0)} of the time, "
         f"and the controls {percent(theirs, False, 0)}."
         + (" So the tags were not hung as planned, and this says little about the prices." * (ours - theirs < 0.5))
     )

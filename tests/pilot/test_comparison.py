@@ -72,3 +72,10 @@ def test_periods_that_overlap_or_continue_are_one_pilot():
     rows = [("a", 0, 3), ("a", 4, 7), ("b", 2, 5), ("c", 8, 9)]
     found = pilots(ControlPeriod(store, WEEK + first, WEEK + last) for store, first, last in rows)
     assert [(pilot.first, pilot.last) for pilot in found] == [(WEEK, WEEK + 7), (WEEK + 8, WEEK + 9)]
+
+
+def test_a_covariate_that_is_the_groups_over_again_is_left_out():
+    treated = np.arange(12) < 6
+    outcome = 0.1 * treated + np.random.default_rng(0).normal(0, 0.01, 12)
+    found = regress(outcome, np.column_stack([treated, 3.0 * treated]), np.zeros(12, int))
+    assert found.estimate == pytest.approx(outcome[treated].mean() - outcome[~treated].mean())

@@ -111,8 +111,12 @@ def test_the_promise_adds_up_the_published_weeks_and_idle_stores_are_named(folde
     assert read_pilot(folder_root).treated_at_new_prices == pytest.approx(5 / 6 * 2 / 3)  # Nobody hung C and D.
 
 
-def test_tags_that_nobody_hung_give_no_response(folder_root):
-    said = call("pilot", "read", write_pilot(folder_root, sales(new_prices=[])).location).out
+def test_tags_that_nobody_hung_get_no_credit_and_no_response(folder_root):
+    rows = sales(new_prices=[])
+    for row in rows:
+        row["units"] *= 1.1 if row["store"] in TREATED and row["week"] >= WEEK.monday else 1
+    said = call("pilot", "read", write_pilot(folder_root, rows).location).out
+    assert said.startswith("The two groups sold at the same prices")
     assert ("check that tags were hung" in said, "response" in said) == (True, False)
 
 
