@@ -129,7 +129,7 @@ class SampleChain:
 
         sold = history.listed[:, line]
         sold[-1] = False
-        (week, product), units = np.nonzero(sold), self.draw_units(expected, sold, rng)
+        (week, product), units = np.nonzero(sold), rng.poisson(self.with_luck(expected, sold, rng))
         table = pa.table(
             {
                 "week": _labels(week, [str(week) for week in self._weeks[:-1]]),
@@ -145,12 +145,12 @@ class SampleChain:
     def shoppers(self, region: str) -> NestedLogit:
         return self._region(region).shoppers
 
-    def draw_units(self, expected: Floats, sold: Flags, rng: np.random.Generator) -> Integers:
-        """The units of each entry that `sold` marks. Both tables are (weeks, products)."""
+    def with_luck(self, expected: Floats, sold: Flags, rng: np.random.Generator) -> Floats:
+        """The Poisson mean of each entry that `sold` marks. Both tables are (weeks, products)."""
         footfall = _gamma_noise(rng, _FOOTFALL_SHAPE, (len(expected), 1))
         weather = _gamma_noise(rng, _WEATHER_SHAPE, (len(expected), len(self.catalogue.kinds)))
         mean = (expected * footfall * weather[:, self.catalogue.kind[self.catalogue.line]])[sold]
-        return rng.poisson(mean * _gamma_noise(rng, _PRODUCT_SHAPE, mean.shape))
+        return np.asarray(mean * _gamma_noise(rng, _PRODUCT_SHAPE, mean.shape))
 
     def _region(self, region: str) -> _Region:
         rng, catalogue, history = self._rng(region, 0), self.catalogue, self.history

@@ -37,15 +37,21 @@ class Trading:
     """A chain's shelves through the `weeks` weeks that begin with its week to price.
 
     The calendar, costs and luck depend on the chain's seed alone, so that different prices meet the same weeks.
-    Tables are (weeks, products), and prices are in cents.
+    Tables are (weeks, products), and prices are in cents. With `by_store`, sales are those of each store.
     """
 
-    def __init__(self, chain: SampleChain, weeks: int, scenario: Scenario) -> None:
+    def __init__(self, chain: SampleChain, weeks: int, scenario: Scenario, *, by_store: bool = False) -> None:
         self.chain, self.scenario, self._elapsed = chain, scenario, 0
         self._start = {region: chain.demand(region) for region in chain.regions}
         self._shoppers = {region: chain.shoppers(region) for region in chain.regions}
         self._baselines = {region: chain.baseline(region) for region in chain.regions}
         self.prices = {region: np.rint(truth.prices * 100).astype(np.int64) for region, truth in self._start.items()}
+        self.store_prices = {
+            store: self.prices[region] for region in chain.regions for store in chain.stores(region) if by_store
+        }
+        self.store_shares = {
+            region: _store_shares(chain, region) if by_store else {"": 1.0} for region in chain.regions
+        }
 
         line, history, rng = chain.catalogue.line, chain.history, np.random.default_rng([chain.seed, 3])
         season = seasonality(chain.catalogue, [chain.week + offset for offset in range(weeks + 1)])
@@ -65,6 +71,13 @@ class Trading:
         """In the week to price, without promotions."""
         return self._demand(region, self._start[region].prices, self._taste[self._elapsed])
 
+    def expected_sales(self, region: str, regular: Integers) -> tuple[Floats, Floats]:
+        """The prices paid in euros and the whole region's units in the week to price, with its promotions."""
+        now = self._elapsed
+        paid = np.where(self._discount[now] > 0, ending_in_nine(regular / 100 * (1 - self._discount[now])), regular)
+        offered = self._start[region].prices * paid / regular
+        return paid / 100, self._demand(region, offered, self._taste[now] + self._display[now]).units(regular / 100)
+
     def write_inputs(self, root: Root) -> None:
         """The week's baseline and costs, where the root lacks them, and the calendar of promotions."""
         costs = pa.table({"sku": self.chain.products["sku"], "unit_cost": self._costs[self._elapsed]})
@@ -73,8 +86,14 @@ class Trading:
         if not self._elapsed and self._display.any():
             root.write("inputs/promotions.csv", csv_bytes([self._promotions()]))
 
-    def sell(self, root: Root, prices: Mapping[str, Integers]) -> None:
-        """Hang these prices, write the week's sales and move on. A region that is left out keeps its prices."""
+    def sell(
+        self, root: Root, prices: Mapping[str, Integers], store_prices: Mapping[str, Integers] | None = None
+    ) -> None:
+        """Hang these prices, write the week's sales and move on.
+
+        A region or a store that is left out keeps its prices. Only a region's are in the next baseline.
+        """
+        self.store_prices |= store_prices or {}
         for region, new in prices.items():
             self._hang(region, new)
         sales = pa.concat_tables(self._sales(region) for region in self.chain.regions)
@@ -99,21 +118,16 @@ class Trading:
         return TrueDemand(self.prices[region] / 100, self._costs[self._elapsed], start.vat_rate, shoppers, level)
 
     def _sales(self, region: str) -> pa.Table:
-        now, regular = self._elapsed, self.prices[region]
-        paid = np.where(self._discount[now] > 0, ending_in_nine(regular / 100 * (1 - self._discount[now])), regular)
-        offered = self._start[region].prices * paid / regular
-        expected = self._demand(region, offered, self._taste[now] + self._display[now]).units(regular / 100)
+        now, skus = self._elapsed, self.chain.products["sku"]
         rng = np.random.default_rng([self.chain.seed, 4, self.chain.regions.index(region), now])
-        return pa.table(
-            {
-                "week": pa.repeat(str(self.week), len(paid)),
-                "region": pa.repeat(region, len(paid)),
-                "sku": self.chain.products["sku"],
-                "price": paid / 100,
-                "units": self.chain.draw_units(expected[None], np.ones((1, len(paid)), dtype=bool), rng),
-                "promo": (self._display[now] > 0).astype(np.int8),
-            }
-        )
+        luck, tables = self.chain.with_luck(np.ones((1, len(skus))), np.ones((1, len(skus)), dtype=bool), rng), []
+        for store, share in self.store_shares[region].items():
+            paid, expected = self.expected_sales(region, self.store_prices.get(store, self.prices[region]))
+            labels = {"week": str(self.week), "region": region} | ({"store": store} if store else {})
+            columns = {"sku": skus, "price": paid, "units": rng.poisson(share * expected * luck)}
+            columns["promo"] = (self._display[now] > 0).astype(np.int8)
+            tables.append(pa.table({name: pa.repeat(label, len(skus)) for name, label in labels.items()} | columns))
+        return pa.concat_tables(tables)
 
     def _promotions(self) -> pa.Table:
         edges = np.diff((self._display.T > 0).astype(np.int8), axis=1, prepend=0, append=0)
@@ -121,6 +135,13 @@ class Trading:
         names = pa.array([str(self.chain.week + offset) for offset in range(len(self._display))])
         skus = self.chain.products["sku"].take(product)
         return pa.table({"sku": skus, "from_week": names.take(first), "to_week": names.take(after - 1)})
+
+
+def _store_shares(chain: SampleChain, region: str) -> dict[str, float]:
+    """Of the region's units in the history."""
+    sales = chain.sales(region, by_store=True)
+    units = np.bincount(sales["store"].combine_chunks().indices, sales["units"])
+    return dict(zip(chain.stores(region), (units / units.sum()).tolist(), strict=True))
 
 
 def _walk(steps: Floats) -> Floats:
