@@ -11,7 +11,8 @@ from priceopt.arrays import Flags, Floats
 from priceopt.demand.event_study import Panel, level_correction
 from priceopt.demand.factors import Factors
 from priceopt.demand.groups import pick, positions, ratio
-from priceopt.demand.linear import Demand, shelf_margins, shelf_prices
+from priceopt.demand.hurdles import with_hurdles
+from priceopt.demand.linear import Demand, shelf_prices
 from priceopt.demand.outlook import NINETY_PERCENT
 from priceopt.demand.own_changes import OwnMoves
 from priceopt.demand.regressors import among_rivals
@@ -23,7 +24,6 @@ from priceopt.weeks import Week
 _CURVATURE = 1.0
 """The elasticity of the elasticity to the price: 0 on the fit's curve, 1 in a logit model and more on a straight line.
 At 0, a price that should rise at all would seem to gain from rising again and again."""
-_HURDLE = 1.0
 _SELLING_WEEKS = 4
 """A product that has not sold in so many weeks has no change worth taking back."""
 _NOTABLE = 0.25
@@ -81,9 +81,7 @@ class Experiment:
         published = pick(self.published, row, np.nan)
         revocable = np.isclose(shelf_prices(inputs), published, rtol=1e-9) & (pick(self.selling * 1.0, row) > 0)
         back = np.expm1(-pick(self.panel.moved[:, -1], row)) * revocable
-        # A first change chases no noise, and taking back a rise that went too far should wait for no proof.
-        settled = ~np.isnan(published) & ~((back < 0) & _too_dear(demand, inputs))
-        return replace(_with_way_back(demand, back), hurdle=_HURDLE * _noise_gain(demand, inputs) * settled)
+        return with_hurdles(_with_way_back(demand, back), inputs, changed=~np.isnan(published), raised=back < 0)
 
     def multipliers(self, skus: pa.ChunkedArray, factors: Factors) -> tuple[Floats, Floats]:
         """On these products' elasticities, and on their standard errors."""
@@ -129,21 +127,3 @@ def _with_way_back(demand: Demand, back: Floats) -> Demand:
     )
     held = tuple(None if free else reason for reason, free in zip(demand.held, freed, strict=True))
     return replace(demand, held=held, max_rise=max_rise, max_cut=max_cut)
-
-
-def _too_dear(demand: Demand, inputs: RegionInputs) -> Flags:
-    """Where a lower price would earn more, with what it takes from the rivals."""
-    net = 1 / (1 + np.asarray(inputs.shelf["vat_rate"]))
-    margin = np.nan_to_num(shelf_margins(inputs)) * shelf_prices(inputs) * net
-    return np.asarray(demand.units * net < demand.slopes.T @ margin)
-
-
-def _noise_gain(demand: Demand, inputs: RegionInputs) -> Floats:
-    """What the best change would seem to earn at a price that is right, if the elasticity were one standard error off.
-
-    A move by the share d earns revenue * ((1 + elasticity * margin) * d + elasticity * d ** 2). An error s in the
-    elasticity adds s * margin to the first term, which is then worth revenue * (s * margin) ** 2 / (4 |elasticity|).
-    """
-    revenue = demand.units * shelf_prices(inputs) / (1 + np.asarray(inputs.shelf["vat_rate"]))
-    gain = ratio(revenue * (demand.standard_error * np.clip(shelf_margins(inputs), 0, 1)) ** 2, -4 * demand.elasticity)
-    return np.maximum(np.nan_to_num(gain), 0)

@@ -15,14 +15,16 @@ from priceopt.arrays import Floats
 from priceopt.demand import Demand, ModelRef, fit_models
 from priceopt.demand.event_study import study
 from priceopt.demand.factors import Evidence, Factors, posterior
+from priceopt.demand.hurdles import with_hurdles
 from priceopt.demand.learning import Experiment
 from priceopt.demand.model_table import RECENT_FIT_WEEKS
 from priceopt.demand.models import read_model
 from priceopt.demand.own_changes import CHANGE_COLUMNS, chosen_changes
 from priceopt.demand.reviewing import REVIEWED_COLUMNS, TRACK_RECORD, track_week
-from priceopt.demand.weekly_sales import WeeklySales
+from priceopt.demand.weekly_sales import WeeklySales, without_controls
 from priceopt.errors import InputError
-from priceopt.inputs import SALES, Products, RegionInputs, RegionSales, Sales, load_sales
+from priceopt.inputs import SALES, Products, RegionInputs, RegionSales, Sales, load_sales, read_control_stores
+from priceopt.inputs.tables.control_stores import ControlPeriod
 from priceopt.money import Currency
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.publishing import StoredPrices
@@ -45,9 +47,11 @@ class _Past:
     published: Sequence[StoredPrices]
     sales: RegionSales | None
     model: ModelRef | None = None
+    controls: Sequence[ControlPeriod] = ()
 
-    def weekly_sales(self) -> WeeklySales:
+    def weekly_sales(self, *, treated_only: bool = False) -> WeeklySales:
         table = self.sales.read()[0] if self.sales else SALES.empty_table()
+        table = without_controls(table, self.controls) if treated_only else table
         return WeeklySales.of(table, self.week + -RECENT_FIT_WEEKS, RECENT_FIT_WEEKS)
 
     def track_record(self, sales: WeeklySales) -> pa.Table:
@@ -81,7 +85,7 @@ class Experience:
 
     def applied_to(self, demand: Demand, inputs: RegionInputs) -> Demand:
         if not (self.factors and self.past):
-            return demand
+            return with_hurdles(demand, inputs) if demand.source == "fitted" else demand
         return self.past.experiment(self.past.weekly_sales()).demand(demand, inputs, self.factors)
 
     def multipliers(self, skus: pa.ChunkedArray) -> tuple[Floats, Floats]:
@@ -115,8 +119,11 @@ def gather_experience(
         with suppress(InputError):  # Sales that begin after this week stop that region's own run, and no other.
             models = {**models, **fit_models(root, week, products, sales, settings, others, parallel_map)}
 
+    controls = read_control_stores(root, settings).periods
     pasts = {
-        region: _Past(root, week, settings.money, published.get(region, ()), sold.get(region), models.get(region))
+        region: _Past(
+            root, week, settings.money, published.get(region, ()), sold.get(region), models.get(region), controls
+        )
         for region in sorted({*published, *models})
     }
     categories = pc.count_distinct(products.table["category"]).as_py() + 1
@@ -140,7 +147,11 @@ def track_records(
 ) -> dict[str, pa.Table]:
     """Each region's published weeks of the year before `week`. This needs no fit."""
     published, sold = _last_year(histories, week), _by_region(sales)
-    pasts = [_Past(root, week, settings.money, weeks, sold.get(region)) for region, weeks in published.items()]
+    controls = read_control_stores(root, settings).periods
+    pasts = [
+        _Past(root, week, settings.money, weeks, sold.get(region), None, controls)
+        for region, weeks in published.items()
+    ]
     found = parallel_map(_LABEL, _look_back, pasts)
     return {region: record for region, (record, _) in zip(published, found, strict=True)}
 
@@ -166,4 +177,4 @@ def _sales_if_any(
 def _look_back(past: _Past, *, categories: int = 1, regions: int = 1) -> tuple[pa.Table, Evidence | None]:
     sales = past.weekly_sales()
     evidence = study(past.experiment(sales).panel, categories, regions) if past.model and past.published else None
-    return past.track_record(sales), evidence
+    return past.track_record(past.weekly_sales(treated_only=True) if past.controls else sales), evidence

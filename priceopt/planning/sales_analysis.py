@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from priceopt.demand import Review, estimates, fit_models, review
 from priceopt.demand.learning import learned_estimates, lesson_findings
+from priceopt.demand.weekly_sales import without_controls
 from priceopt.errors import Finding, InputError
-from priceopt.inputs import Products, Sales, load_sales, read_products, read_settings
+from priceopt.inputs import Products, Sales, load_sales, read_control_stores, read_products, read_settings
 from priceopt.inputs.discovery import demand_folders
 from priceopt.inputs.tables.supplied_demand import folder_of
 from priceopt.money import Currency
@@ -55,14 +56,16 @@ def fitted_elasticities(
 def review_week(root: Root, week: Week, parallel_map: ParallelMap) -> tuple[dict[str, Review], Currency]:
     """A review for each published region whose sales of that week have arrived."""
     live = require_live(root, week)
-    sales = _sales(root, parallel_map, [*live.regions])[2]
+    settings, _, sales = _sales(root, parallel_map, [*live.regions])
+    controls = read_control_stores(root, settings).periods
     reviews, lacking = (
         {},
         InputError(Finding("nothing to review", f"no region has published prices and sales for {week}")),
     )
     for region, stored in published_prices(root, live).items():
         try:
-            reviews[region] = review(stored.read(root), sales.region(region).read()[0], week, live.currency)
+            sold = without_controls(sales.region(region).read()[0], controls)
+            reviews[region] = review(stored.read(root), sold, week, live.currency)
         except InputError as error:
             lacking = error
     if not reviews:
