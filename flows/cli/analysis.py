@@ -39,7 +39,7 @@ def report(
     from priceopt.publishing.region_report import region_report
 
     at, when = place(root, week)
-    manifest = read_manifest(at, when, run.strip()) if run else _current_run(at, when)
+    manifest = read_manifest(at, when, run.strip()) if run else _current_run(at, when, region)
     page = read_report(at, manifest) if region is None else region_report(at, manifest, region).encode()
     try:
         # The report holds costs, and a temporary folder is closed to other users.
@@ -52,7 +52,7 @@ def report(
         note("No browser was found: open that file in one.")
 
 
-def _current_run(root: Root, week: Week) -> "Manifest":
+def _current_run(root: Root, week: Week, region: str | None) -> "Manifest":
     """It also names the other runs that are live in some regions, or that could still be approved."""
     from priceopt.publishing import live_revision, stored_runs
 
@@ -60,7 +60,8 @@ def _current_run(root: Root, week: Week) -> "Manifest":
     if not runs:
         advice = f"{root.location} has no stored run of {week}: `priceopt run --dry-run` stores one with its report"
         raise InputError(Finding("no report", advice))
-    live = {entry.run for entry in revision.regions.values()} if revision else set()
+    runs = [each for each in runs if region in each.regions] or runs
+    live = {entry.run for name, entry in revision.regions.items() if region in (name, None)} if revision else set()
     chosen = ([each for each in runs if each.run in live] or runs)[-1]
     note(f"Run {chosen.run}, which is {'live' if chosen.run in live else 'not live'}.")
     for other in runs:

@@ -65,7 +65,8 @@ def approve(
     judged, live, earlier = read_manifest(root, week, run), live_revision(root, week), verdicts(root, week)
     number, live_form = live.number if live else 0, _live_form(judged, live, earlier)
     manifest, edits = judged, None
-    if decisions and decisions.strip():
+    # A form's field may be left blank. An empty file is more likely a failed save, and the reader refuses it.
+    if isinstance(decisions, bytes) or (decisions and decisions.strip()):
         base = read_manifest(root, week, live_form) if live_form else judged
         if edits := _edits(root, read_plan(root, base), base, decisions, source, earlier):
             context = RunContext.model_validate(dict(base) | ({"based_on": number} if live_form else {}))

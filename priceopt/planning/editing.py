@@ -92,7 +92,7 @@ def _refigured(region: RegionPlan, prices: pa.Table, repricing: Repricing, moves
     gain = figures["uplift"] + figures["avoided_loss"] - summary.uplift - summary.avoided_loss
     figures |= {
         "changes": changes,
-        "tag_cost": changes * float(basis.inputs.settings.rules_for(summary.region).tag_cost or 0),
+        "tag_cost": changes * summary.coverage * float(basis.inputs.settings.rules_for(summary.region).tag_cost or 0),
         "edited": tuple(sorted({*summary.edited, *prices["sku"].filter(edited).to_pylist()})),
         "edit_gain": summary.edit_gain + gain,
     }

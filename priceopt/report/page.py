@@ -12,7 +12,7 @@ from markupsafe import Markup
 
 from priceopt.report import charts, figures, headlines, pilot, track_record, wording
 from priceopt.report.listing import Listings
-from priceopt.results import Plan, RegionPlan
+from priceopt.results import Plan
 
 _STYLES = ("report.css", "listings.css")
 _SCRIPTS = ("rows.js", "workbook.js", "decisions.js", "report.js")
@@ -39,7 +39,7 @@ def render_report(plan: Plan) -> str:
     listings, doubts = Listings(plan.settings.money, most_rows), dict.fromkeys(plan.doubts)
     sections, totals = [], []
     for position, each in enumerate(plan.regions):
-        region = RegionPlan(each.summary, each.prices, each.findings, each.violations, each.track_record, each.basis)
+        region = each.unpacked()
         totals.append(figures.Totals.of(region.prices))
         values = {"region": region, "own": totals[-1], "several": several, "doubts": doubts, "most_rows": most_rows}
         texts = (_render("region.html", plan, **values), _json(listings.add(position, region)))

@@ -84,7 +84,7 @@ def compare(inputs: RegionInputs, newest_first: Iterable[Snapshot]) -> Compariso
 
 
 def is_same(values: Floats, others: Floats) -> Flags:
-    return ~differs(values, others, SAME) & (np.isnan(values) == np.isnan(others))
+    return np.asarray(~differs(values, others, SAME) & (np.isnan(values) == np.isnan(others)))
 
 
 def _price_rules(inputs: RegionInputs, wanted: Flags) -> tuple[Floats, Floats, Floats]:

@@ -251,6 +251,13 @@ def test_a_decided_product_that_leaves_the_shelf_is_reported(folder_root):
     assert "where the baseline has no price: A" in planned(folder_root)[1].doubts[0].message
 
 
+def test_a_blank_field_is_a_plain_approval_but_an_empty_file_is_refused(folder_root):
+    name, feeds = stored(write_shop(folder_root)), read_settings(folder_root).feeds
+    with pytest.raises(InputError, match="empty"):
+        approve(folder_root, WEEK, name, feeds, b"")
+    assert approve(folder_root, WEEK, name, feeds, " \n").run.run == name
+
+
 def test_a_rejection_is_recorded_and_publishes_nothing(folder_root):
     name = stored(write_shop(folder_root))
     reject(folder_root, WEEK, name, by="Pricing", note="Costs are stale")

@@ -81,6 +81,12 @@ def test_the_page_says_what_is_broken_today_and_what_the_rules_cost(folder_root)
     assert "What the rules cost a week Weekly index caps €16.00" in text
 
 
+def test_control_stores_are_said_to_be_left_out(plan):
+    assert "control store" not in render_report(plan)
+    page = render_report(with_summary(plan, control_stores=("7", "9"), coverage=0.8))
+    assert "2 control stores get only the forced changes. The figures are for the others, with 80% of the sales" in page
+
+
 def test_a_loss_making_baseline_gets_no_percentage(plan):
     assert_says(with_summary(plan, 0, profit_before=-20_000), "From a gross profit of −€10,000")
 
