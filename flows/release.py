@@ -1,13 +1,13 @@
 """What becomes of a plan: stored, held for a person, or published and delivered."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from priceopt.errors import Finding, PriceoptError
 from priceopt.inputs import read_settings
 from priceopt.parallel import ParallelMap, serial_map
-from priceopt.planning import Assignment, prune
+from priceopt.planning import Assignment, approve, prune
 from priceopt.publishing import (
     Manifest,
     Publication,
@@ -19,6 +19,7 @@ from priceopt.publishing import (
     roll_back,
     store_run,
 )
+from priceopt.report.wording import count
 from priceopt.results import Plan, doubts_among
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root
@@ -31,12 +32,24 @@ from .wording import violation_lines
 class SanityError(PriceoptError):
     """A plan was stored but not published, because its inputs look wrong."""
 
+    def __init__(self, message: str, week: Week, run: str) -> None:
+        super().__init__(message, week, run)
+        self.week, self.run = week, run
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
 
 @dataclass(frozen=True)
 class Outcome:
     state: Literal["Published", "Unchanged", "DryRun", "AwaitingApproval"]
-    """Also the name of the flow run's final state."""
+    """Also the name of the flow run's state."""
     message: str
+    week: Week | None = None
+    run: str | None = None
+    """The stored run that it is about."""
+    findings: tuple[Finding, ...] = ()
+    """About an approval's decisions."""
 
 
 def release(
@@ -53,25 +66,37 @@ def release(
     report = f"Report: {root.url(report_path(week, run.run))}"
     approval = f"To publish it: priceopt approve {root.location} --week {week} --run {run.run}"
     if dry_run:
-        return Outcome("DryRun", f"Stored run {run.run} and published nothing.\n{report}\n{approval}")
+        return Outcome("DryRun", f"Stored run {run.run} and published nothing.\n{report}\n{approval}", week, run.run)
     prune(assignment)
     stopping = plan.stopping(attended)
     details = "\n".join([*violation_lines(stopping), report, approval])
     if any(violation.fails for violation in stopping):
         message = f"run {run.run} was not published, because its inputs look wrong:\n{details}"
         notify("failed", root, str(week), f"priceopt failed: {message}", plan.doubts, run=run.run)
-        raise SanityError(message)
+        raise SanityError(message, week, run.run)
     if stopping or plan.settings.approval.required:
         message = f"Run {run.run} of {week} waits for approval{':' if stopping else '.'}\n{details}"
         notify("awaiting_approval", root, str(week), message, plan.doubts, run=run.run)
-        return Outcome("AwaitingApproval", message)
+        return Outcome("AwaitingApproval", message, week, run.run)
     return _delivered(root, publish(root, run, feeds, parallel_map), feeds, run.run, plan.doubts)
 
 
-def approve_run(root: Root, week: Week, run: str) -> Outcome:
-    """Publish a stored plan as it is, whatever has happened to the inputs since."""
-    feeds, manifest = read_settings(root).feeds, read_manifest(root, week, run)
-    return _delivered(root, publish(root, manifest, feeds), feeds, run, doubts_among(manifest.warnings), manifest)
+def approve_run(
+    root: Root,
+    week: Week,
+    run: str,
+    decisions: bytes | str | None = None,
+    *,
+    source: str = "decisions",
+    by: str = "",
+    note: str = "",
+) -> Outcome:
+    """Publish a stored plan, whatever has happened to the inputs since. Decisions change their own lines alone."""
+    feeds, judged = read_settings(root).feeds, read_manifest(root, week, run)
+    approval = approve(root, week, run, feeds, decisions, source=source, by=by, note=note)
+    outcome = _delivered(root, approval.publication, feeds, approval.run.run, doubts_among(judged.warnings), judged)
+    edits = f"\nThe decisions changed {count(approval.lines, 'price')} of the plan." if approval.lines else ""
+    return replace(outcome, message=outcome.message + edits, findings=approval.findings)
 
 
 def restore(root: Root, week: Week, to: int, regions: Sequence[str]) -> Outcome:
@@ -101,4 +126,6 @@ def _delivered(
     lines.append(f"Feeds: {root.url(f'feeds/{revision.week}')}")
     if publication.is_new or files:
         notify("published", root, revision.week, "\n".join(lines), doubts, revision=revision.number, tags=revision.tags)
-    return Outcome("Published" if publication.is_new or files else "Unchanged", "\n".join(lines))
+    return Outcome(
+        "Published" if publication.is_new or files else "Unchanged", "\n".join(lines), Week.parse(revision.week), run
+    )

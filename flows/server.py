@@ -52,7 +52,7 @@ def configured_server() -> str | None:
 
 def require_login(url: str) -> None:
     """Refuse a server beyond loopback that strangers can use: whoever can edit a deployment can run code here."""
-    if _is_loopback(httpx.URL(url).host):
+    if is_loopback(httpx.URL(url).host):
         return
     # As Prefect's client would connect, but without its password, key or headers.
     api = get_current_settings().api
@@ -96,7 +96,7 @@ def own_server(host: str, port: int) -> Iterator[None]:
     """Run a server with its UI, and point this process and its children at it."""
     secret = get_current_settings().server.api.auth_string or get_current_settings().api.auth_string
     login = secret.get_secret_value() if secret else ""
-    if not login and not _is_loopback(host):
+    if not login and not is_loopback(host):
         advice = f"{host} is beyond loopback: set PREFECT_SERVER_API_AUTH_STRING to user:password"
         raise InputError(Finding("open server", advice))
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
@@ -147,7 +147,7 @@ def _await_port(process: "subprocess.Popen[bytes]") -> int:
     raise PriceoptError("the Prefect server did not start: `prefect server start` shows why")
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -14,16 +14,18 @@ from priceopt.weeks import Week
 
 from . import environment
 from .cluster import connect
+from .ending import answered, concluded, failing_plainly, leave_as, on_crashed
 from .forms import RuleOverrides, WeekText
+from .naming import APPROVE_FLOW, PRICE_FLOW, name_this_run
 from .release import Outcome, approve_run, release
-from .showing import concluded, failing_plainly, leave_as, on_crashed, show_plan, show_warnings
+from .showing import show_plan, show_warnings
 from .tasks import price_regions, staged
 from .timing import coming_week, next_look
 
 _NO_OVERRIDES = RuleOverrides()
 
 
-@flow(name="price-week", on_crashed=[on_crashed], persist_result=False)
+@flow(name=PRICE_FLOW, on_crashed=[on_crashed], persist_result=False)
 @failing_plainly
 def price_week(
     week: WeekText = "",
@@ -42,10 +44,15 @@ def price_week(
         dry_run: Store the plan and its report, but publish nothing.
     """
     root = environment.root()
+    if outcome := answered(root):
+        return concluded(outcome)
+    job = "Dry run of" if dry_run else "Price"
     if week:
+        name_this_run(job, Week.parse(week))
         return concluded(_price(root, Week.parse(week), regions, rules, refit, dry_run, attended=True))
     schedule, scheduled = read_settings(root).schedule, runtime.flow_run.scheduled_start_time
     coming = coming_week(scheduled, schedule)
+    name_this_run(job, coming)
     if runtime.deployment.id and (wait := next_look(root, coming, scheduled, datetime.now(UTC), schedule)):
         # Back into the queue and not asleep, so that reruns go ahead meanwhile and the wait survives a restart.
         message = f"Waiting for {', '.join(wait[1])}"
@@ -68,13 +75,17 @@ def _price(
         return release(assignment, plan, dry_run, parallel_map, attended)
 
 
-@flow(name="approve", on_crashed=[on_crashed], persist_result=False)
+@flow(name=APPROVE_FLOW, on_crashed=[on_crashed], persist_result=False)
 @failing_plainly
-def approve(week: WeekText, run: str) -> State[Any]:
-    """Publish a stored plan exactly as its report shows it.
+def approve(week: WeekText, run: str, decisions: str = "", by: str = "", note: str = "") -> State[Any]:
+    """Publish a stored plan as its report shows it, apart from any decisions.
 
     Args:
         week: An ISO week such as 2026-W52.
         run: The 12 characters that name the run, from its log or its final message.
+        decisions: To keep or set some prices, edit them in the report, choose Copy decisions, and paste here.
+        by: Your name, for the week's history.
+        note: Also for the history.
     """
-    return concluded(approve_run(environment.root(), Week.parse(week), run.strip()))
+    name_this_run("Approve", Week.parse(week))
+    return concluded(approve_run(environment.root(), Week.parse(week), run.strip(), decisions, by=by, note=note))

@@ -20,4 +20,5 @@ services:
     command: [dask, worker, "tls://scheduler:8786", --nthreads, "1", --memory-limit, 4GiB, --no-dashboard]
   runner:
     <<: *tls
-    command: [priceopt, serve, "s3://priceopt/chain", --scheduler, "tls://scheduler:8786"]
+    command:
+      [priceopt, serve, "s3://priceopt/chain", --host, 0.0.0.0, --report-port, "4201", --scheduler, "tls://scheduler:8786"]

@@ -70,12 +70,15 @@ services:
   runner:
     <<: *priceopt
     build: { context: .., dockerfile: infra/Dockerfile }
-    command: [priceopt, serve, "s3://priceopt/chain", --scheduler, "tcp://scheduler:8786"]
+    command:
+      [priceopt, serve, "s3://priceopt/chain", --host, 0.0.0.0, --report-port, "4201", --scheduler, "tcp://scheduler:8786"]
     environment:
       <<: *s3-client
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_API_AUTH_STRING: ${PREFECT_LOGIN:?set it to user:password in infra/.env}
       PRICEOPT_WEBHOOK_URL:
+      PRICEOPT_REPORT_URL: ${PRICEOPT_REPORT_URL:-http://127.0.0.1:4201}
+    ports: ["127.0.0.1:4201:4201"]
     networks: [default, dask]
     stop_grace_period: 1m
     depends_on:

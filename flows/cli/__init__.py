@@ -11,18 +11,18 @@ import typer
 from priceopt.errors import InputError, PriceoptError
 from priceopt.version import build
 
-from . import analysis, demand, demo, inputs, pilot, pricing, publications, review
+from . import analysis, approval, demand, demo, inputs, pilot, pricing, publications, review
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Start": [demo.demo, inputs.init, inputs.check],
+    "Start": [demo.demo, inputs.init, inputs.check, inputs.groups],
     "Price": [pricing.plan, pricing.run, pricing.serve],
     "Publications": [
         analysis.report,
         publications.changes,
-        publications.approve,
-        publications.history,
+        approval.approve,
+        approval.history,
         publications.rollback,
         publications.deliver,
         publications.verify,

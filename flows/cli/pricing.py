@@ -91,8 +91,11 @@ def serve(
     root: RootArgument,
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
-    host: Annotated[str, typer.Option(help="Where its own Prefect server listens.")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(help="Where its own Prefect server and the reports listen.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port of that server.")] = 4200,
+    report_port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="The port of the reports. By default, one that the root keeps.")
+    ] = None,
 ) -> None:
     """Run the weekly schedule and reruns from the Prefect UI, joining the server in PREFECT_API_URL if it is set."""
     from priceopt.inputs import read_settings
@@ -102,7 +105,7 @@ def serve(
     environment.prepare(at, scheduler, workers)
     from ..serving import serve_root
 
-    serve_root(at, schedule, host, port)
+    serve_root(at, schedule, host, port, report_port)
 
 
 def _print_largest(result: "Plan") -> None:

@@ -9,7 +9,6 @@ from priceopt.errors import Finding, InputError, PriceoptError
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
-from .console import print_table
 from .options import RegionsOption, RootArgument, WeekOption, place
 
 
@@ -29,37 +28,6 @@ def changes(root: RootArgument, week: WeekOption) -> None:
     live = require_live(at, when)
     prices = {region: changed(stored.read(at)) for region, stored in published_prices(at, live).items()}
     print(changes_csv(prices, when, live.currency), end="")
-
-
-def approve(
-    root: RootArgument,
-    week: WeekOption,
-    run: Annotated[str, typer.Option("--run", metavar="RUN", help="The name of the stored run.")],
-) -> None:
-    """Publish a stored plan exactly as its report shows it."""
-    from ..release import approve_run
-
-    print(approve_run(*place(root, week), run).message)
-
-
-def history(root: RootArgument, week: WeekOption) -> None:
-    """List a week's revisions. The last is live."""
-    from priceopt import publishing
-
-    at, when = place(root, week)
-    publishing.require_live(at, when)
-    print_table(
-        [
-            {
-                "revision": revision.number,
-                "published": f"{revision.created_at:%Y-%m-%d %H:%M} UTC",
-                "by": revision.cause,
-                "changes": sum(entry.changes for entry in revision.regions.values()),
-                "tags_sent": revision.tags,
-            }
-            for revision in publishing.history(at, when)
-        ]
-    )
 
 
 def rollback(

@@ -22,7 +22,8 @@ spec:
       containers:
         - name: runner
           image: priceopt
-          args: [priceopt, serve, $(ROOT), --scheduler, $(SCHEDULER)]
+          # The reports listen on the pod's loopback, which `kubectl port-forward` reaches.
+          args: [priceopt, serve, $(ROOT), --report-port, "4201", --scheduler, $(SCHEDULER)]
           envFrom:
             - configMapRef: { name: priceopt }
             - configMapRef: { name: dask-tls, optional: true }

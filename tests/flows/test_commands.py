@@ -4,12 +4,15 @@ import csv
 import io
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
+from priceopt.errors import Finding
 from priceopt.sample import write_sample
+from priceopt_flows.wording import plan_lines, warnings_text
 from tests.commands import call
-from tests.shop import WEEK, everywhere, new_prices, run, write, write_baseline, write_settings, write_shop
+from tests.shop import WEEK, everywhere, new_prices, planned, run, write, write_baseline, write_settings, write_shop
 
 
 @pytest.fixture
@@ -127,6 +130,17 @@ def test_backtest_and_elasticities_need_only_products_and_sales(folder_root, tmp
     estimates = rows(call("elasticities", folder_root.location).out)
     assert len(estimates) > 25
     assert all(float(row["elasticity"]) < 0 < float(row["standard_error"]) for row in estimates)
+
+
+def test_a_run_cuts_long_output_and_points_to_the_report(folder_root):
+    long = Finding("many gaps", ", ".join(f"product {number}" for number in range(99)), "warning")
+    plan = replace(planned(write_shop(folder_root))[1], findings=(long, Finding("few", "Two  products.", "warning")))
+    assert long.message in warnings_text(plan)
+    _, cut, _, whole, *_ = warnings_text(plan, shortened=True).splitlines()
+    assert (cut.endswith("(the report has the rest)"), 380 < len(cut) < 410, whole) == (True, True, "  Two  products.")
+    many = replace(plan, regions=plan.regions * 16, findings=tuple(replace(long, row=row) for row in range(52)))
+    assert warnings_text(many, shortened=True).endswith("The report has 2 more warnings.")
+    assert plan_lines(many, shortened=True)[-1] == "  The report has 2 more regions."
 
 
 def test_help_and_check_import_no_prefect_dask_or_numba(shop):

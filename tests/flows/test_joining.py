@@ -29,7 +29,7 @@ def open_tls_server(tmp_path, monkeypatch):
     authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     authority.issue_cert("127.0.0.1").configure_cert(context)
-    monkeypatch.setattr(server, "_is_loopback", lambda host: False)
+    monkeypatch.setattr(server, "is_loopback", lambda host: False)
     with HTTPServer(("127.0.0.1", 0), Version) as listener:
         listener.socket = context.wrap_socket(listener.socket, server_side=True)
         threading.Thread(target=listener.serve_forever, args=[0.01], daemon=True).start()

@@ -77,7 +77,7 @@ def test_a_fitted_week_on_s3_and_a_cluster_matches_the_plan_from_a_folder(
     regions = {"Price North", "Price South"}
     eventually(lambda: regions <= {task["name"] for task in on_server(prefect_server, "task_runs", flow_run["id"])})
     artifacts = on_server(prefect_server, "artifacts", flow_run["id"])
-    assert sorted(artifact["type"] for artifact in artifacts) == ["image", "markdown", "progress"]
+    assert sorted(artifact["type"] for artifact in artifacts) == ["image", "markdown", "markdown", "progress", "table"]
     logs = json.dumps(on_server(prefect_server, "logs", flow_run["id"]))
     assert "proven optimal" in logs
     stored = b"".join(s3_root.read(file.path) for file in s3_root.files() if file.path.endswith(".json")).decode()
@@ -193,7 +193,7 @@ def test_an_unreachable_prefect_server_fails_with_the_cause(folder_root):
 
 def test_an_open_prefect_server_is_joined_only_on_loopback(prefect_server, monkeypatch):
     server.require_login(prefect_server["PREFECT_API_URL"])
-    monkeypatch.setattr(server, "_is_loopback", lambda host: False)
+    monkeypatch.setattr(server, "is_loopback", lambda host: False)
     with pytest.raises(InputError, match="asks for no password"):
         server.require_login(prefect_server["PREFECT_API_URL"])
 

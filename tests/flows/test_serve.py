@@ -1,11 +1,10 @@
 """`priceopt serve` with its own Prefect server, as the schedule and an analyst use it."""
 
+import hashlib
 import re
 import socket
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import httpx
 import psutil
@@ -13,97 +12,61 @@ import pytest
 
 from priceopt.errors import InputError
 from priceopt.inputs import read_settings
-from priceopt.publishing import history, live_revision
+from priceopt.publishing import live_revision
 from priceopt.settings.operations import ScheduleSettings
 from priceopt.storage import Root
 from priceopt.weeks import Week
 from priceopt_flows import server
 from priceopt_flows.forms import RuleOverrides
 from priceopt_flows.timing import coming_week, next_look
-from tests.processes import eventually, free_ports, priceopt, running
-from tests.shop import WEEK, everywhere, live_prices, run, sent, tags, write_settings, write_shop
+from tests.commands import call
+from tests.flows.served import LOGIN, Served, photograph, submit
+from tests.processes import eventually, priceopt
+from tests.shop import WEEK, run, sent, tags, write_settings, write_shop
 
 pytestmark = pytest.mark.xdist_group("serve")
 
-LOGIN = ("analyst", "a-test-password")
 PAST = Week.parse("2020-W10")
-
-
-class Patient(httpx.HTTPTransport):
-    """The server answers 503 while SQLite is busy, and Prefect's own clients try again too."""
-
-    def handle_request(self, request):
-        send = super().handle_request
-        return eventually(lambda: (reply := send(request)).status_code != 503 and reply)
-
-
-@dataclass
-class Served:
-    root: Root
-    address: str
-    api: httpx.Client
-    process: psutil.Process
-    log: Path
-
-    def deployment(self, flow):
-        found = self.api.post("/deployments/filter", json={"flows": {"name": {"any_": [flow]}}}).json()
-        return found[0]["id"] if found else None
-
-    def runs(self, state):
-        chosen = {"flow_runs": {"state": {"name": {"any_": [state]}}}, "sort": "EXPECTED_START_TIME_ASC"}
-        return self.api.post("/flow_runs/filter", json=chosen).json()
-
-    def form(self, browser, flow):
-        page = browser.new_page(viewport={"width": 1200, "height": 1600})
-        page.set_default_timeout(90_000)
-        page.goto(f"{self.address}/v2/deployments/deployment/{self.deployment(flow)}/run")
-        page.locator("input[type=password]").fill(":".join(LOGIN))
-        page.keyboard.press("Enter")
-        return page
-
-
-def submit(page):
-    """While SQLite is busy the server answers 503, and the analyst has to click again."""
-
-    def accepted():
-        with page.expect_response("**/create_flow_run") as reply:
-            page.get_by_role("button", name="Submit").click()
-        assert reply.value.status in (201, 503)
-        return reply.value.ok
-
-    eventually(accepted)
+SETTINGS = '[approval]\nrequired = true\n[schedule]\ncron = "* * * * *"\ntimezone = "Europe/Berlin"'
+NAME, NOTE = "<b>Buyer</b> *one*", "<img src=x> [rival](https://example.com) {{ 6 * 7 }} | 100%s"
 
 
 @pytest.fixture(scope="module")
-def served(tmp_path_factory, new_database):
-    folder = tmp_path_factory.mktemp("serve")
-    root = write_shop(Root.at(folder / "shop"), '[schedule]\ncron = "* * * * *"\ntimezone = "Europe/Berlin"', week=PAST)
-    [port] = free_ports(1)
-    env = new_database() | {"PREFECT_SERVER_API_AUTH_STRING": ":".join(LOGIN)}
-    command = ["priceopt", "serve", root.location, "--port", port, "--workers", 1]
-    address = f"http://127.0.0.1:{port}"
-    with (
-        running(command, folder / "serve.log", env) as process,
-        httpx.Client(base_url=f"{address}/api", auth=LOGIN, transport=Patient()) as api,
-    ):
-        token = eventually(lambda: api.get("/csrf-token", params={"client": "tests"}).json())["token"]
-        api.headers.update({"Prefect-Csrf-Client": "tests", "Prefect-Csrf-Token": token})
-        api.timeout = 60
-        served = Served(root, address, api, psutil.Process(process.pid), folder / "serve.log")
-        eventually(lambda: served.deployment("approve"))
+def served(tmp_path_factory, s3_server, new_database):
+    root = write_shop(Root.at("s3://priceopt/served"), SETTINGS, max_changes=3, week=PAST)
+    served = Served(root, tmp_path_factory.mktemp("serve") / "serve.log", new_database())
+    try:
+        served.start()
         yield served
-        children = served.process.children(recursive=True)
-        process.terminate()
-        assert process.wait(60) == 0
-        assert psutil.wait_procs(children, 20)[1] == []
-    assert not re.search(f"Traceback|distributed|{LOGIN[1]}", (folder / "serve.log").read_text())
+    finally:
+        served.stop()
+    assert not re.search(f"Traceback|distributed|{LOGIN[1]}", served.log.read_text())
 
 
-def test_the_schedule_fires_by_itself_and_waits_for_the_inputs(served):
+def open_artifact(page, served, flow_run, key):
+    page.goto(f"{served.address}/v2/runs/flow-run/{flow_run['id']}")
+    page.get_by_role("tab", name="Artifacts").click()
+    page.get_by_role("heading", name=key).wait_for()
+    photograph(page, "artifacts")
+    page.get_by_role("heading", name=key).click()
+
+
+def open_form(page):
+    page.get_by_role("button", name="Open menu").click()
+    page.get_by_role("menuitem", name="Resume").click()
+
+
+def line(report, sku):
+    return report.locator(".shown [data-listing=changes] tbody tr").filter(has_text=f"Product {sku}")
+
+
+@pytest.mark.timeout(600)
+def test_a_manager_takes_a_scheduled_week_through_the_report_to_the_feeds(served, browser):
     waiting = eventually(lambda: served.runs("AwaitingInputs"), 200)[0]
     # One scheduled run is enough.
     deployment = served.api.get(f"/deployments/{waiting['deployment_id']}").json()
     schedule = f"/deployments/{deployment['id']}/schedules/{deployment['schedules'][0]['id']}"
+    assert all(each["name"].startswith("Price 20") for each in served.runs("Scheduled")[:3])
     served.api.patch(schedule, json={"active": False}).raise_for_status()
 
     week = coming_week(
@@ -111,45 +74,117 @@ def test_the_schedule_fires_by_itself_and_waits_for_the_inputs(served):
     )
     assert waiting["auto_scheduled"]
     assert f"inputs/{week}/baseline" in waiting["state"]["message"]
-    write_shop(served.root, week=week)
+    write_shop(served.root, SETTINGS, max_changes=3, week=week)
 
     listening = set()
 
-    def published():
-        for process in served.process.children(recursive=True):
+    def paused():
+        for process in served.children():
             with suppress(psutil.Error):
                 listening.update(each.laddr for each in process.net_connections() if each.status == "LISTEN")
-        return served.runs("Published")
+        return waiting["id"] in {each["id"] for each in served.runs("AwaitingApproval")}
 
-    assert eventually(published, 200)[0]["expected_start_time"] >= waiting["expected_start_time"]
-    assert live_prices(served.root, week) == everywhere(A="2.20", B="2.20")
+    eventually(paused, 200)
     assert len(listening) > 2  # The Prefect server, and the Dask scheduler and worker.
     assert {address.ip for address in listening} == {"127.0.0.1"}
 
+    page = served.open(browser, f"runs/flow-run/{waiting['id']}")
+    page.get_by_text(f"Price {week} (").first.wait_for()
+    photograph(page, "waiting")
+    open_artifact(page, served, waiting, "priceopt-changes")
+    page.get_by_role("row").filter(has_text="Product C").filter(has_text="South").get_by_text(
+        "2.20", exact=True
+    ).wait_for()
+    photograph(page, "changes")
+    open_artifact(page, served, waiting, "priceopt-review")
+    link = page.get_by_role("link", name="Open the report").get_attribute("href")
+    photograph(page, "review")
+    assert httpx.get(link).status_code == 401
+    page.close()
 
-def test_an_analyst_reruns_a_week_with_another_budget_and_approves_it(served, browser):
+    served.stop()
+    served.start()
+    assert not served.api.get(f"/deployments/{deployment['id']}").json()["schedules"][0]["active"]
+    page = served.open(browser, f"runs/flow-run/{waiting['id']}")
+    open_form(page)
+    page.get_by_role("link", name="Open the report").click()
+    assert page.url == link
+    page.click("nav >> text=North")
+    line(page, "A").locator("[name=accept]").uncheck()
+    line(page, "A").locator("[name=note]").fill(NOTE)
+    line(page, "B").locator("[name=price]").fill("2.09")
+    page.keyboard.press("Tab")
+    photograph(page, "report")
+    page.click("nav >> text=South")
+    page.wait_for_selector("#region-2.shown")
+    line(page, "C").locator("[name=accept]").uncheck()
+    page.click("text=Copy decisions")
+    page.wait_for_selector("text=Copied.")
+
+    page.goto(f"{served.address}/v2/runs/flow-run/{waiting['id']}")
+    open_form(page)
+    form = page.get_by_role("dialog")
+    form.get_by_label("Select Verdict").click()
+    page.get_by_role("option", name="Approve").click()
+    form.get_by_role("textbox", name="Decisions").press("ControlOrMeta+V")
+    form.get_by_role("textbox", name="Your name").fill(NAME)
+    form.get_by_role("textbox", name="Note").fill(NOTE)
+    photograph(page, "form")
+    assert live_revision(served.root, week) is None
+    submit(page, "Resume", "resume")
+    served.reaches(waiting, "Published")
+    expected = sent(1, ["North"], B="2.09", C="2.20") + sent(1, ["South"], A="2.20", B="2.20")
+    assert tags(served.root, f"feeds/{week}") == expected
+
+    page.reload()
+    photograph(page, "published")
+    open_artifact(page, served, waiting, "priceopt-review")
+    review = page.get_by_test_id("markdown-display")
+    review.get_by_text("set to 2.09").wait_for()
+    photograph(page, "review-published")
+    assert f"by {NAME}, with 3 decisions. Note: {NOTE}" in review.inner_text().replace("\N{WORD JOINER}", "")
+    assert review.locator("a, img, b, em").all_inner_texts() == ["Open the report"]
+    told = call("history", served.root.location, "--week", week).out
+    assert re.search(r"revision 1: Approved on 20[-\d]+ at \d\d:\d\d UTC by " + re.escape(NAME), told)
+    assert re.search(rf"North +A +keep the price +{re.escape(NOTE)} *\n *North +B +set to 2.09", told)
+    page.close()
+
+
+@pytest.mark.timeout(600)
+def test_an_analyst_reruns_a_week_with_another_budget_and_approves_it_elsewhere(served, browser):
+    write_settings(served.root)
     run(served.root, week=PAST)
-    write_settings(served.root, "[approval]\nrequired = true")
-    page = served.form(browser, "price-week")
+    write_settings(served.root, SETTINGS)
+    page = served.open(browser, f"deployments/deployment/{served.deployment('Price a week')}/run")
     page.get_by_role("textbox", name="week").fill(str(PAST))
     page.get_by_role("textbox", name="Tag budget").fill("3")
-    submit(page)
-    waiting = eventually(lambda: served.runs("AwaitingApproval"), 200)[-1]
+    waiting = served.reaches(submit(page, "Submit", "create_flow_run"), "AwaitingApproval")
     assert live_revision(served.root, PAST).number == 1
 
     page.goto(f"{served.address}/v2/runs/flow-run/{waiting['id']}")
     page.get_by_text("North: 3 changes, 36.00 EUR a week, proven optimal").wait_for()
+    open_artifact(page, served, waiting, "priceopt-review")
+    page.get_by_text("The plan has 6 changes from the baseline. It differs in 2 prices from revision 1").wait_for()
+    photograph(page, "review-rerun")
 
-    page = served.form(browser, "approve")
+    page.goto(f"{served.address}/v2/deployments/deployment/{served.deployment('Approve a stored plan')}/run")
     page.get_by_role("textbox", name="week").fill(str(PAST))
     page.get_by_role("textbox", name="run", exact=True).fill(re.search(r"--run (\w+)", waiting["state"]["message"])[1])
-    submit(page)
-    eventually(lambda: len(history(served.root, PAST)) == 2 and len(tags(served.root, f"feeds/{PAST}")) == 6, 200)
+    photograph(page, "approve-deployment")
+    approval = served.reaches(submit(page, "Submit", "create_flow_run"), "Published")
+    assert approval["name"].startswith(f"Approve {PAST} (")
     assert tags(served.root, f"feeds/{PAST}") == sent(1, A="2.20", B="2.20") + sent(2, C="2.20")
+    assert "Published revision 2" in served.reaches(waiting, "Published")["state"]["message"]
+    for screen in ("deployments", "runs"):
+        page.goto(f"{served.address}/v2/{screen}")
+        photograph(page, screen)
+    page.close()
 
 
-def test_runs_on_one_root_queue(served):
-    start = f"/deployments/{served.deployment('approve')}/create_flow_run"
+def test_runs_on_one_root_queue_also_under_the_names_of_release_1_0(served):
+    name = f"served-{hashlib.sha256(b's3://priceopt/served').hexdigest()[:6]}"
+    assert served.api.get(f"/deployments/name/price-week/{name}").json()["schedules"] == []
+    start = f"/deployments/{served.api.get(f'/deployments/name/approve/{name}').json()['id']}/create_flow_run"
     for name in ("000000000001", "000000000002"):
         served.api.post(start, json={"parameters": {"week": str(PAST), "run": name}}).raise_for_status()
     runs = eventually(lambda: len(served.runs("Failed")) == 2 and served.runs("Failed"), 200)
@@ -179,7 +214,7 @@ def test_a_browser_that_leaves_in_the_middle_of_a_request_logs_no_traceback(serv
 
 
 def test_a_server_beyond_loopback_that_asks_for_a_password_is_joined(served, monkeypatch):
-    monkeypatch.setattr(server, "_is_loopback", lambda host: False)
+    monkeypatch.setattr(server, "is_loopback", lambda host: False)
     assert server.require_login(f"{served.address}/api") is None
 
 

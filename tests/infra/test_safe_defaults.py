@@ -23,10 +23,11 @@ def test_the_image_runs_as_a_numbered_user_with_telemetry_off():
     assert "-master.telemetry=false" in compose()["services"]["s3"]["command"]
 
 
-def test_compose_publishes_only_the_ui_and_s3_and_only_on_loopback():
+def test_compose_publishes_only_the_ui_the_reports_and_s3_and_only_on_loopback():
     services = compose()["services"].values()
     assert sorted(port for service in services for port in service.get("ports", [])) == [
         "127.0.0.1:4200:4200",
+        "127.0.0.1:4201:4201",
         "127.0.0.1:8333:8333",
     ]
 

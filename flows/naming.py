@@ -1,0 +1,57 @@
+"""What a root's deployments and flow runs are called in Prefect, and which stored run a flow run stands for."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from prefect import get_client, runtime
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.objects import FlowRun
+
+from priceopt.storage import Root, checksum, safe_name
+from priceopt.weeks import Week
+
+PRICE_FLOW, APPROVE_FLOW = "price-week", "approve"
+_JOBS = {PRICE_FLOW: "Price a week", APPROVE_FLOW: "Approve a stored plan"}
+_ROOT, _WEEK, _RUN = "priceopt.root", "priceopt.week", "priceopt.run"
+
+
+def root_name(root: Root) -> str:
+    """Several roots can share a server, and their last folders can share a name."""
+    return f"{safe_name(root.location.rpartition('/')[2])}-{checksum(root.location.encode())[:6]}"
+
+
+def deployment_name(flow: str, root: Root) -> str:
+    return f"{_JOBS[flow]} of {root_name(root)}"
+
+
+def reports_variable(root: Root) -> str:
+    """The Prefect variable in which `serve` says where it shows the root's reports."""
+    return f"priceopt-reports-{checksum(root.location.encode())[:12]}"
+
+
+def name_this_run(job: str, week: Week) -> None:
+    with get_client(sync_client=True) as client:
+        name_run(client, client.read_flow_run(runtime.flow_run.id), job, week)
+
+
+def name_run(client: SyncPrefectClient, flow_run: FlowRun, job: str, week: Week) -> None:
+    """The name that Prefect or a person gave it stays in brackets, and tells the reruns of a week apart."""
+    if not flow_run.name.startswith(title := f"{job} {week}"):
+        client.set_flow_run_name(flow_run.id, f"{title} ({flow_run.name})")
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    week: Week
+    run: str
+
+    def labels(self, root: Root) -> dict[str, str | int | float | bool]:
+        return {_ROOT: root_name(root), _WEEK: str(self.week), _RUN: self.run}
+
+    @classmethod
+    def of(cls, flow_run: FlowRun, root: Root) -> Self | None:
+        """None if the flow run has stored nothing in this root."""
+        labels = flow_run.labels
+        if labels.get(_ROOT) != root_name(root):
+            return None
+        return cls(Week.parse(str(labels.get(_WEEK))), str(labels.get(_RUN)))

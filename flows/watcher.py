@@ -1,0 +1,104 @@
+"""While `serve` runs, it keeps what Prefect shows of a root's flow runs true."""
+
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import copy_context
+from typing import Any
+
+import httpx
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.exceptions import PrefectException
+from prefect.states import Crashed, Scheduled
+
+from priceopt.errors import PriceoptError
+from priceopt.settings.operations import ScheduleSettings
+from priceopt.storage import Root
+
+from .approval import WAITING, answer_to
+from .ending import settle
+from .naming import APPROVE_FLOW, PRICE_FLOW, StoredRun, deployment_name, name_run, root_name
+from .standing import standing
+from .timing import coming_week
+
+_PAUSE_SECONDS = 10
+_PAGE = 200
+
+
+def recover(client: SyncPrefectClient, root: Root) -> None:
+    """Before the runner starts, any of the root's served runs that seems to be under way has lost its process."""
+    for flow_run in _flow_runs(client, {"type": {"any_": ["PENDING", "RUNNING"]}}, _deployments(root)):
+        if answer_to(client, flow_run):  # Carrying it out twice is harmless, and losing it is not.
+            client.set_flow_run_state(flow_run.id, Scheduled(name="Resuming"), force=True)
+        else:
+            message = "`priceopt serve` ended during this run. Retry it, or run the week again."
+            client.set_flow_run_state(flow_run.id, Crashed(message=message), force=True)
+
+
+@contextmanager
+def watching(client: SyncPrefectClient, root: Root, schedule: ScheduleSettings) -> Iterator[None]:
+    ended = threading.Event()
+
+    def watch() -> None:
+        reported: list[str] = []
+        while not ended.is_set():
+            try:
+                faults = settle_waiting_runs(client, root)
+                _name_scheduled_runs(client, root, schedule)
+            except (PrefectException, httpx.HTTPError) as error:
+                faults = [str(error)]
+            if faults != reported and not ended.is_set():
+                for fault in (reported := faults):
+                    print(f"Cannot bring the runs that await approval up to date: {fault}", file=sys.stderr)
+            ended.wait(_PAUSE_SECONDS)
+
+    threading.Thread(target=copy_context().run, args=[watch], daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
+
+
+def settle_waiting_runs(client: SyncPrefectClient, root: Root) -> list[str]:
+    """A plan can be approved elsewhere, or overtaken by a rerun. Gives the reasons why any could not be looked up."""
+    faults = []
+    for flow_run in _flow_runs(client, {"name": {"any_": [WAITING]}}):
+        try:
+            if not (stored := StoredRun.of(flow_run, root)) or not flow_run.start_time:
+                continue
+            found = standing(root, stored.week, stored.run, since=flow_run.start_time)
+            # Unless someone has answered its form meanwhile.
+            if found and client.read_flow_run(flow_run.id).state_id == flow_run.state_id:
+                settle(client, flow_run, root, stored, found)
+        except PriceoptError as error:
+            faults.append(str(error))
+    return faults
+
+
+def _name_scheduled_runs(client: SyncPrefectClient, root: Root, schedule: ScheduleSettings) -> None:
+    for flow_run in _flow_runs(client, {"name": {"any_": ["Scheduled"]}}, [deployment_name(PRICE_FLOW, root)]):
+        if flow_run.auto_scheduled and flow_run.expected_start_time and not flow_run.parameters.get("week"):
+            name_run(client, flow_run, "Price", coming_week(flow_run.expected_start_time, schedule))
+
+
+def _deployments(root: Root) -> list[str]:
+    return [root_name(root), *(deployment_name(flow, root) for flow in (PRICE_FLOW, APPROVE_FLOW))]
+
+
+def _flow_runs(client: SyncPrefectClient, state: dict[str, Any], deployments: Sequence[str] = ()) -> list[FlowRun]:
+    found: list[FlowRun] = []
+    while True:
+        page = client.read_flow_runs(
+            flow_run_filter=FlowRunFilter.model_validate({"state": state}),
+            deployment_filter=DeploymentFilter.model_validate({"name": {"any_": deployments}}) if deployments else None,
+            sort=FlowRunSort.EXPECTED_START_TIME_ASC,
+            limit=_PAGE,
+            offset=len(found),
+        )
+        found += page
+        if len(page) < _PAGE:
+            return found
