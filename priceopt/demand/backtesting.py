@@ -1,6 +1,6 @@
 """Fit without the last weeks, and score the forecasts of those weeks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from priceopt.demand.holdout import MODELS, forecast_holdout
 from priceopt.demand.rows import Rows, in_weeks, numbered_week, week_number
 from priceopt.demand.steps import STEPS, step_test
 from priceopt.errors import Finding, InputError
-from priceopt.inputs import load_sales, read_products, read_settings
+from priceopt.inputs import ControlPeriod, load_sales, read_control_stores, read_products, read_settings
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.storage import Root
 from priceopt.weeks import Week
@@ -51,8 +51,9 @@ def backtest(root: Root, holdout_weeks: int, parallel_map: ParallelMap = serial_
         raise InputError(Finding("bad holdout", f"the sales run from {first} to {last}: {advice}"))
     sources = {region: sales.region(region) for region in sales.regions}
     start, country = last + (1 - holdout_weeks), settings.demand.country
-    result = score_holdout(sources, products.table, start, holdout_weeks, parallel_map, country)
-    steps = step_test(sources, products.table, sales.weeks, parallel_map, country)
+    controls = read_control_stores(root, settings).periods
+    result = score_holdout(sources, products.table, start, holdout_weeks, parallel_map, country, controls)
+    steps = step_test(sources, products.table, sales.weeks, parallel_map, country, controls)
     return replace(result, steps=steps, findings=(*products.findings, *sales.findings, *result.findings))
 
 
@@ -63,10 +64,11 @@ def score_holdout(
     weeks: int,
     parallel_map: ParallelMap = serial_map,
     country: str | None = None,
+    controls: Sequence[ControlPeriod] = (),
 ) -> Backtest:
     """The backtest of the weeks from `start`; any later sales are ignored."""
     predict = partial(_predict, week_number(start), weeks)
-    regions = fit_chain(sources, products, start, predict, parallel_map, country).values()
+    regions = fit_chain(sources, products, start, predict, parallel_map, country, controls).values()
     table = pa.concat_tables([region.rows for region in regions])
     sold, errors = np.sum([region.sold for region in regions]), np.sum([region.errors for region in regions], axis=0)
     table = table.append_column("category", products["category"].take(pc.index_in(table["sku"], products["sku"])))

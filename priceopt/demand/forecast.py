@@ -50,6 +50,8 @@ class Estimate:
     model_error: Floats
     substitution_exponent: float = 0.0
     """The chain's."""
+    tested: float = 0.0
+    """How far control stores have settled the size of the chain's response, from 0 to 1."""
 
     @property
     def standard_error(self) -> Floats:

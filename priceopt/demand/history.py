@@ -1,5 +1,6 @@
 """A region's sales rows to one weekly series for each product."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from priceopt.demand.availability import clearances, stock_outs, store_stock_out
 from priceopt.demand.groups import distinct, ratio
 from priceopt.demand.offers import Offer
 from priceopt.demand.rows import Rows, in_weeks, week_number, week_numbers
+from priceopt.inputs import ControlPeriod
+from priceopt.inputs.cells.identifiers import place_key
 from priceopt.weeks import Week
 
 MAX_WEEKS = 313
@@ -51,6 +54,8 @@ class History:
     """Where weeks without sales have no row, the share of store weeks that have one; otherwise 1."""
     cleared: Flags
     """Marked down and run out."""
+    control: Flags
+    """By store and week, the controls of a pilot. Their prices are not the region's, so the tables leave them out."""
 
     @property
     def current_exposure(self) -> Floats:
@@ -68,12 +73,31 @@ def sales_before(sales: pa.Table, week: Week) -> pa.Table:
     return in_weeks(sales, end - MAX_WEEKS, MAX_WEEKS)
 
 
-def read_history(sales: pa.Table) -> History:
+def control_weeks(controls: Sequence[ControlPeriod], stores: pa.Array, first_week: int, reporting: Flags) -> Flags:
+    """By store and week, like `reporting`: the controls, in the weeks for which some other store has rows."""
+    control = np.zeros_like(reporting)
+    row = {place_key(name): number for number, name in enumerate(stores.to_pylist())} if controls else {}
+    for period in controls:
+        if (store := row.get(place_key(period.store))) is not None:
+            first, last = (week_number(week) - first_week for week in (period.from_week, period.to_week))
+            control[store, max(first, 0) : max(last + 1, 0)] = True
+    return np.asarray(control & (reporting & ~control).any(axis=0))
+
+
+def read_history(sales: pa.Table, controls: Sequence[ControlPeriod] = ()) -> History:
     """`sales` has the SALES schema and at least one row."""
     skus, stores = distinct(sales["sku"]), distinct(sales["store"])
     first, last = (week_number(Week(day)) for day in pc.min_max(sales["week"]).as_py().values())
     rows = Rows.of(sales, stores, skus, first, last - first + 1)
-    units, reporting = rows.weekly(rows.units), rows.reporting()
+    reporting, last_as_control = rows.reporting(), np.array(-1)
+    still_open = reporting[:, -RECENT_WEEKS:].any(axis=1, keepdims=True)
+    if (control := control_weeks(controls, stores, first, reporting)).any():
+        apart = control[rows.store, rows.week]
+        # A product that only the controls have sold has no other rows to go by.
+        apart &= np.bincount(rows.product, ~apart)[rows.product] > 0
+        last_as_control, rows = rows.without(~apart).last_weeks(), rows.without(apart)
+        reporting = rows.reporting()
+    units = rows.weekly(rows.units)
 
     # A slow product's missing rows are zeros: it counts in every store that reports and has ever sold it.
     slow = _omits_zeros(rows, units)
@@ -87,7 +111,7 @@ def read_history(sales: pa.Table) -> History:
         weight = _store_weights(in_stock, units)[1]
         listed, exposure = (each.weekly(weight.take(each.pair)) for each in (rows, in_stock))
         rows = in_stock
-    last_row = rows.last_weeks()
+    last_row = np.maximum(rows.last_weeks(), last_as_control)
     stocked = last_row > np.where(slow, -1, last_row.max(axis=0) - RECENT_WEEKS).clip(-1)
 
     launched, presence = np.logical_or.accumulate(exposure[slow] > 0, axis=1), np.ones(len(skus))
@@ -101,7 +125,6 @@ def read_history(sales: pa.Table) -> History:
     unavailable = cleared | stock_outs(units, exposure, offer)
     unavailable &= ((units > 0) & ~unavailable).any(axis=1, keepdims=True)
     units[unavailable] = exposure[unavailable] = 0
-    still_open = reporting[:, -RECENT_WEEKS:].any(axis=1, keepdims=True)
     return History(
         skus=skus,
         stores=stores,
@@ -115,6 +138,7 @@ def read_history(sales: pa.Table) -> History:
         implied_zeros=slow,
         presence=presence,
         cleared=cleared[:, -1],
+        control=control,
     )
 
 

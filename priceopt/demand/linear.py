@@ -26,6 +26,8 @@ class Uncertainty:
     """The standard error of the units, as a share of them."""
     model_error: Floats
     """The part of the elasticity's standard error that comes from the model and not from chance."""
+    tested: Floats
+    """How far control stores have settled the size of the response, from 0 to 1."""
 
 
 @dataclass(frozen=True)

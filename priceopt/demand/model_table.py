@@ -36,6 +36,7 @@ MODEL = pa.schema(
         ("units_error", pa.float64()),
         # Format 2 added the rest.
         ("model_error", pa.float64()),  # The part of the standard error that more sales would not remove.
+        ("tested", pa.float64()),  # How far control stores have settled the size of the response, from 0 to 1.
         ("nest", pa.int64()),
         ("share_factor", pa.float64()),  # `share` over its share of the category's revenue.
         # For the weeks before the model's, oldest first. The log units expected at the level of the forecast, if the
@@ -74,6 +75,7 @@ def tabulate(fit: Fit, week: Week) -> pa.Table:
         "diversion_error": estimate.diversion_error,
         "units_error": forecast.error,
         "model_error": estimate.model_error,
+        "tested": np.full(len(usual), estimate.tested),
         "nest": market.nest,
         "share_factor": np.broadcast_to(market.share_factor, market.share.shape),
         "recent_fit": recent_fit,

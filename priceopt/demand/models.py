@@ -15,7 +15,7 @@ from priceopt.demand.model_table import MODEL, tabulate
 from priceopt.demand.nests import with_nests
 from priceopt.demand.rows import numbered_week
 from priceopt.errors import Finding, InputError, StorageError
-from priceopt.inputs import Products, Sales
+from priceopt.inputs import Products, Sales, read_control_stores
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum, safe_name
@@ -57,12 +57,19 @@ def fit_models(
     """
     listed = with_nests(products.table).to_pydict()
     calendar = settings.demand.country, calendar_version()
-    chain_key = checksum(json.dumps([source_digest(__name__), str(week), sales.key, listed, calendar]).encode())
-    models = {region: None if refit else _find(root, _locate(chain_key, week, region)) for region in regions}
-    if None in models.values():
+    controls = [period for period in read_control_stores(root, settings).periods if period.from_week < week]
+    # Only the weeks that a pilot has already run bear on a fit.
+    spans = [[period.store, str(period.from_week), str(min(period.to_week, week))] for period in controls]
+    chain_key = checksum(json.dumps([source_digest(__name__), str(week), sales.key, listed, calendar, spans]).encode())
+    models: dict[str, ModelRef | None] = {}
+    for region in () if refit else regions:
+        if not (found := _find(root, _locate(chain_key, week, region))):
+            break
+        models[region] = found
+    if models.keys() != set(regions):
         sources = {region: sales.region(region) for region in (*regions, *sales.regions)}
         store = partial(_store, root, week, chain_key)
-        models = fit_chain(sources, products.table, week, store, parallel_map, settings.demand.country)
+        models = fit_chain(sources, products.table, week, store, parallel_map, settings.demand.country, controls)
     if lacking := [region for region in regions if models[region] is None]:
         advice = f"has no sales before {week}: add them under inputs/sales/, or supply a model under inputs/demand/"
         raise InputError(*(Finding("no sales", f"region {region!r} {advice}") for region in lacking))

@@ -17,9 +17,12 @@ _STEEPEST_IMPLIED = -6.0
 """A margin under a sixth is more likely that of a loss leader than the best price for so steep a curve."""
 
 
-def inelastic_chance(elasticity: Floats, error: Floats) -> Floats:
-    """The chance that the elasticity which the sales measure is above -1, so that no price would be too high."""
-    return np.asarray(ndtr((elasticity + 1) / error))
+def suspicion(elasticity: Floats, error: Floats, tested: Floats) -> Floats:
+    """The chance that the history shows an elasticity above -1, at which no price would be too high.
+
+    As far as control stores have `tested` it, such an elasticity is no longer a sign of a misleading history.
+    """
+    return np.asarray(ndtr((elasticity + 1) / error) * (1 - tested))
 
 
 def hidden_sensitivity(elasticity: Floats, margin: Floats) -> Floats:
@@ -31,12 +34,12 @@ def hidden_sensitivity(elasticity: Floats, margin: Floats) -> Floats:
     return np.asarray(np.maximum(elasticity + 1 / np.fmax(margin, -1 / _STEEPEST_IMPLIED), 0))
 
 
-def move_limits(elasticity: Floats, error: Floats, margin: Floats) -> tuple[Floats, Floats]:
+def move_limits(elasticity: Floats, error: Floats, margin: Floats, tested: Floats) -> tuple[Floats, Floats]:
     """The largest rise and the largest cut of each product, as shares of its price.
 
     No grocer stays where every rise would pay. The nearer the fit comes to saying so, the more a rise allows for the
     hidden sensitivity. A product without an elasticity gets the smallest limit.
     """
-    suspected = inelastic_chance(elasticity, error) * hidden_sensitivity(elasticity, margin)
+    suspected = suspicion(elasticity, error, tested) * hidden_sensitivity(elasticity, margin)
     rise, cut = (np.fmax(_UNITS_AT_RISK / risk, _SMALLEST_LIMIT) for risk in (np.hypot(error, suspected), error))
     return np.minimum(rise, _LARGEST_LIMIT), np.minimum(cut, _LARGEST_LIMIT)

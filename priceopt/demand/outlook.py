@@ -8,7 +8,7 @@ import numpy as np
 from priceopt.arrays import Floats
 from priceopt.demand.groups import group_sums, ratio
 from priceopt.demand.linear import Demand, Uncertainty
-from priceopt.demand.moves import hidden_sensitivity, inelastic_chance
+from priceopt.demand.moves import hidden_sensitivity, suspicion
 from priceopt.demand.regressors import among_rivals
 
 NINETY_PERCENT = 1.645
@@ -54,7 +54,8 @@ def assess(
     variance = _variance(demand, demand.uncertainty, move, demand.units * margin, on_tangent - before)
     reach = NINETY_PERCENT * float(np.sqrt(variance))
     hidden = hidden_sensitivity(demand.elasticity, margin_before * (1 + vat_rate) / old)
-    suspected = np.minimum(_SUSPICION * inelastic_chance(demand.elasticity, demand.standard_error), 1)
+    chance = suspicion(demand.elasticity, demand.standard_error, demand.uncertainty.tested)
+    suspected = np.minimum(_SUSPICION * chance, 1)
     at_risk = np.nansum(suspected * hidden * demand.units * margin * np.maximum(new / old - 1, 0))
     # The sales cannot tell which of the two shapes is right, so the interval covers both.
     return Outlook(

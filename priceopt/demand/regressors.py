@@ -104,7 +104,7 @@ def among_rivals(change: Floats, share: Floats, category: Integers, nest: Intege
     Units are added up, and not their logs, or a doubling by promotion would pass for a larger diversion than a small
     move has. The others count partly by their shares of the category, and partly by their shares of the nest.
     """
-    nest_share, nest_category = np.bincount(nest, share), np.zeros(nest.max(initial=-1) + 1, dtype=np.int64)
+    nest_share, nest_category = group_sums(share, nest), np.zeros(nest.max(initial=-1) + 1, dtype=np.int64)
     nest_category[nest] = category
     up_to_doubling = np.minimum(change, _DOUBLING)
     own = share[:, None] * (np.expm1(up_to_doubling) + 2 * (change - up_to_doubling))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -84,7 +84,7 @@ class Rows:
 
     def without(self, dropped: Flags) -> Self:
         kept = np.flatnonzero(~dropped)
-        columns = {
+        columns: dict[str, Any] = {
             name: values[kept]
             for name in self.__dataclass_fields__
             if isinstance(values := getattr(self, name), np.ndarray)

@@ -6,7 +6,7 @@ it (Gaussian belief propagation), which is exact. Each level's variance is estim
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -95,34 +95,39 @@ class _Layer:
         return self.variance * self.message.gradient_at(above.mean[self.parent])
 
 
-def pool(
-    regions: Sequence[tuple[Integers, Likelihood]], category: Integers, region_correlation: float
-) -> Iterator[Posterior]:
-    """Each region's coefficients. A region gives its products' positions in `category`, and their likelihoods.
-
-    `region_correlation` is that of the errors: regions that run the same leaflet partly repeat one experiment.
-    """
-    variance = _estimate_variances(regions, category)
-    leaves = [_Layer(likelihood.marginalised(variance[2]), product, variance[2]) for product, likelihood in regions]
-    (_, products), (_, _, about_products) = _propagate(leaves, category, variance)
-
-    repeats = region_correlation * (
-        np.bincount(np.concatenate([leaf.parent for leaf in leaves]), minlength=len(category)) - 1
-    )
-    from_data = products.variance[PRICE] * products.message.information[:, PRICE, PRICE]
-    # Repeats multiply the variance that comes from sampling, until the product is as uncertain as its category left it.
-    extra = products.variance[PRICE] * from_data * np.minimum(repeats * (1 - from_data), 1)
-    return (leaf.posterior(about_products).inflated(extra[leaf.parent]) for leaf in leaves)
+def message(likelihood: Likelihood, variance: Floats) -> Likelihood:
+    """What one region's likelihoods say of its products in the whole chain. The messages of regions add up."""
+    return likelihood.marginalised(variance[2])
 
 
-def _propagate(leaves: Sequence[_Layer], category: Integers, variance: Floats) -> tuple[list[_Layer], list[Posterior]]:
+@dataclass(frozen=True)
+class Pool:
+    """The posterior of each product's coefficients over all regions."""
+
+    products: Posterior
+    variance: Floats
+    """Of the three levels below the chain, as (3, REGRESSORS)."""
+    repeated: Floats
+    """What is added to the variance of each elasticity because regions are not independent."""
+
+    @classmethod
+    def of(cls, messages: Likelihood, category: Integers, variance: Floats, repeats: Floats) -> Self:
+        """From each product's summed messages. Regions that run one leaflet partly make `repeats` of one experiment."""
+        (_, products), (_, _, about_products) = _propagate(messages, category, variance)
+        from_data = products.variance[PRICE] * products.message.information[:, PRICE, PRICE]
+        # Repeats multiply the variance from sampling, until the product is as uncertain as its category left it.
+        repeated = products.variance[PRICE] * from_data * np.minimum(repeats * (1 - from_data), 1)
+        return cls(about_products, variance, repeated)
+
+    def posterior(self, product: Integers, likelihood: Likelihood) -> Posterior:
+        """Of one region's coefficients, from its products' positions and their likelihoods."""
+        leaf = _Layer(message(likelihood, self.variance), product, self.variance[2])
+        return leaf.posterior(self.products).inflated(self.repeated[product])
+
+
+def _propagate(messages: Likelihood, category: Integers, variance: Floats) -> tuple[list[_Layer], list[Posterior]]:
     """The layers of categories and products, and the posteriors about the chain, the categories and the products."""
-    information, score = np.zeros((len(category), REGRESSORS, REGRESSORS)), np.zeros((len(category), REGRESSORS))
-    for leaf in leaves:
-        part = leaf.message.summed(leaf.parent, len(category))
-        information += part.information
-        score += part.score
-    products = _Layer(Likelihood(information, score).marginalised(variance[1]), category, variance[1])
+    products = _Layer(messages.marginalised(variance[1]), category, variance[1])
     of_categories = products.message.summed(category).marginalised(variance[0] + _MISSPECIFICATION_SD**2)
     categories = _Layer(of_categories, np.zeros(len(of_categories.score), dtype=np.int64), variance[0])
     chain = _Layer(of_categories.summed(categories.parent).marginalised(_CHAIN_SD**2), np.array([0]), _CHAIN_SD**2)
@@ -133,12 +138,13 @@ def _propagate(leaves: Sequence[_Layer], category: Integers, variance: Floats) -
     return [categories, products], [about_chain, about_categories, products.posterior(about_categories)]
 
 
-def _estimate_variances(regions: Sequence[tuple[Integers, Likelihood]], category: Integers) -> Floats:
+def estimate_variances(regions: Sequence[tuple[Integers, Likelihood]], category: Integers) -> Floats:
+    """As (3, REGRESSORS). A region gives its products' positions in `category`, and their likelihoods."""
     product, likelihood, category = _sample(regions, category)
     variance: Floats = _PRIOR_SDS**2
     for _ in range(_VARIANCE_STEPS):
-        leaf = _Layer(likelihood.marginalised(variance[2]), product, variance[2])
-        layers, posteriors = _propagate([leaf], category, variance)
+        leaf = _Layer(message(likelihood, variance), product, variance[2])
+        layers, posteriors = _propagate(leaf.message.summed(product, len(category)), category, variance)
         variance = np.array(list(map(_Layer.updated_variance, [*layers, leaf], posteriors, _PRIOR_SDS)))
     return variance
 

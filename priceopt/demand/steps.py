@@ -1,7 +1,7 @@
 """The step test: how units moved after real, lasting steps of a store's regular price, beside what a fit foresaw."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,6 +19,7 @@ from priceopt.demand.offers import Offer
 from priceopt.demand.outlook import NINETY_PERCENT
 from priceopt.demand.regressors import PRICE
 from priceopt.demand.rows import Rows, in_weeks, numbered_week, week_number
+from priceopt.inputs import ControlPeriod
 from priceopt.parallel import ParallelMap
 from priceopt.weeks import Week
 
@@ -55,6 +56,7 @@ def step_test(
     span: tuple[Week, Week],
     parallel_map: ParallelMap,
     country: str | None = None,
+    controls: Sequence[ControlPeriod] = (),
 ) -> pa.Table:
     """A STEPS row for each grade that has any steps. `span` is the first and the last week of the sales."""
     skus = distinct(products["sku"])
@@ -81,7 +83,8 @@ def step_test(
     origin = week - (week - _FIRST_FIT) % every
     elasticity, error, grades = np.zeros(len(week)), np.zeros(len(week)), np.full(len(week), "", dtype=object)
     for start in np.unique(origin[tested]):
-        fits = fit_chain(sources, products, numbered_week(first + start), partial(_known, skus), parallel_map, country)
+        before = numbered_week(first + start)
+        fits = fit_chain(sources, products, before, partial(_known, skus), parallel_map, country, controls)
         for number, name in enumerate(names):
             if fit := fits[name]:
                 here = tested & (origin == start) & (region == number)

@@ -20,6 +20,7 @@ _PRICE_RANGE = 2
 """A price this many times outside those on record is more likely in another unit than real."""
 _MANY = 0.25
 """The share of the priced products from which inelastic demand is a fault of the history, and not of a few fits."""
+_TESTED = 0.5
 
 
 def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
@@ -46,8 +47,8 @@ def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
     held = np.where((held == "") & (units <= 0), "it is not expected to sell this week", held)
     held = np.where(out_of_range, "its price is far from any at which it has sold", held)
     elasticity, error = on_shelf("elasticity", np.nan), on_shelf("standard_error", np.nan)
-    max_rise, max_cut = move_limits(elasticity, error, shelf_margins(inputs))
-    inelastic = np.flatnonzero((held == "") & (elasticity > -1))
+    max_rise, max_cut = move_limits(elasticity, error, shelf_margins(inputs), on_shelf("tested"))
+    inelastic = np.flatnonzero((held == "") & (elasticity > -1) & (on_shelf("tested") < _TESTED))
     return Demand(
         source="fitted",
         units=units,
@@ -66,6 +67,7 @@ def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
             on_shelf("diversion_error"),
             on_shelf("units_error"),
             on_shelf("model_error"),
+            on_shelf("tested"),
         ),
         max_rise=max_rise,
         max_cut=max_cut,
@@ -100,7 +102,7 @@ def _diversions(
         rate = part * ratio(share_factor, group_sums(revenue * share_factor, group)[group])
         diverted += rate * (group_sums(pull, group)[group] - pull)
         closeness += rate[loser] * (group[gainer] == group[loser])
-    gain, in_group = (np.bincount(loser, pull[gainer] * weight, len(pull)) for weight in (closeness, 1.0))
+    gain, in_group = (group_sums(pull[gainer] * weight, loser, len(pull)) for weight in (closeness, 1.0))
     # Where the rest of a group is tiny, it takes less, or one price cut would wipe out its sales many times over.
     diverted = np.minimum(diverted, ratio(in_group, revenue))
     shares = pull[gainer] * closeness * ratio(diverted, gain)[loser]

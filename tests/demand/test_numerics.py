@@ -67,11 +67,13 @@ def test_the_mode_solves_the_penalised_normal_equations(rng):
 
 def test_pooling_gives_the_posterior_of_the_whole_tree(rng, monkeypatch):
     widths = rng.uniform(0.1, 1, (3, REGRESSORS))
-    monkeypatch.setattr(shrinkage, "_estimate_variances", lambda *_: widths**2)
     monkeypatch.setattr(shrinkage, "_MISSPECIFICATION_SD", 0)
     category = np.array([0, 2, 2, 0])
     regions = [(product, random_likelihood(rng, len(product))) for product in (np.arange(4), np.array([1, 3]))]
-    posteriors = list(shrinkage.pool(regions, category, region_correlation=0))
+    first, second = (shrinkage.message(found, widths**2).summed(product, 4) for product, found in regions)
+    summed = Likelihood(first.information + second.information, first.score + second.score)
+    pool = shrinkage.Pool.of(summed, category, widths**2, repeats=np.zeros(4))
+    posteriors = [pool.posterior(*region) for region in regions]
 
     product = np.concatenate([product for product, _ in regions])
     groups = (product * 0, category[product], product, np.arange(len(product)))
@@ -95,5 +97,5 @@ def test_the_widths_of_the_priors_come_from_the_data(rng):
     precision = np.tile(100 * np.eye(REGRESSORS), (2000, 1, 1))
     noise = np.hypot(truth[2], 0.1)
     regions = [(np.arange(2000), Likelihood(precision, 100 * rng.normal(centre, noise))) for _ in range(4)]
-    widths = np.sqrt(shrinkage._estimate_variances(regions, category))
+    widths = np.sqrt(shrinkage.estimate_variances(regions, category))
     assert widths.mean(axis=1) == pytest.approx(truth, rel=0.15)

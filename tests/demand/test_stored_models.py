@@ -4,10 +4,11 @@ import multiprocessing
 import pickle
 from concurrent.futures import ProcessPoolExecutor
 
+import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from priceopt.demand import region_demand
+from priceopt.demand import estimates, region_demand
 from priceopt.errors import InputError
 from tests.demand.shop import WEEK, ordinary
 
@@ -104,3 +105,21 @@ def test_old_sales_are_reported_on_every_run(shop):
     shop.stock([ordinary("A", end=WEEK + -30)])
     for model in (shop.models()["North"], shop.models(parallel_map=refuse)["North"]):
         assert [finding.kind for finding in model.findings] == ["old sales"]
+
+
+def test_a_large_chain_is_pooled_in_batches_to_the_same_estimates(shop, monkeypatch):
+    truth = dict(zip("ABCDEF", np.linspace(-4, -1.5, 6), strict=True))
+    sales = [ordinary(sku, truth[sku], units=8, region=f"R{number:02}") for sku in truth for number in range(1, 14)]
+    shop.stock([*sales, ordinary("G", region="R02"), ordinary("A", region="R00", weeks=2, end=WEEK + 2)])
+    whole, sizes = shop.models(["R02"], refit=True), {}
+    expected = estimates(shop.root, whole["R02"])
+
+    def counting(label, work, items):
+        sizes[label] = len(items)
+        return [pickle.loads(pickle.dumps(work))(item) for item in items]
+
+    monkeypatch.setattr("priceopt.demand.fitting._HELD_SERIES", 0)
+    found = estimates(shop.root, shop.models(["R02"], counting, refit=True)["R02"])
+    assert sizes == {"Measuring demand": 4, "Pooling demand": 4, "Fitting demand": 14}
+    assert np.asarray(found["elasticity"]) == pytest.approx(np.asarray(expected["elasticity"]), abs=0.08)
+    assert np.asarray(found["standard_error"]) == pytest.approx(np.asarray(expected["standard_error"]), rel=0.15)
