@@ -1,0 +1,172 @@
+"""A year of weeks on a synthetic grocer, through the real planning and publishing code.
+
+Run as `python -m benchmarks.year`. Each plan goes on the shelf, shoppers answer and the sales come back. Profit is the
+true expected one at regular prices, beside three rivals that meet the same weeks. docs/year.md has the results.
+"""
+
+import argparse
+import tempfile
+import time
+from collections import Counter
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from unittest.mock import patch
+
+import numpy as np
+import pyarrow as pa
+
+from benchmarks.year_audit import Audit, Limits
+from priceopt.demand import Demand
+from priceopt.inputs import RegionInputs, read_week
+from priceopt.planning import summary
+from priceopt.planning.simulation import live_week
+from priceopt.rules import formulate
+from priceopt.sample import Scenario, Trading, TrueDemand, write_sample
+from priceopt.sample.history import ending_in_nine
+from priceopt.storage import Root
+
+QUARTER = 13
+WORK_LIMIT = 2
+"""In millions of steps."""
+LIMITS = {
+    "demo": Limits(min_margin=0.1, index=0.01, key_item_index=0.0, own_label_discount=0.1),
+    "cap": Limits(index=0.01),
+    "none": Limits(),
+}
+_WEEKLY_RULES = {"max_changes": None, "tag_cost": None, "max_index_rise": None}
+
+FORMS = ("logit", "log-linear")
+
+CASES = {
+    "steady": [("demo", Scenario(form, 1, moving_costs=False)) for form in FORMS],
+    "cap-only": [("cap", Scenario(form, 1, moving_costs=False)) for form in FORMS],
+    "moving": [("demo", Scenario(form, 1)) for form in FORMS],
+    "misleading": [("demo", Scenario(form, factor)) for factor in (0.4, 3) for form in FORMS],
+    "no-rules": [("none", Scenario(form, 3, moving_costs=False)) for form in FORMS],
+}
+"""The rules and the scenario of each row of results."""
+
+
+@dataclass(frozen=True)
+class Year:
+    """Arrays have an entry for each week, summed over the regions."""
+
+    profit: np.ndarray
+    untouched: np.ndarray
+    """The profit at the first week's prices."""
+    constant_margin: np.ndarray
+    """The profit where prices follow costs."""
+    best: np.ndarray
+    tags: np.ndarray
+    waiting: np.ndarray
+    """Whether the plan waited for approval, which nobody gave."""
+    faults: Counter[str]
+
+    def share_of_best(self, weeks: slice) -> float:
+        return float((self.profit - self.untouched)[weeks].sum() / (self.best - self.untouched)[weeks].sum())
+
+    def gain(self, profit: np.ndarray, weeks: slice = slice(None)) -> float:
+        return float(profit[weeks].sum() / self.untouched[weeks].sum() - 1)
+
+
+def live_year(
+    rules: str, scenario: Scenario, *, seed: int, weeks: int = 52, products: int = 240, regions: int = 1
+) -> Year:
+    with tempfile.TemporaryDirectory() as folder, without_what_ifs():
+        root = Root.at(folder)
+        chain = write_sample(root, products=products, regions=regions, seed=seed)
+        write_settings(root, rules)
+        trading, audits, best, faults, rows = Trading(chain, weeks, scenario), {}, {}, Counter(), []
+        for _ in range(weeks):
+            week, truths = trading.week, {region: trading.demand(region) for region in chain.regions}
+            plan = live_week(root, trading)
+            inputs = read_week(root, week, plan.settings)
+            profits = np.zeros(4)
+            for region, truth in truths.items():
+                if region not in audits:
+                    audits[region] = Audit(root, LIMITS[rules], truth, np.asarray(plan.prices[region]["units_before"]))
+                audit, prices = audits[region], trading.prices[region] / 100
+                faults += audit.faults(week, truth, prices)
+                best[region] = best_prices(inputs.region(region), truth, audit, best.get(region))
+                following = ending_in_nine(audit.reference(truth)) / 100
+                profits += [truth.profit(each) for each in (prices, audit.first.prices, following, best[region])]
+            tags = sum(np.count_nonzero(trading.prices[name] / 100 != truth.prices) for name, truth in truths.items())
+            rows.append((*profits, tags, bool(plan.stopping(attended=False))))
+    return Year(*np.transpose(rows), faults)
+
+
+def write_settings(root: Root, rules: str) -> None:
+    """No printed tags and a short proof, which save most of a week's time."""
+    demo = root.read("priceopt.toml").decode().replace(', "zpl", "pdf"', "")
+    settings = {"demo": demo, "cap": 'currency = "EUR"\n[rules]\nmax_index_rise_per_year = "1%"\n'}
+    text = settings.get(rules, 'currency = "EUR"\n') + f"[solver]\nstarts = 1\nwork_limit = {WORK_LIMIT}\n"
+    root.write("priceopt.toml", text.encode())
+
+
+def without_what_ifs() -> AbstractContextManager[object]:
+    """The report's budget curve and costs of rules decide no price, and would take half of the time."""
+    return patch.multiple(summary, budget_curve=lambda *_, **__: (), rule_costs=lambda *_, **__: {})
+
+
+def best_prices(inputs: RegionInputs, truth: TrueDemand, audit: Audit, last: np.ndarray | None) -> np.ndarray:
+    """Where a planner goes from its `last` prices that knows the true demand, holds nothing and pays for no tag.
+
+    It keeps the same rules but for the weekly budget and cap. Each week is a Newton step on the true tangent, and the
+    first week has several.
+    """
+    settings = inputs.settings.model_copy(update={"rules": inputs.settings.rules.model_copy(update=_WEEKLY_RULES)})
+    prices, count = truth.prices if last is None else last, len(truth.prices)
+    for _ in range(3 if last is None else 1):
+        columns = {
+            "price": np.rint(prices * 100).astype(np.int64),
+            "reference_price": 100 * audit.reference(truth),
+            "reference_units": audit.units,
+        }
+        shelf = pa.table({name: columns.get(name, inputs.shelf[name]) for name in inputs.shelf.column_names})
+        unknown = np.full(count, np.nan)
+        demand = Demand(
+            "supplied", truth.units(prices), truth.slopes(prices), unknown, unknown, ("",) * count, (None,) * count
+        )
+        formulation = formulate(replace(inputs, settings=settings, shelf=shelf), demand)
+        moves = formulation.response.follows @ formulation.moves(formulation.solve("gpa"))
+        prices = np.rint(prices * 100 + moves) / 100
+    return prices
+
+
+def describe(rules: str, scenario: Scenario, seed: int, year: Year) -> str:
+    weeks, costs = len(year.profit), "moving" if scenario.moving_costs else "steady"
+    quarters = [slice(first, first + QUARTER) for first in range(0, weeks, QUARTER)]
+    single = {week: slice(week - 1, week) for week in (1, 2, 3, 12, 13, 26, 39, 52) if week <= weeks}
+    rivals = {"priceopt": year.profit, "constant margin": year.constant_margin, "best": year.best}
+    figures = {
+        "profit over untouched prices": [f"{name} {year.gain(profit):+.1%}" for name, profit in rivals.items()],
+        "in single weeks": [f"{week}: {year.gain(year.profit, at):+.1%}" for week, at in single.items()],
+        "share of the best uplift": [f"{week}: {year.share_of_best(at):.0%}" for week, at in single.items()],
+        "by quarter": [f"{year.share_of_best(quarter):.0%}" for quarter in quarters],
+        "tags by quarter": [f"{year.tags[quarter].sum():.0f}" for quarter in quarters],
+        "weeks that waited for approval": [f"{year.waiting.sum():.0f}"],
+        "limits passed": [f"{name} {count}" for name, count in year.faults.items()] or ["none"],
+    }
+    heading = f"Rules {rules}, {scenario.form}, sensitivity {scenario.sensitivity:g}, {costs} costs, seed {seed}"
+    return "\n".join([heading, *(f"  {name}: {', '.join(values)}" for name, values in figures.items())])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--seeds", type=int, default=1, help="For each row. Every run has a seed of its own.")
+    parser.add_argument("--first-seed", type=int, default=100, help="Seeds below 100 were used in the design.")
+    parser.add_argument("--weeks", type=int, default=52, choices=range(1, 53), metavar="1..52")
+    parser.add_argument("--products", type=int, default=240)
+    parser.add_argument("--regions", type=int, default=1)
+    options = parser.parse_args()
+    size = {"weeks": options.weeks, "products": options.products, "regions": options.regions}
+    runs = [row for name in options.cases for row in CASES[name] for _ in range(options.seeds)]
+    for seed, (rules, scenario) in enumerate(runs, options.first_seed):
+        began = time.process_time()
+        print(describe(rules, scenario, seed, live_year(rules, scenario, seed=seed, **size)))
+        print(f"  CPU time: {time.process_time() - began:.0f} s", flush=True)
+
+
+if __name__ == "__main__":
+    main()

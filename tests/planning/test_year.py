@@ -1,0 +1,92 @@
+"""Week after week on the synthetic chain, through the real planning and publishing code."""
+
+import numpy as np
+import pytest
+
+from benchmarks.year import LIMITS, live_year, without_what_ifs, write_settings
+from benchmarks.year_audit import Audit
+from priceopt.parallel import serial_map
+from priceopt.planning import fitted_elasticities, plan_week
+from priceopt.planning.sales_analysis import review_year
+from priceopt.planning.simulation import live_week
+from priceopt.report import render_report
+from priceopt.sample import Scenario, Trading, write_sample
+from priceopt.storage import Root
+from tests.commands import call
+
+pytestmark = pytest.mark.xdist_group("year")
+
+
+def test_a_short_year_keeps_its_limits_earns_and_settles():
+    year = live_year("demo", Scenario(moving_costs=False), seed=1, weeks=9, products=64)
+    assert not year.faults
+    assert not year.waiting.any()
+    assert 0.5 < year.share_of_best(slice(6, 9)) < 1
+    assert year.tags[6:].sum() < year.tags[:3].sum()
+
+
+def test_the_audit_finds_each_kind_of_fault(tmp_path):
+    root = Root.at(tmp_path)
+    trading = Trading(write_sample(root, products=64, regions=1, weeks=2), 8, Scenario())
+    trading.write_inputs(root)
+    truth = trading.demand("North")
+    audit = Audit(root, LIMITS["demo"], truth, truth.units(truth.prices))
+    assert not audit.faults(trading.week, truth, truth.prices)
+    every_other = truth.prices * (1 + 0.3 * (np.arange(64) % 2))
+    assert {"product limit", "index cap", "gap", "promotion"} <= audit.faults(trading.week, truth, every_other).keys()
+
+
+@pytest.fixture(scope="module")
+def misled(tmp_path_factory):
+    """Three weeks without rules, among shoppers three times as sensitive as the history shows."""
+    root = Root.at(tmp_path_factory.mktemp("misled"))
+    chain = write_sample(root, products=48, regions=2, seed=2)
+    write_settings(root, "none")
+    trading, start, gains = Trading(chain, 4, Scenario(sensitivity=3, moving_costs=False)), chain.demand("North"), []
+    with without_what_ifs():
+        for _ in range(3):
+            truth = trading.demand("North")
+            live_week(root, trading)
+            gains.append(truth.profit(trading.prices["North"] / 100) / truth.profit(start.prices) - 1)
+        trading.write_inputs(root)
+        return root, trading, gains, plan_week(root, trading.week)
+
+
+def test_what_loses_money_is_taken_back_and_a_warning_says_why(misled):
+    _, _, gains, plan = misled
+    assert gains[0] < -0.05
+    assert gains[2] > -0.02
+    assert sum(finding.kind == "history misleads" for finding in plan.all_findings) == 1
+    assert not plan.all_violations
+
+
+def test_the_elasticities_are_those_that_plans_use(misled):
+    root, trading, _, plan = misled
+    found, truth = fitted_elasticities(root, None, ["North"], serial_map)[0], trading.demand("North")
+    assert np.asarray(found["elasticity"]) == pytest.approx(np.asarray(plan.prices["North"]["elasticity"]))
+    assert np.mean(found["elasticity"]) == pytest.approx(truth.elasticities(truth.prices).mean(), rel=0.25)
+    assert np.mean(found["learned_factor"]) > 1.5
+
+
+def test_a_region_priced_alone_learns_from_the_whole_chain(misled):
+    root, trading, _, plan = misled
+    with without_what_ifs():
+        alone = plan_week(root, trading.week, ["South"]).prices["South"]
+    assert alone.select(["new_price", "elasticity"]) == plan.prices["South"].select(["new_price", "elasticity"])
+
+
+def test_the_review_and_the_report_show_the_weeks_together(misled):
+    root, _, _, plan = misled
+    first = review_year(root, None, serial_map).track_records["North"].to_pylist()[0]
+    assert first["realised"] < 0 < first["promised"]
+    said, page = call("review", root.location).out, render_report(plan)
+    for week in ("2026-W52", "2026-W53", "2027-W01"):
+        assert said.count(week) == 2
+        assert page.count(f'<th scope="row">{week}</th>') == 2
+    assert f"{first['index']:+.2%}" in said
+    assert "2027-W01" not in call("review", root.location, "--week", "2026-W53").out
+
+
+def test_there_is_nothing_to_review_before_the_first_publication(tmp_path):
+    write_sample(tmp_path, products=8, regions=1, weeks=2)
+    assert "no plan is live" in call("review", tmp_path, status=2).err
