@@ -1,7 +1,7 @@
 """The columns of each table, and how a file's header is matched to them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from priceopt.errors import Finding, InputError
@@ -184,7 +184,7 @@ class Header:
         )
 
 
-def find_header(rows: Sequence[Sequence[str]], layout: TableLayout, settings: Settings) -> tuple[int, Header]:
+def find_header(rows: Iterable[Sequence[str]], layout: TableLayout, settings: Settings) -> tuple[int, Header]:
     """The first of the rows that fit the layout best, with its index."""
     best = 0, Header(layout, [], {})
     for index, cells in enumerate(rows):

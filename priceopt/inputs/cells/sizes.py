@@ -5,11 +5,11 @@ A size that cannot be read is a warning: the tag shows it as written, without a 
 
 import re
 from dataclasses import dataclass, replace
-from functools import cache, partial
 
 import numpy as np
 import pyarrow as pa
 
+from priceopt.arrays import Integers
 from priceopt.inputs.cells.number_notation import decimal_mark, split_number
 from priceopt.inputs.cells.size_notation import NUMBER, SizeReader, UnclearSize
 from priceopt.inputs.cells.unit_names import Size, UnitNames, normalise
@@ -51,30 +51,35 @@ def parse_sizes(sheet: Sheet) -> dict[str, pa.Array]:
     numbers = [parts for text in written for number in re.findall(NUMBER, text) if (parts := split_number(number))]
     mark = decimal_mark(sheet.reading, "size", numbers, "plain")
 
-    @cache
-    def read(*codes: int) -> _Pack:
-        size, unit, drained, sold_by = (cells[code] for cells, code in zip(texts, codes, strict=True))
-        reader = SizeReader(names, "." if columns[0].typed[codes[0]] else mark, normalise(unit))
+    def read(row: int) -> _Pack:
+        size, unit, drained, sold_by = (cells[column.codes[row]] for cells, column in zip(texts, columns, strict=True))
+        reader = SizeReader(names, "." if columns[0].typed[columns[0].codes[row]] else mark, normalise(unit))
         return _with_sold_by(_with_drained(_pack(size, unit, reader), drained, reader), sold_by, reader)
 
-    packs = list(map(read, *(column.codes.tolist() for column in columns)))
+    # Each combination of the four cells is read once, and `codes` gives each row's.
+    codes = columns[0].codes.astype(np.int64)
+    for column in (column for column in columns[1:] if len(column.texts) > 1):
+        codes = np.unique(codes * len(column.texts) + column.codes, return_inverse=True)[1]
+    examples = np.zeros(codes.max() + 1, np.intp)
+    examples[codes] = np.arange(len(codes))
+    packs = [read(row) for row in examples.tolist()]
     if not any(texts[3]):
-        packs = _infer_weighed_goods(sheet, packs, names)
-    for column, kind in sorted({pack.problem[:2] for pack in packs if pack.problem}):
-        rows = np.array([pack.problem is not None and pack.problem[:2] == (column, kind) for pack in packs])
-        sheet.flag(rows, column, kind, partial(_message, packs), "warning")
-    return {
+        packs, codes = _infer_weighed_goods(sheet, packs, codes, names)
+    for name, kind in sorted({pack.problem[:2] for pack in packs if pack.problem}):
+        faulty = np.array([pack.problem is not None and pack.problem[:2] == (name, kind) for pack in packs])
+        sheet.flag(faulty[codes], name, kind, lambda row: _message(packs[codes[row]]), "warning")
+    found = {
         "size": pa.array([pack.size and round(pack.size.amount, 9) for pack in packs], pa.float64()),
         "unit": pa.array([pack.size and pack.size.unit for pack in packs], pa.string()),
         "size_text": pa.array([pack.text for pack in packs], pa.string()),
         "drained_size": pa.array([pack.drained and round(pack.drained, 9) for pack in packs], pa.float64()),
         "sold_by": pa.array([pack.sold_by for pack in packs], pa.string()),
     }
+    return {name: values.take(codes) for name, values in found.items()}
 
 
-def _message(packs: list[_Pack], index: int) -> str:
-    problem = packs[index].problem
-    return problem[2] if problem else ""
+def _message(pack: _Pack) -> str:
+    return pack.problem[2] if pack.problem else ""
 
 
 def _pack(size: str, unit: str, reader: SizeReader) -> _Pack:
@@ -128,18 +133,20 @@ def _sold_by(pack: _Pack, text: str, names: UnitNames, needs_per: bool = False) 
     return _Pack(size, None, name, pack.text) if name else None
 
 
-def _infer_weighed_goods(sheet: Sheet, packs: list[_Pack], names: UnitNames) -> list[_Pack]:
+def _infer_weighed_goods(
+    sheet: Sheet, packs: list[_Pack], codes: Integers, names: UnitNames
+) -> tuple[list[_Pack], Integers]:
     """For a list without sold_by: products whose unit is kg or lb, with no size or a name that says "per lb"."""
     units = sheet.column("unit").distinct
     by_unit = [_sold_by(_Pack(), normalise(text), names) for text in units.texts.to_pylist()]
     weighing = np.array([pack is not None and pack.sold_by in ("kg", "lb", "100 g") for pack in by_unit], np.bool_)
     if not weighing.any():
-        return packs
+        return packs, codes
     descriptions = sheet.column("description").distinct
     described: list[str] = descriptions.texts.to_pylist()
-    named, sizeless, other_unit = np.zeros((3, len(packs)), np.bool_)
+    named, sizeless, other_unit = np.zeros((3, len(codes)), np.bool_)
     for row in np.flatnonzero(units.rows_where(weighing)).tolist():
-        pack, weighed = packs[row], by_unit[units.codes[row]]
+        pack, weighed = packs[codes[row]], by_unit[units.codes[row]]
         if weighed and weighed.size and not pack.sold_by:
             per = _PRICED_PER.findall(described[descriptions.codes[row]].casefold())
             named[row] = any(_sold_by(_Pack(), text, names) == weighed for text in per)
@@ -156,7 +163,7 @@ def _infer_weighed_goods(sheet: Sheet, packs: list[_Pack], names: UnitNames) -> 
             "the pack. If any price is by weight, say so in a sold_by column"
         )
         sheet.flag_first(unsure, "unit", "sold by the pack", message, "warning")
-    return [
-        replace(by_unit[code] or pack, text=pack.text) if chosen else pack
-        for pack, code, chosen in zip(packs, units.codes.tolist(), inferred.tolist(), strict=True)
-    ]
+    rows, codes = np.flatnonzero(inferred), codes.copy()
+    added = [replace(by_unit[units.codes[row]] or _Pack(), text=packs[codes[row]].text) for row in rows.tolist()]
+    codes[rows] = len(packs) + np.arange(len(rows))
+    return packs + added, codes

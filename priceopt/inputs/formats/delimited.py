@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator, Mapping
 from functools import cache, partial
-from itertools import chain, islice
+from itertools import chain, islice, tee
 from statistics import median_low
 
 import pyarrow as pa
@@ -74,11 +74,11 @@ def _find_header(reading: FileReading, text: bytes) -> tuple[Header, int, int]:
     best = None
     present = [separator for separator in _SEPARATORS if any(separator.encode() in line for line in lines)]
     for separator in [stated[1].decode()] if stated else dict.fromkeys([",", *present]):
-        records = list(_records(lines, separator))
-        rows = [[*cells, *reading.folder_columns] for cells, _ in records]
+        records, ends = tee(_records(lines, separator))
+        rows = ([*cells, *reading.folder_columns] for cells, _ in records)
         index, header = find_header(rows, reading.layout, reading.settings)
         if best is None or (header.fit, len(header.cells)) > (best[0].fit, len(best[0].cells)):
-            best = header, index + 1, sum(map(len, lines[: records[index][1]]))
+            best = header, index + 1, sum(map(len, lines[: next(islice(ends, index, None))[1]]))
             reading.separator = separator
         if header.is_certain:
             break

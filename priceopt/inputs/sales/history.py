@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -109,7 +109,9 @@ def parse_sales(
 
     indexes = {file.path: index for index, file in filled}
     spelling = region_names(log, indexes, regions, stores, settings)
-    days = RegionProfile.joined([profile for index in indexes.values() for profile in index.profiles.values()]).days
+    days: Counter[int] = Counter()
+    for index in indexes.values():
+        days.update(index.days)
     stray = first_stray_day(days, date.today())
     log.findings += _date_findings(indexes, stray, any_week=not regions)
     kept = [day for day in days if stray is None or day < stray]
@@ -148,6 +150,9 @@ def _profiles(
     found: dict[str, list[RegionProfile]] = defaultdict(list)
     end = math.inf if stray is None else stray
     for written, profile in index.profiles.items():
+        if stray is None and not skus:
+            found[spelling[written]].append(profile)
+            continue
         days = {day: rows for day, rows in profile.days.items() if day < end}
         latest = [(day, skus.get(sku, sku), *rest) for day, sku, *rest in profile.latest if day < end]
         found[spelling[written]].append(profile.model_copy(update={"days": days, "latest": latest}))

@@ -40,6 +40,8 @@ class RegionProfile(BaseModel):
 
     @classmethod
     def joined(cls, profiles: list["RegionProfile"]) -> "RegionProfile":
+        if len(profiles) == 1:
+            return profiles[0]
         days: Counter[int] = Counter()
         for profile in profiles:
             days.update(profile.days)
