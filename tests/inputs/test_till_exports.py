@@ -50,6 +50,10 @@ class TestSingleSales:
     def test_rows_that_differ_in_any_column_all_count(self, shop, name, data):
         assert shop.write({f"sales/{name}": data}).sold("units") == ([(4,)], set())
 
+    def test_also_where_their_store_is_spelt_in_two_ways(self, shop):
+        rows = ("2026-W10,1,Docks,A1,2,1", "2026-W10,2,DOCKS ,A1,2,1")
+        assert shop.write({"sales/a.csv": lines("week,till,store,sku,price,units", *rows)}).sold("units")[0] == [(2,)]
+
     def test_also_across_batches(self, shop, monkeypatch):
         monkeypatch.setattr(validation, "BATCH_ROWS", 3)
         assert shop.write({"sales/a.csv": scans(range(40))}).sold("units") == ([(40,)], set())

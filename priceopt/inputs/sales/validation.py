@@ -99,13 +99,8 @@ def _validate(sheet: Sheet, regions_of_stores: Mapping[str, str], tally: FileTot
     if "regular_price" in sheet.columns:
         regular = parse_numbers(sheet, "regular_price", "money", allow_text=True)
         table = table.append_column("regular_price", [np.where(regular > 0, regular, np.nan)])
-    if (
-        marks := _marks(
-            sheet,
-            [np.where(usable, dated.days, dated.days[np.argmax(usable)]), regions.codes, stores.codes, skus.codes],
-            tally,
-        )
-    ) is not None:
+    days = dated.days if usable.all() else np.where(usable, dated.days, dated.days[np.argmax(usable)])
+    if (marks := _marks(sheet, days, [regions, stores, skus], tally)) is not None:
         table = table.append_column("mark", [marks])
     tables = _by_region(table, regions, usable)
     return {region: CodedRows(table, stores.texts, skus.texts) for region, table in tables.items()}
@@ -131,7 +126,7 @@ def _placed(regions: DistinctCells, stores: DistinctCells, regions_of_stores: Ma
     return DistinctCells(pa.concat_arrays([regions.texts, pa.array(placed)]), typed, codes.astype(np.int32))
 
 
-def _marks(sheet: Sheet, keys: list[Codes], tally: FileTotals) -> Floats | None:
+def _marks(sheet: Sheet, days: Codes, names: list[DistinctCells], tally: FileTotals) -> Floats | None:
     """A digest of what each row has beyond its figures, such as a receipt or a time. None where it is not needed."""
     header, dates = sheet.reading.header, sheet.columns["week"].distinct
     timed = bool(pc.any(pc.match_substring(dates.texts, ":")).as_py())
@@ -139,7 +134,7 @@ def _marks(sheet: Sheet, keys: list[Codes], tally: FileTotals) -> Floats | None:
         return None
     if not tally.marked:
         key = np.zeros(len(sheet), np.int64)
-        for codes in keys:
+        for codes in (days, *map(_codes_of_any_spelling, names)):
             # Days are numbered without gaps, since a week's step would leave the keys too sparse for a quick test.
             numbered, used = compact_codes(codes - codes.min(), int(np.ptp(codes)) + 1)
             key = key * np.count_nonzero(used) + numbered
@@ -151,6 +146,12 @@ def _marks(sheet: Sheet, keys: list[Codes], tally: FileTotals) -> Floats | None:
         digests = np.array([zlib.crc32(text.encode()) for text in cells.texts.to_pylist()], np.uint64)
         marks = marks * np.uint64(1_000_003) + digests[cells.codes]
     return (marks % np.uint64(2**52) + np.uint64(1)).astype(np.float64)
+
+
+def _codes_of_any_spelling(cells: DistinctCells) -> Codes:
+    """Rows whose names differ in case or leading zeros may come to share a key later."""
+    folded = pc.ascii_ltrim(pc.utf8_lower(pc.replace_substring(cells.texts, " ", "")), "0").dictionary_encode()
+    return cells.codes if len(folded.dictionary) == len(cells.texts) else folded.indices.to_numpy()[cells.codes]
 
 
 def _promo(sheet: Sheet) -> Floats:
