@@ -148,6 +148,11 @@ class TestDates:
         shop.write({f"sales/{month}.csv": self.dated([f"2026-0{month}-01"]) for month in range(1, 5)})
         assert "a month apart" in refusal(shop.sales).message
 
+    def test_corrections_of_every_other_week_are_no_longer_periods(self, shop):
+        files = {"sales/a.csv": range(10, 16), "sales/b.csv": (10, 12, 14)}
+        shop.write({name: self.dated(f"2026-W{week}" for week in weeks) for name, weeks in files.items()})
+        assert len(shop.sold()[0]) == 6
+
     def test_a_slow_seller_has_no_longer_periods(self, shop):
         assert (
             len(shop.write({"sales/a.csv": self.dated(f"2026-W{n}" for n in (10, 12, 14, 15, 19, 23))}).sold()[0]) == 6

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
@@ -113,7 +113,7 @@ def parse_sales(
     for index in indexes.values():
         days.update(index.days)
     stray = first_stray_day(days, date.today())
-    log.findings += _date_findings(indexes, stray, any_week=not regions)
+    log.findings += _date_findings(indexes, days, stray, any_week=not regions)
     kept = [day for day in days if stray is None or day < stray]
     handles = _by_region(log.root, filled, spelling, stray)
     sources = [[(file.key, file.respelt) for _, file in filled], spelling, stray]
@@ -129,18 +129,22 @@ def parse_sales(
     )
 
 
-def _date_findings(indexes: Mapping[str, CopyIndex], stray: int | None, any_week: bool) -> list[Finding]:
+def _date_findings(
+    indexes: Mapping[str, CopyIndex], days: Collection[int], stray: int | None, any_week: bool
+) -> list[Finding]:
     """For one week's prices, what lies in the future is judged against that week, which a simulation may put there."""
     findings = []
     for path, index in indexes.items():
-        findings += long_periods(path, index.days)
+        findings += long_periods(path, index.days, days)
         if any_week or stray is not None:
             findings += future_rows(path, index.days, date.today(), stray)
     if lone := [index.days for index in indexes.values() if len(index.days) == 1]:
         # A file for each month. Where other files fill the weeks between, it is no such thing.
         first, last = min(map(min, lone)), max(map(max, lone))
-        between = {day for index in indexes.values() for day in index.days if first <= day <= last}
-        findings += [] if any(found.severity == "error" for found in findings) else long_periods(SALES_FOLDER, between)
+        between = {day for day in days if first <= day <= last}
+        findings += (
+            [] if any(found.severity == "error" for found in findings) else long_periods(SALES_FOLDER, between, days)
+        )
     return findings
 
 

@@ -28,15 +28,20 @@ def day_of(number: int) -> date:
     return EPOCH + timedelta(number)
 
 
-def long_periods(path: str, days: Collection[int]) -> list[Finding]:
-    """An error if the rows stand for more than a week each: no week's units can be told from them."""
+def long_periods(path: str, days: Collection[int], all_days: Collection[int]) -> list[Finding]:
+    """An error if the rows stand for more than a week each: no week's units can be told from them.
+
+    A few regular steps are enough where no other file has dates between them, as it has beside one of corrections.
+    """
+    first, last = min(days), max(days)
+    alone = 2 < len(days) <= _REGULAR_STEPS and sum(first <= day <= last for day in all_days) == len(days)
     steps = [
         (next((name for name, lengths in _PERIODS.items() if later - earlier in lengths), None), earlier)
         for earlier, later in pairwise(sorted(days))
     ]
     for period, run in groupby(steps, key=lambda step: step[0]):
         starts = [day for _, day in run]
-        if period and len(starts) >= max(2, min(_REGULAR_STEPS, len(steps))):
+        if period and len(starts) >= (len(steps) if alone else _REGULAR_STEPS):
             message = (
                 f"from {day_of(starts[0])} on, {len(starts) + 1} dates are {period} apart, so each row would be taken "
                 "for one week's sales: export the sales by the day or by the week, and remove these"
