@@ -14,10 +14,11 @@ from priceopt.solver.arguments import whole
 from priceopt.solver.errors import InfeasibleError, NotFoundError
 from priceopt.solver.exact.branch_and_bound import solve_dual
 from priceopt.solver.exact.dual import multiplier_scales
+from priceopt.solver.exact.incumbent import CLOSE_GAP, accepted_gap
 from priceopt.solver.exact.knapsack import KnapsackSolution, solve_knapsack
 from priceopt.solver.exact.tag_budget import PRECISION, solve_tag_dual
 from priceopt.solver.problem import Problem
-from priceopt.solver.proving import CLOSE_GAP, prove_from
+from priceopt.solver.proving import prove_from
 from priceopt.solver.starts import StartSetup, quick_answer
 from priceopt.solver.work import Work
 
@@ -72,7 +73,9 @@ class _ValueFunction:
             self._raise_bound(budget, dual.bound)
         else:
             # Not the setup's model, whose box may hold only the optimum of its own budget.
-            points = solve_tag_dual(replace(self.model, budget=budget, local=None), quick_answer(setup), work).points
+            points = solve_tag_dual(
+                replace(self.model, budget=budget, local=None), quick_answer(setup, work), work
+            ).points
         spare = budget - np.arange(len(self.bounds))
         for point in points:
             np.maximum(self.bounds, point.bound + point.multipliers[0] * spare, out=self.bounds)
@@ -81,7 +84,7 @@ class _ValueFunction:
         """The best value found at this budget; +inf if it has no answer."""
         if budget not in self.proven:
             try:
-                proof = prove_from(self.setup(budget), quick_answer(self.setup(budget)), work)
+                proof = prove_from(self.setup(budget), quick_answer(self.setup(budget), work), work)
                 self.proven[budget], bound = proof.value, proof.bound
             except InfeasibleError as error:
                 self.proven[budget], bound = np.inf, -np.inf if isinstance(error, NotFoundError) else np.inf
@@ -130,7 +133,7 @@ def _search(parts: Sequence[_ValueFunction], total: int, work: Work) -> tuple[li
                 best, least = budgets, value
         split = _best_by_bounds(parts, total)
         bound = max(bound, split.bound)
-        gap = CLOSE_GAP if work.spent > work.patience and any(part.model.local for part in parts) else OPTIMAL_GAP
+        gap = max(OPTIMAL_GAP, *(accepted_gap(part.model, work) for part in parts))
         done = least < np.inf and (last_round or least - bound <= gap * abs(least))
         if done or split.tags is None or (budgets := split.tags.tolist()) in solved:
             break

@@ -77,14 +77,16 @@ def frontier(
     for budget in sorted({whole("a budget", budget) for budget in budgets}):
         try:
             setup = problem.with_budget(budget)._start_setup
-            x = quick_answer(setup)
+            work = Work.allowed(work_limit, setup.model.entries)
+            work.spend(setup.effort)
+            x = quick_answer(setup, work)
         except InfeasibleError:
             continue
         model, gap = setup.model, np.inf
         if previous and model.value(previous[0]) < model.value(x):
             x = previous[0]
         if method == "exact":
-            proof = prove_from(setup, x, Work.allowed(work_limit, model.entries))
+            proof = prove_from(setup, x, work)
             x, gap = proof.x, proof.gap(model)
         previous = [x]
         points.append(FrontierPoint(budget, 0.0 - model.value(x), gap))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from priceopt.arrays import Floats
 from priceopt.solver.arguments import amount, matrix, require, vector
 from priceopt.solver.model.layout import HIGH, LOW
-from priceopt.solver.model.local_rows import LocalRows, find_blocks
+from priceopt.solver.model.local_rows import LocalRows, are_gaps, breakable, find_blocks
 from priceopt.solver.model.quadratic import ROUNDING, Model, movable
 
 _PRICE_ROUNDING = 2e-16
@@ -94,16 +94,17 @@ def with_local_limits(model: Model, baseline: Floats, limits: LocalLimits) -> Mo
     weights.data *= free[weights.indices]
     weights.eliminate_zeros()
     cuts, rises = np.minimum(model.box[:, LOW], 0), np.maximum(model.box[:, HIGH], 0)
-    breakable = weights.maximum(0) @ rises + weights.minimum(0) @ cuts > at_most + margin
+    live = breakable(weights, at_most + margin, cuts, rises)
     empty = np.diff(weights.indptr) == 0
-    rows = np.flatnonzero(breakable & ~empty)
-    outside, local = np.flatnonzero(breakable & empty)[:1], None  # One such row shows that there is no answer.
+    rows = np.flatnonzero(live & ~empty)
+    outside, local = np.flatnonzero(live & empty)[:1], None  # One such row shows that there is no answer.
     if rows.size:
         labels, wide = find_blocks(model.coupling(), free, weights[rows])
         outside, rows = np.append(outside, rows[wide]), rows[~wide]
         products = model.graph.products
         discrete = (products["step"] > 0) | (products["first"] < products["last"])
-        local = LocalRows.of(weights[rows], at_most[rows], margin[rows], labels, discrete)
+        if rows.size:
+            local = LocalRows.of(weights[rows], at_most[rows], margin[rows], labels, are_gaps(weights[rows], discrete))
     return replace(
         model,
         weights=np.vstack([model.weights, weights[outside].toarray()]),

@@ -1,6 +1,7 @@
 """The ways to solve a problem."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,6 @@ from numpy.typing import ArrayLike
 from priceopt.arrays import Floats
 from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.arguments import vector, whole
-from priceopt.solver.errors import InfeasibleError
 from priceopt.solver.exact.lagrangian import Proof
 from priceopt.solver.heuristics import paper
 from priceopt.solver.heuristics.gpa import BASELINE, start_name
@@ -18,11 +18,13 @@ from priceopt.solver.model.quadratic import contains
 from priceopt.solver.problem import Problem
 from priceopt.solver.proving import prove_from
 from priceopt.solver.solution import Solution, Start, Status, Trial
-from priceopt.solver.starts import start_answer, warm_start
+from priceopt.solver.starts import numbered_start, start_answer, warm_start
 from priceopt.solver.work import Work
 
 Method = Literal["exact", "gpa", "paper"]
 _GIVEN = "given"
+_STARTS_SHARE = 0.5
+"""Of the work limit, the most that goes to the starts."""
 
 
 def solve(
@@ -44,7 +46,8 @@ def solve(
         starts: How many starts: the baseline, three random ones, a long step, and then more random ones. It may be 0
             if `start` is given.
         seed: Of the random starts.
-        work_limit: When the exact method gives up its proof, in millions of steps. The default is some seconds' worth.
+        work_limit: For the starts and the proof together, in millions of steps. The default is some seconds' worth.
+            The first start always runs.
 
     Returns:
         Prices that keep every rule, with their profit and what is proven of it. Results repeat exactly.
@@ -70,35 +73,54 @@ def solve(
     given = None if start is None else vector("start", start, len(problem.baseline)) - problem.baseline
     if method == "paper":
         return _as_published(problem, given, indices, seed)
-    trials = []
-    if given is not None and (x := warm_start(problem._start_setup, given)) is not None:
-        trials.append(_trial(problem, _GIVEN, x))
-    try:
-        trials += [run_start(problem, index, seed) for index in indices or ([] if trials else [BASELINE])]
-    except InfeasibleError:
-        if not trials:
-            raise
+    work = _work_after_setup(problem, work_limit)
+    trials = _trials(problem, given, indices, seed, work)
+    x = _best_answer(problem, trials, work)
     if method == "exact":
-        return prove(problem, trials, work_limit)
-    x = _best_answer(problem, trials)
+        return _solution(problem, prove_from(problem._start_setup, x, work), trials, Status.WORK_LIMIT)
     setup = problem._start_setup.unbound or problem._start_setup
     multipliers = setup.multipliers if setup.model.is_limited else np.array(marginal_gains(setup.model, x, 0)[:1])
     return _solution(problem, Proof(x, problem._model.value(x), -np.inf, multipliers), trials, Status.FEASIBLE)
 
 
-def run_start(problem: Problem, index: int, seed: int = 0) -> Trial:
-    """One of `solve`'s starts. They are independent, so they can run anywhere and in any order."""
-    index, seed = whole("index", index), whole("seed", seed)
-    return _trial(problem, start_name(index), start_answer(problem._start_setup, index, seed))
+def run_start(problem: Problem, index: int, seed: int = 0, work_limit: float | None = None) -> Trial:
+    """One of `solve`'s starts. They are independent, so they can run anywhere and in any order.
+
+    A start that meets no prices within the limits searches for any, up to the `work_limit`.
+    """
+    index, seed, work = whole("index", index), whole("seed", seed), _work_after_setup(problem, work_limit)
+    return _trial(problem, start_name(index), start_answer(problem._start_setup, index, seed, work))
 
 
 def prove(problem: Problem, trials: Iterable[Trial], work_limit: float | None = None) -> Solution:
-    """Improve the best of the trials until it is proven optimal, or the work limit is reached."""
-    trials = tuple(trials)
+    """Improve the best of the trials until it is proven optimal, or the work limit is reached. The trials count too."""
+    trials, work = tuple(trials), _work_after_setup(problem, work_limit)
+    work.spend(min(len(trials) * problem._start_setup.start_steps, max(_STARTS_SHARE * work.left, 0)))
+    proof = prove_from(problem._start_setup, _best_answer(problem, trials, work), work)
+    return _solution(problem, proof, trials, Status.WORK_LIMIT)
+
+
+def _work_after_setup(problem: Problem, work_limit: float | None) -> Work:
     work = Work.allowed(work_limit, problem._model.entries)
-    return _solution(
-        problem, prove_from(problem._start_setup, _best_answer(problem, trials), work), trials, Status.WORK_LIMIT
-    )
+    work.spend(problem._start_setup.effort)
+    return work
+
+
+def _trials(problem: Problem, given: Floats | None, indices: range, seed: int, work: Work) -> list[Trial]:
+    """The given start and the first numbered one, and then as many more as their share of the work allows."""
+    setup, trials, allowance = problem._start_setup, list[Trial](), max(_STARTS_SHARE * work.left, 0)
+    if given is not None and (x := warm_start(setup, given)) is not None:
+        trials.append(_trial(problem, _GIVEN, x))
+    for index in indices or ([] if trials else [BASELINE]):
+        if index != BASELINE and (len(trials) + 1) * setup.start_steps > allowance:
+            break
+        x = numbered_start(setup, index, seed) if trials else start_answer(setup, index, seed, work)
+        # A start that meets no answer within the limits ends where the first one did.
+        trials.append(
+            replace(trials[0], name=start_name(index)) if x is None else _trial(problem, start_name(index), x)
+        )
+    work.spend(min(len(trials) * setup.start_steps, allowance))
+    return trials
 
 
 def _as_published(problem: Problem, given: Floats | None, indices: range, seed: int) -> Solution:
@@ -123,7 +145,7 @@ def _trial(problem: Problem, name: str, x: Floats) -> Trial:
     return Trial(name, problem._prices(x), 0.0 - problem._stated.value(x))
 
 
-def _best_answer(problem: Problem, trials: Sequence[Trial]) -> Floats:
+def _best_answer(problem: Problem, trials: Sequence[Trial], work: Work) -> Floats:
     """The moves of the best trial. A proof rests on them, so they are checked and not taken on trust."""
     model = problem._model
     for trial in sorted(trials, key=lambda trial: -trial.uplift):
@@ -131,7 +153,7 @@ def _best_answer(problem: Problem, trials: Sequence[Trial]) -> Floats:
         x = model.rounded(x, x != 0)
         if model.is_feasible(x) and contains(model.box, x):
             return x
-    return start_answer(problem._start_setup, BASELINE, 0)
+    return start_answer(problem._start_setup, BASELINE, 0, work)
 
 
 def _solution(problem: Problem, proof: Proof, trials: Sequence[Trial], unproven: Status) -> Solution:

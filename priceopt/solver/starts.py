@@ -9,14 +9,14 @@ from priceopt.arrays import Floats
 from priceopt.solver.errors import InfeasibleError, NotFoundError
 from priceopt.solver.exact.branch_and_bound import prove_within_limits
 from priceopt.solver.exact.dual import MIN_RADIUS, fitted, maximise_bound, multiplier_scales
-from priceopt.solver.exact.lagrangian import DualPoint, relax
+from priceopt.solver.exact.lagrangian import DualPoint, dual_point, relax
 from priceopt.solver.heuristics.beam import RowPenalties
 from priceopt.solver.heuristics.gpa import BASELINE, LONG_STEP, local_search, random_answer, shortlist
 from priceopt.solver.heuristics.projection import marginal_gains, projected, projected_step
 from priceopt.solver.heuristics.repair import repaired
 from priceopt.solver.model.quadratic import Model
 from priceopt.solver.model.reduction import ReducedModel
-from priceopt.solver.work import Work
+from priceopt.solver.work import CALL_STEPS, Cost, Work
 
 _WIDTH, _PRECISION = 32, 1e-4
 """Of the repair that brings a start within the limits. It runs for every start, so its beam is narrow."""
@@ -26,6 +26,12 @@ _LOCAL_PRECISION = 3e-4
 """Under local limits a relaxation costs more, and the estimates are rougher."""
 _TAG_RADIUS, _LIMIT_RADIUS = 0.5, 0.1
 """The first trust region: a share of the guess for a tag, and of the typical size for a limit, which has no guess."""
+_SETUP_STEPS, _SETUP_PASSES = 3e8, 4000
+"""The most that the estimates take. They are made under any work limit: without them there is no good answer."""
+_START_COST, _REPAIR_CALLS = Cost(calls=2, per_item=10), 200
+"""What a start is charged, for each entry of the model, and the calls that its repair adds under limits."""
+_LEAST_SEARCH = 1e8
+"""The steps allowed for finding any answer within the limits, however low the work limit."""
 _LONG_STEP_LENGTH, _RANDOM_REACH = 2, 2
 """In best responses. Overshooting leads to other local optima than the baseline's."""
 
@@ -50,18 +56,23 @@ class StartSetup:
     unbound: "StartSetup | None" = None
     """The setup without the local limits, if they seem not to bind."""
 
+    @property
+    def start_steps(self) -> float:
+        """The work charged for each start. It is the same wherever the start runs."""
+        return _START_COST.steps(self.model.entries) + self.model.is_limited * _REPAIR_CALLS * CALL_STEPS
+
 
 def prepare_starts(model: Model) -> StartSetup:
     """Shortlist the products and, under limits, estimate the multipliers and find a first feasible answer."""
     if not model.is_limited:
         return StartSetup(model, np.zeros(1), model, shortlist(model))
-    work, scales = Work(np.inf), multiplier_scales(model)
+    work, scales = Work(_SETUP_STEPS + _SETUP_PASSES * model.entries), multiplier_scales(model)
     guess = np.zeros(len(scales))
     guess[0] = marginal_gains(model, np.zeros(model.size), 0)[0]
     tolerance, precision, hints = _RELAXATION_TOLERANCE * scales[0], _DUAL_PRECISION, list[DualPoint]()
     if model.local is not None:
         unbound = prepare_starts(replace(model, local=None))
-        x = _run_numbered(unbound, BASELINE, 0) if unbound.fallback is None else unbound.fallback
+        x = numbered_start(unbound, BASELINE, 0) if unbound.fallback is None else unbound.fallback
         if x is not None and model.is_feasible(x):
             return replace(unbound, model=model, fallback=x, unbound=unbound)
         work.spend(unbound.effort)
@@ -70,23 +81,25 @@ def prepare_starts(model: Model) -> StartSetup:
         tolerance = tolerance if x is None else precision * abs(model.value(x))
 
     def minimise(multipliers: Floats) -> DualPoint:
-        hints.append(relax(model, multipliers, tolerance, work, _RELAXATION_PASSES * model.entries, hints))
+        allowance = _RELAXATION_PASSES * model.entries
+        hints.append(relax(model, multipliers, tolerance, work, allowance, hints, convexified=True))
         return hints[-1]
 
     radius = np.append(_TAG_RADIUS * guess[0] + MIN_RADIUS * scales[0], _LIMIT_RADIUS * scales[1:])
     dual = maximise_bound(model, minimise, centre=guess, radius=radius, precision=precision, work=work)
-    multipliers = dual.best.multipliers
+    multipliers = dual.best.multipliers if model.local is None else dual.mean_multipliers()
     g = model.linear_term(multipliers)
     if model.local is not None and dual.best.cap_multipliers is not None:
         g = g + dual.best.cap_multipliers @ model.local.cap_weights
     priced = replace(model.without_limits(), g=g)
     found = fitted(model, dual, RowPenalties(multipliers, scales), width=_WIDTH, precision=_PRECISION, work=work)
-    fallback = _best_feasible(model, [found, projected(model, np.zeros(model.size))])
-    points = () if model.local is None else (*dual.mixed()[0], dual.best)
+    fallback = _best_feasible(model, [*found, projected(model, np.zeros(model.size))])
+    sources = () if model.local is None else (*dual.mixed()[0], dual.best)
+    points = [replace(dual_point(model, p.multipliers, p.x), cap_multipliers=p.cap_multipliers) for p in sources]
     return StartSetup(model, multipliers, priced, shortlist(priced), fallback, work.spent, points)
 
 
-def _run_numbered(setup: StartSetup, index: int, seed: int) -> Floats | None:
+def numbered_start(setup: StartSetup, index: int, seed: int) -> Floats | None:
     """Where a numbered start ends; None if it met no answer within the limits."""
     model = setup.shortlist.model
     x = np.zeros(model.size)
@@ -122,19 +135,18 @@ def _within_limits(setup: StartSetup, x: Floats) -> Floats | None:
     return _best_feasible(model, [feasible, setup.fallback])
 
 
-def quick_answer(setup: StartSetup) -> Floats:
+def quick_answer(setup: StartSetup, work: Work) -> Floats:
     """A good answer at little cost. Under limits the setup has one already, which a start seldom beats by much."""
-    return start_answer(setup, BASELINE, 0) if setup.fallback is None else setup.fallback
+    return start_answer(setup, BASELINE, 0, work) if setup.fallback is None else setup.fallback
 
 
-def start_answer(setup: StartSetup, index: int, seed: int) -> Floats:
+def start_answer(setup: StartSetup, index: int, seed: int, work: Work) -> Floats:
     """Where a numbered start ends or, if it cannot meet the limits, the first answer that a full search finds."""
-    x = _run_numbered(setup, index, seed)
+    x = numbered_start(setup, index, seed)
     if x is not None:
         return x
-    model = setup.model
-    work = Work.allowed(None, model.entries)
-    proof = prove_within_limits(model, None, setup.multipliers, work, known=setup.points, any_answer=True)
+    with work.part(max(work.left, _LEAST_SEARCH)) as part:
+        proof = prove_within_limits(setup.model, None, setup.multipliers, part, known=setup.points, any_answer=True)
     if proof.value < np.inf:
         return proof.x
     if proof.bound == np.inf:

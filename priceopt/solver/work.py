@@ -13,8 +13,6 @@ CALL_STEPS = 40_000
 """The steps charged for one round of calls from Python, however small the arrays."""
 _DEFAULT_UNITS, _DEFAULT_PASSES = 5000, 2000
 """The default limit: ten to twenty seconds' worth, and this many passes over the model so that it grows with size."""
-_DEFAULT_PATIENCE = 1e8
-"""A fraction of a second. A caller who gives a limit has it used in full."""
 
 
 class Cost(NamedTuple):
@@ -35,14 +33,14 @@ class Work:
 
     limit: float
     spent: float = 0.0
-    patience: float = float("inf")
-    """The most that goes into the last digits of a gap that is close already."""
+    is_default: bool = False
+    """A caller who gives a limit has it used in full. Without one, a search may settle for a small gap."""
 
     @classmethod
     def allowed(cls, work_limit: float | None, entries: int) -> "Work":
         """From a caller's `work_limit`, in millions of steps, or by default from the size of the model."""
         if work_limit is None:
-            return cls(_DEFAULT_UNITS * STEPS_PER_UNIT + _DEFAULT_PASSES * entries, patience=_DEFAULT_PATIENCE)
+            return cls(_DEFAULT_UNITS * STEPS_PER_UNIT + _DEFAULT_PASSES * entries, is_default=True)
         return cls(work_limit if work_limit == float("inf") else STEPS_PER_UNIT * amount("work_limit", work_limit))
 
     @property
@@ -59,6 +57,6 @@ class Work:
     @contextmanager
     def part(self, steps: float) -> Iterator["Work"]:
         """A smaller limit for one task, whose work counts here too."""
-        part = Work(steps, patience=self.patience)
+        part = Work(steps, is_default=self.is_default)
         yield part
         self.spend(part.spent)

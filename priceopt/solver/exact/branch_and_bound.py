@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,22 +19,21 @@ from priceopt.solver.exact.dual import (
     rounded_mixture,
 )
 from priceopt.solver.exact.enumeration import solve_by_enumeration
-from priceopt.solver.exact.lagrangian import DualPoint, Proof, relax, tightened_box
+from priceopt.solver.exact.incumbent import CLOSE_GAP, SMALL, Incumbent
+from priceopt.solver.exact.lagrangian import DualPoint, Proof, dual_point, relax, tightened_box
 from priceopt.solver.exact.symmetry import break_all_symmetry, find_twins
 from priceopt.solver.heuristics.beam import RowPenalties
+from priceopt.solver.local.blocks import box_within
 from priceopt.solver.model.layout import STAY, OptimalityCondition
 from priceopt.solver.model.quadratic import Model, contains, hold
 from priceopt.solver.model.reduction import reduce_model
 from priceopt.solver.work import Cost, Work
 
-SMALL, _SMALL_GAP = 30, 1e-9
-"""Up to this many products the search goes on to the optimum itself, not only to a gap that counts as optimal."""
-_INSIDE = 0.9
-"""The search aims just inside the gap that is asked for, so that rounding cannot change the status."""
 _FINER, _RELAXATION_SHARE, _REPAIR_GAP = 0.1, 0.01, 0.1 * OPTIMAL_GAP
 """Each inner solve is ten times finer than the one that it serves, so that its error cannot keep a gap open."""
-_BLOCK_SHARE = 0.3
-"""Closing the last of each block's gap is most of the work, so under local limits a relaxation is less fine."""
+_BLOCK_SHARE, _NODE_SHARE = 1.0, 0.1
+"""Closing the last of each block's gap is most of the work. So under local limits a relaxation's tolerance is this
+share of the gap aimed for, of which it uses about half. At a node it is this share of the gap that is left."""
 _WARM_RADIUS = 0.03
 """The first trust region, as a share of the guess. A node's multipliers are close to its parent's."""
 _ROOT_WIDTH, _NODE_WIDTH = 500, 200
@@ -53,21 +52,8 @@ class _Node:
     box: Floats
     multipliers: Floats
     points: Sequence[DualPoint]
-
-
-@dataclass
-class _Incumbent:
-    x: Floats
-    value: float
-    precision: float
-
-    @property
-    def cutoff(self) -> float:
-        return self.value - self.precision * abs(self.value) if self.value < np.inf else np.inf
-
-    def offer(self, model: Model, x: Floats | None) -> None:
-        if x is not None and model.is_feasible(x) and (value := model.value(x)) < self.value:
-            self.x, self.value = x, value
+    solved_to: float = np.inf
+    """The precision with which this very box was solved before."""
 
 
 def solve_dual(
@@ -79,6 +65,7 @@ def solve_dual(
     work: Work,
     known: Sequence[DualPoint] = (),
     cutoff: float = np.inf,
+    closes: Callable[[DualSolution], bool] | None = None,
 ) -> DualSolution:
     """Maximise the bound over the multipliers of the budget and the limits. The `known` points may lie outside."""
     size = abs(cutoff) if cutoff < np.inf else max((abs(point.value) for point in known), default=0.0)
@@ -98,6 +85,7 @@ def solve_dual(
         work=work,
         known=[point for point in known if contains(model.box, point.x)],
         cutoff=cutoff,
+        closes=closes,
     )
 
 
@@ -108,28 +96,51 @@ def prove_within_limits(
     work: Work,
     *,
     known: Sequence[DualPoint] = (),
-    gap: float = OPTIMAL_GAP,
     any_answer: bool = False,
 ) -> Proof:
-    """Improve on `x`, if there is one, until it is within `gap`. With `any_answer`, stop at the first feasible one."""
-    best = _Incumbent(np.zeros(model.size), np.inf, _SMALL_GAP if model.size <= SMALL else _INSIDE * gap)
+    """Improve on `x`, if there is one. With `any_answer`, stop at the first feasible one."""
+    best = Incumbent(model, work, np.zeros(model.size))
     best.offer(model, x)
     model, scales = _restricted(model, model.box), multiplier_scales(model)
-    precision = _FINER * best.precision if model.local is None else best.precision
-    root = solve_dual(model, guess, scales, precision=precision, work=work, known=known, cutoff=best.cutoff)
-    penalties, bound = RowPenalties(root.best.multipliers, scales), root.bound
-    if bound < best.cutoff:
-        best.offer(model, fitted(model, root, penalties, width=_ROOT_WIDTH, precision=_FINER * gap, work=work))
-    if bound < best.cutoff and not work.exhausted and not (any_answer and best.value < np.inf):
-        if model.local is None:
-            reduced = reduce_model(model, _reduced_cost_fixing(model, root.best, best.cutoff, work))
-            inner = replace(best, x=np.zeros(reduced.model.size))
-            bound = min(_Tree(reduced.model, scales, inner, work).run(root, (), any_answer), best.cutoff)
-            if inner.value < best.value:
-                best.offer(model, reduced.expand(inner.x))
-        else:
-            bound = _Tree(model, scales, best, work).run(root, root.mixed()[0], any_answer)
-    return Proof(best.x, best.value, min(bound, best.value), penalties.multipliers)
+    root = _solve_root(model, best, guess, scales, known)
+    bound = root.bound
+    if bound < best.enough and not work.exhausted and not (any_answer and best.value < np.inf):
+        reduced = reduce_model(model, _reduced_cost_fixing(model, root.best, best.cutoff, work))
+        inner, bound = replace(best, x=np.zeros(reduced.model.size)), best.cutoff
+        if model.local is None or model.local.hold_without(reduced.members, reduced.fixed):
+            bound = min(_Tree(reduced.model, scales, inner, work).run(root, any_answer), best.cutoff)
+        if inner.value < best.value:
+            best.offer(model, reduced.expand(inner.x))
+    return Proof(best.x, best.value, min(bound, best.value), root.best.multipliers)
+
+
+def _solve_root(
+    model: Model, best: Incumbent, guess: Floats, scales: Floats, known: Sequence[DualPoint]
+) -> DualSolution:
+    """Maximise the bound, and offer the answers that it leads to."""
+    work, start, fitting = best.work, best.work.spent, 0.0
+
+    def closes(dual: DualSolution, last: bool = False) -> bool:
+        """Searching blocks can cost more than fitting an answer, so that is tried along the way, with half the work."""
+        nonlocal fitting
+        if dual.bound < best.enough and (last or 2 * fitting <= work.spent - start):
+            before, penalties = work.spent, RowPenalties(dual.best.multipliers, scales)
+            for found in fitted(model, dual, penalties, width=_ROOT_WIDTH, precision=_REPAIR_GAP, work=work):
+                best.offer(model, found)
+                if dual.bound >= best.enough:
+                    break
+            fitting += work.spent - before
+        return dual.bound >= best.enough
+
+    if model.local is None:
+        root = solve_dual(model, guess, scales, precision=_FINER * best.precision, work=work, cutoff=best.cutoff)
+    else:
+        known = [*known, dual_point(model, guess, best.x)] if best.value < np.inf else known
+        root = solve_dual(
+            model, guess, scales, precision=CLOSE_GAP, work=work, known=known, cutoff=best.cutoff, closes=closes
+        )
+    closes(root, last=True)
+    return root
 
 
 def _restricted(model: Model, box: Floats) -> Model:
@@ -141,29 +152,37 @@ def _restricted(model: Model, box: Floats) -> Model:
 
 def _reduced_cost_fixing(model: Model, point: DualPoint, ceiling: float, work: Work) -> Floats:
     """The part of the box that can beat `ceiling`: there, no one change improves the Lagrangian by the gap."""
-    if ceiling == np.inf or model.local is not None:  # A local limit may forbid that one change.
+    if ceiling == np.inf:
         return model.box
     charge, gap = float(point.multipliers[0]), float(ceiling - point.bound)
+    if model.local is not None:
+        return box_within(model.priced(point.multipliers), model.local, (point.x, point.cap_multipliers), gap, work)
     condition = OptimalityCondition(charge, charge, slack=gap, move_slack=gap, min_gain=-np.inf)
     return tightened_box(model, model.linear_term(point.multipliers), condition, work)
+
+
+def _least_bound(dive: Sequence[_Node], waiting: Sequence[tuple[float, int, _Node]]) -> float:
+    return min([np.inf, *(node.bound for node in dive), *(bound for bound, _, _ in waiting[:1])])
 
 
 @dataclass
 class _Tree:
     model: Model
     scales: Floats
-    best: _Incumbent
+    best: Incumbent
     work: Work
     spent_on_heuristics: float = 0.0
     """Repair and enumeration are costly and may fail, so they get half of the work."""
 
-    def run(self, root: DualSolution, points: Sequence[DualPoint], any_answer: bool) -> float:
+    def run(self, root: DualSolution, any_answer: bool) -> float:
         """Dive from the open node of least bound, again and again. Return the least bound of those left open."""
         twins, serial, start = find_twins(self.model), itertools.count(), self.work.spent
-        dive = [_Node(root.bound, self.model.box, root.best.multipliers, points)]
+        dive = [_Node(root.bound, self.model.box, root.best.multipliers, ())]
         waiting: list[tuple[float, int, _Node]] = []
         unsplit_bound = np.inf
-        while (dive or waiting) and not self.work.exhausted and not (any_answer and self.best.value < np.inf):
+        while not self.work.exhausted and not (any_answer and self.best.value < np.inf):
+            if _least_bound(dive, waiting) >= self.best.enough:
+                break
             node = dive.pop() if dive else heapq.heappop(waiting)[2]
             if node.bound >= self.best.cutoff:
                 continue
@@ -174,16 +193,17 @@ class _Tree:
                     dive.append(child)
                 else:
                     heapq.heappush(waiting, (child.bound, next(serial), child))
-        return min(
-            [unsplit_bound, self.best.cutoff, *(node.bound for node in dive), *(bound for bound, _, _ in waiting)]
-        )
+        return min(unsplit_bound, self.best.cutoff, _least_bound(dive, waiting))
 
     def _visit(self, node: _Node, try_heuristics: bool) -> tuple[float, list[_Node]]:
         """The node's children, and its bound if it can be neither closed nor split."""
         model, best, work = _restricted(self.model, node.box), self.best, self.work
-        known = node.points
+        known, precision = node.points, best.precision
+        if model.local is not None:
+            left = (best.value - node.bound) / abs(best.value) if 0 < abs(best.value) < np.inf else 0.0
+            precision = max(_NODE_SHARE * min(left, node.solved_to, CLOSE_GAP / _NODE_SHARE), _NODE_SHARE * precision)
         dual = solve_dual(
-            model, node.multipliers, self.scales, precision=best.precision, work=work, known=known, cutoff=best.cutoff
+            model, node.multipliers, self.scales, precision=precision, work=work, known=known, cutoff=best.cutoff
         )
         work.spend(_NODE_COST.steps(model.size))
         for point in dual.points:
@@ -199,6 +219,8 @@ class _Tree:
         if bound >= best.cutoff:
             return np.inf, []
         boxes = split(model, dual, _reduced_cost_fixing(model, dual.best, best.cutoff, work))
+        if boxes is None and precision > best.precision:
+            return np.inf, [_Node(bound, model.box, dual.best.multipliers, dual.mixed()[0], solved_to=precision)]
         if boxes is None:
             return bound, []
         return np.inf, [_Node(bound, box, dual.best.multipliers, dual.mixed()[0]) for box in boxes]
@@ -213,6 +235,7 @@ class _Tree:
                 model, box, penalties, ceiling=best.cutoff, width=_ENUMERATION_WIDTH, work=self.work
             )
         if x is None and model.size > SMALL:
-            x = fitted(model, dual, penalties, width=_NODE_WIDTH, precision=_REPAIR_GAP, work=self.work)
+            for found in fitted(model, dual, penalties, width=_NODE_WIDTH, precision=_REPAIR_GAP, work=self.work):
+                best.offer(model, found)
         best.offer(model, x)
         return bound

@@ -1,6 +1,6 @@
 """Maximising the bound over several multipliers, by cutting planes in a trust region."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from priceopt.solver.exact.lagrangian import DualPoint
 from priceopt.solver.exact.master import solve_master
 from priceopt.solver.heuristics.beam import RowPenalties
 from priceopt.solver.heuristics.projection import least_change
-from priceopt.solver.heuristics.recombination import recombined
+from priceopt.solver.heuristics.recombination import recombinations
 from priceopt.solver.heuristics.repair import repaired
 from priceopt.solver.model.layout import HIGH, LOW, STAY
 from priceopt.solver.model.quadratic import ROUNDING, Model, movable
@@ -45,6 +45,11 @@ class DualSolution:
         used = np.flatnonzero(self.shares > _NEGLIGIBLE_SHARE)
         return [self.points[index] for index in used], self.shares[used] / self.shares[used].sum()
 
+    def mean_multipliers(self) -> Floats:
+        """The secant estimate of the best multipliers. Where the dual is nearly smooth, it beats every one tried."""
+        points, shares = self.mixed()
+        return np.asarray(shares @ np.array([point.multipliers for point in points]))
+
     def mixed_answers(self) -> tuple[Floats, Floats]:
         """The answers in the best mixture, shape (k, n), and their shares, shape (k,)."""
         points, shares = self.mixed()
@@ -69,11 +74,13 @@ def maximise_bound(
     work: Work,
     known: Sequence[DualPoint] = (),
     cutoff: float = np.inf,
+    closes: Callable[[DualSolution], bool] | None = None,
 ) -> DualSolution:
     """The boxstep method: maximise `min(value + u @ excess)` over the points so far, for u within `radius` of `centre`.
 
     `minimise` solves the relaxation at that u, which adds a cutting plane. It stops once the bound is within
-    `precision` of its maximum, as a share, or above `cutoff`. `centre` and `radius` have shape (1 + m,).
+    `precision` of its maximum, as a share, or above `cutoff`, or `closes` says so.
+    `centre` and `radius` have shape (1 + m,).
     """
     best = minimise(centre)
     points, at_centre = [*known, best], best.lagrangian
@@ -94,6 +101,8 @@ def maximise_bound(
             and any(_proves_infeasible(model, multipliers * rows) for rows in (at_trust_bound, 1))
         ):
             return DualSolution(best, np.inf, points, mixture.shares)
+        if closes and closes(found := DualSolution(best, best.bound, points, mixture.shares)):
+            return found
         converged = mixture.value - at_centre <= precision * abs(at_centre) + _VALUE_ROUNDING * np.abs(values).max()
         if work.exhausted or (converged and not at_trust_bound.any()) or radius.max() > _MAX_RADIUS:
             return DualSolution(best, best.bound, points, mixture.shares)
@@ -118,14 +127,14 @@ def _proves_infeasible(model: Model, multipliers: Floats) -> bool:
 
 def fitted(
     model: Model, dual: DualSolution, penalties: RowPenalties, *, width: int, precision: float, work: Work
-) -> Floats | None:
-    """An answer that keeps every row and is close to the best mixture, if one is found."""
+) -> Iterator[Floats | None]:
+    """Attempts at an answer that keeps every row and is close to the best mixture, the cheapest first."""
     if model.local is None:
-        x = rounded_mixture(model, dual)
-    else:
-        answers = [point.x for point in (*dual.mixed()[0], *dual.points[-_RECOMBINED:])]
-        x = recombined(model, model.local, [*answers, least_change(model)], penalties, width=width, work=work)
-    return repaired(model, x, penalties, width=width, precision=precision, work=work)
+        yield repaired(model, rounded_mixture(model, dual), penalties, width=width, precision=precision, work=work)
+        return
+    answers = [point.x for point in (*dual.mixed()[0], *dual.points[-_RECOMBINED:])] + [least_change(model)]
+    for x in recombinations(model, model.local, answers, penalties, width=width, work=work):
+        yield repaired(model, x, penalties, width=width, precision=precision, work=work)
 
 
 def rounded_mixture(model: Model, dual: DualSolution) -> Floats:

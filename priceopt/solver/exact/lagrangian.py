@@ -31,6 +31,8 @@ _DEPTH_PER_PRODUCT, _STACK_ROWS = 60, 4_000_000
 """The stack has room to halve every range down to rounding, but takes at most about 100 MB."""
 _RELAXATIONS_LEFT = 12
 """One relaxation gets this fraction of the remaining work, as the dual needs several more."""
+_BLOCK_ALLOWANCE = 4
+"""The blocks get this many times as much, because their dual starts close to its end."""
 _PLAIN_SHARE = 0.01
 """Of the tolerance, for the minimum without the local limits. It costs little beside the one with them."""
 _CANCELLATION = 1e-14
@@ -114,10 +116,13 @@ def relax(
     work: Work,
     allowance: float = np.inf,
     hints: Sequence[DualPoint] = (),
+    *,
+    convexified: bool = False,
 ) -> DualPoint:
     """Minimise to within `tolerance`, or as nearly as a part of the remaining work and the `allowance` permit.
 
-    The search under local limits starts from the `hints`, which are earlier minimisers.
+    The search under local limits starts from the `hints`, which are earlier minimisers. If `convexified`, it does not
+    branch: the point then has the value and the excess of a mixture, and its `x` is only a good answer.
     """
     charge = multipliers[0]
     condition, g = OptimalityCondition.minimisers(charge, charge), model.linear_term(multipliers)
@@ -132,10 +137,16 @@ def relax(
         return dual_point(model, multipliers, x, error)
     caps = next((hint.cap_multipliers for hint in reversed(hints) if hint.cap_multipliers is not None), None)
     guesses = [hint.x for hint in hints], caps
-    found = solve_blocks(
-        model.priced(multipliers), model.local, x, guesses, tolerance=tolerance, allowance=allowance, work=work
-    )
-    return replace(dual_point(model, multipliers, found.x, error + found.error), cap_multipliers=found.multipliers)
+    priced, allowance = model.priced(multipliers), 0.0 if convexified else _BLOCK_ALLOWANCE * allowance
+    found = solve_blocks(priced, model.local, x, guesses, tolerance=tolerance, allowance=allowance, work=work)
+    point = replace(dual_point(model, multipliers, found.x, error + found.error), cap_multipliers=found.multipliers)
+    if not convexified:
+        return point
+    over, under, shares = found.mixed
+    value = float(shares @ model.terms(over) + (1 - shares) @ model.terms(under))
+    excess = model.excess(shares * over + (1 - shares) * under)
+    excess[0] = model.tags @ (shares * (over != 0) + (1 - shares) * (under != 0)) - model.budget
+    return replace(point, value=value, excess=excess, error=value + float(multipliers @ excess) - point.bound)
 
 
 def solve_clusters(

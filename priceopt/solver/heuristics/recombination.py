@@ -3,7 +3,7 @@
 Blocks are independent, so each can take its prices from any of the answers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -37,16 +37,17 @@ def assembled(local: LocalRows, answers: Sequence[Floats], sources: Integers) ->
     return np.asarray(np.array(answers)[sources[local.labels], np.arange(len(local.labels))])
 
 
-def recombined(
+def recombinations(
     model: Model, local: LocalRows, answers: Sequence[Floats], penalties: RowPenalties, *, width: int, work: Work
-) -> Floats:
-    """Start from each block's answer of least Lagrangian, and exchange some by beam search. The result may not fit."""
+) -> Iterator[Floats]:
+    """First each block's answer of least Lagrangian, and then an exchange of some by beam search. Neither need fit."""
     values = block_values(model.priced(penalties.multipliers), local, answers, work)
     values[0, np.isinf(values).all(axis=0)] = 0.0
-    # Shape (rows, answers, blocks).
+    blocks, sources = np.arange(local.block_count), values.argmin(axis=0)
+    x = first = assembled(local, answers, sources)
+    yield first
     uses = np.array([[local.by_block(row) for row in (model.tags * (x != 0), *(model.weights * x))] for x in answers])
-    uses, blocks, sources = uses.swapaxes(0, 1), np.arange(local.block_count), values.argmin(axis=0)
-    x = assembled(local, answers, sources)
+    uses = uses.swapaxes(0, 1)  # Shape (rows, answers, blocks).
     for _ in range(_ROUNDS):
         costs, shifts = values - values[sources, blocks], uses - uses[:, None, sources, blocks]
         excess, weights = model.excess(x) - 0.5 * model.row_tolerance(x), penalties.positive_multipliers
@@ -62,4 +63,5 @@ def recombined(
         x = assembled(local, answers, sources)
         if not taken or model.is_feasible(x):
             break
-    return x
+    if not np.array_equal(x, first):
+        yield x

@@ -4,6 +4,8 @@ Near such a minimiser many single changes cost almost nothing in the Lagrangian.
 cheapest set of them that leaves no row overstepped and little of any priced row unused.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
@@ -50,17 +52,13 @@ def _candidates(model: Model, x: Floats, penalties: RowPenalties) -> tuple[Integ
     """The single changes that cost least for what they do to the rows. Costs add up, but for neighbours'."""
     multipliers, positive_multipliers = penalties.multipliers, penalties.positive_multipliers
     field = model.field(x) + (model.linear_term(multipliers) - model.g)
+    if model.local is not None:
+        model = replace(model, box=model.box_between(*model.local.free_range(x)))
     nudge = _NUDGE * np.abs(x)
     options = np.array([np.zeros_like(x), model.step(x, field, model.own)[0], *model.bracket(x - nudge, x + nudge)])
-    if model.local is not None:
-        # A move that a local limit stops goes as far as it may.
-        low, high = model.local.free_range(x)
-        below, above = model.bracket(high, low)
-        options[1:] = np.where(options[1:] > high, below, np.where(options[1:] < low, above, options[1:]))
-        options = np.where((low <= options) & (options <= high), options, x)
     distance, tags = options - x, model.tags * ((options != 0).astype(np.int64) - (x != 0))
     costs = distance * (field + 0.5 * model.own * (options + x)) + (model.tag_cost + multipliers[0]) * tags
-    costs[0] += model.box[:, STAY]
+    costs += np.where(options == 0, model.box[:, STAY], 0.0)
     effect = positive_multipliers[0] * np.abs(tags) + np.abs(distance) * (
         positive_multipliers[1:, None] * np.abs(model.weights)
     ).sum(axis=0)

@@ -1,24 +1,21 @@
-"""Branch and bound on each block, with the Lagrangian bound over the block's own caps at every node."""
+"""Branch and bound on each block.
+
+An answer within some slack of the root's bound is within that slack of the least Lagrangian there. Bound tightening
+fixes most prices of such answers, so the search tries a narrow slack first, and widens it until the gap is closed.
+"""
 
 import numpy as np
 
 from priceopt.arrays import Integers
-from priceopt.kernels import kernel, subroutine
-from priceopt.solver.local.caps import measure, narrow_by_caps, offer, step_multipliers
+from priceopt.kernels import kernel, routine, subroutine
+from priceopt.solver.local.block_dual import bound_node, set_lagrangian
+from priceopt.solver.local.caps import measure, narrow_by_caps, offer
 from priceopt.solver.local.gaps import propagate, shortfall, split_at
-from priceopt.solver.local.layout import BLOCK_LIST, STALLED, WORK, Caps, Record, Records, Shelf
-from priceopt.solver.local.minimum import minimise
+from priceopt.solver.local.layout import ALL, FREE, STALLED, WORK, Caps, Record, Records, Shelf
+from priceopt.solver.local.minimum import tighten
 
-_ROUNDS, _CLOSING_ROUNDS = 40, 12
-"""Of a node's search for multipliers. In the closing rounds they only rise, until a minimiser keeps the caps."""
-_STRIDE, _LEAST_STRIDE = 0.05, 0.01
-"""A multiplier's first step is a share of its guess plus a share of its typical size."""
-_TOLERANCE_SHARE = 0.2
-"""Of the block's tolerance, for each of two errors: in the multipliers, and in the minimum of the Lagrangian."""
-_HOPELESS = 0.3
-"""A node that cannot be closed is split once its bound could rise by no more than this share of what it lacks."""
-_SEARCH_STEPS, _LEAST_SEARCH = 2000, 200_000
-"""The work allowed for one minimum of the Lagrangian, for each product and at least."""
+_FIRST_SLACK, _SLACK_OF_GAP, _GROWTH = 4, 0.01, 4
+"""The first slack is some tolerances or a share of the root's gap. Its growth makes the earlier tries cheap."""
 _GREED = 4
 """A block may use this many times its share of the work that is left, because most need less than theirs."""
 _SWITCH = 100
@@ -44,24 +41,92 @@ def search_blocks(shelf: Shelf, caps: Caps, blocks: Records, nodes: Records, all
 
 @subroutine
 def _search(shelf: Shelf, caps: Caps, block: Record, nodes: Records, deadline: float) -> None:
-    """Visit the open node of least bound, until none can beat the best answer by the tolerance."""
-    items, members = shelf.items, shelf.members[BLOCK_LIST][block.first : block.last]
-    joints = shelf.joints[BLOCK_LIST][block.first_gap : block.last_gap]
-    fits = measure(shelf, caps, block, members)[1]
+    """Solve the root, and then search ever wider boxes about its minimiser."""
+    items, members = shelf.items, shelf.members[ALL][block.first : block.last]
+    joints = shelf.joints[ALL][block.first_gap : block.last_gap]
+    fits = measure(shelf, caps, block)[1]
     for joint in joints:
         fits &= shortfall(shelf.gaps[joint], items["y"], items["y"]) <= 0
     if fits:
         offer(shelf, caps, block, members)
-    nodes[0].bound = -np.inf
-    node, count, closed = 0, 1, block.ceiling
+    root, slack, level, searching = -np.inf, np.inf, block.ceiling, True
+    while True:
+        free, open_joints = _set_root(shelf, caps, block, members, joints, slack)
+        if not searching:
+            break
+        reached = _branch(shelf, caps, block, nodes, free, open_joints, (root, level), deadline)
+        block.bound = max(block.bound, reached)
+        cutoff = min(block.value - block.tolerance, block.ceiling)
+        searching = block.bound < cutoff and shelf.counters[WORK] < deadline and (root == -np.inf or reached >= level)
+        if root == -np.inf:
+            root, slack = reached, max(_FIRST_SLACK * block.tolerance, _SLACK_OF_GAP * (cutoff - reached)) / _GROWTH
+        level = min(root + _GROWTH * slack, block.value, block.ceiling)
+        slack = level - root if searching else max(block.value + block.slack - root, block.tolerance)
+        if not (searching or slack < np.inf):
+            break
+    block.bound = min(block.bound, block.value) if block.bound < block.ceiling else np.inf
+
+
+@subroutine
+def _set_root(
+    shelf: Shelf, caps: Caps, block: Record, members: Integers, joints: Integers, slack: float
+) -> tuple[Integers, Integers]:
+    """Set a root box that holds the answers within `slack` of the root's bound. Return its free products and gaps."""
+    items, free, open_joints, size, count = shelf.items, shelf.members[FREE], shelf.joints[FREE], 0, 0
+    for i in members:
+        item = items[i]
+        item.node_low, item.node_high = min(item.lowest, item.stay), max(item.highest, -item.stay)
+        item.root_low, item.root_high = item.node_low, item.node_high
+    if slack == np.inf or not _narrow(shelf, caps, block, joints):
+        return members, joints
+    for row in range(block.first_cap, block.last_cap):
+        caps.states[row].multiplier = caps.states[row].guess
+    set_lagrangian(shelf, caps, block, members)
+    tighten(shelf, members, slack)
+    for i in members:
+        item, free[size] = items[i], i
+        item.root_low = item.node_low = item.y = item.low
+        item.root_high = item.node_high = item.high
+        size += item.low < item.high
+    for joint in joints:
+        if shortfall(shelf.gaps[joint], items["high"], items["low"]) > 0:
+            open_joints[count] = joint
+            count += 1
+    return free[:size], open_joints[:count]
+
+
+@routine
+def _narrow(shelf: Shelf, caps: Caps, block: Record, joints: Integers) -> bool:
+    """Shrink the node's box by the caps and the gaps. Return whether anything is left."""
+    low, high = shelf.items["node_low"], shelf.items["node_high"]
+    return narrow_by_caps(shelf, caps, block) and propagate(shelf, joints, low, high)
+
+
+@subroutine
+def _branch(
+    shelf: Shelf,
+    caps: Caps,
+    block: Record,
+    nodes: Records,
+    members: Integers,
+    joints: Integers,
+    levels: tuple[float, float],
+    deadline: float,
+) -> float:
+    """Visit the open node of least bound in the root box, again and again, and return a bound.
+
+    `levels` are the root's bound and the highest one sought. If the first is -inf, only the root is solved.
+    """
+    items, (root, closed) = shelf.items, levels
+    nodes[0].bound, node, count, cutoff = root, 0, 1, min(closed, block.value - block.tolerance)
     while True:
         bound, nodes[node].bound = nodes[node].bound, np.inf
         shelf.counters[WORK] += _STEPS_PER_NODE + _STEPS_PER_PRODUCT * len(members) + count
         _set_box(items, members, nodes, node)
-        if narrow_by_caps(shelf, caps, block) and propagate(shelf, joints, items["node_low"], items["node_high"]):
-            bound, overstepped, fitted = _bound_node(shelf, caps, block, members, bound)
-            product, threshold = -1, 0.0
-            if bound < _cutoff(block) and overstepped and count + 2 <= len(nodes):
+        if _narrow(shelf, caps, block, joints):
+            bound, overstepped, fitted = bound_node(shelf, caps, block, members, (bound, cutoff), deadline)
+            product, threshold, cutoff = -1, 0.0, min(cutoff, block.value - block.tolerance)
+            if -np.inf < root and bound < cutoff and overstepped and count + 2 <= len(nodes):
                 product, threshold = _disputed(items, members) if fitted else _to_blame(items, caps, block)
             if product < 0:
                 closed = min(closed, bound)
@@ -74,94 +139,18 @@ def _search(shelf: Shelf, caps: Caps, block: Record, nodes: Records, deadline: f
         for other in range(count):
             if nodes[other].bound <= nodes[node].bound:
                 node = other
-        if nodes[node].bound >= _cutoff(block) or shelf.counters[WORK] > deadline:
-            break
-    bound = min(closed, nodes[node].bound, block.value)
-    block.bound = bound if bound < block.ceiling else np.inf
-
-
-@subroutine
-def _cutoff(block: Record) -> float:
-    return float(min(block.value - block.tolerance, block.ceiling))
+        if nodes[node].bound >= cutoff or shelf.counters[WORK] > deadline:
+            return float(min(closed, nodes[node].bound))
 
 
 @subroutine
 def _set_box(items: Records, members: Integers, nodes: Records, node: int) -> None:
     for i in members:
         item = items[i]
-        item.node_low, item.node_high = min(item.lowest, item.stay), max(item.highest, -item.stay)
+        item.node_low, item.node_high = item.root_low, item.root_high
     while node > 0:
         step, item = nodes[node], items[nodes[node].product]
         item.node_low, item.node_high, node = max(item.node_low, step.low), min(item.node_high, step.high), step.parent
-
-
-@subroutine
-def _bound_node(shelf: Shelf, caps: Caps, block: Record, members: Integers, bound: float) -> tuple[float, bool, bool]:
-    """Raise the `bound` that a node inherits. Return it, and whether minimisers were met `over` and `under` the caps.
-
-    While only one cap is in play, those two give lines above the concave bound, and the next try is where they cross.
-    """
-    items, states, root = shelf.items, caps.states[block.first_cap : block.last_cap], bound == -np.inf
-    for row in range(len(states)):
-        cap = states[row]
-        cap.multiplier, cap.stride = cap.guess, _STRIDE * cap.guess + _LEAST_STRIDE * cap.scale
-        cap.direction, cap.turns = 0.0, 0
-    over, under, reached, closing = np.inf, np.inf, -np.inf, False
-    for turn in range(_ROUNDS):
-        loss = _minimise_lagrangian(shelf, caps, block, members)
-        value, fits = measure(shelf, caps, block, members)
-        over, under, charged = over if fits else value, value if fits else under, value
-        for i in members:
-            item = items[i]
-            item.over, item.under = (item.over, item.y) if fits else (item.y, item.under)
-        in_play = last = 0
-        for row in range(len(states)):
-            cap = states[row]
-            cap.over, cap.under = (cap.over, cap.excess) if fits else (cap.excess, cap.under)
-            charged += cap.multiplier * cap.excess
-            if cap.multiplier > 0 or cap.excess > 0 or cap.direction != 0:
-                in_play, last = in_play + 1, row
-        if charged > reached:
-            reached = charged
-            for row in range(len(states) if root else 0):
-                states[row].guess = states[row].multiplier
-        bound, cutoff = max(bound, charged - loss), min(_cutoff(block), under - block.tolerance)
-        if bound >= cutoff or (closing and fits):
-            break
-        if in_play == 1 and max(over, under) < np.inf:
-            cap = states[last]
-            cap.multiplier = max((under - over) / (cap.over - cap.under), 0.0)
-            rise = over + cap.multiplier * cap.over - reached
-        else:
-            rise = step_multipliers(states, closing)
-        if rise <= max(_TOLERANCE_SHARE * block.tolerance, _HOPELESS * (cutoff - reached - rise) * (under < np.inf)):
-            if in_play <= 1 or fits:
-                break
-            closing = True
-        closing = closing or turn >= _ROUNDS - _CLOSING_ROUNDS
-    if under < np.inf and (bound < _cutoff(block) or under < block.value):
-        for i in members:
-            items[i].y = items[i].under
-        for row in range(len(states)):
-            states[row].excess = states[row].under
-        offer(shelf, caps, block, members)
-    return bound, over < np.inf, under < np.inf
-
-
-@subroutine
-def _minimise_lagrangian(shelf: Shelf, caps: Caps, block: Record, members: Integers) -> float:
-    """Put in `y` a minimiser over the node's box at the caps' multipliers. Return by how much it may fall short."""
-    items, rows = shelf.items, caps.rows
-    for i in members:
-        item = items[i]
-        item.g, item.low, item.high = item.block_g, item.node_low, item.node_high
-    for row in range(block.first_cap, block.last_cap):
-        multiplier = caps.states[row].multiplier
-        if multiplier > 0:
-            for entry in range(rows.indptr[row], rows.indptr[row + 1]):
-                items[rows.indices[entry]].g += multiplier * rows.data[entry]
-    deadline = float(shelf.counters[WORK] + _LEAST_SEARCH + _SEARCH_STEPS * len(members))
-    return minimise(shelf, members, _TOLERANCE_SHARE * block.tolerance, deadline)
 
 
 @subroutine

@@ -10,7 +10,7 @@ from priceopt.arrays import Flags, Floats, Integers
 from priceopt.solver.heuristics.projection import least_change
 from priceopt.solver.heuristics.recombination import assembled, block_values
 from priceopt.solver.local.block_search import search_blocks
-from priceopt.solver.local.layout import BLOCK, BLOCK_LIST, CAP, ITEM, NODE, WORK, Caps, Compressed, Records, Shelf
+from priceopt.solver.local.layout import ALL, BLOCK, CAP, ITEM, NODE, WORK, Caps, Compressed, Records, Shelf
 from priceopt.solver.model.layout import HIGH, LOW, STAY
 from priceopt.solver.model.local_rows import LocalRows
 from priceopt.solver.model.quadratic import Model, movable
@@ -23,7 +23,9 @@ _GUESSES = 4
 _STACK_DEPTH, _LEAST_STACK = 16, 40_000
 """A stack has room for this many boxes of the largest block, and for many more of a small cluster."""
 _ROUNDING = 1e-15
-"""As a share of the size of a block's terms, the least tolerance that a search can meet."""
+"""As a share of the size of a block's terms, a gap that is only rounding."""
+_ROOT_TOLERANCE = 0.1
+"""As a share of a slack. What a root's bound lacks widens the box."""
 _LAYOUT_COST = Cost(calls=4, per_item=100)
 """For each product."""
 
@@ -36,6 +38,8 @@ class BlockAnswers:
     """By how much the least value under the local limits may be lower; -inf if nothing keeps them."""
     multipliers: Floats
     """Of the caps."""
+    mixed: tuple[Floats, Floats, Floats]
+    """Two answers, and each product's share of the first. If only the roots were solved, this mixture is the best."""
 
 
 def solve_blocks(
@@ -54,18 +58,42 @@ def solve_blocks(
     """
     broken, answers = local.broken_blocks(x), [least_change(model), *guesses[0][-_GUESSES:]]
     guess = assembled(local, answers, block_values(model, local, answers, work).argmin(axis=0))
-    shelf, caps = _shelf(model, local, guess), _caps(model, local, guesses[1])
     blocks = _blocks(model, local, broken, tolerance)
-    search_blocks(shelf, caps, blocks, np.empty(_MOST_NODES, NODE), float(allowance))
-    work.spend(shelf.counters[WORK] + _LAYOUT_COST.steps(model.size) + 4 * (model.entries + local.weights.nnz))
+    shelf, caps = _search(model, local, blocks, (guess, guesses[1]), allowance, work)
 
     found = np.zeros(local.block_count, np.bool_)
     found[broken] = blocks["value"] < np.inf
     plain, x = x, np.where(found[local.labels], shelf.items["best"], x)
-    values = local.by_block(model.terms(x))[broken]
-    error = min(float((values - blocks["bound"]).sum()), max(model.value(x) - model.value(plain), 0.0))
+    errors = local.by_block(model.terms(x))[broken] - blocks["bound"]
+    errors[np.abs(errors) <= 2 * _ROUNDING * blocks["ceiling"]] = 0.0
+    error = min(float(errors.sum()), max(model.value(x) - model.value(plain), 0.0))
     multipliers = caps.states["guess"] * broken[local.homes[local.gap_count :]]
-    return BlockAnswers(x, -np.inf if (blocks["bound"] == np.inf).any() else error, multipliers)
+    shares = np.full(local.block_count, np.nan)
+    shares[broken] = blocks["share"]
+    shares = shares[local.labels]
+    over, under = (np.where(np.isnan(shares), x, shelf.items[name]) for name in ("over", "under"))
+    error = -np.inf if (blocks["bound"] == np.inf).any() else error
+    return BlockAnswers(x, error, multipliers, (over, under, np.nan_to_num(shares)))
+
+
+def box_within(model: Model, local: LocalRows, guess: tuple[Floats, Floats | None], slack: float, work: Work) -> Floats:
+    """The part of the box that holds every answer that keeps the local limits and is within `slack` of the best such.
+
+    `guess` is an answer and multipliers for the caps. The better they are, the smaller the box.
+    """
+    blocks = _blocks(model, local, np.ones(local.block_count, np.bool_), _ROOT_TOLERANCE * slack)
+    blocks["slack"] = slack
+    items = _search(model, local, blocks, guess, 0.0, work)[0].items
+    return model.box_between(items["root_low"], items["root_high"])
+
+
+def _search(
+    model: Model, local: LocalRows, blocks: Records, guess: tuple[Floats, Floats | None], allowance: float, work: Work
+) -> tuple[Shelf, Caps]:
+    shelf, caps = _shelf(model, local, guess[0]), _caps(model, local, guess[1])
+    search_blocks(shelf, caps, blocks, np.empty(_MOST_NODES, NODE), float(allowance))
+    work.spend(shelf.counters[WORK] + _LAYOUT_COST.steps(model.size) + 4 * (model.entries + local.weights.nnz))
+    return shelf, caps
 
 
 def _shelf(model: Model, local: LocalRows, guess: Floats) -> Shelf:
@@ -74,8 +102,8 @@ def _shelf(model: Model, local: LocalRows, guess: Floats) -> Shelf:
         items[name] = graph.products[name]
     items["lowest"], items["highest"], items["stay"] = model.box[:, LOW], model.box[:, HIGH], model.box[:, STAY]
     items["block_g"], items["charge"], items["y"] = model.g, model.tag_cost * model.tags, guess
-    members, joints = np.empty((4, model.size), np.int64), np.empty((4, len(gaps)), np.int64)
-    members[BLOCK_LIST], joints[BLOCK_LIST] = np.argsort(local.labels, kind="stable"), np.arange(len(gaps))
+    members, joints = np.empty((5, model.size), np.int64), np.empty((5, len(gaps)), np.int64)
+    members[ALL], joints[ALL] = np.argsort(local.labels, kind="stable"), np.arange(len(gaps))
     ends = local.weights[: len(gaps)].tocsc()
     return Shelf(
         items=items,
@@ -108,7 +136,8 @@ def _blocks(model: Model, local: LocalRows, chosen: Flags, tolerance: float) -> 
     blocks["first_gap"], blocks["last_gap"] = _ranges(local.homes[: local.gap_count], len(blocks))
     blocks["first_cap"], blocks["last_cap"] = _ranges(local.homes[local.gap_count :], len(blocks))
     sizes = local.by_block(movable(model.box).astype(np.float64)) * chosen
-    blocks["value"], blocks["ceiling"] = np.inf, local.by_block(model.term_ceilings())
+    blocks["value"], blocks["bound"], blocks["slack"], blocks["share"] = np.inf, -np.inf, np.inf, np.nan
+    blocks["ceiling"] = local.by_block(model.term_ceilings())
     blocks["tolerance"] = tolerance * sizes / max(sizes.sum(), 1) + _ROUNDING * blocks["ceiling"]
     return blocks[chosen]
 

@@ -5,20 +5,19 @@ import numpy as np
 from priceopt.arrays import Integers
 from priceopt.kernels import routine, subroutine
 from priceopt.solver.local.gaps import adjacent_values, best_value, own_cost
-from priceopt.solver.local.layout import WORK, Caps, Record, Records, Shelf
+from priceopt.solver.local.layout import ALL, WORK, Caps, Record, Records, Shelf
 from priceopt.solver.local.minimum import field_at_y
 
 _GROWTH, _REGROWTH, _SHRINKAGE = 3.0, 1.2, 0.5
 """Of a multiplier's stride: before it first overshoots, on a later step the same way, and on turning back."""
-_IMPROVING_SWEEPS = 2
 _STEPS_PER_PRODUCT = 30
 
 
 @routine
-def measure(shelf: Shelf, caps: Caps, block: Record, members: Integers) -> tuple[float, bool]:
+def measure(shelf: Shelf, caps: Caps, block: Record) -> tuple[float, bool]:
     """Set each cap's `excess` at `y`, or 0 if it is only rounding. Return the value of `y`, and whether it fits."""
     items, rows, value, fits = shelf.items, caps.rows, 0.0, True
-    for i in members:
+    for i in shelf.members[ALL][block.first : block.last]:
         item = items[i]
         if item.y != 0:
             value += own_cost(item, item.block_g + 0.5 * field_at_y(shelf.coupling, items, i), item.y)
@@ -29,7 +28,9 @@ def measure(shelf: Shelf, caps: Caps, block: Record, members: Integers) -> tuple
             excess += rows.data[entry] * items[rows.indices[entry]].y
         cap.excess = excess if abs(excess) > cap.margin else 0.0
         fits &= cap.excess <= 0
-    shelf.counters[WORK] += 8 * len(members) + 2 * np.int64(rows.indptr[block.last_cap] - rows.indptr[block.first_cap])
+    shelf.counters[WORK] += 3 * (
+        block.last - block.first + np.int64(rows.indptr[block.last_cap] - rows.indptr[block.first_cap])
+    )
     return value, fits
 
 
@@ -79,15 +80,14 @@ def step_multipliers(states: Records, only_up: bool) -> float:
 
 @routine
 def offer(shelf: Shelf, caps: Caps, block: Record, members: Integers) -> None:
-    """Improve `y`, which keeps the gaps and was measured to fit, one price at a time. Keep it if it is the best."""
-    for _ in range(_IMPROVING_SWEEPS):
-        for i in members:
-            _improve(shelf, caps, i)
-    shelf.counters[WORK] += _IMPROVING_SWEEPS * _STEPS_PER_PRODUCT * len(members)
-    value, fits = measure(shelf, caps, block, members)
+    """Improve the members of `y`, which keeps the gaps and was measured to fit. Keep it if it is the best."""
+    for i in members:
+        _improve(shelf, caps, i)
+    shelf.counters[WORK] += _STEPS_PER_PRODUCT * len(members)
+    value, fits = measure(shelf, caps, block)
     if fits and value < block.value:
         block.value = value
-        for i in members:
+        for i in shelf.members[ALL][block.first : block.last]:
             shelf.items[i].best = shelf.items[i].y
 
 
@@ -95,6 +95,9 @@ def offer(shelf: Shelf, caps: Caps, block: Record, members: Integers) -> None:
 def _improve(shelf: Shelf, caps: Caps, i: int) -> None:
     """Give one product the best value that the gaps and the caps leave it."""
     items, item, columns = shelf.items, shelf.items[i], caps.columns
+    field = item.block_g + field_at_y(shelf.coupling, items, i)
+    if item.y == 0 and field * field <= 2 * item.own * item.charge:
+        return
     low, high = min(item.lowest, item.stay), max(item.highest, -item.stay)
     for entry in range(columns.indptr[i], columns.indptr[i + 1]):
         cap = caps.states[columns.indices[entry]]
@@ -108,7 +111,7 @@ def _improve(shelf: Shelf, caps: Caps, i: int) -> None:
             low = max(low, gap.ratio * items[gap.lesser].y + gap.offset)
     low = min(adjacent_values(item, shelf.rungs, low)[1], item.y)
     high = max(adjacent_values(item, shelf.rungs, high)[0], item.y)
-    best = best_value(item, shelf.rungs, item.block_g + field_at_y(shelf.coupling, items, i), low, high)
+    best = best_value(item, shelf.rungs, field, low, high)
     for entry in range(columns.indptr[i], columns.indptr[i + 1]):
         caps.states[columns.indices[entry]].excess += columns.data[entry] * (best - item.y)
     item.y = best

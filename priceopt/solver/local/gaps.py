@@ -16,6 +16,8 @@ from priceopt.solver.model.best_response import adjacent_moves, gain
 UP, DOWN = 1.0, -1.0
 _MAX_SWEEPS = 100_000
 """Gaps that contradict each other can push two prices along one step at a time, over a range of any width."""
+_PADDING = 1 + 1e-9
+"""Rounding must not cut off a value that is just within a slack."""
 _STEPS_PER_GAP = 3
 
 
@@ -63,6 +65,24 @@ def best_value(item: Record, rungs: Floats, field: float, low: float, high: floa
         if low <= move <= high and cost < least:
             best, least = move, cost
     return best
+
+
+@routine
+def furthest_value(item: Record, rungs: Floats, x: float, limit: float, slack: float) -> float:
+    """The value furthest from `x` towards `limit` whose `own_cost` in the item's `field` is at most `slack` higher."""
+    if slack == 0 or x == limit:
+        return x
+    level, sign = own_cost(item, item.field, x) + slack, UP if limit > x else DOWN
+    if item.stay == 0 and level >= 0 and sign * x < 0 <= sign * limit:
+        x = 0.0
+    square = item.field * item.field + 2 * item.own * (level - item.charge)
+    if square >= 0:
+        vertex, half_width = -item.field / item.own, _PADDING * math.sqrt(square) / item.own
+        below, above = adjacent_values(item, rungs, sign * min(sign * vertex + half_width, sign * limit))
+        value = below if sign == UP else above
+        if sign * value > sign * x and sign * value >= sign * vertex - half_width:
+            x = value
+    return x
 
 
 @subroutine

@@ -24,12 +24,13 @@ ITEM = _record(
         *("own", "down", "up", "step"),  # With `first` and `last`, as in a PRODUCT.
         *("lowest", "highest", "stay"),  # Its row of the model's box.
         *("block_g", "charge"),  # The linear term and the cost of a change, with the budget and the limits priced in.
-        *("node_low", "node_high"),  # The box of a node of the block's search.
+        *("root_low", "root_high", "node_low", "node_high"),  # The boxes of the block's search, and of one node.
         *("best", "over", "under"),  # The block's best answer, and the last minimisers to break and to keep its caps.
         *("g", "low", "high", "y"),  # The linear term with the caps priced in too, a box, and the minimiser in it.
         *("least_field", "greatest_field", "outer_field"),  # Over that box, and from outside the product's cluster.
         *("field", "response", "bottom", "top"),  # A joint response, its fields, and a box that holds it.
-        *("trial", "trial_low", "trial_high"),  # A node of the search in a conflict.
+        *("floor", "ceiling"),  # A box that holds every response within a slack of it.
+        *("trial", "trial_low", "trial_high", "hull_low", "hull_high"),  # A conflict's node, and its leaves so far.
     ],
     ["first", "last", "cluster_mark", "conflict_mark"],
 )
@@ -48,6 +49,8 @@ BLOCK = _record(
     [
         "tolerance",  # How far its answer may be from its bound.
         "ceiling",  # No answer has so high a value.
+        "slack",  # If it is finite, the root box is left holding every answer within this of the best one.
+        "share",  # Of `over` in the mixture with `under` that just fills the caps; NaN if either is missing.
         "value",  # Of its best answer; +inf if none was found.
         "bound",  # +inf if it has no answer.
     ],
@@ -56,7 +59,7 @@ BLOCK = _record(
 NODE = _record(["low", "high", "bound"], ["parent", "product"])
 """It narrows its parent's range of one product. Its bound is +inf once it has been visited."""
 
-BLOCK_LIST, UNDECIDED, CLUSTER, CONFLICT = range(4)
+ALL, FREE, UNDECIDED, CLUSTER, CONFLICT = range(5)
 """The rows of a shelf's lists."""
 WORK, MARK, STALLED = range(3)
 """A shelf's counters: the steps done, the last mark given out, and whether a propagation was given up."""
@@ -81,9 +84,9 @@ class Shelf(NamedTuple):
     """Product i is one end of the gaps `gap_numbers[gap_starts[i]:gap_starts[i + 1]]`."""
     gap_numbers: Integers
     members: Integers
-    """Lists of products, shape (4, n). The first has all that can move, sorted by block."""
+    """Lists of products, shape (5, n). The first has all of them, sorted by block."""
     joints: Integers
-    """Lists of the gaps among those products, shape (4, gaps)."""
+    """Lists of the gaps among those products, shape (5, gaps)."""
     stacks: Floats
     """The boxes that wait in the search of a cluster and of a conflict, shape (2, any)."""
     counters: Integers

@@ -18,7 +18,7 @@ from priceopt.solver.local.gaps import (
     shortfall,
     split_at,
 )
-from priceopt.solver.local.joint_response import respond
+from priceopt.solver.local.joint_response import EXACT, respond
 from priceopt.solver.local.layout import CLUSTER, MARK, UNDECIDED, WORK, Compressed, Records, Shelf
 
 _PROGRESS = 0.9
@@ -32,14 +32,14 @@ _SPLIT_POINT = 0.499
 _STEPS_PER_PRODUCT = 16
 
 
-@routine
+@subroutine
 def minimise(shelf: Shelf, members: Integers, tolerance: float, deadline: float) -> float:
     """Put in the members' `y` a minimiser over their box from `low` to `high`, which is consistent and is used up.
 
     Return by how much the true minimum may be lower: about `tolerance` at most, unless the work passes the `deadline`.
     """
     items, undecided, loss = shelf.items, 0, 0.0
-    _tighten(shelf, members)
+    tighten(shelf, members, 0.0)
     for i in members:
         item = items[i]
         item.y = item.low if item.low == item.high else 0.0
@@ -75,8 +75,8 @@ def _enclose_field(coupling: Compressed, items: Records, i: int) -> int:
 
 
 @routine
-def _tighten(shelf: Shelf, members: Integers) -> None:
-    """Shrink the members' box about a minimiser. It stays consistent."""
+def tighten(shelf: Shelf, members: Integers, slack: float) -> None:
+    """Shrink the members' consistent box about a minimiser, and every answer within a positive `slack` of it."""
     items, undecided, joints = shelf.items, shelf.members[UNDECIDED], shelf.joints[UNDECIDED]
     exact = False
     for sweep in range(_MAX_SWEEPS):
@@ -88,7 +88,7 @@ def _tighten(shelf: Shelf, members: Integers) -> None:
             if item.low == item.high:
                 continue
             shelf.counters[WORK] += _enclose_field(shelf.coupling, items, i)
-            alone, undecided[kept] = True, i
+            alone, undecided[kept] = slack == 0, i
             for place in range(shelf.gap_starts[i], shelf.gap_starts[i + 1]):
                 gap = shelf.gaps[shelf.gap_numbers[place]]
                 if shortfall(gap, items["high"], items["low"]) > 0:
@@ -106,21 +106,23 @@ def _tighten(shelf: Shelf, members: Integers) -> None:
                 joined += 1
             kept += 1
         members = undecided[:kept]
-        for side in range(2 if joined else 0):
+        for side in range(2 if joined else 0):  # CEILING and FLOOR.
             for i in undecided[:joined]:
                 items[i].field = items[i].greatest_field if side else items[i].least_field
-            respond(shelf, undecided[:joined], joints[:count], exact)
+            respond(shelf, undecided[:joined], joints[:count], EXACT if exact else side, slack)
             for i in undecided[:joined]:
                 item = items[i]
                 before = item.high - item.low
-                item.low, item.high = (item.bottom, item.high) if side else (item.low, item.top)
+                item.low, item.high = (item.floor, item.high) if side else (item.low, item.ceiling)
                 progress |= item.high - item.low < _PROGRESS * before
+            if slack > 0:
+                propagate(shelf, joints[:count], items["low"], items["high"])
         if not progress and (exact or not joined):
             break
         exact = exact or not progress or sweep + 1 >= _ROUGH_SWEEPS
 
 
-@routine
+@subroutine
 def _search(shelf: Shelf, members: Integers, joints: Integers, tolerance: float, deadline: float) -> float:
     """Branch and bound on one cluster, whose `y` is 0 at first. Its box ends as the answer. Return the loss."""
     items, stack = shelf.items, shelf.stacks[0]
@@ -133,7 +135,7 @@ def _search(shelf: Shelf, members: Integers, joints: Integers, tolerance: float,
             top = pop_box(stack, top, members, low, high)
             if not propagate(shelf, joints, low, high):
                 continue
-            _tighten(shelf, members)
+            tighten(shelf, members, 0.0)
         value, bound, product = _linearise(shelf, members, joints)
         if not value >= best:
             best = min(value, np.finfo(np.float64).max)
@@ -161,7 +163,7 @@ def _linearise(shelf: Shelf, members: Integers, joints: Integers) -> tuple[float
     for i in members:
         shelf.counters[WORK] += 2 * _enclose_field(coupling, items, i)
         items[i].field = 0.5 * (items[i].least_field + items[i].greatest_field)
-    slack = respond(shelf, members, joints, True)
+    slack = respond(shelf, members, joints, EXACT, 0.0)
     value, product, largest = 0.0, -1, 0.0
     for i in members:
         item, shift = items[i], 0.0  # The shift is from the centre's field to the answer's.

@@ -16,8 +16,8 @@ from priceopt.arrays import Flags, Floats, Integers
 
 GAP = np.dtype([("lesser", np.int64), ("greater", np.int64), ("ratio", np.float64), ("offset", np.float64)], align=True)
 """The row `x[greater] >= ratio * x[lesser] + offset`, with a positive ratio."""
-_MOST_WIDE, _CROWDING = 8, 3
-"""Up to this many rows are left out of the blocks, if that leaves the fullest block with this many times fewer."""
+_MOST_WIDE, _THIN, _MOST = 6, 0.25, 0.5
+"""At most this many rows are wide: those on less than this share of the products that they would join, or on most."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +33,9 @@ class LocalRows:
     """The block of each product, shape (n,)."""
 
     @classmethod
-    def of(cls, weights: csr_array, at_most: Floats, margin: Floats, labels: Integers, discrete: Flags) -> "LocalRows":
-        """Sort the rows. `discrete` marks the products that have steps or a ladder."""
-        first = weights.indptr[:-1]
-        ends = np.array([first, weights.indptr[1:] - 1])
-        gaps = (np.diff(weights.indptr) == 2) & (np.sign(weights.data[ends]).sum(axis=0) == 0)
-        gaps &= discrete[weights.indices[ends]].all(axis=0)
-        order = np.lexsort((labels[weights.indices[first]], ~gaps))
+    def of(cls, weights: csr_array, at_most: Floats, margin: Floats, labels: Integers, gaps: Flags) -> "LocalRows":
+        """Sort the rows."""
+        order = np.lexsort((labels[weights.indices[weights.indptr[:-1]]], ~gaps))
         return cls(weights[order], at_most[order], margin[order], int(gaps.sum()), labels)
 
     @cached_property
@@ -65,6 +61,23 @@ class LocalRows:
     @cached_property
     def cap_weights(self) -> csr_array:
         return self.weights[self.gap_count :]
+
+    def among(self, members: Integers, fixed: Floats, low: Floats, high: Floats) -> "LocalRows | None":
+        """The rows on some products that can still break in their range, when the others are `fixed`; None if none can.
+
+        Those with no entry left are dropped too, so the caller must ask whether they `hold_without` the members.
+        """
+        weights, at_most = self.weights[:, members], self.at_most - self.weights @ fixed
+        rows = np.flatnonzero(breakable(weights, at_most + self.margin, low, high) & (np.diff(weights.indptr) > 0))
+        if not rows.size:
+            return None
+        gaps = (rows < self.gap_count) & (np.diff(weights.indptr)[rows] == 2)
+        labels = np.unique(self.labels[members], return_inverse=True)[1]
+        return LocalRows.of(weights[rows], at_most[rows], self.margin[rows], labels, gaps)
+
+    def hold_without(self, members: Integers, fixed: Floats) -> bool:
+        """Whether the `fixed` prices keep the rows in which none of the members has an entry."""
+        return bool((self.room(fixed)[np.diff(self.weights[:, members].indptr) == 0] >= 0).all())
 
     def room(self, x: Floats) -> Floats:
         """What `x` leaves of each row. It is negative only where the row is broken."""
@@ -95,29 +108,32 @@ class LocalRows:
         return np.asarray(~((added > 0) & (added.cumsum(axis=1) > self.room(x)[rows, None])).any(axis=0))
 
 
+def breakable(weights: csr_array, at_most: Floats, low: Floats, high: Floats) -> Flags:
+    """The rows that some `x` from `low` to `high` breaks."""
+    return np.asarray(0.5 * (weights @ (high + low) + abs(weights) @ (high - low)) > at_most)
+
+
+def are_gaps(weights: csr_array, discrete: Flags) -> Flags:
+    """For each row, which is not empty. `discrete` marks the products that have steps or a ladder."""
+    ends = np.array([weights.indptr[:-1], weights.indptr[1:] - 1])
+    opposed = (np.diff(weights.indptr) == 2) & (np.sign(weights.data[ends]).sum(axis=0) == 0)
+    return np.asarray(opposed & discrete[weights.indices[ends]].all(axis=0))
+
+
 def find_blocks(coupling: csr_array, free: Flags, weights: csr_array) -> tuple[Integers, Flags]:
-    """The block of each product, and the *wide* rows: those left out, because they would join many others' blocks.
+    """The block of each product, and the *wide* rows, which are left out because they would join many blocks.
 
     A cap on the key items of all categories is such a row. A multiplier serves it better than one huge block. Only
     the products that are `free` to move pass on a cross effect.
     """
-    lengths = np.diff(weights.indptr)
-    labels = np.cumsum(~free) - 1
+    lengths, labels = np.diff(weights.indptr), np.cumsum(~free) - 1
     labels[free] = np.count_nonzero(~free) + connected_components(coupling[free][:, free], directed=False)[1]
     labels = _joined(labels, weights[lengths <= 2])
-    long, sizes = np.flatnonzero(lengths > 2), np.bincount(labels)
-    touched = csr_array((abs(weights[long]) @ _membership(labels)).astype(np.bool_))
-    spanning = np.flatnonzero(np.diff(touched.indptr) > 1)
-    spanning = spanning[np.argsort(-(touched @ sizes)[spanning], kind="stable")]
-    choices, crowds = [], []
-    for count in range(min(_MOST_WIDE, len(spanning)) + 1):
-        rows = touched[spanning[count:]]
-        choices.append(_joined(np.arange(len(sizes)), rows))
-        crowds.append(np.bincount(choices[-1][rows.indices[rows.indptr[:-1]]]).max(initial=1))
-        if crowds[-1] <= _CROWDING:
-            break
-    count = int(np.argmax(np.array(crowds) <= _CROWDING * min(crowds)))
-    return choices[count][labels], np.isin(np.arange(len(lengths)), long[spanning[:count]])
+    touched = csr_array((abs(weights) @ _membership(labels)).astype(np.bool_))
+    coverage = lengths / (touched @ np.bincount(labels))
+    wide = (np.diff(touched.indptr) > 1) & ((coverage < _THIN) | (lengths > _MOST * np.count_nonzero(free)))
+    wide[np.flatnonzero(wide)[np.argsort(coverage[wide], kind="stable")[_MOST_WIDE:]]] = False
+    return _joined(labels, weights[~wide]), wide
 
 
 def _membership(labels: Integers) -> csr_array:

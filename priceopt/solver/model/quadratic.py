@@ -78,6 +78,11 @@ class Model:
         """The size of each product's largest move."""
         return np.maximum(np.maximum(-self.box[:, LOW], self.box[:, HIGH]), 0)
 
+    @property
+    def extent(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest `x` in the box."""
+        return np.minimum(self.box[:, LOW], self.box[:, STAY]), np.maximum(self.box[:, HIGH], -self.box[:, STAY])
+
     def coupling(self) -> csr_array:
         """The off-diagonal part of S, shape (n, n)."""
         graph = self.graph
@@ -151,6 +156,14 @@ class Model:
         down, up = down.copy(), up.copy()
         bracket_each(self.graph, self.box, down, up)
         return down, up
+
+    def box_between(self, low: Floats, high: Floats) -> Floats:
+        """The part of the box in which `x` lies from `low` to `high`."""
+        box = self.box.copy()
+        box[:, HIGH], box[:, LOW] = self.bracket(high, low)
+        hold(box, ~movable(self.box) | (box[:, LOW] > np.minimum(box[:, HIGH], high)) | (box[:, HIGH] < low))
+        box[(low > 0) | (high < 0), STAY] = np.inf
+        return box
 
     def rounded(self, x: Floats, changed: Flags) -> Floats:
         """The moves closest to `x` for the `changed` products, and 0 for the others."""

@@ -1,6 +1,6 @@
 """Problem reduction: fix the decided products, and split the others into connected components, called clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +75,8 @@ def reduce_model(model: Model, box: Floats) -> ReducedModel:
         margin=model.margin + ROUNDING * np.abs(used).sum(axis=1),
         offset=model.value(fixed),
     )
+    if model.local is not None:
+        inner = replace(inner, local=model.local.among(members, fixed, *inner.extent))
     return ReducedModel(inner, members, found.starts[: clusters + 1], fixed)
 
 
