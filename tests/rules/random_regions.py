@@ -1,75 +1,142 @@
 """Small regions with a random mix of every rule. Prices are a few cents, so that every plan can be tried."""
 
 import random
-from datetime import date, timedelta
+from datetime import timedelta
+from typing import NamedTuple
 
+from tests.rules.enumeration_of_prices import MONDAY
 from tests.rules.shop import product
 
 BANDS = {"0.2": ["1", "4", "8"], "0.305": ["5", "9"]}
 PRODUCT_RULES = {
     "min_change": [0, 0.02, 0.025, 0.06, "5%", "10%"],
-    "max_increase": ["0%", "10%", "12.5%", "25%", "25%"],
+    "max_increase": ["0%", "10%", "12.5%", "25%", "30%"],
     "max_decrease": ["0%", "10%", "20%", "20%"],
+    "max_increase_per_year": ["0%", "10%", "60%"],
+    "max_decrease_per_year": ["0%", "10%", "60%"],
+    "max_forced_change": ["5%", "20%", "100%"],
     "min_margin": ["-10%", "10%", "25%"],
     "endings": [[], ["9"], ["0", "5"], ["1", "3", "5", "7", "9"], ["3", "6", "9", "29"], ["49", "99"], BANDS],
     "cooldown_weeks": [0, 1, 3],
+    "promotion_notice_days": [0, 7, 40],
     "max_above_competitor": ["-2%", "0%", "10%"],
-    "max_below_competitor": ["0%", "10%"],
+    "max_below_competitor": ["0%", "10%", "10%"],
+    "enforce_competitor": [True, True, False],
+    "max_region_gap": ["0%", "5%", "10%"],
+    "enforce_gaps": [True, True, False],
+    "min_size_discount": ["5%", "20%"],
 }
 RARE_RULES = {"min_price": [0.2, 0.255], "max_price": [0.305, 0.4], "locked": [True, False]}
 REGION_RULES = {
     "max_changes": [0, 1, 2, 2, 3, 3, "50%", "70%"],
     "tag_cost": [0.05, 0.5],
-    "max_index_rise": ["-2%", "0%", "1%", "4%"],
-    "max_units_drop": ["-3%", "0%", "5%"],
     "revenue_weight": ["30%", "100%"],
 }
+INDEX_CAPS = {
+    "max_index_rise": ["-2%", "0%", "1%", "4%"],
+    "max_index_rise_per_year": ["-1%", "0%", "3%"],
+    "max_competitor_index": ["95%", "100%", "105%"],
+}
+REGION_GUARDS = INDEX_CAPS | {"max_category_index_rise": ["-1%", "0%", "3%"], "max_units_drop": ["-3%", "0%", "5%"]}
+
+
+class Case(NamedTuple):
+    """The arguments of `shop.plan`."""
+
+    products: list
+    settings: dict
+    budget: int | None
+    gaps: list
 
 
 def some(rng, rules, chance):
     return {name: rng.choice(values) for name, values in rules.items() if rng.random() < chance}
 
 
-def random_settings(rng, strictness):
+def random_settings(rng, strictness, guarded):
     def table(chance):
         return some(rng, PRODUCT_RULES, chance * strictness) | some(rng, RARE_RULES, chance * strictness / 5)
 
+    tiers = {"lower": "own", "higher": "brand"} | some(rng, {"at_least": ["10%"], "at_most": ["10%", "30%"]}, 0.5)
     return {
-        "rules": table(0.25) | some(rng, REGION_RULES, 0.3),
-        "regions": {"North": table(0.08) | some(rng, REGION_RULES, 0.1), "South": table(0.5)},
-        "categories": {"Tea": table(0.15)},
+        "rules": table(0.25) | some(rng, REGION_RULES, 0.3) | some(rng, REGION_GUARDS, guarded),
+        "regions": {
+            "North": table(0.08) | some(rng, REGION_RULES, 0.1) | some(rng, REGION_GUARDS, guarded / 4),
+            "South": table(0.5) | some(rng, REGION_GUARDS, 0.5),
+        },
+        "categories": {"Tea": table(0.15) | some(rng, INDEX_CAPS, guarded)},
+        "key_items": some(rng, INDEX_CAPS, guarded),
         "skus": {"B": table(0.15)},
+        "tier_gaps": [tiers],
     }
 
 
 def random_product(rng, sku, family_prices, strictness):
-    family = rng.choice([None, None, None, None, "x", "x", "y"])
-    price = family_prices[family] if family and rng.random() > 0.15 * strictness else rng.randint(14, 44)
+    family = rng.choice([None] * 5 + ["x", "x", "y"])
+    price = family_prices[family] if family and rng.random() > 0.25 * strictness else rng.randint(16, 44)
     vat, units = rng.choice([0.0, 0.0, 0.07, 0.2]), rng.uniform(5, 200)
-    cost_share = rng.uniform(0.9, 1.25) if rng.random() < 0.2 * strictness else rng.uniform(0.2, 0.9)
-    cost = round(price / 100 / (1 + vat) * cost_share, 3)
-    elasticity = rng.uniform(4, 12) if rng.random() < 0.15 else rng.uniform(0.4, 4)
+    deposit = some(rng, {"deposit_in_price": [2, 3]}, 0.15)
+    cost_share = rng.uniform(0.2, 0.9)
+    if rng.random() < 0.25 * strictness:
+        cost_share = rng.uniform(0.9, rng.choice([1.25, 1.25, 1.8]))
+    cost = round((price - sum(deposit.values())) / 100 / (1 + vat) * cost_share, 3)
+    elasticity = rng.uniform(4, 12) if rng.random() < 0.12 else rng.uniform(0.4, 4)
     columns = {
-        "min_price": [price + rng.randint(-6, 3)],
-        "max_price": [price + rng.randint(-3, 6)],
+        "min_price": [price + rng.randint(-6, 3)] * 5 + [price + rng.randint(4, 25)],
+        "max_price": [price + rng.randint(-3, 6)] * 5 + [price - rng.randint(4, 10)],
         **rng.choice([{"min_change": [0, 2, 4]}, {"min_change_share": [0.05, 0.1]}]),
+        "promotion_from": [MONDAY + timedelta(days=days) for days in (-7, 0, 7, 28, 35)],
+        "max_rise": [0.0, 0.051, 0.101],
+        "max_cut": [0.0, 0.051, 0.101],
+        "hurdle": [0.1, 1.0],
     }
     context = {
         "category": ["Tea", "Jam"],
-        "competitor_price": [price + rng.randint(-5, 5)],
-        "last_changed": [date(2026, 12, 21) - timedelta(days=rng.choice([3, 7, 20, 21, 100]))],
+        "key_item": [True],
+        "competitor_price": [price + rng.randint(-7, 7)],
+        "region_median": [price + rng.randint(-12, 12) / 2],
+        "last_changed": [MONDAY - timedelta(days=days) for days in (3, 7, 20, 21, 100)],
+        "reference_price": [round(price * rng.uniform(0.75, 1.3), rng.choice([0, 2]))],
+        "reference_units": [units * rng.uniform(0.5, 2)],
     }
-    holds = {"locked": [True], "held": ["too few sales"], "unit_cost": [None]}
-    row = product(sku, price, cost, units, elasticity * units / price * 100, vat_rate=vat, family=family)
-    return row | some(rng, columns, 0.15 * strictness) | some(rng, context, 0.5) | some(rng, holds, 0.04 * strictness)
+    holds = {
+        "locked": [True],
+        "held": ["too few sales"],
+        "unit_cost": [None],
+        "hold_rule": ["doubtful_cost"],
+        "decided_price": [price, price + rng.randint(-8, 8)],
+    }
+    row = product(sku, price, cost, units, elasticity * units / price * 100, vat_rate=vat, family=family) | deposit
+    row |= some(rng, columns, 0.15 * strictness) | some(rng, context, 0.5) | some(rng, holds, 0.04 * strictness)
+    return row | ({"hold_reason": "its cost is in doubt"} if "hold_rule" in row else {})
 
 
-def random_region(seed):
-    """Products, settings and the region's part of a chain budget."""
+def add_groups(rng, row, chance):
+    """Sizes are roughly in proportion to prices, so that many gaps are nearly broken."""
+    if rng.random() < 0.8:
+        size = 10 * round(row["price"] * rng.uniform(0.85, 1.2))
+        row |= rng.choice(
+            [{"size": size, "unit": "g"}] * 6 + [{"size": size / 1000, "unit": "kg"}, {"size": size, "unit": "ml"}]
+        )
+        row |= some(rng, {"drained_size": [round(row["size"] * 0.9, 6)]}, 0.1)
+    row |= some(rng, {"size_group": ["tins"]}, chance)
+    if rng.random() < chance:
+        row |= {"tier_group": "beans", "tier": rng.choice(["own", "own", "brand", "brand", "finest"])}
+
+
+def random_gap(rng, products):
+    one, other = rng.sample(products, 2)
+    ratio = one["price"] / other["price"] * rng.uniform(0.8, 1.2)
+    least, most = round(ratio * 0.95, 2), round(ratio * 1.05, 2)
+    return one["sku"], other["sku"], *rng.choice([(least, None), (None, most), (least, most)])
+
+
+def random_region(seed, guards=True):
     rng = random.Random(seed)
     strictness, linked = rng.choice([0.3, 0.6, 1.2]), rng.choice([0.2, 0.7])
-    family_prices = {"x": rng.randint(14, 44), "y": rng.randint(14, 44)}
-    skus = "ABCDE"[: rng.choice([1, 2, 3, 3, 4, 4, 4, 5])]
+    guarded, grouped = rng.choice([0, 0.1, 0.3]) * guards, rng.choice([0, 0.4, 0.7])
+    family_prices = {"x": rng.randint(16, 44), "y": rng.randint(16, 44)}
+    skus = "ABCDE"[: rng.choice([1, 2, 3, 3, 3, 4, 4, 4, 4, 5])]
     products = [random_product(rng, sku, family_prices, strictness) for sku in skus]
     for row in products:
         # These slopes stay small enough that a family's sales fall as its price rises.
@@ -77,4 +144,9 @@ def random_region(seed):
         row["cross"] = {
             other["sku"]: rng.uniform(-0.2 if row["family"] else -0.9, 0.1) * other["slope"] for other in others
         }
-    return products, random_settings(rng, strictness), rng.choice([None] * 5 + [1, 2])
+        add_groups(rng, row, grouped)
+    gaps = [random_gap(rng, products) for _ in products[1:] if rng.random() < grouped / 2]
+    settings = random_settings(rng, strictness, guarded)
+    if grouped and rng.random() < 0.25:
+        settings["rules"]["enforce_gaps"] = True
+    return Case(products, settings, rng.choice([None] * 7 + [1, 2]), gaps)

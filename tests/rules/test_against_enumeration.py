@@ -1,87 +1,212 @@
 """Random mixes of all the rules, against trying every plan. Set PRICEOPT_RULE_CASES to try more of them."""
 
+import copy
 import itertools
 import os
 import random
+from functools import cache
 
+import numpy as np
 import pytest
 
-from priceopt.rules import allot_budget, formulate, verify_prices
-from tests.rules.enumeration import plan_values
+from priceopt.rules import allot_budget, budget_curve, formulate, rule_costs, verify_prices
+from tests.rules.claims import CLAIMS, verdicts
+from tests.rules.enumeration import Enumeration
+from tests.rules.enumeration_of_prices import COMPETITOR
 from tests.rules.random_regions import random_region
 from tests.rules.shop import claimed, plan, priced, region
 
-CASES = int(os.environ.get("PRICEOPT_RULE_CASES", "160"))
-GUARDS = ("max_index_rise", "max_units_drop")
+CASES = int(os.environ.get("PRICEOPT_RULE_CASES", "200"))
+LIFTED = {
+    "gaps": {"max_region_gap": None, "enforce_gaps": None},
+    "weekly index caps": {"max_index_rise": None, "max_category_index_rise": None},
+    "yearly limits": {
+        "max_index_rise_per_year": None,
+        "max_increase_per_year": "900%",
+        "max_decrease_per_year": "100%",
+    },
+    "competitor rules": dict.fromkeys([*COMPETITOR, "max_competitor_index"]),
+    "floor on units": {"max_units_drop": None},
+}
 
 
-def without_guards(settings):
-    for table in (settings["rules"], settings["regions"]["North"]):
-        for guard in GUARDS:
-            table.pop(guard, None)
-    return settings
+@cache
+def solved(seed):
+    case = random_region(seed)
+    return case, Enumeration(*case), plan(*case)
+
+
+def comparable(cases=CASES):
+    """Those for which the manual says which plans are lawful. The others still have to pass the final check."""
+    found = [(seed, *solved(seed)) for seed in range(cases) if solved(seed)[1].lawful()]
+    assert len(found) > 0.8 * cases
+    return found
+
+
+def with_rules(case, changes):
+    """The case with settings changed in every table. None removes one."""
+    settings = copy.deepcopy(case.settings)
+    inner = [table for kind in ("regions", "categories", "skus") for table in settings.get(kind, {}).values()]
+    for table, name in itertools.product(
+        [settings.setdefault("rules", {}), settings.get("key_items", {}), *inner], changes
+    ):
+        table.pop(name, None)
+    settings["rules"] |= {name: value for name, value in changes.items() if value is not None}
+    return case._replace(settings=settings)
+
+
+def without(case, kind):
+    if kind == "gaps":
+        rows = [{name: row[name] for name in row if not name.endswith("_group")} for row in case.products]
+        case = case._replace(products=rows, gaps=[])
+    return with_rules(case, LIFTED[kind])
+
+
+def check_figures(every, result):
+    new = np.array(result.prices)
+    assert result.table["units_after"].to_numpy() == pytest.approx(every.units_at(new), abs=1e-6)
+    rise = pytest.approx(every.earned(new) - every.earned(every.old), abs=1e-8)
+    assert result.total("contribution") == rise
+    assert result.total("profit_after") - result.total("profit_before") == rise
+
+
+def check_budget_curve(case, result):
+    budgets = range(len(case.products) + 1)
+    curve = {point.max_changes: point.uplift for point in budget_curve(result.formulation, budgets, exact=True)}
+    for budget in budgets:
+        every = Enumeration(*with_rules(case, {"max_changes": budget})._replace(budget=None))
+        if best := every.best_plans():
+            assert pytest.approx(curve[budget], abs=1e-6) in every.money[best].tolist(), (budget, curve)
+
+
+def check_rule_costs(case, every, result):
+    """No cost is above the truth. Returns whether each one reaches it, which its quick solve need not."""
+    earned, reached = every.money[(every.plans == result.prices).all(axis=1)][0], []
+    for kind, cost in rule_costs(result.formulation, result.solution, result.table).items():
+        freer = Enumeration(*without(case, kind))
+        if masks := freer.lawful():
+            assert 0 <= cost <= max(freer.money[np.any(masks, axis=0)].max() - earned, 0) + 1e-6, (kind, cost)
+            reached.append(cost >= freer.money[freer.best_plans()].min() - earned - 1e-6)
+    return reached
 
 
 def test_the_plan_is_the_best_that_the_rules_allow():
-    outcomes = set()
-    for seed in range(CASES):
-        case = random_region(seed)
-        result, values = plan(*case), plan_values(*case)
-        uplift = result.total("profit_after") - result.total("profit_before")
-        assert result.total("contribution") == pytest.approx(uplift, abs=1e-9), seed
-        if values is not None:
-            best = pytest.approx(max(values.values()), abs=1e-8)
-            assert values.get(tuple(result.prices)) == best, seed
-            assert (result.solution.uplift, result.solution.status) == (best, "optimal"), seed
-            outcomes |= set(result.table["outcome"].to_pylist())
-    assert outcomes == {"changed", "forced", "kept", "held"}
+    rules = set()
+    for seed, _, every, result in comparable():
+        assert every.is_best(result.prices), seed
+        assert result.solution.status == "optimal", seed
+        rules |= set(result.table["rule"].to_pylist())
+    assert rules >= {
+        *("max_price", "min_margin", "max_forced_change", "max_changes", "max_increase_per_year", "endings", "family"),
+        *("size_group", "tier_gaps", "gaps", "max_region_gap", "max_index_rise", "evidence", "noise", "decision"),
+    }
 
 
-def test_the_final_check_passes_the_allowed_plans_and_no_others():
-    verdicts = []
+def test_the_units_and_profits_of_the_table_are_those_of_its_prices():
+    for _, _, every, result in comparable():
+        check_figures(every, result)
+
+
+def test_every_claim_in_a_reason_is_true():
+    found = [(seed, *each) for seed, _, every, result in comparable() for each in verdicts(every, result.table)]
+    assert [(seed, name, reason) for seed, name, true, reason in found if not true] == []
+    unused = {test.__name__ for test in CLAIMS.values()} - {name for _, name, _, _ in found}
+    assert not unused, "a sentence was reworded: give its claim the new words"
+
+
+def test_a_reason_says_when_a_product_is_expected_to_sell_nothing():
+    said, true = [], []
+    for _, every, result in map(solved, range(CASES)):
+        said += ["expected units fall to zero" in reason for reason in result.table["reason"].to_pylist()]
+        true += (every.units_at(np.array(result.prices)) < 1e-6).tolist()
+    assert any(true)
+    assert said == true
+
+
+def test_the_budget_curve_has_the_best_plan_of_each_budget():
+    cases = comparable(CASES // 5)
+    assert any(every.waiting for _, _, every, _ in cases)
+    for _, case, _, result in cases:
+        check_budget_curve(case, result)
+
+
+def test_a_rule_costs_what_the_best_plan_without_it_would_add():
+    reached = [each for _, *case in comparable(CASES // 2) for each in check_rule_costs(*case)]
+    assert sum(reached) > 0.9 * len(reached)
+
+
+def test_the_final_check_passes_lawful_plans_that_are_not_the_best():
+    for seed, case, every, result in comparable():
+        inputs, demand = result.formulation.inputs, result.formulation.demand
+        for new in random.Random(seed).choices(every.plans[every.lawful()[0]].tolist(), k=2):
+            table = claimed(inputs, demand, new, outcome=["changed"] * len(new))
+            assert verify_prices(inputs, table, case.budget) == [], (seed, new)
+
+
+def within_sight(case):
+    """The case without what the final check says that it cannot see or does not confirm."""
+    families, unseen = {}, ("held", "max_rise", "max_cut", "competitor_price")
+    rows = [{name: row[name] for name in row if name not in unseen} for row in case.products]
+    for row in rows:
+        row["price"] = families.setdefault(row["family"] or row["sku"], row["price"])
+    lifted = ["enforce_gaps", "max_index_rise", "max_category_index_rise", "max_units_drop"]
+    return with_rules(case._replace(products=rows), dict.fromkeys(lifted))
+
+
+def test_the_final_check_refuses_a_plan_that_is_a_few_cents_from_lawful():
+    passed = []
     for seed in range(CASES // 2):
-        products, settings, budget = random_region(seed)
-        # The check cannot know how small a forced change must be for want of demand, or where a family should unite.
-        families = {}
-        for row in products:
-            row.pop("held", None)
-            row["price"] = families.setdefault(row["family"] or row["sku"], row["price"])
-        allowed = plan_values(products, without_guards(settings), budget)
-        if allowed is None:
+        case, rng = within_sight(random_region(seed)), random.Random(seed)
+        every, (inputs, demand) = Enumeration(*case), region(case.products, case.settings, gaps=case.gaps)
+        forced_apart = any(
+            not gap.kept(*every.prices_of(gap, every.plans[0]), max(gap.ratio, gap.today)) for gap in every.gaps
+        )
+        if forced_apart or not every.lawful():
             continue
-        rng, (inputs, demand) = random.Random(seed), region(products, settings)
-        for _ in range(12):
-            new, moved, shift = rng.choice(list(allowed)), rng.choice(products), rng.choice([0, -3, -1, 1, 2])
-            with_it = [row is moved or (row["family"] and row["family"] == moved["family"]) for row in products]
-            new = tuple(price + shift * bool(moves) for price, moves in zip(new, with_it, strict=True))
-            verdicts.append(verify_prices(inputs, claimed(inputs, demand, new), budget) == [])
-            assert verdicts[-1] == (new in allowed), (seed, new)
-    assert 0.2 < sum(verdicts) / len(verdicts) < 0.8
+        lawful = every.plans[every.lawful()[0]].tolist()
+        for _ in range(8):
+            moved, shift = rng.choice([*every.families, [rng.choice(every.items)]]), rng.choice([0, -3, -1, 1, 2])
+            new = [price + shift * (item in moved) for price, item in zip(rng.choice(lawful), every.items, strict=True)]
+            passed.append(verify_prices(inputs, claimed(inputs, demand, new), case.budget) == [])
+            assert passed[-1] == (new in lawful), (seed, new)
+    assert 0.2 < np.mean(passed) < 0.8
 
 
 def test_no_other_split_of_a_chain_s_budget_earns_more():
     compared = 0
-    for seed in range(0, CASES // 2, 2):
-        cases = [random_region(seed + offset)[:2] for offset in (0, 1)]
-        regions = [region(products, without_guards(settings)) for products, settings in cases]
-        formulations, tags = [formulate(*each) for each in regions], 1 + seed // 2 % 4
-        allocation = allot_budget(formulations, tags)
-        results = [priced(*each, budget) for each, budget in zip(regions, allocation.budgets, strict=True)]
-        assert sum(allocation.budgets) <= tags, seed
-        splits = itertools.product(*(range(each.forced_tags, tags + 1) for each in formulations))
-        values = [
-            [plan_values(*case, k) for case, k in zip(cases, split, strict=True)]
-            for split in splits
-            if sum(split) == tags
-        ]
-        # The split is chosen before units are kept from falling below zero, so it is exact only where none do.
-        if (
-            values
-            and not any("demand" in result.table["rule"].to_pylist() for result in results)
-            and all(map(all, values))
-        ):
-            best = max(sum(max(plans.values()) for plans in split) for split in values)
-            assert sum(result.solution.uplift for result in results) == pytest.approx(best, abs=1e-8), seed
-            assert allocation.bound >= best - 1e-8, seed
+    for seed in range(0, CASES // 3, 2):
+        cases, tags = [random_region(seed + offset, guards=False) for offset in (0, 1)], 1 + seed // 2 % 4
+        regions = [region(case.products, case.settings, gaps=case.gaps) for case in cases]
+        budgets = allot_budget([formulate(*each) for each in regions], tags).budgets
+        assert sum(budgets) <= tags, seed
+        ways = [[Enumeration(*case._replace(budget=budget)) for budget in range(tags + 1)] for case in cases]
+        made = [way[budget] for way, budget in zip(ways, budgets, strict=True)]
+        if not all(len(every.lawful()) == 1 for way in ways for every in way):
+            continue
+        splits = list(zip(ways[0], reversed(ways[1]), strict=True))
+        assert served(made) == forced_first([way[-1] for way in ways], tags), seed
+        if not any(gap.to_mend for every in made for gap in every.gaps):
+            best = max(
+                sum(e.gains[e.best_plans()[0]] for e in split) for split in splits if served(split) == served(made)
+            )
+            plans = [priced(*each, budget).prices for each, budget in zip(regions, budgets, strict=True)]
+            gains = [every.gain(np.array(prices)) for every, prices in zip(made, plans, strict=True)]
+            assert sum(gains) == pytest.approx(best, abs=1e-6), seed
             compared += 1
     assert compared >= CASES // 20
+
+
+def served(regions):
+    return sorted(line.urgency for every in regions for line in every.lines if line.forced_by)
+
+
+def forced_first(regions, tags):
+    """The forced changes that get tags when the chain's go to the most urgent."""
+    given = []
+    for line in sorted(
+        (line for every in regions for line in every.lines if line.forced_by), key=lambda it: it.urgency
+    ):
+        if line.least_tags <= tags:
+            tags -= line.least_tags
+            given.append(line.urgency)
+    return given

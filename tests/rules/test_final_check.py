@@ -10,11 +10,29 @@ import pytest
 from priceopt.rules import verification, verify_prices
 from tests.rules.shop import claimed, product, region
 
-RECENT = date(2026, 12, 14)
+RECENT, TODAY, IN_28_DAYS = date(2026, 12, 14), date(2026, 12, 21), date(2027, 1, 18)
+ENFORCED_RIVAL = 'rules = { max_above_competitor = "0%", enforce_competitor = true }'
+ENFORCED_REGIONS = 'rules = { max_region_gap = "5%", enforce_gaps = true }'
+SIZES = [
+    product("A", size_group="g", size=500, unit="g"),
+    product("B", 380, size_group="g", size=1, unit="kg"),
+]
+TIERS = [product("A", 170, tier_group="g", tier="Own"), product("B", tier_group="g", tier="brand")]
+TIER_GAP = 'tier_gaps = [{ lower = "own", higher = "brand", at_least = "10%", at_most = "20%" }]'
+TEA = {"category": "Tea", "key_item": True, "competitor_price": 200}
+BASKET = [product("A", **TEA), product("B", category="Jam")]
 
 
-def faults(products, new, settings="", budget=None, **columns):
-    inputs, demand = region(products, settings)
+def family(first, second):
+    return [product("A", family="f", **first), product("B", family="f", **second)]
+
+
+def both(products, first=(), second=()):
+    return [products[0] | dict(first), products[1] | dict(second)]
+
+
+def faults(products, new, settings="", budget=None, gaps=(), **columns):
+    inputs, demand = region(products, settings, gaps=gaps)
     return verify_prices(inputs, claimed(inputs, demand, new, **columns), budget)
 
 
@@ -51,7 +69,33 @@ def faults(products, new, settings="", budget=None, **columns):
         ('rules.max_units_drop = "1%"', {}, 210, 211, "max_units_drop"),
         ("", {"slope": 1000}, 210, 211, "negative"),
         ('rules = { max_decrease = "100%" }', {"unit_cost": 0.0}, 1, 0, "lowest possible price"),
+        ("", {"reference_price": 170.0}, 212, 213, "max_increase_per_year"),
+        ("", {"reference_price": 250.0}, 188, 187, "max_decrease_per_year"),
+        ("", {"reference_price": 100.0}, 199, 201, "max_increase_per_year"),
+        ('rules.max_increase = "40%"', {"reference_price": 190.0}, 266, 267, "max_increase_per_year"),
+        ('rules.max_region_gap = "5%"', {"region_median": 200.5}, 210, 211, "max_region_gap"),
+        ('rules.max_region_gap = "5%"', {"region_median": 300.0}, 201, 199, "max_region_gap"),
+        ('rules.max_above_competitor = "0%"', {"competitor_price": 100}, 170, 201, "max_above_competitor"),
+        ("", {"unit_cost": 1.5, "vat_rate": 0.1, "deposit_in_price": 25}, 190, 189, "min_margin"),
+        ("", {"promotion_from": TODAY}, 200, 199, "on promotion"),
+        ("", {"promotion_from": IN_28_DAYS}, 199, 201, "promotion_notice_days"),
+        ("rules.promotion_notice_days = 28", {"promotion_from": IN_28_DAYS}, 200, 201, "promotion_notice_days"),
+        ("", {"hold_rule": "doubtful_cost"}, 200, 201, "in doubt"),
+        ("", {"decided_price": 200}, 200, 201, "locked"),
+        ("", {"decided_price": 500, "locked": True, "max_price": 210}, 500, 499, "decision"),
+        ("", {"decided_price": 500}, 500, 200, "decision"),
         # Forced changes
+        ("", {"unit_cost": 3.0}, 300, 200, "min_margin"),
+        ('rules.min_margin = "50%"\nrules.max_forced_change = "5%"', {"unit_cost": 1.1}, 200, 220, "out of reach"),
+        ("", {"unit_cost": 28.8, "min_price": 210}, 210, 211, "smallest move"),
+        ('rules.endings = ["9"]', {"min_price": 400}, 400, 409, "max_forced_change"),
+        ('rules.endings = ["9"]', {"min_price": 210, "promotion_from": TODAY}, 210, 219, "promotion"),
+        ('rules.endings = ["99"]', {"unit_cost": 2.6}, 260, 299, "smallest move"),
+        (ENFORCED_RIVAL, {"competitor_price": 150}, 150, 200, "enforce_competitor"),
+        (ENFORCED_RIVAL, {"competitor_price": 190}, 190, 191, "enforce_competitor"),
+        (ENFORCED_RIVAL, {"competitor_price": 99, "unit_cost": 0.5}, 200, 201, "max_above_competitor"),
+        (ENFORCED_REGIONS, {"region_median": 220.0}, 209, 200, "max_region_gap"),
+        (ENFORCED_REGIONS, {"region_median": 220.0}, 209, 208, "max_region_gap"),
         ("", {"unit_cost": 2.1}, 210, 200, "min_margin"),
         ("", {"max_price": 190}, 190, 200, "max_price"),
         ("", {"unit_cost": 2.1}, 230, 231, "max_increase"),
@@ -67,6 +111,110 @@ def test_one_cent_past_a_rule_is_caught(settings, columns, lawful, wrong, named)
     assert faults([product(**columns)], [lawful], settings) == []
     (fault,) = faults([product(**columns)], [wrong], settings)
     assert named in fault
+
+
+@pytest.mark.parametrize(
+    ("products", "settings", "lawful", "wrong", "named"),
+    [
+        # Families
+        (family({"price": 49, "unit_cost": 0.2}, {"price": 549, "unit_cost": 4}), "", [49, 549], [549, 549], "held"),
+        (family({"price": 190}, {"min_price": 195}), "", [190, 200], [200, 200], "must be held"),
+        (family({"price": 190, "unit_cost": 1.95}, {}), "", [200, 200], [190, 200], "min_margin"),
+        (family({"price": 49, "unit_cost": 0.2}, {"unit_cost": 2.1}), "", [49, 200], [210, 210], "held"),
+        (family({"max_price": 190}, {"locked": True}), "", [190, 200], [190, 190], "locked"),
+        (family({"max_price": 190}, {"locked": True}), "", [190, 200], [189, 200], "smallest move"),
+        (family({"min_price": 400}, {}), "", [400, 200], [400, 400], "within reach"),
+        (family({"unit_cost": 2.1}, {"promotion_from": TODAY}), "", [200, 200], [210, 210], "promotion"),
+        (family({}, {"max_price": 210}), "", [210, 210], [211, 211], "max_price"),
+        (family({"decided_price": 250}, {}), "", [250, 200], [250, 210], "set by hand"),
+        (family({"price": 190, "competitor_price": 180}, {}), ENFORCED_RIVAL, [190, 200], [180, 180], "must be held"),
+        # Gaps
+        (SIZES, "", [200, 400], [200, 401], "size_group"),
+        (SIZES, 'skus.B.min_size_discount = "2%"', [200, 392], [200, 393], "size_group"),
+        (both(SIZES, second={"price": 210}), "", [210, 210], [211, 210], "size_group"),
+        (both(SIZES, second={"price": 420}), "", [210, 441], [210, 442], "size_group"),
+        (both(SIZES, second={"drained_size": 0.96}), "", [200, 384], [200, 385], "size_group"),
+        (both(SIZES, {"deposit_in_price": 8}, {"deposit_in_price": 8}), "", [200, 392], [200, 393], "size_group"),
+        (TIERS, TIER_GAP, [180, 200], [181, 200], "tier_gaps"),
+        (TIERS, TIER_GAP, [160, 200], [159, 200], "tier_gaps"),
+        (
+            both(TIERS, {"size": 95, "unit": "g"}, {"size": 100, "unit": "g"}),
+            TIER_GAP,
+            [171, 200],
+            [172, 200],
+            "tier_gaps",
+        ),
+        (both(TIERS, {"min_price": 190}, {"locked": True}), TIER_GAP, [190, 200], [191, 200], "tier_gaps"),
+        (both(TIERS, {"price": 190}), f"{TIER_GAP}\nrules.enforce_gaps = true", [180, 200], [190, 200], "enforce_gaps"),
+        (
+            both(TIERS, {"price": 300}),
+            f"{TIER_GAP}\nskus.B.enforce_gaps = true",
+            [180, 200],
+            [300, 200],
+            "enforce_gaps",
+        ),
+        # Basket guards
+        (BASKET, 'categories.Tea.max_index_rise = "1%"', [202, 230], [203, 170], "category Tea"),
+        (BASKET, 'rules.max_category_index_rise = "1%"', [202, 202], [170, 203], "category Jam"),
+        (
+            BASKET,
+            'rules.max_category_index_rise = "1%"\ncategories.Tea.max_index_rise = "5%"',
+            [210, 202],
+            [211, 202],
+            "Tea",
+        ),
+        (BASKET, 'key_items.max_index_rise = "1%"', [202, 230], [203, 170], "key items"),
+        (BASKET, 'rules.max_competitor_index = "102%"', [204, 230], [205, 170], "max_competitor_index"),
+        (BASKET, 'key_items.max_competitor_index = "90%"', [200, 230], [201, 170], "max_competitor_index"),
+        (BASKET, 'rules.max_index_rise_per_year = "1%"', [210, 194], [210, 195], "max_index_rise_per_year"),
+        (
+            both(BASKET, {"reference_units": 300.0}),
+            'rules.max_index_rise_per_year = "0%"',
+            [205, 185],
+            [205, 186],
+            "per_year",
+        ),
+        (
+            both(BASKET, {"reference_price": 190.0}),
+            'rules.max_index_rise_per_year = "0%"',
+            [205, 195],
+            [205, 196],
+            "per_year",
+        ),
+        (both(BASKET, {"unit_cost": 2.1}), 'rules.max_index_rise_per_year = "0%"', [210, 200], [211, 200], "per_year"),
+        # Ceilings get tags before margins, however costly those are.
+        (
+            both(BASKET, {"max_price": 199}, {"unit_cost": 2.2}),
+            "rules.max_changes = 1",
+            [199, 200],
+            [200, 220],
+            "max_price",
+        ),
+    ],
+)
+def test_a_break_of_a_rule_between_products_is_caught(products, settings, lawful, wrong, named):
+    assert faults(products, lawful, settings) == []
+    found = faults(products, wrong, settings)
+    assert any(named in fault for fault in found), found
+
+
+@pytest.mark.parametrize(("lawful", "wrong"), [(220, 221), (180, 179)])
+def test_an_explicit_gap_holds_on_both_sides(lawful, wrong):
+    gaps = [("A", "B", 0.9, 1.1)]
+    assert faults(BASKET, [lawful, 200], gaps=gaps) == []
+    (fault,) = faults(BASKET, [wrong, 200], gaps=gaps)
+    assert "breaks gaps" in fault
+
+
+def test_a_gap_inside_a_family_limits_nothing():
+    assert faults(family({"min_price": 400}, {}), [400, 200], gaps=[("A", "B", None, 1.1)]) == []
+
+
+def test_a_missed_guard_excuses_a_rise_that_a_gap_asks_for():
+    products, settings = both(BASKET, {"unit_cost": 2.2}), 'rules.max_index_rise = "0%"'
+    assert faults(products, [220, 220], settings, gaps=[("A", "B", None, 1.0)]) == []
+    (fault,) = faults(products, [220, 220], settings, gaps=[("A", "B", None, 1.1)])
+    assert "max_index_rise" in fault
 
 
 @pytest.mark.parametrize(
@@ -113,10 +261,8 @@ def test_a_table_that_does_not_fit_the_shelf_is_refused(columns, named):
     assert named in fault
 
 
-@pytest.mark.parametrize("module", [verification])
-def test_the_check_shares_no_code_with_the_formulation_or_the_solver(module):
-    tree = ast.parse(Path(module.__file__).read_text(encoding="utf-8"))
-    imported = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert {name for name in imported if "rules" in name or "solver" in name} <= {
-        name for name in imported if name.startswith(verification.__name__)
-    }
+def test_the_check_shares_no_code_with_the_formulation_or_the_solver():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in Path(verification.__file__).parent.glob("*.py")]
+    imported = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
+    of_rules = {name for name in imported if name.startswith(("priceopt.rules", "priceopt.solver"))}
+    assert {".".join(name.split(".")[:3]) for name in of_rules} == {verification.__name__}

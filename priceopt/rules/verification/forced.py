@@ -137,31 +137,24 @@ def forced_changes(members: Sequence[Product], mend: Mend | None = None) -> list
     """The change of all the members together, or else those of members that move alone."""
     if members[0].by_hand and (decided := members[0].decided):
         return [Forced(members, {"decision": Range(decided, decided)})]
-    own = [_at_one_price([member], mend) for member in members]
+    one_price = len({member.old for member in members}) == 1
+    own = [_at_one_price([member], mend, enforcing=one_price) for member in members]
     if len(members) == 1 or not any(own):
         return list(filter(None, own))
     if not any(member.locked for member in members):
-        if len({member.old for member in members}) > 1:
-            together = _united(members, own)
-        else:
-            together = _at_one_price(members, mend)
-            bounds = own_bounds(members)
-            if together is None and bounds["max_price"].within(bounds["min_price"]).has(members[0].old):
-                return []
-        if together:
+        if together := _at_one_price(members, mend) if one_price else _united(members):
             return [together]
-    return [
-        Forced(each.members, each.bounds, alone=True)
-        for each in own
-        if each and each.rule in ("max_price", "min_price")
-    ]
+        bounds = own_bounds(members)
+        if one_price and bounds["max_price"].within(bounds["min_price"]).has(members[0].old):
+            return []
+    return [Forced(it.members, it.bounds, alone=True) for it in own if it and it.rule in ("max_price", "min_price")]
 
 
-def _at_one_price(members: Sequence[Product], mend: Mend | None) -> Forced | None:
+def _at_one_price(members: Sequence[Product], mend: Mend | None, enforcing: bool = True) -> Forced | None:
     old, enforced = members[0].old, [band for member in members for band in member.enforced_bands()]
     if mend and mend[0] in members:
         enforced.append(("enforce_gaps", mend[1]))
-    broken = [(rule, band) for rule, band in enforced if not band.has(old)]
+    broken = [(rule, band) for rule, band in enforced if enforcing and not band.has(old)]
     if not broken and all(max(each.floor, each.margin_price) <= old <= each.ceiling for each in members):
         return None
     bounds = own_bounds(members)
@@ -183,15 +176,9 @@ def _at_one_price(members: Sequence[Product], mend: Mend | None) -> Forced | Non
     return None if forced.lawful.has(old) else forced
 
 
-def _united(members: Sequence[Product], own: Sequence[Forced | None]) -> Forced | None:
+def _united(members: Sequence[Product]) -> Forced | None:
     """The change that takes a family whose prices differ to one price, if there is such a price."""
-    each_bounds = [
-        (forced.bounds if forced else {}, own_bounds([member])) for member, forced in zip(members, own, strict=True)
-    ]
-    bounds = {
-        rule: Range().within(*(found[rule] for pair in each_bounds for found in pair if rule in found))
-        for rule in FORCING
-    }
-    if any(member.margin_out_of_reach for member in members):
-        return None
-    return None if Range().within(*bounds.values(), *(m.reach() for m in members)).empty else Forced(members, bounds)
+    own = [own_bounds([member]) for member in members]
+    bounds = {rule: Range().within(*(each[rule] for each in own)) for rule in own[0]}
+    common = Range().within(*bounds.values(), *(member.reach() for member in members))
+    return None if common.empty or any(member.margin_out_of_reach for member in members) else Forced(members, bounds)

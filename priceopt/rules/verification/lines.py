@@ -24,11 +24,10 @@ class Line:
         """Enforced gaps that may have forced the line. Whether one did depends on the demand model's evidence."""
 
     def faults(self, currency: Currency) -> Iterator[str]:
-        if not self.tags or self.served or not (faults := self._faults()):
-            return
-        moved = next(member for member in self.members if member.new != member.old)
-        for fault in faults:
-            yield f"{moved.sku}: {currency.amount(moved.old)} cannot become {currency.amount(moved.new)}: {fault}"
+        if self.tags and not self.served and (faults := self._faults()):
+            moved = (member for member in self.members if member.new != member.old)
+            moves = ", ".join(f"{it.sku} from {currency.amount(it.old)} to {currency.amount(it.new)}" for it in moved)
+            yield from (f"{moves}: {fault}" for fault in faults)
 
     @cached_property
     def served(self) -> list[Forced]:
