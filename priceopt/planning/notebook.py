@@ -89,7 +89,7 @@ def plan_week(
     regions: Sequence[str] = (),
     settings: Mapping[str, object] | None = None,
 ) -> WeekPlan:
-    """Plan a week as `priceopt plan` does. It needs no Prefect or Dask, and publishes nothing.
+    r"""Plan a week as `priceopt plan` does. It needs no Prefect or Dask, and publishes nothing.
 
     Args:
         root: A folder or `s3://bucket/prefix`.
@@ -97,8 +97,29 @@ def plan_week(
         regions: Only these. By default, all.
         settings: Overrides of `priceopt.toml` by dotted name, such as `{"rules.max_changes": 30}`.
 
+    Returns:
+        The plan, with the Arrow tables `changes`, `prices`, `regions` and `warnings`, and its `report()`.
+
     Raises:
         ValueError: For bad files, settings or arguments. Its text lists every fault.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> from priceopt import plan_week
+        >>> files = {
+        ...     "priceopt.toml": 'currency = "USD"',
+        ...     "inputs/products.csv": "sku\nTea",
+        ...     "inputs/2026-W52/baseline.csv": "region,sku,price\nNorth,Tea,2.00",
+        ...     "inputs/2026-W52/costs.csv": "sku,unit_cost\nTea,1.40",
+        ...     "inputs/demand/North/elasticities.csv": "sku,elasticity,base_units\nTea,-2,100",
+        ... }
+        >>> with tempfile.TemporaryDirectory() as root:
+        ...     for name, text in files.items():
+        ...         pathlib.Path(root, name).parent.mkdir(parents=True, exist_ok=True)
+        ...         _ = pathlib.Path(root, name).write_text(text)
+        ...     plan = plan_week(root, "2026-W52", settings={"rules.max_increase": "5%"})
+        >>> plan.changes.select(["sku", "new_price"]).to_pylist()
+        [{'sku': 'Tea', 'new_price': Decimal('2.10')}]
     """
     names = [regions] if isinstance(regions, str) else regions
     return WeekPlan(planning.plan_week(Root.at(os.fspath(root)), Week.parse(week), names, settings))
