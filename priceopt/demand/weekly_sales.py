@@ -1,6 +1,5 @@
 """A region's sales by product and week, and how much they vary by chance."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -9,8 +8,7 @@ import pyarrow as pa
 
 from priceopt.arrays import Flags, Floats
 from priceopt.demand.groups import distinct, pick, positions, ratio
-from priceopt.demand.rows import Rows, in_weeks, week_number, week_numbers
-from priceopt.inputs.tables.control_stores import ControlPeriod
+from priceopt.demand.rows import Rows, in_weeks, week_number
 from priceopt.weeks import Week
 
 _LEAST_VARIANCE = 0.03**2
@@ -57,21 +55,6 @@ class WeeklySales:
         weeks = slice(self.column(week), self.column(week) + 1) if week else slice(None)
         units, takings, promo = (pick(table[:, weeks], row) for table in (self.units, self.takings, self.promoted))
         return type(self)(skus.combine_chunks(), week or self.first, units, takings, promo > 0, self.arrived[weeks])
-
-
-def without_controls(sales: pa.Table, periods: Iterable[ControlPeriod]) -> pa.Table:
-    """The rows of a SALES table that are of stores which had their region's prices."""
-    if not (periods := list(periods)) or not len(sales):
-        return sales
-    stores = distinct(sales["store"])
-    store, week, control = positions(sales["store"], stores), week_numbers(sales), np.zeros(len(sales), dtype=bool)
-    numbers = {name.casefold(): number for number, name in enumerate(stores.to_pylist())}
-    for period in periods:
-        if (number := numbers.get(period.store.casefold())) is not None:
-            control |= (
-                (store == number) & (week >= week_number(period.from_week)) & (week <= week_number(period.to_week))
-            )
-    return sales.filter(~control)
 
 
 class Dispersion(NamedTuple):

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from priceopt.arrays import Floats
 from priceopt.demand import Demand, ModelRef, fit_models
+from priceopt.demand.controls import without_controls
 from priceopt.demand.event_study import study
 from priceopt.demand.factors import Evidence, Factors, posterior
 from priceopt.demand.hurdles import with_hurdles
@@ -21,7 +22,7 @@ from priceopt.demand.model_table import RECENT_FIT_WEEKS
 from priceopt.demand.models import read_model
 from priceopt.demand.own_changes import CHANGE_COLUMNS, chosen_changes
 from priceopt.demand.reviewing import REVIEWED_COLUMNS, TRACK_RECORD, track_week
-from priceopt.demand.weekly_sales import WeeklySales, without_controls
+from priceopt.demand.weekly_sales import WeeklySales
 from priceopt.errors import InputError
 from priceopt.inputs import SALES, Products, RegionInputs, RegionSales, Sales, load_sales, read_control_stores
 from priceopt.inputs.tables.control_stores import ControlPeriod
@@ -49,10 +50,10 @@ class _Past:
     model: ModelRef | None = None
     controls: Sequence[ControlPeriod] = ()
 
-    def weekly_sales(self, *, treated_only: bool = False) -> WeeklySales:
+    def weekly_sales(self) -> WeeklySales:
+        """Of the stores that got the prices."""
         table = self.sales.read()[0] if self.sales else SALES.empty_table()
-        table = without_controls(table, self.controls) if treated_only else table
-        return WeeklySales.of(table, self.week + -RECENT_FIT_WEEKS, RECENT_FIT_WEEKS)
+        return WeeklySales.of(without_controls(table, self.controls), self.week + -RECENT_FIT_WEEKS, RECENT_FIT_WEEKS)
 
     def track_record(self, sales: WeeklySales) -> pa.Table:
         rows: list[Mapping[str, object]] = []
@@ -177,4 +178,4 @@ def _sales_if_any(
 def _look_back(past: _Past, *, categories: int = 1, regions: int = 1) -> tuple[pa.Table, Evidence | None]:
     sales = past.weekly_sales()
     evidence = study(past.experiment(sales).panel, categories, regions) if past.model and past.published else None
-    return past.track_record(past.weekly_sales(treated_only=True) if past.controls else sales), evidence
+    return past.track_record(sales), evidence

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from priceopt.demand import Review, estimates, fit_models, review
+from priceopt.demand.controls import without_controls
 from priceopt.demand.learning import learned_estimates, lesson_findings
-from priceopt.demand.weekly_sales import without_controls
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import Products, Sales, load_sales, read_control_stores, read_products, read_settings
 from priceopt.inputs.discovery import demand_folders

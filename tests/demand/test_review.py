@@ -6,10 +6,8 @@ import pyarrow as pa
 import pytest
 
 from priceopt.demand import review
-from priceopt.demand.weekly_sales import without_controls
 from priceopt.errors import InputError
 from priceopt.inputs import SALES
-from priceopt.inputs.tables.control_stores import ControlPeriod
 from priceopt.money import Currency
 from tests.demand.shop import WEEK
 
@@ -69,13 +67,6 @@ def test_a_deposit_is_no_profit():
     prices = PRICES.drop_columns("deposit_in_price").append_column("deposit_in_price", pa.array([None, None, 24]))
     found = review(prices, sold(row("C", 2.4, 10)), WEEK, EURO)
     assert found.groups["actual_profit"].to_pylist() == pytest.approx([0, 10 * ((2.4 - 0.24) / 1.2 - 1)])
-
-
-def test_control_stores_are_left_out_in_their_span_alone():
-    weeks = [(WEEK + offset).monday for offset in range(3)]
-    sales = sold(*(row("A", 2.0, 1, store=store, week=week) for week in weeks for store in ("Mill", "Quay")))
-    kept = without_controls(sales, [ControlPeriod("MILL", WEEK + 1, WEEK + 1), ControlPeriod("Gone", WEEK, WEEK + 2)])
-    assert kept == sales.take([0, 1, 3, 4, 5])
 
 
 def test_a_week_whose_sales_have_not_arrived_is_an_input_error():
