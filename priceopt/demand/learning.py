@@ -39,6 +39,7 @@ class Experiment:
     elasticity: Floats
     published: Floats
     """The price that the last change set; NaN where there is none."""
+    changes: Floats
     selling: Flags
 
     @classmethod
@@ -58,7 +59,7 @@ class Experiment:
         response = own - diversion[:, None] * among_rivals(own, share, category, nest)
         panel = Panel(sales.units * moves.regular, np.where(moves.regular, fitted, 0), moves.path, response, category)
         selling = sales.units[:, sales.arrived][:, -_SELLING_WEEKS:].any(axis=1)
-        return cls(sales.skus, panel, elasticity, moves.published, selling)
+        return cls(sales.skus, panel, elasticity, moves.published, moves.count, selling)
 
     def demand(self, fitted: Demand, inputs: RegionInputs, factors: Factors) -> Demand:
         """The fitted demand as the whole chain's changes correct it, with its hurdles."""
@@ -81,7 +82,7 @@ class Experiment:
         published = pick(self.published, row, np.nan)
         revocable = np.isclose(shelf_prices(inputs), published, rtol=1e-9) & (pick(self.selling * 1.0, row) > 0)
         back = np.expm1(-pick(self.panel.moved[:, -1], row)) * revocable
-        return with_hurdles(_with_way_back(demand, back), inputs, changed=~np.isnan(published), raised=back < 0)
+        return with_hurdles(_with_way_back(demand, back), inputs, pick(self.changes, row), raised=back < 0)
 
     def multipliers(self, skus: pa.ChunkedArray, factors: Factors) -> tuple[Floats, Floats]:
         """On these products' elasticities, and on their standard errors."""

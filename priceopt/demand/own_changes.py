@@ -35,6 +35,8 @@ class OwnMoves:
     """(products, weeks). The weeks that sold at a regular price."""
     published: Floats
     """The price that the last change set, in major units; NaN for a product that priceopt has not changed."""
+    count: Floats
+    """Of each product's changes."""
 
     @classmethod
     def of(cls, changes: dict[Week, pa.Table], sales: WeeklySales, *, known: Flags, deal: Flags, scale: int) -> Self:
@@ -45,7 +47,7 @@ class OwnMoves:
         """
         paid = np.log(sales.paid)
         path, regular = np.zeros_like(paid), known.copy()
-        earlier, markdown, reached = np.zeros((3, len(paid)))
+        earlier, markdown, reached, count = np.zeros((4, len(paid)))
         old, new, last_paid = np.full((3, len(paid)), np.nan)
         for column in range(paid.shape[1]):
             if table := changes.get(sales.first + column):
@@ -53,6 +55,7 @@ class OwnMoves:
                 before, after = (np.log(np.asarray(table[name])[row >= 0] / scale) for name in _PRICES)
                 row = row[row >= 0]
                 earlier[row] += _part_made(before, old[row], new[row])
+                count[row] += 1
                 gap = last_paid[row] - before
                 markdown[row] = np.where(np.abs(gap) < _USUAL_MARKDOWN, gap, 0)
                 old[row], new[row], reached[row] = before, after, after - before
@@ -61,7 +64,7 @@ class OwnMoves:
             last_paid = np.where(seen, paid[:, column], last_paid)
             reached = np.where(seen, _part_made(last_paid - markdown, old, new), reached)
             path[:, column] = earlier + reached
-        return cls(path, regular, np.exp(new))
+        return cls(path, regular, np.exp(new), count)
 
 
 def _part_made(price: Floats, old: Floats, new: Floats) -> Floats:

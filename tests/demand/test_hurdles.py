@@ -22,14 +22,14 @@ def hurdle(elasticity, **history):
     return with_hurdles(demand, RegionInputs("R", WEEK, Settings(currency="EUR"), SHELF), **history).hurdle[0]
 
 
-@pytest.mark.parametrize(("changed", "errors"), [(False, 0.5), (True, 1)])
-def test_it_is_what_a_right_price_would_seem_to_gain_by_the_error_in_the_fit(changed, errors):
-    elasticity, move = -2.5 + errors * ERROR, np.linspace(0, 0.2, 2001)
+@pytest.mark.parametrize(("changes", "errors"), [(0, 0.5), (1, 1), (4, 2)])
+def test_it_is_what_a_right_price_would_seem_to_gain_by_the_error_in_the_fit(changes, errors):
+    elasticity, move = -2.5 + errors * ERROR, np.linspace(0, 0.2, 20001)
     seeming_gain = (100 * (1 + elasticity * move) * (2 * (1 + move) - 1.2) - 80).max()
-    assert hurdle(elasticity, changed=changed) == pytest.approx(seeming_gain, rel=1e-4)
+    assert hurdle(elasticity, changes=changes) == pytest.approx(seeming_gain, rel=1e-4)
 
 
 def test_a_rise_is_taken_back_freely_only_where_it_went_too_far():
-    assert hurdle(-2.6, changed=True, raised=True) == 0
-    assert hurdle(-2.4, changed=True, raised=True) == hurdle(-2.4, changed=True) > 0
-    assert hurdle(-2.6, changed=True) > 0
+    assert hurdle(-2.6, changes=1, raised=True) == 0
+    assert hurdle(-2.4, changes=1, raised=True) == hurdle(-2.4, changes=1) > 0
+    assert hurdle(-2.6, changes=1) > 0
