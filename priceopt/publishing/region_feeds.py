@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from priceopt.feeds import render_feeds
 from priceopt.feeds.batch import TagBatch
+from priceopt.feeds.tags import tag_style
 from priceopt.money import Currency
 from priceopt.publishing.corrections import PLAN_COLUMNS, SENT_TAGS, correction_tags
 from priceopt.publishing.own_shelves import Shelf, StoredShelf
@@ -50,6 +51,9 @@ class RegionFeedJob:
     plan: RegionPlan | None = None
     """What `prices` were planned with, where the region has control stores."""
 
+    def style(self, tag: Mapping[str, object]) -> str:
+        return tag_style(tag, self.currency, self.feeds)
+
 
 @dataclass(frozen=True)
 class RegionFeeds:
@@ -73,7 +77,7 @@ def store_region_feeds(job: RegionFeedJob) -> RegionFeeds:
 
     @cache
     def corrections(digest: str | None) -> tuple[pa.Table, pa.Table]:
-        return correction_tags(sent(digest), None if job.undo else prices.drop_columns("rule"))
+        return correction_tags(sent(digest), None if job.undo else prices.drop_columns("rule"), job.style)
 
     @lru_cache(3)  # A region's stores share their ZPL and PDF.
     def store(data: bytes) -> str:
@@ -107,7 +111,7 @@ def _own_corrections(
     else:
         target = shelf.start if job.plan is None else shelf.as_control(job.plan.unpacked())
     own_prices, table = shelf.moved_to(target)
-    tags, after = correction_tags(sent, own_prices.drop_columns("rule"))
+    tags, after = correction_tags(sent, own_prices.drop_columns("rule"), job.style)
     behind = bool(pc.any(pc.not_equal(table["price"], table["planned"])).as_py())
     own = OwnShelf(
         shelf=store(encode_table(table)), hung=store(encode_table(after)), control=state.control, behind=behind
