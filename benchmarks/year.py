@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -18,7 +19,9 @@ import pyarrow as pa
 from benchmarks.year_audit import Audit, Limits
 from priceopt.demand import Demand
 from priceopt.inputs import RegionInputs, read_week
+from priceopt.parallel import serial_map
 from priceopt.planning import summary
+from priceopt.planning.sales_analysis import review_year
 from priceopt.planning.simulation import live_week
 from priceopt.rules import formulate
 from priceopt.sample import Scenario, Trading, TrueDemand, write_sample
@@ -37,14 +40,21 @@ _WEEKLY_RULES = {"max_changes": None, "tag_cost": None, "max_index_rise": None}
 
 FORMS = ("logit", "log-linear")
 
+
+class Case(NamedTuple):
+    rules: str
+    scenario: Scenario
+    seasons: bool = True
+
+
 CASES = {
-    "steady": [("demo", Scenario(form, 1, moving_costs=False)) for form in FORMS],
-    "cap-only": [("cap", Scenario(form, 1, moving_costs=False)) for form in FORMS],
-    "moving": [("demo", Scenario(form, 1)) for form in FORMS],
-    "misleading": [("demo", Scenario(form, factor)) for factor in (0.4, 3) for form in FORMS],
-    "no-rules": [("none", Scenario(form, 3, moving_costs=False)) for form in FORMS],
+    "steady": [Case("demo", Scenario(form, 1, moving_costs=False)) for form in FORMS],
+    "no-seasons": [Case("demo", Scenario(form, 1, moving_costs=False), seasons=False) for form in FORMS],
+    "cap-only": [Case("cap", Scenario(form, 1, moving_costs=False)) for form in FORMS],
+    "moving": [Case("demo", Scenario(form, 1)) for form in FORMS],
+    "misleading": [Case("demo", Scenario(form, factor)) for factor in (0.4, 3) for form in FORMS],
+    "no-rules": [Case("none", Scenario(form, 3, moving_costs=False)) for form in FORMS],
 }
-"""The rules and the scenario of each row of results."""
 
 
 @dataclass(frozen=True)
@@ -57,10 +67,14 @@ class Year:
     constant_margin: np.ndarray
     """The profit where prices follow costs."""
     best: np.ndarray
+    before_changes: np.ndarray
+    """The profit at the prices that the week began with."""
     tags: np.ndarray
     waiting: np.ndarray
     """Whether the plan waited for approval, which nobody gave."""
     faults: Counter[str]
+    reviewed: pa.Table
+    """The regions' track records, as `priceopt review` has them at the end."""
 
     def share_of_best(self, weeks: slice) -> float:
         return float((self.profit - self.untouched)[weeks].sum() / (self.best - self.untouched)[weeks].sum())
@@ -69,30 +83,32 @@ class Year:
         return float(profit[weeks].sum() / self.untouched[weeks].sum() - 1)
 
 
-def live_year(
-    rules: str, scenario: Scenario, *, seed: int, weeks: int = 52, products: int = 240, regions: int = 1
-) -> Year:
+def live_year(case: Case, *, seed: int, weeks: int = 52, products: int = 240, regions: int = 1) -> Year:
     with tempfile.TemporaryDirectory() as folder, without_what_ifs():
         root = Root.at(folder)
-        chain = write_sample(root, products=products, regions=regions, seed=seed)
-        write_settings(root, rules)
-        trading, audits, best, faults, rows = Trading(chain, weeks, scenario), {}, {}, Counter(), []
+        chain = write_sample(root, products=products, regions=regions, seed=seed, seasons=case.seasons)
+        write_settings(root, case.rules)
+        trading, audits, best, faults, rows = Trading(chain, weeks, case.scenario), {}, {}, Counter(), []
         for _ in range(weeks):
             week, truths = trading.week, {region: trading.demand(region) for region in chain.regions}
             plan = live_week(root, trading)
             inputs = read_week(root, week, plan.settings)
-            profits = np.zeros(4)
+            profits = np.zeros(5)
             for region, truth in truths.items():
                 if region not in audits:
-                    audits[region] = Audit(root, LIMITS[rules], truth, np.asarray(plan.prices[region]["units_before"]))
+                    audits[region] = Audit(
+                        root, LIMITS[case.rules], truth, np.asarray(plan.prices[region]["units_before"])
+                    )
                 audit, prices = audits[region], trading.prices[region] / 100
                 faults += audit.faults(week, truth, prices)
                 best[region] = best_prices(inputs.region(region), truth, audit, best.get(region))
                 following = ending_in_nine(audit.reference(truth)) / 100
-                profits += [truth.profit(each) for each in (prices, audit.first.prices, following, best[region])]
+                rivals = audit.first.prices, following, best[region], truth.prices
+                profits += [truth.profit(each) for each in (prices, *rivals)]
             tags = sum(np.count_nonzero(trading.prices[name] / 100 != truth.prices) for name, truth in truths.items())
             rows.append((*profits, tags, bool(plan.stopping(attended=False))))
-    return Year(*np.transpose(rows), faults)
+        reviewed = pa.concat_tables(review_year(root, None, serial_map).track_records.values())
+    return Year(*np.transpose(rows), faults, reviewed)
 
 
 def write_settings(root: Root, rules: str) -> None:
@@ -133,21 +149,29 @@ def best_prices(inputs: RegionInputs, truth: TrueDemand, audit: Audit, last: np.
     return prices
 
 
-def describe(rules: str, scenario: Scenario, seed: int, year: Year) -> str:
+def describe(case: Case, seed: int, year: Year) -> str:
+    rules, scenario, seasons = case
     weeks, costs = len(year.profit), "moving" if scenario.moving_costs else "steady"
     quarters = [slice(first, first + QUARTER) for first in range(0, weeks, QUARTER)]
     single = {week: slice(week - 1, week) for week in (1, 2, 3, 12, 13, 26, 39, 52) if week <= weeks}
     rivals = {"priceopt": year.profit, "constant margin": year.constant_margin, "best": year.best}
+    promised, realised, error = (np.asarray(year.reviewed[name]) for name in ("promised", "realised", "standard_error"))
     figures = {
         "profit over untouched prices": [f"{name} {year.gain(profit):+.1%}" for name, profit in rivals.items()],
         "in single weeks": [f"{week}: {year.gain(year.profit, at):+.1%}" for week, at in single.items()],
         "share of the best uplift": [f"{week}: {year.share_of_best(at):.0%}" for week, at in single.items()],
         "by quarter": [f"{year.share_of_best(quarter):.0%}" for quarter in quarters],
         "tags by quarter": [f"{year.tags[quarter].sum():.0f}" for quarter in quarters],
+        "weekly uplift of all changes": [
+            f"true {(year.profit - year.before_changes).sum():.0f}",
+            f"promised {promised.sum():.0f}",
+            f"realised {realised.sum():.0f} with a standard error of {np.linalg.norm(error):.0f}",
+        ],
         "weeks that waited for approval": [f"{year.waiting.sum():.0f}"],
         "limits passed": [f"{name} {count}" for name, count in year.faults.items()] or ["none"],
     }
     heading = f"Rules {rules}, {scenario.form}, sensitivity {scenario.sensitivity:g}, {costs} costs, seed {seed}"
+    heading += "" if seasons else ", no seasons"
     return "\n".join([heading, *(f"  {name}: {', '.join(values)}" for name, values in figures.items())])
 
 
@@ -162,9 +186,9 @@ def main() -> None:
     options = parser.parse_args()
     size = {"weeks": options.weeks, "products": options.products, "regions": options.regions}
     runs = [row for name in options.cases for row in CASES[name] for _ in range(options.seeds)]
-    for seed, (rules, scenario) in enumerate(runs, options.first_seed):
+    for seed, case in enumerate(runs, options.first_seed):
         began = time.process_time()
-        print(describe(rules, scenario, seed, live_year(rules, scenario, seed=seed, **size)))
+        print(describe(case, seed, live_year(case, seed=seed, **size)))
         print(f"  CPU time: {time.process_time() - began:.0f} s", flush=True)
 
 

@@ -46,7 +46,7 @@ def review(
 
 
 def _print_weeks(region: str, weeks: list[dict[str, Any]], cap: float | None, currency: Currency) -> None:
-    from priceopt.report.track_record import NINETY_PERCENT
+    from priceopt.report.track_record import ABOVE_CAP, NINETY_PERCENT
 
     from ..wording import amount
 
@@ -63,4 +63,6 @@ def _print_weeks(region: str, weeks: list[dict[str, Any]], cap: float | None, cu
         promised, realised = (amount(sum(row[name] for row in sold), currency) for name in ("promised", "realised"))
         reach = amount(math.hypot(*(row["give_or_take"] for row in sold)), currency)
         print(f"Together: promised {promised} a week, realised {realised}, give or take {reach} (90%).")
+    if cap is not None and any(round(row["index"] or 0, 4) > cap for row in rows):
+        print(ABOVE_CAP)
     print()

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, diags_array
 from priceopt.arrays import Flags, Floats
 from priceopt.demand.event_study import Panel, level_correction
 from priceopt.demand.factors import Factors
-from priceopt.demand.groups import pick, positions, ratio
+from priceopt.demand.groups import group_sums, pick, positions
 from priceopt.demand.hurdles import with_hurdles
 from priceopt.demand.linear import Demand, shelf_prices
 from priceopt.demand.outlook import NINETY_PERCENT
@@ -80,7 +80,7 @@ class Experiment:
             findings=(*fitted.findings, *lesson_findings(factors)),
         )
         published = pick(self.published, row, np.nan)
-        revocable = np.isclose(shelf_prices(inputs), published, rtol=1e-9) & (pick(self.selling * 1.0, row) > 0)
+        revocable = np.isclose(shelf_prices(inputs), published, rtol=1e-9) & (pick(self.selling.astype(float), row) > 0)
         back = np.expm1(-pick(self.panel.moved[:, -1], row)) * revocable
         return with_hurdles(_with_way_back(demand, back), inputs, pick(self.changes, row), raised=back < 0)
 
@@ -88,7 +88,7 @@ class Experiment:
         """On these products' elasticities, and on their standard errors."""
         row, category = positions(skus, self.skus), self.panel.category
         factor = factors.category[category]
-        typical = ratio(np.bincount(category, self.elasticity), np.bincount(category))[category] / self.elasticity
+        typical = group_sums(self.elasticity, category)[category] / np.bincount(category)[category] / self.elasticity
         # A history that hid a response is no guide to who responds most, so all of a category get the same added.
         on_elasticity = np.where(factor > 1, 1 + (factor - 1) * typical, factor)
         on_elasticity *= np.exp(_CURVATURE * self.panel.moved[:, -1])

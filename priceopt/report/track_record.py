@@ -13,6 +13,7 @@ from priceopt.weeks import Week
 
 NINETY_PERCENT = 1.645
 """In standard errors."""
+ABOVE_CAP = "Falling costs or forced rises can take the index past its cap. Plans then take it no further."
 _MOST_LABELS = 5
 
 
@@ -57,7 +58,10 @@ def index_chart(region: RegionPlan, week: Week) -> IndexChart:
     x, y = _axes(points, [cap or 0], week, 0.001, lambda value, _: short_percent(value, signed=True))
     side = "below" if now < 0 else "above"
     caption = f"With this plan, prices are {percent(abs(now), False, 2)} {side} their reference, which follows costs. "
-    return IndexChart(x, y, points, cap, caption + ("No yearly cap is set." if cap is None else _cap(cap)))
+    caption += "No yearly cap is set." if cap is None else f"The dashed line is the yearly cap of {short_percent(cap)}."
+    if cap is not None and any(round(point.value, 4) > cap for point in points):
+        caption += f" {ABOVE_CAP}"
+    return IndexChart(x, y, points, cap, caption)
 
 
 def uplift_chart(region: RegionPlan, week: Week, money: Money) -> UpliftChart | None:
@@ -66,7 +70,7 @@ def uplift_chart(region: RegionPlan, week: Week, money: Money) -> UpliftChart | 
     if not rows:
         return None
     offsets = [_offset(rows[0], week) - 1, *(_offset(row, week) for row in rows)]
-    promises, results = (accumulate((row[name] for row in rows), initial=0.0) for name in ("promised", "realised"))
+    promises, results = (accumulate([row[name] for row in rows], initial=0.0) for name in ("promised", "realised"))
     reaches = accumulate((NINETY_PERCENT * row["standard_error"] for row in rows), math.hypot, initial=0.0)
     promised, realised = list(map(Point, offsets, promises)), list(map(Point, offsets, results, reaches))
     ends = [point.value + side * point.reach for point in realised for side in (-1, 1)]
@@ -78,10 +82,6 @@ def uplift_chart(region: RegionPlan, week: Week, money: Money) -> UpliftChart | 
         f"The sales show {money(result, signed=True)}, give or take {money(reach)} (the band, 90%)."
     )
     return UpliftChart(x, y, promised, realised, caption)
-
-
-def _cap(cap: float) -> str:
-    return f"The dashed line is the yearly cap of {short_percent(cap)}."
 
 
 def _offset(row: dict[str, Any], week: Week) -> int:

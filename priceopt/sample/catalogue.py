@@ -32,6 +32,7 @@ _OWN_LABEL_PRICE = 0.78
 _SIZE_EXPONENT = 0.8
 """A pack twice the size costs 2 ** 0.8 times as much: 13% less a unit."""
 _LOWEST_PRICE = 0.69
+_NO_SEASONS = ("swing", 0.0), ("christmas", 1.0)
 _VALUE_PRICE = 0.84
 """A brand is of the value tier, which no gap binds, if the own label costs more than this share of its price."""
 _KEY_POPULARITY = 2.0
@@ -63,10 +64,12 @@ class Catalogue:
         return np.asarray(self.kinds[name], dtype=np.float64)[self.kind]
 
 
-def make_catalogue(products: int, rng: np.random.Generator) -> Catalogue:
+def make_catalogue(products: int, rng: np.random.Generator, seasons: bool = True) -> Catalogue:
     """A small chain has fewer kinds, not thinner ones, so that its products still have rivals."""
     kinds = csv.read_csv(pa.BufferReader(files(__package__).joinpath("kinds.csv").read_bytes()))
     kinds = kinds.slice(0, max(1, products // _PRODUCTS_PER_KIND))
+    for name, value in () if seasons else _NO_SEASONS:
+        kinds = kinds.set_column(kinds.column_names.index(name), name, pa.repeat(value, len(kinds)))
     brands = [f"{maker}{name}" for name, maker in product(_RANGES, rng.permutation(_MAKERS.split()))]
     shelves = np.array_split(np.arange(products), len(kinds))
     categories = kinds["category"].unique().to_pylist()

@@ -179,7 +179,9 @@ class SampleChain:
         return np.random.default_rng([self.seed, 2, self.regions.index(region), stream])
 
 
-def make_chain(*, products: int = 600, regions: int = 3, weeks: int = 104, seed: int = 0) -> SampleChain:
+def make_chain(
+    *, products: int = 600, regions: int = 3, weeks: int = 104, seed: int = 0, seasons: bool = True
+) -> SampleChain:
     """The chain that `write_sample` writes, without writing it."""
     least = {"products": (products, 1), "regions": (regions, 1), "weeks": (weeks, 1), "seed": (seed, 0)}
     wrong = [
@@ -190,7 +192,7 @@ def make_chain(*, products: int = 600, regions: int = 3, weeks: int = 104, seed:
     if wrong:
         raise InputError(*wrong)
     rng = np.random.default_rng([seed, 0])
-    catalogue = make_catalogue(products, rng)
+    catalogue = make_catalogue(products, rng, seasons)
     calendar = [WEEK + offset for offset in range(-weeks, 1)]
     names = tuple(sorted(_region_name(index) for index in range(regions)))
     return SampleChain(seed, names, calendar, catalogue, make_history(catalogue, calendar, rng))

@@ -27,6 +27,7 @@ def write_sample(
     weeks: int = 104,
     seed: int = 0,
     by_store: bool = False,
+    seasons: bool = True,
 ) -> SampleChain:
     """Write a synthetic grocer's inputs for 2026-W52, with `weeks` of sales for each region or `by_store`.
 
@@ -34,7 +35,7 @@ def write_sample(
     files that it lacks; a root that holds anything else raises InputError.
     """
     root = root if isinstance(root, Root) else Root.at(root)
-    chain = make_chain(products=products, regions=regions, weeks=weeks, seed=seed)
+    chain = make_chain(products=products, regions=regions, weeks=weeks, seed=seed, seasons=seasons)
     heading = f"# A synthetic grocer: {products} products, {regions} regions, {weeks} weeks of sales, seed {seed}.\n\n"
     contents = _contents(chain, heading, by_store)
     present = _already_written(root, contents)

@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 
-from benchmarks.year import LIMITS, live_year, without_what_ifs, write_settings
+from benchmarks.year import LIMITS, Case, live_year, without_what_ifs, write_settings
 from benchmarks.year_audit import Audit
 from priceopt.parallel import serial_map
 from priceopt.planning import fitted_elasticities, plan_week
 from priceopt.planning.sales_analysis import review_year
 from priceopt.planning.simulation import live_week
 from priceopt.report import render_report
+from priceopt.report.track_record import uplift_chart
+from priceopt.report.wording import Money
 from priceopt.sample import Scenario, Trading, write_sample
 from priceopt.storage import Root
 from tests.commands import call
@@ -18,7 +20,7 @@ pytestmark = pytest.mark.xdist_group("year")
 
 
 def test_a_short_year_keeps_its_limits_earns_and_settles():
-    year = live_year("demo", Scenario(moving_costs=False), seed=1, weeks=9, products=64)
+    year = live_year(Case("demo", Scenario(moving_costs=False)), seed=1, weeks=9, products=64)
     assert not year.faults
     assert not year.waiting.any()
     assert 0.5 < year.share_of_best(slice(6, 9)) < 1
@@ -84,6 +86,10 @@ def test_the_review_and_the_report_show_the_weeks_together(misled):
         assert said.count(week) == 2
         assert page.count(f'<th scope="row">{week}</th>') == 2
     assert f"{first['index']:+.2%}" in said
+    record = plan.regions[0].track_record
+    chart = uplift_chart(plan.regions[0], plan.week, Money.of(plan.settings.money))
+    for line, name in ((chart.promised, "promised"), (chart.realised, "realised")):
+        assert [point.value for point in line] == pytest.approx([0, *np.cumsum(record[name])])
     assert "2027-W01" not in call("review", root.location, "--week", "2026-W53").out
 
 
