@@ -49,7 +49,7 @@ class Panel:
 
     @cached_property
     def untouched(self) -> Flags:
-        usual = ratio(*(_discounted(table, _MEMORIES[0]) for table in (self.moved, np.ones_like(self.moved[:1]))))
+        usual = _discounted(self.moved, _MEMORIES[0]) / _discounted(np.ones_like(self.moved[:1]), _MEMORIES[0])
         return np.asarray(np.abs(self.moved - usual) < _UNTOUCHED)
 
     @cached_property

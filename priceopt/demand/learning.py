@@ -58,7 +58,7 @@ class Experiment:
         own = elasticity[:, None] * moves.path
         response = own - diversion[:, None] * among_rivals(own, share, category, nest)
         panel = Panel(sales.units * moves.regular, np.where(moves.regular, fitted, 0), moves.path, response, category)
-        selling = sales.units[:, sales.arrived][:, -_SELLING_WEEKS:].any(axis=1)
+        selling = sales.units[:, sales.arrived][:, -_SELLING_WEEKS:].sum(axis=1) > 0
         return cls(sales.skus, panel, elasticity, moves.published, moves.count, selling)
 
     def demand(self, fitted: Demand, inputs: RegionInputs, factors: Factors) -> Demand:

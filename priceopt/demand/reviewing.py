@@ -86,7 +86,7 @@ def track_week(
 
 def _review(prices: pa.Table, sold: WeeklySales, currency: Currency) -> Review:
     """`sold` is one week of the table's products."""
-    units, takings, promoted, paid = (table[:, 0] for table in (sold.units, sold.takings, sold.promoted, sold.paid))
+    units, takings, promoted, paid = sold.units[:, 0], sold.takings[:, 0], sold.promoted[:, 0], sold.paid[:, 0]
     old, new = _column(prices, "old_price") / currency.scale, _column(prices, "new_price") / currency.scale
     net, cost = 1 / (1 + _column(prices, "vat_rate")), _column(prices, "unit_cost")
     planned, before, after = (_column(prices, name) for name in ("units_after", "profit_before", "profit_after"))

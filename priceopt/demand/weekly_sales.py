@@ -39,7 +39,7 @@ class WeeklySales:
         skus = distinct(sales["sku"])
         rows = Rows.of(sales, distinct(sales["store"]), skus, week_number(first), weeks)
         units, takings, promo = (rows.weekly(values) for values in (rows.units, rows.units * rows.price, rows.promo))
-        return cls(skus, first, units, takings, promo > 0, rows.reporting().any(axis=0))
+        return cls(skus, first, units, takings, promo > 0, np.asarray(rows.reporting().any(axis=0)))
 
     @property
     def paid(self) -> Floats:
@@ -53,7 +53,8 @@ class WeeklySales:
         """These products in this order, in one week or in all."""
         row = positions(skus, self.skus)
         weeks = slice(self.column(week), self.column(week) + 1) if week else slice(None)
-        units, takings, promo = (pick(table[:, weeks], row) for table in (self.units, self.takings, self.promoted))
+        units, takings = pick(self.units[:, weeks], row), pick(self.takings[:, weeks], row)
+        promo = pick(self.promoted[:, weeks].astype(float), row)
         return type(self)(skus.combine_chunks(), week or self.first, units, takings, promo > 0, self.arrived[weeks])
 
 
