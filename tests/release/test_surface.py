@@ -29,17 +29,26 @@ def parameters(name, function):
 def python():
     for name in priceopt.__all__:
         yield f"python {name}"
-    for function in (priceopt.Problem, priceopt.Limit, priceopt.solve, priceopt.frontier):
+    for function in (
+        priceopt.Problem,
+        priceopt.Limit,
+        priceopt.solve,
+        priceopt.frontier,
+        priceopt.LocalLimits,
+        priceopt.plan_week,
+    ):
         yield from parameters(f"python {function.__name__}", function)
     for result in (priceopt.Solution, Start, FrontierPoint):
         yield from (f"python {result.__name__}.{field.name}" for field in dataclasses.fields(result))
     yield from (f"python status {status}" for status in Status)
 
 
-def commands():
-    for name, command in typer.main.get_command(app).commands.items():
+def commands(group=None, prefix="command"):
+    for name, command in (group or typer.main.get_command(app)).commands.items():
+        if hasattr(command, "commands"):
+            yield from commands(command, f"{prefix} {name}")
         for parameter in command.params:
-            yield f"command {name} {parameter.opts[0]}{' required' if parameter.required else ''}"
+            yield f"{prefix} {name} {parameter.opts[0]}{' required' if parameter.required else ''}"
 
 
 def settings(model=Settings, prefix="setting "):
