@@ -52,7 +52,8 @@ class Cluster:
         formulation = self._submit(prepare, Sealed(job))
         problem = self._submit(problem_of, formulation)
         trials = [
-            self._submit(try_start, Sealed(region), problem, index, solver.seed) for index in range(solver.starts)
+            self._submit(try_start, Sealed(region), problem, index, solver.seed, solver.work_limit)
+            for index in range(solver.starts)
         ]
         plan = self._submit(finish_packed, Sealed(job), formulation, trials)
         return cast(PackedRegion, self._result(plan, f"region {region}"))

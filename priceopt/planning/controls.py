@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.demand import Demand
-from priceopt.inputs import RegionSales
+from priceopt.inputs import RegionInputs, RegionSales
 from priceopt.weeks import Week
 
 _SHARE_WEEKS = 13
@@ -45,3 +45,10 @@ class Controls:
             for group in (controls, others)
         )
         return changed / (kept + changed) if kept > 0 and changed > 0 else None
+
+
+def with_coverage(inputs: RegionInputs, coverage: float) -> RegionInputs:
+    """With reference units that count the same stores as today's units, which weigh a new product in a yearly index."""
+    column = inputs.shelf.column_names.index("reference_units")
+    units = pc.multiply(inputs.shelf[column], coverage)
+    return replace(inputs, shelf=inputs.shelf.set_column(column, inputs.shelf.field(column), units))

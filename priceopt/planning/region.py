@@ -8,7 +8,7 @@ from priceopt.demand import ModelRef, region_demand
 from priceopt.errors import InputError, PriceoptError
 from priceopt.feeds import tag_findings
 from priceopt.inputs.schemas import RegionInputs
-from priceopt.planning.controls import Controls
+from priceopt.planning.controls import Controls, with_coverage
 from priceopt.planning.editing import edit
 from priceopt.planning.experience import Experience
 from priceopt.planning.summary import summarise
@@ -44,13 +44,14 @@ def prepare(job: RegionJob) -> Formulation:
             raise InputError(*screening.errors)
         inputs = pricing_inputs(job.root, screening, job.history)
         demand = job.experience.applied_to(region_demand(job.root, inputs, job.model), inputs)
-        return formulate(inputs, job.controls.applied_to(demand, job.stores, inputs.week), job.budget)
+        demand = job.controls.applied_to(demand, job.stores, inputs.week)
+        return formulate(with_coverage(inputs, demand.coverage), demand, job.budget)
 
 
-def try_start(region: str, problem: Problem, index: int, seed: int) -> Trial | None:
+def try_start(region: str, problem: Problem, index: int, seed: int, work_limit: float | None = None) -> Trial | None:
     """None if this start finds no prices that keep every rule. The formulation knows some."""
     with _region_in_errors(region), suppress(InfeasibleError):
-        return run_start(problem, index, seed)
+        return run_start(problem, index, seed, work_limit)
     return None
 
 
@@ -68,7 +69,7 @@ def finish(job: RegionJob, formulation: Formulation, trials: Sequence[Trial | No
         record, doubts = job.experience.track_record, plan_violations(summary, prices, inputs.settings)
         violations = (*screening.violations, *doubts, *missed_plans(record, inputs))
         basis = Basis(inputs, formulation.demand)
-        plan = RegionPlan(summary, with_given_values(prices, job.inputs), findings, violations, record, basis)
+        plan = RegionPlan(summary, with_given_values(prices, inputs, job.inputs), findings, violations, record, basis)
         return edit(plan, screening.decisions.all, job.stores, job.root)
 
 
@@ -80,7 +81,9 @@ def finish_packed(job: RegionJob, formulation: Formulation, trials: Sequence[Tri
 def price_region(job: RegionJob) -> RegionPlan:
     """All three steps in one go."""
     formulation, region, solver = prepare(job), job.inputs.region, job.inputs.settings.solver
-    trials = [try_start(region, formulation.problem, index, solver.seed) for index in range(solver.starts)]
+    trials = [
+        try_start(region, formulation.problem, index, solver.seed, solver.work_limit) for index in range(solver.starts)
+    ]
     return finish(job, formulation, trials)
 
 

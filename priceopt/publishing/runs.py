@@ -35,11 +35,14 @@ class StoredPrices:
     week: Week
     path: str
     checksum: str
+    coverage: float = 1.0
+    """The share of the region's sales that its units and amounts count. The rest was in control stores."""
 
     @classmethod
     def of(cls, manifest: Manifest, region: str) -> "StoredPrices":
         name = _region_file("prices", region)
-        return cls(Week.parse(manifest.week), run_path(manifest.week, manifest.run, name), manifest.outputs[name])
+        path = run_path(manifest.week, manifest.run, name)
+        return cls(Week.parse(manifest.week), path, manifest.outputs[name], manifest.regions[region].coverage)
 
     def read(self, root: Root, columns: Sequence[str] | None = None) -> pa.Table:
         """These columns of PRICES, or all. One that the table's release did not have is null."""

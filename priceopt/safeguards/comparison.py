@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from priceopt.arrays import Flags, Floats
 from priceopt.inputs.schemas import RegionInputs
@@ -73,12 +71,13 @@ def compare(inputs: RegionInputs, newest_first: Iterable[Snapshot]) -> Compariso
     unexplained &= ~_back_to_usual_markup(today, last_price)
     cost_fell = (today.cost < last_cost) & ~doubtful_cost
     passed_on = np.divide(today.cost, last_cost, out=np.ones(today.products), where=cost_fell)
+    max_decrease[today.on_promotion] = 0  # Any fall during a promotion is the offer.
     dropped = today.price < np.round(last_price * passed_on * (1 - max_decrease), 6)
     fell = today.price < last_price
     lasting = price_weeks >= np.where(fell, OFFER_WEEKS, WEEKS_TO_LAST)
     doubtful_price = moved & unexplained & (differs(today.price, last_price, JUMP) | dropped | shifted_price)
     doubtful_price |= np.isnan(last_price) & _outlying(today)
-    doubtful_price &= ~lasting | (fell & _on_promotion(inputs))
+    doubtful_price &= ~lasting | (fell & today.on_promotion)
     offer = doubtful_price & dropped & ~shifted_price & (today.price >= _DEEPEST_OFFER * last_price)
     return Comparison(today, last_price, last_cost, doubtful_cost, doubtful_price, offer, shifted_cost, shifted_price)
 
@@ -125,8 +124,3 @@ def _shifted(values: Floats, last: Floats, changed: Flags) -> Flags:
         run = np.cumsum(~matches)[matches]  # Matches with no mismatch between them share a number.
         shifted[rows[matches][np.bincount(run)[run] >= _SHIFTED_RUN]] = True
     return shifted
-
-
-def _on_promotion(inputs: RegionInputs) -> Flags:
-    begun = pc.less_equal(inputs.shelf["promotion_from"], pa.scalar(inputs.week.monday))
-    return np.asarray(begun.fill_null(False).to_numpy())

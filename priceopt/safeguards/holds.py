@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from priceopt.errors import Finding
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.money import Currency
-from priceopt.results import DOUBT_RULES, DOUBTFUL_COST, DOUBTFUL_PRICE, PROBABLE_OFFER
+from priceopt.results import DOUBTFUL_COST, DOUBTFUL_PRICE, PROBABLE_OFFER
 from priceopt.safeguards.comparison import OFFER_WEEKS, WEEKS_TO_LAST, Comparison
 from priceopt.safeguards.snapshot import replaced
 
@@ -42,14 +42,20 @@ def with_holds(inputs: RegionInputs, comparison: Comparison) -> RegionInputs:
     return replace(inputs, shelf=replaced(shelf, "price", replaceable, comparison.last_price))
 
 
-def with_given_values(prices: pa.Table, given: RegionInputs) -> pa.Table:
-    """A PRICES table whose products in doubt have the price and cost of the input files again."""
+def with_given_values(prices: pa.Table, held: RegionInputs, given: RegionInputs) -> pa.Table:
+    """A PRICES table whose products in doubt have the price and cost of the input files again.
+
+    Later weeks tell a value that was not believed by its row's rule, so the doubt takes the place of any other reason
+    for which the price stays, such as a lock or its family.
+    """
     kept = pc.equal(prices["old_price"], prices["new_price"]).to_numpy()
-    held = pc.is_in(prices["rule"], pa.array(DOUBT_RULES)).to_numpy()
+    doubted = kept & held.shelf["hold_rule"].is_valid().to_numpy()
     prices = replaced(prices, "old_price", np.ones_like(kept), given.shelf["price"])
     prices = replaced(prices, "new_price", kept, given.shelf["price"])
+    prices = replaced(prices, "rule", doubted, held.shelf["hold_rule"])
+    prices = replaced(prices, "reason", doubted, held.shelf["hold_reason"])
     # Where a floor or ceiling overrode the hold, later weeks trust the row, so it keeps the trusted cost.
-    return replaced(prices, "unit_cost", held, given.shelf["unit_cost"])
+    return replaced(prices, "unit_cost", doubted, given.shelf["unit_cost"])
 
 
 def hold_findings(inputs: RegionInputs) -> Iterator[Finding]:

@@ -43,7 +43,7 @@ def input_violations(
 ) -> Iterator[SanityViolation]:
     """`last_week` is the region's last publication before the priced week; `latest` may be of that week itself."""
     if last_week:
-        yield from _stale_baseline(inputs, comparison.today, last_week)
+        yield from _stale_baseline(inputs, comparison, last_week)
     if latest:
         yield from _lost_rows(inputs, latest)
     yield from _cost_jumps(inputs, comparison, latest)
@@ -71,8 +71,10 @@ def _exceeded(limit: str, kind: str, message: str) -> SanityViolation:
     return SanityViolation(kind, f"{message} (limits.{limit})", fails=True, limit=limit)
 
 
-def _stale_baseline(inputs: RegionInputs, today: Snapshot, last_week: Snapshot) -> Iterator[SanityViolation]:
-    changed = np.abs(last_week.new_price - last_week.price) > 0
+def _stale_baseline(inputs: RegionInputs, comparison: Comparison, last_week: Snapshot) -> Iterator[SanityViolation]:
+    today = comparison.today
+    # An offer hides whether the tag was hung. A price that is still the old one is never taken for an offer.
+    changed = (np.abs(last_week.new_price - last_week.price) > 0) & ~comparison.offer
     missing = changed & (np.abs(today.price - last_week.price) < np.abs(today.price - last_week.new_price))
     # One tag that was not hung says nothing about the file.
     if missing.sum() > max(inputs.settings.limits.missing_changes.share * int(changed.sum()), 1):

@@ -31,6 +31,8 @@ class Snapshot:
     new_price: Floats
     cost: Floats
     units: Floats
+    """In all the region's stores."""
+    on_promotion: Flags
     doubted: Flags
     """Held, because its price or cost was far from an earlier week's."""
     implausible: Flags
@@ -42,7 +44,8 @@ class Snapshot:
         price, cost = _floats(shelf["price"]), _floats(shelf["unit_cost"])
         implausible = _implausible(price, cost, _floats(shelf["vat_rate"]), inputs)
         unknown, doubted = np.full(len(shelf), np.nan), _doubted(shelf["hold_rule"])
-        return cls(inputs.week, len(shelf), price, unknown, cost, unknown, doubted, implausible)
+        on_promotion = _flags(pc.less_equal(shelf["promotion_from"], pa.scalar(inputs.week.monday)))
+        return cls(inputs.week, len(shelf), price, unknown, cost, unknown, on_promotion, doubted, implausible)
 
     @classmethod
     def read(cls, root: Root, stored: StoredPrices, inputs: RegionInputs) -> Self:
@@ -55,7 +58,8 @@ class Snapshot:
             price=price,
             new_price=_floats(rows["new_price"]),
             cost=cost,
-            units=_floats(rows["units_before"]),
+            units=_floats(rows["units_before"]) / stored.coverage,
+            on_promotion=_flags(pc.equal(rows["rule"], "promotions")),
             doubted=_doubted(rows["rule"]),
             implausible=_implausible(price, cost, _floats(rows["vat_rate"]), inputs),
         )
@@ -83,8 +87,12 @@ def _floats(column: pa.ChunkedArray) -> Floats:
     return np.asarray(column.to_numpy(), np.float64)
 
 
+def _flags(column: pa.ChunkedArray) -> Flags:
+    return np.asarray(column.fill_null(False).to_numpy())
+
+
 def _doubted(rules: pa.ChunkedArray) -> Flags:
-    return np.asarray(pc.is_in(rules, pa.array(DOUBT_RULES)).to_numpy())
+    return _flags(pc.is_in(rules, pa.array(DOUBT_RULES)))
 
 
 def _implausible(price: Floats, cost: Floats, vat_rate: Floats, inputs: RegionInputs) -> Flags:

@@ -3,7 +3,7 @@
 import pytest
 
 from priceopt.report import render_report, summary_markdown
-from priceopt_flows.release import release
+from priceopt_flows.release import SanityError, approve_run, release
 from tests.commands import call
 from tests.shop import (
     WEEK,
@@ -72,6 +72,27 @@ def test_a_hold_ends_once_the_value_has_lasted(root, price, cost, weeks):
         *[True] * weeks,
         False,
     ]
+
+
+def test_a_locked_product_s_doubt_is_recorded_so_an_approved_cost_jump_stops_no_later_week(root):
+    write_settings(root, "[skus.C]\nlocked = true")
+    with pytest.raises(SanityError) as stopped:
+        live(root, 1, cost=0.04)
+    approve_run(root, WEEK + 1, stopped.value.run)
+    assert [live(root, weeks, cost=0.04)["rule"] for weeks in (2, 3)] == ["doubtful_cost", "locked"]
+
+
+def test_any_fall_during_a_promotion_is_an_offer_and_makes_no_room_under_a_cap(root):
+    write_settings(root, 'max_index_rise_per_year = "7%"\nmax_decrease = "10%"')
+    write(root, "inputs/promotions.csv", "sku,from_week,to_week", [f"C,{WEEK + 1},{WEEK + 1}"])
+    plan = planned(write_next_week(root, WEEK + 1, {"C": "1.80"}), ["North"], WEEK + 1)[1]
+    assert rows_of(plan)["C"]["rule"] == "probable_offer"
+    assert plan.regions[0].summary.yearly_index_before == pytest.approx(0.07)
+
+
+def test_offers_on_last_week_s_changes_do_not_make_the_baseline_stale(root):
+    write_next_week(root, WEEK + 1, {"A": "1.50", "B": "1.50"})
+    assert run(root, ["North"], WEEK + 1).state == "Published"
 
 
 def test_a_value_that_keeps_changing_does_not_last_and_a_correction_ends_the_hold(root):

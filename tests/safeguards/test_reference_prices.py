@@ -9,7 +9,7 @@ from priceopt.publishing import published_prices, require_live
 from priceopt.safeguards import check_week
 from priceopt.storage import Root
 from priceopt_flows.release import restore
-from tests.shop import WEEK, planned, rows_of, run, write_baseline, write_costs, write_shop
+from tests.shop import WEEK, planned, rows_of, run, write, write_baseline, write_costs, write_shop
 
 FREE_OF_LIMITS = '[limits]\nmissing_changes = "100%"\ncost_jump = 1000\nuplift = "1000%"'
 
@@ -44,6 +44,15 @@ def test_it_is_the_earliest_baseline_of_the_last_52_weeks_moved_with_the_cost(ro
     assert reference(root, 52, "2.30", 0.6) == pytest.approx((200 * 0.6 / 0.4, 800))
     assert reference(root, 53, "2.30", 0.6) == pytest.approx((210 * 0.6 / 0.5, 760))
     assert reference(root, 54, "2.30", 0.6) == (None, None)
+
+
+@pytest.mark.parametrize(("price", "then", "now"), [("1.50", None, 200), ("2.00", 200, 200), ("2.10", 210, 210)])
+def test_the_offer_price_of_a_first_week_s_promotion_is_no_reference(root, price, then, now):
+    write(root, "inputs/promotions.csv", "sku,from_week,to_week", [f"A,{WEEK},{WEEK}"])
+    publish(root, 0, price)
+    assert reference(root, 1)[0] == then
+    publish(root, 1)
+    assert reference(root, 2)[0] == now
 
 
 def test_the_summary_weighs_the_index_by_the_reference_units(root):
