@@ -5,18 +5,18 @@ revision stores that shelf whole, so that it stays known if the store changes re
 """
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from priceopt import rules
 from priceopt.arrays import Flags, Integers
 from priceopt.publishing.parquet import read_table
 from priceopt.publishing.records import Revision
 from priceopt.publishing.revisions import content_path, live_revision, published_weeks
 from priceopt.results import DOUBT_RULES, RegionPlan
-from priceopt.rules import forced_prices
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -98,15 +98,7 @@ class Shelf:
     def as_control(self, plan: RegionPlan) -> Integers:
         """The store's prices with only the changes that its own shelf is forced to."""
         assert plan.basis
-        inputs = plan.basis.inputs
-        shelf = _with(inputs.shelf, "price", np.where(self._differs, self.start, inputs.shelf["price"].to_numpy()))
-        # A decision to keep a price holds for every store. A price set by hand is a change by choice.
-        vetoed = inputs.shelf["decided_price"].to_numpy() == inputs.shelf["price"].to_numpy()
-        shelf = _with(shelf, "decided_price", np.where(vetoed, shelf["price"].to_numpy(), 0))
-        shared = pc.equal(plan.prices["outcome"], "forced").to_numpy() & ~self._differs
-        preferred = np.where(shared, plan.prices["new_price"].to_numpy(), 0)
-        forced = forced_prices(replace(inputs, shelf=shelf), plan.summary.max_changes, preferred)
-        return np.where(forced != shelf["price"].to_numpy(), forced, self.start)
+        return rules.control_prices(plan.basis, plan.prices, self.start)
 
     def moved_to(self, target: Integers) -> tuple[pa.Table, pa.Table]:
         """The price table as it is for this store, and the shelf to store."""
@@ -121,5 +113,4 @@ class Shelf:
 
 
 def _with(table: pa.Table, name: str, values: Integers) -> pa.Table:
-    """A price of 0 stands for none."""
-    return table.set_column(table.column_names.index(name), table.field(name), pa.array(values, mask=values == 0))
+    return table.set_column(table.column_names.index(name), table.field(name), pa.array(values))

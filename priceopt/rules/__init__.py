@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 from priceopt.rules.explanation import explain
 from priceopt.rules.shelf.findings import shelf_findings
-from priceopt.rules.shelf.forced_prices import forced_prices
 
 if TYPE_CHECKING:
     from priceopt.rules.chain import allot_budget, chain_budget
+    from priceopt.rules.control_stores import control_prices
     from priceopt.rules.findings import plan_findings
     from priceopt.rules.formulation import Formulation, formulate
     from priceopt.rules.table import price_table
@@ -20,8 +20,8 @@ __all__ = [
     "allot_budget",
     "budget_curve",
     "chain_budget",
+    "control_prices",
     "explain",
-    "forced_prices",
     "formulate",
     "plan_findings",
     "price_table",
@@ -30,7 +30,7 @@ __all__ = [
     "verify_prices",
 ]
 
-_MODULES = ("formulation", "chain", "table", "findings", "what_if", "verification")
+_MODULES = ("formulation", "chain", "table", "findings", "what_if", "verification", "control_stores")
 
 
 def __getattr__(name: str) -> object:

@@ -10,9 +10,9 @@ import pytest
 from priceopt.inputs import load_sales
 from priceopt.planning import read_run_inputs
 from priceopt.planning.controls import Controls
-from priceopt.publishing import audit, published_prices, require_live
+from priceopt.publishing import audit, published_prices, report_path, require_live
 from priceopt.storage import Root
-from priceopt_flows.release import restore
+from priceopt_flows.release import approve_run, restore
 from tests import shop
 from tests.shop import REGIONS, SIZES, WEEK, write
 
@@ -20,12 +20,12 @@ STORES = {"N1": "North", "N2": "North", "N3": "North", "S1": "South", "S2": "Sou
 
 
 class Chain:
-    def __init__(self, folder, controls):
+    def __init__(self, folder, controls, settings=""):
         self.root, self.week, self.stores = Root.at(folder), WEEK, dict(STORES)
         self.shelves = {store: dict.fromkeys(SIZES, "2.00") for store in STORES}
         self.baseline = {region: dict.fromkeys(SIZES, "2.00") for region in REGIONS}
         self.read = set()
-        shop.write_shop(self.root, '[feeds.csv]\ncolumns = ["store", "sku", "previous_price", "price"]')
+        shop.write_shop(self.root, f'{settings}\n[feeds.csv]\ncolumns = ["store", "sku", "previous_price", "price"]')
         self.control(controls)
 
     def control(self, controls):
@@ -37,7 +37,11 @@ class Chain:
         rows = [f"{region},{sku},{price}" for region, own in self.baseline.items() for sku, price in own.items()]
         write(self.root, f"inputs/{self.week}/baseline.csv", "region,sku,price", rows)
         shop.write_costs(self.root, self.week, **costs)
-        shop.release(*shop.planned(self.root, regions, self.week), attended=True)
+        self.outcome = shop.release(*shop.planned(self.root, regions, self.week), attended=True)
+        return self.hang()
+
+    def decide(self, *rows):
+        approve_run(self.root, self.week, self.outcome.run, "\n".join(["sku,price", *rows]))
         return self.hang()
 
     def roll_back(self, to):
@@ -87,6 +91,52 @@ def test_a_change_that_is_forced_from_the_same_price_is_the_same_in_every_store(
     assert hung["N1"] == {"A": "2.20", "D": "2.30"}
 
 
+@pytest.mark.parametrize(("price", "tag"), [("", "2.00"), ("2.35", "2.35")])
+def test_a_decision_on_a_forced_change_reaches_the_control_store(tmp_path, price, tag):
+    chain = Chain(tmp_path, {"N2": (0, 5)})
+    chain.run(D=2.1)
+    assert chain.decide(f"D,{price}", "C,2.10")["N2"] == {"D": tag}
+    assert chain.run(D=2.1) == {}
+
+
+def test_a_forced_family_that_is_priced_by_hand_keeps_one_price_there(tmp_path):
+    chain = Chain(tmp_path, {"N2": (0, 5)})
+    write(chain.root, "inputs/products.csv", "sku,family", ["A,", "B,", "C,Soup", "D,Soup"])
+    write(chain.root, f"inputs/{WEEK}/decisions.csv", "sku,price", ["C,2.25", "D,2.25"])
+    assert chain.run(D=2.1)["N2"] == {"C": "2.25", "D": "2.25"}
+
+
+def test_the_region_s_tag_is_not_taken_where_it_would_break_a_gap_on_the_store_s_shelf(tmp_path):
+    chain = Chain(tmp_path, {"N2": (0, 5)})
+    write(chain.root, "inputs/gaps.csv", "sku,other_sku,max_ratio", ["D,A,1.05"])
+    hung = chain.run(D=2.1)
+    assert (hung["N1"], hung["N2"]) == ({"A": "2.20", "D": "2.30"}, {"D": "2.10"})
+
+
+def test_an_enforced_gap_is_mended_there_too(tmp_path):
+    chain = Chain(tmp_path, {"N2": (0, 5)}, "enforce_gaps = true")
+    write(chain.root, "inputs/gaps.csv", "sku,other_sku,max_ratio", ["D,C,0.95"])
+    chain.run()
+    assert all(float(shelf["D"]) <= 0.95 * float(shelf["C"]) for shelf in chain.shelves.values())
+
+
+def test_its_forced_change_does_not_wait_because_the_region_needs_none_of_the_chain_s_tags(tmp_path):
+    chain = Chain(tmp_path, {"N2": (0, 5)}, 'max_price = 2.30\n[chain]\nmax_changes = 2')
+    chain.run(A=1.5)
+    write(chain.root, f"inputs/{WEEK + 1}/decisions.csv", "region,sku,price", [f"North,{sku}," for sku in "BCD"])
+    assert chain.next_week().run(A=2.1)["N2"] == {"A": "2.10"}
+    assert chain.live()["North"] == chain.baseline["North"]
+
+
+def test_a_pilot_changes_no_weight_in_the_yearly_index(tmp_path):
+    chain = Chain(tmp_path, {"N2": (0, 0), "S2": (1, 1)})
+    chain.run()
+    chain.next_week().run()
+    north, south = shop.planned(chain.root, week=chain.week)[1].regions
+    assert north.prices["reference_units"].to_pylist() == pytest.approx([2 * size for size in SIZES.values()])
+    assert south.prices["reference_units"].to_pylist() == pytest.approx(list(SIZES.values()))
+
+
 def test_units_and_uplift_count_only_the_stores_that_get_the_prices(tmp_path):
     chain = Chain(tmp_path, {"N2": (0, 5)})
     chain.run()
@@ -101,6 +151,7 @@ def test_a_region_of_control_stores_keeps_its_baseline(tmp_path):
     chain = Chain(tmp_path, {"S1": (0, 0), "S2": (0, 0)})
     assert chain.run(D=2.1)["S1"] == {"D": "2.10"}
     assert chain.live()["South"] == chain.shelves["S2"]
+    assert b"Every store is a control store" in chain.root.read(report_path(WEEK, chain.outcome.run))
     chain.next_week().run(D=2.1)
     assert chain.live()["South"] == chain.shelves["S2"] != chain.baseline["South"]
 
