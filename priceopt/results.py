@@ -162,14 +162,16 @@ class RegionSummary(Record):
     gap: float | None
     """None where no bound is known."""
     objective_uplift: float
-    """The rise in what was maximised: the uplift, unless tags have a cost or revenue is blended in."""
+    """The uplift and the avoided loss, less the cost of the tags, with any weight on revenue."""
+    noise: float = 0.0
+    """What the plan's changes had to earn to be told from noise in the fit. The solver takes it off the objective."""
     starts: tuple[StartResult, ...]
-    """In terms of the objective, as is the frontier."""
+    """In terms of the objective less `noise`. The frontier is in terms of the objective."""
     winning_start: str
     frontier: tuple[BudgetPoint, ...]
 
-    edited: tuple[str, ...] = ()
-    """The SKUs whose price a decision changed after the optimiser. The solver's figures are from before that."""
+    edited: dict[str, int] = {}
+    """The optimiser's price for each SKU that a decision then gave another. The solver's figures are for those."""
     edit_gain: float = 0.0
     """What those edits add to the uplift and the avoided loss together. It is usually negative."""
 

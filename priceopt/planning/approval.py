@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import read_decisions
 from priceopt.parallel import ParallelMap, serial_map
-from priceopt.planning.editing import edit
+from priceopt.planning.editing import edit, over_chain_budget
 from priceopt.publishing import (
     Manifest,
     Publication,
@@ -23,9 +23,8 @@ from priceopt.publishing import (
     store_verdict,
     verdicts,
 )
-from priceopt.results import BROKEN_BY_DECISION, Decision, Plan, RegionPlan
-from priceopt.rules import chain_budget
-from priceopt.safeguards import absurd_prices, approved_decisions, broken_rule_findings, standing_decisions
+from priceopt.results import BROKEN_BY_DECISION, Decision, Plan
+from priceopt.safeguards import absurd_prices, approved_decisions, standing_decisions
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root
 from priceopt.weeks import Week
@@ -148,13 +147,7 @@ def _edits(
     if errors:
         raise InputError(*errors)
     others = [finding for finding in plan.findings if finding.kind != BROKEN_BY_DECISION]
-    plan = replace(plan, regions=tuple(regions), findings=(*_over_chain_budget(plan, run, regions), *others))
+    excess = over_chain_budget(plan.settings, regions) if run.whole_chain else []
+    plan = replace(plan, regions=tuple(regions), findings=(*excess, *others))
     broken = [finding for finding in plan.all_findings if finding.kind == BROKEN_BY_DECISION]
     return _Edits(plan, tuple(made), (*broken, *table.findings), lines)
-
-
-def _over_chain_budget(plan: Plan, run: Manifest, regions: Sequence[RegionPlan]) -> list[Finding]:
-    budget = chain_budget(plan.settings, sum(region.summary.products for region in regions))
-    tags = sum(region.summary.changes for region in regions)
-    over = run.whole_chain and budget is not None and tags > budget
-    return broken_rule_findings("the chain", [f"the plan has {tags} tags, and max_changes allows {budget}"] * over)

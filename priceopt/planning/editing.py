@@ -10,17 +10,29 @@ import pyarrow.compute as pc
 from scipy.sparse import csr_array, eye_array
 
 from priceopt.arrays import Flags, Floats
+from priceopt.errors import Finding
 from priceopt.feeds import tag_findings
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.planning.summary import price_figures
-from priceopt.results import BROKEN_BY_DECISION, DECISION, DOUBT_RULES, Basis, Decision, RegionPlan, changed
+from priceopt.results import (
+    BROKEN_BY_DECISION,
+    DECISION,
+    DOUBT_RULES,
+    Basis,
+    Decision,
+    RegionPlan,
+    RegionSummary,
+    changed,
+)
+from priceopt.rules import chain_budget
 from priceopt.rules.guards import basket_guards
 from priceopt.rules.repricing import Repricing
 from priceopt.rules.response import Response
 from priceopt.rules.shelf.gaps import shelf_gaps
-from priceopt.rules.shelf.terms import shelf_rules
+from priceopt.rules.shelf.terms import shelf_rules, tag_budget
 from priceopt.rules.shelf.wording import counted
 from priceopt.safeguards import broken_product_rules, broken_rule_findings, replaced, rows_of, unlawful_today
+from priceopt.settings import Settings
 from priceopt.storage import Root
 
 _ROUNDING = 1e-7
@@ -64,7 +76,8 @@ def edit(
         *broken_product_rules(basis.inputs, before["old_price"], decisions),
         *_split_families(basis.inputs, prices, decided),
         *_broken_gaps(basis.inputs, moves, decided),
-        *(_broken_guards(basis, region, moves) if region.summary.edited else ()),
+        *_over_budget(basis.inputs, region.summary),
+        *_broken_guards(basis, region, moves, _undecided_moves(region, repricing)),
     ]
     name = region.summary.region
     new_tags = changed(prices.filter(edited & (planned == old)))
@@ -74,6 +87,12 @@ def edit(
         *tag_findings(new_tags, basis.inputs.settings.feeds, [name, *stores], root),
     ]
     return replace(region, findings=tuple(dict.fromkeys(findings)))
+
+
+def over_chain_budget(settings: Settings, regions: Sequence[RegionPlan]) -> list[Finding]:
+    """A warning if prices set by hand take more tags than the chain has. `regions` are all the chain's."""
+    budget = chain_budget(settings, sum(region.summary.products for region in regions))
+    return broken_rule_findings("the chain", _excess_tags(sum(region.summary.changes for region in regions), budget))
 
 
 def _refigured(region: RegionPlan, prices: pa.Table, repricing: Repricing, moves: Floats, edited: Flags) -> RegionPlan:
@@ -90,10 +109,15 @@ def _refigured(region: RegionPlan, prices: pa.Table, repricing: Repricing, moves
     as_priced = replaced(as_priced, "unit_cost", every, basis.inputs.shelf["unit_cost"])
     figures = price_figures(basis.inputs, basis.demand, as_priced)
     gain = figures["uplift"] + figures["avoided_loss"] - summary.uplift - summary.avoided_loss
+    optimised = dict(
+        zip(*(region.prices[name].filter(edited).to_pylist() for name in ("sku", "new_price")), strict=True)
+    )
+    optimised |= summary.edited
+    final = prices["new_price"].take(rows_of(prices, list(optimised))).to_pylist()
     figures |= {
         "changes": changes,
         "tag_cost": changes * summary.coverage * float(basis.inputs.settings.rules_for(summary.region).tag_cost or 0),
-        "edited": tuple(sorted({*summary.edited, *prices["sku"].filter(edited).to_pylist()})),
+        "edited": {sku: was for (sku, was), now in zip(optimised.items(), final, strict=True) if was != now},
         "edit_gain": summary.edit_gain + gain,
     }
     return replace(region, summary=summary.model_copy(update=figures), prices=prices)
@@ -109,27 +133,47 @@ def _split_families(inputs: RegionInputs, prices: pa.Table, decided: Flags) -> I
     for family, rows in families.items():
         if len({row["new_price"] for row in rows}) > 1 and any(row["new_price"] != row["old_price"] for row in rows):
             each = ", ".join(f"{row['sku']} at {inputs.settings.money.amount(row['new_price'])}" for row in rows)
-            yield f"the family {family} no longer has one price: {each}"
+            yield f"the family {family} no longer has one price ({each}), so later weeks hold it until it has"
 
 
 def _broken_gaps(inputs: RegionInputs, moves: Floats, decided: Flags) -> Iterator[str]:
-    """Those with a decided product at either end that are newly broken, or wider than today."""
-    for gap in shelf_gaps(inputs, shelf_rules(inputs)):
+    """Those with a decided product at either end that are newly broken, wider than today, or enforced and unmended."""
+    rules = shelf_rules(inputs)
+    for gap in shelf_gaps(inputs, rules):
         ends = [gap.dear.row, gap.cheap.row]
-        if (decided[ends[0]] or decided[ends[1]]) and not gap.widened_to().holds(*map(int, moves[ends])):
-            yield str(gap)
+        if decided[ends[0]] or decided[ends[1]]:
+            required = gap if any(rules[end].enforce_gaps for end in ends) else gap.widened_to()
+            if not required.holds(*map(int, moves[ends])):
+                yield str(gap)
 
 
-def _broken_guards(basis: Basis, region: RegionPlan, moves: Floats) -> Iterator[str]:
-    """The optimiser has its own warnings for the plan as it was before any edit."""
-    summary, scale = region.summary, basis.inputs.settings.money.scale
-    if summary.changes > summary.max_changes:
-        yield f"the plan has {counted(summary.changes, 'tag')}, and max_changes allows {summary.max_changes}"
-    units, slopes = region.prices["units_before"].to_numpy(), csr_array(basis.demand.slopes / scale)
+def _over_budget(inputs: RegionInputs, summary: RegionSummary) -> list[str]:
+    """The region's own budget. Its part of a chain's budget is no rule: another region may have tags to spare."""
+    own = inputs.settings.rules_for(inputs.region).max_changes
+    return _excess_tags(summary.changes, None if own is None else tag_budget(own, summary.products))
+
+
+def _excess_tags(tags: int, budget: int | None) -> list[str]:
+    over = budget is not None and tags > budget
+    return [f"the plan has {counted(tags, 'tag')}, and max_changes allows {budget}"] if over else []
+
+
+def _undecided_moves(region: RegionPlan, repricing: Repricing) -> Floats:
+    """The optimiser's moves, without the prices set by hand that it planned around."""
+    optimised, prices = region.summary.edited, region.prices["new_price"].to_numpy().copy()
+    prices[rows_of(region.prices, list(optimised))] = list(optimised.values())
+    planned_around = repricing.basis.inputs.shelf["decided_price"].is_valid().to_numpy()
+    return np.where(planned_around, 0.0, repricing.moves(prices))
+
+
+def _broken_guards(basis: Basis, region: RegionPlan, moves: Floats, undecided: Floats) -> Iterator[str]:
+    """Those that the decisions take past their cap, or further past it than forced changes did."""
+    units = region.prices["units_before"].to_numpy()
+    slopes = csr_array(basis.demand.slopes / basis.inputs.settings.money.scale)
     passive, pressing = basket_guards(basis.inputs, Response(units, slopes, csr_array(eye_array(len(moves)))))
     for guards, allowed in ((passive, np.maximum(passive.at_most, 0)), (pressing, pressing.at_most)):
-        loads = guards.weights @ moves
-        for row in np.flatnonzero(loads > allowed + _ROUNDING):
+        loads = guards.loads(moves)
+        for row in np.flatnonzero(loads > np.maximum(allowed, guards.loads(undecided)) + _ROUNDING):
             label = guards.labels[row]
             cap, reached = guards.at_most[row] + label.offset, loads[row] + label.offset
             yield f"{label.words} is {cap:.2%}, and the plan comes to {reached:.2%}"

@@ -35,6 +35,7 @@ def summarise(formulation: Formulation, solution: Solution, prices: pa.Table) ->
         status=str(solution.status),
         gap=solution.gap if math.isfinite(solution.gap) else None,
         objective_uplift=gain,
+        noise=gain - solution.uplift,
         starts=tuple(StartResult(name=start.name, uplift=start.uplift) for start in solution.starts),
         winning_start=max(solution.starts, key=lambda start: start.uplift).name,
         frontier=_budget_curve(formulation, gain),

@@ -14,6 +14,7 @@ from priceopt.optimality import relative_gap
 from priceopt.parallel import OnDemand, ParallelMap, serial_map
 from priceopt.pilot import PilotReading
 from priceopt.planning.controls import Controls
+from priceopt.planning.editing import over_chain_budget
 from priceopt.planning.experience import Experience, gather_experience
 from priceopt.planning.pilots import pilot_for_report
 from priceopt.planning.region import RegionJob, prepare, price_region
@@ -116,9 +117,11 @@ def assemble(assignment: Assignment, regions: Sequence[RegionPlan]) -> Plan:
         tags = sum(region.summary.changes - len(region.summary.edited) for region in regions)
         if tags > assignment.chain_tags:
             raise PriceoptError(f"{tags} tags break the chain's budget, which is a bug in priceopt")
-        bound, value = assignment.chain_bound, math.fsum(region.summary.objective_uplift for region in regions)
+        bound = assignment.chain_bound
+        value = math.fsum(region.summary.objective_uplift - region.summary.noise for region in regions)
         gap = 1.0 if math.isinf(bound) else relative_gap(value, bound)
-    findings, violations = assignment.findings, assignment.violations
+    excess = over_chain_budget(inputs.settings, regions) if assignment.run_inputs.whole_chain else []
+    findings, violations = (*excess, *assignment.findings), assignment.violations
     return Plan(inputs.week, inputs.settings, tuple(regions), findings, gap, violations, assignment.pilot)
 
 

@@ -127,6 +127,9 @@ def _addends(prices: pa.Table) -> pa.Table:
     move = pc.subtract(prices["new_price"], prices["old_price"])
     # From the revenue, which does not rest on a doubtful price. A supplied model may predict less than nothing.
     basket = pc.multiply(pc.max_element_wise(prices["revenue_before"], 0.0), pc.add(prices["vat_rate"], 1))
+    # The revenue leaves out a deposit, and the index is of shelf prices.
+    goods = pc.subtract(prices["old_price"], prices["deposit_in_price"].fill_null(0))
+    basket = pc.divide(pc.multiply(basket, prices["old_price"]), pc.max_element_wise(goods, 1))
     return pa.table(
         {
             "products": pc.is_valid(prices["sku"]),

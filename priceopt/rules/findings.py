@@ -43,8 +43,8 @@ def _missed_guards(formulation: Formulation) -> Iterator[Finding]:
         if not label.skus
     ]
     if cases:
-        message = f"In {formulation.inputs.region}, {listed(cases, 10)}. The plan keeps to that, and raises none of"
-        advice = f"those prices unless it must. Raise {' or '.join(formulation.missed_guards)} or max_changes."
+        message = f"In {formulation.inputs.region}, {listed(cases, 10)}. The plan comes as near as it can, and raises"
+        advice = f"none of those prices unless it must. Raise {' or '.join(formulation.missed_guards)} or max_changes."
         yield Finding("basket guard cannot be met", f"{message} {advice}", "warning")
 
 

@@ -9,6 +9,7 @@ from priceopt.demand import Demand
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.rules.shelf.lines import Line, WarningKind
 from priceopt.rules.shelf.terms import Cause
+from priceopt.rules.shelf.wording import tag_budget_words
 
 
 class ForcedChange(NamedTuple):
@@ -38,7 +39,9 @@ def forced_changes(inputs: RegionInputs, demand: Demand, lines: Sequence[Line]) 
     return tuple(sorted(found, key=lambda change: change.priority))
 
 
-def within_budget(lines: Sequence[Line], forced: Sequence[ForcedChange], budget: int) -> list[Line]:
+def within_budget(
+    inputs: RegionInputs, lines: Sequence[Line], forced: Sequence[ForcedChange], budget: int
+) -> list[Line]:
     """Hold the lines whose forced changes find too few tags left."""
     lines, left = list(lines), budget
     for change in forced:
@@ -46,7 +49,10 @@ def within_budget(lines: Sequence[Line], forced: Sequence[ForcedChange], budget:
         if change.tags <= left:
             left -= change.tags
         elif line.breach:
-            words = f"{line.breach.cause.words}, but the tag budget (max_changes) of {budget} has no room for it"
+            words = f"{line.breach.cause.words}, but {tag_budget_words(inputs, budget)} has no room for it"
             waiting = line._replace(notes=()).held(Cause("max_changes", words))
-            lines[change.line] = waiting.noted(WarningKind.WAITING, line.breach.cause.words)
+            # A price set by hand does not wait: planning adds it to the finished plan, and warns of the extra tag.
+            lines[change.line] = (
+                waiting if line.by_hand else waiting.noted(WarningKind.WAITING, line.breach.cause.words)
+            )
     return lines

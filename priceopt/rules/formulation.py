@@ -108,7 +108,7 @@ def state(
 ) -> Formulation:
     """Add the tag budget, the objective, and the gaps and guards not named in `without`, to a shelf's lines."""
     rules, forced = inputs.settings.rules_for(inputs.region), forced_changes(inputs, demand, shelf.lines)
-    response, budgeted = respond(inputs, demand, within_budget(shelf.lines, forced, max_changes))
+    response, budgeted = respond(inputs, demand, within_budget(inputs, shelf.lines, forced, max_changes))
     firm, wanted = (
         rows.where([label.rule not in without for label in rows.labels]) if without else rows
         for rows in _constraints(inputs, shelf, budgeted, response)

@@ -13,7 +13,7 @@ from priceopt.rules.alternatives import TIE, Alternatives, Barrier, line_alterna
 from priceopt.rules.formulation import Formulation
 from priceopt.rules.shelf.lines import Line, WarningKind
 from priceopt.rules.shelf.terms import Bound
-from priceopt.rules.shelf.wording import money, named
+from priceopt.rules.shelf.wording import money, named, tag_budget_words
 from priceopt.solver import Solution, Status
 
 
@@ -30,6 +30,8 @@ class _Week:
     """The words after a gain."""
     tag_cost: float
     max_changes: int
+    budget: str
+    """`max_changes` in words."""
     spare_tags: int
     last_tag: float | None
     """The least that a tag earns among the changes that were made for their own sake."""
@@ -80,6 +82,7 @@ def _week(formulation: Formulation, solution: Solution, alternatives: Sequence[A
         period="a week in blended profit and revenue" if weight and weight.share else "a week",
         tag_cost=tag_cost,
         max_changes=problem.max_changes,
+        budget=tag_budget_words(inputs, problem.max_changes),
         spare_tags=problem.max_changes - int(problem.tags[formulation.moves(solution) != 0].sum()),
         last_tag=min(earnings, default=None),
         unexplained="that is too little for the proof to count" if proven else "the search ended before it found this",
@@ -180,7 +183,7 @@ def _kept(line: Line, options: Alternatives, week: _Week, hurdle: float) -> tupl
     if options.barrier and week.max_changes:
         return options.barrier.label.rule, f"{offer}, but {_words(options.barrier, line)} leaves no room for it"
     if no_tags:
-        return "max_changes", f"{offer}; the tag budget (max_changes) of {week.max_changes} has no room for it"
+        return "max_changes", f"{offer}; {week.budget} has no room for it"
     return None, f"{offer}, but {week.unexplained}"
 
 

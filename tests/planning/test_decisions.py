@@ -9,7 +9,7 @@ import pytest
 
 from priceopt.errors import InputError
 from priceopt.inputs import read_settings
-from priceopt.planning import approve, reject
+from priceopt.planning import approve, plan_week, reject
 from priceopt.publishing import OvertakenError, audit, deliver, live_revision, read_plan, store_run, verdicts
 from priceopt.report import render_report, summary_markdown
 from priceopt.safeguards import check_week
@@ -213,6 +213,48 @@ def test_an_approval_names_the_shared_rules_that_it_breaks(folder_root, rule, ro
     assert run(folder_root).state == "Unchanged"
 
 
+def test_a_hand_price_beyond_the_budget_goes_out_and_is_not_said_to_wait(folder_root):
+    file(write_shop(folder_root, max_changes=1), ",C,2.10,", ",D,2.10,")
+    plan = planned(folder_root)[1]
+    assert [row["new_price"] for row in rows_of(plan).values()] == [200, 200, 210, 210]
+    assert "forced change waits" not in {finding.kind for finding in plan.all_findings}
+    assert "has 2 tags, and max_changes allows 1" in broken(plan.all_findings)
+
+
+def test_under_a_chain_budget_only_the_chain_s_tags_count(folder_root):
+    name = stored(write_shop(folder_root, "[chain]\nmax_changes = 2"))
+    no_tags = plan_week(folder_root, WEEK, overrides={"chain.max_changes": 0})
+    assert "tag budget (max_changes), of which this region gets 0," in rows_of(no_tags)["A"]["reason"]
+    assert not decide(folder_root, name, "North,B,2.10,", "South,A,,").findings
+    assert run(folder_root).state == "Unchanged"
+    assert "In the chain, the plan has 3 tags" in broken(decide(folder_root, name, "North,C,2.10,").findings)
+    assert "In the chain, the plan has 3 tags" in broken(planned(folder_root)[1].all_findings)
+
+
+@pytest.mark.parametrize("cap", ["max_index_rise", "max_index_rise_per_year"])
+def test_a_cap_that_a_forced_change_broke_is_not_blamed_on_a_decision(folder_root, cap):
+    write_costs(write_shop(folder_root, f'{cap} = "0%"\nmax_decrease = "0%"', max_changes=4), D=2.2)
+    name = stored(folder_root)
+    assert cap not in broken(decide(folder_root, name, ",C,1.99,").findings)
+    assert cap in broken(decide(folder_root, name, ",C,2.01,").findings)
+
+
+def test_a_hand_price_in_the_file_that_passes_a_yearly_cap_is_named(folder_root):
+    file(write_shop(folder_root, 'max_index_rise_per_year = "1%"'), ",A,2.20,")
+    assert "is 1.00%, and the plan comes to 4.00%" in broken(planned(folder_root)[1].all_findings)
+
+
+def test_a_veto_that_leaves_an_enforced_gap_broken_is_named(folder_root):
+    write(write_shop(folder_root, "enforce_gaps = true"), "inputs/gaps.csv", "sku,other_sku,max_ratio", ["D,A,0.95"])
+    assert "D costs more than 0.95 times A" in broken(decide(folder_root, stored(folder_root), ",A,,").findings)
+
+
+def test_an_edit_that_is_taken_back_leaves_the_plan_proven(folder_root):
+    name = stored(write_shop(folder_root))
+    assert decide(folder_root, name, ",A,2.10,").run.regions["North"].edited == {"A": 220}
+    assert decide(folder_root, name, ",A,2.20,").run.regions["North"].edited == {}
+
+
 def test_a_hand_price_in_place_of_a_forced_change_is_still_forced(folder_root):
     name = stored(write_shop(folder_root, "[skus.D]\nmax_price = 1.90"))
     file(folder_root, ",D,1.89,", ",A,2.10,")
@@ -224,9 +266,11 @@ def test_a_hand_price_in_place_of_a_forced_change_is_still_forced(folder_root):
 def test_a_family_that_a_decision_splits_is_named(folder_root):
     write(write_shop(folder_root), "inputs/products.csv", "sku,family", ["A,Soup", "B,Soup", "C,", "D,"])
     name = stored(folder_root)
-    assert "Soup no longer has one price: A at 2.10, B at 2.20" in broken(
+    assert "Soup no longer has one price (A at 2.10, B at 2.20), so later weeks hold it" in broken(
         decide(folder_root, name, ",A,2.10,").findings
     )
+    later = planned(write_next_week(folder_root, WEEK + 1), week=WEEK + 1)[1]
+    assert "family prices differ" in {finding.kind for finding in later.all_findings}
     assert not decide(folder_root, name, ",B,2.10,").findings
 
 
@@ -284,7 +328,7 @@ def test_an_edited_fit_has_the_figures_that_the_optimiser_gives_the_same_prices(
 
     file(folder_root, *(f",{row['sku']},{row['new_price'] / 100}," for row in edited.prices.to_pylist()))
     [solved] = planned(folder_root)[1].regions
-    assert (solved.summary.edited, len(edited.summary.edited)) == ((), 2)
+    assert (solved.summary.edited, len(edited.summary.edited)) == ({}, 2)
     for column in ("new_price", "units_after", "revenue_after", "profit_after", "contribution"):
         assert np.allclose(edited.prices[column], solved.prices[column], rtol=1e-5, atol=1e-4), column
     totals = [

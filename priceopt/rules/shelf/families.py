@@ -5,12 +5,13 @@ from functools import reduce
 from operator import and_
 
 from priceopt.money import Currency
+from priceopt.results import DECISION
 from priceopt.rules.shelf.choices import forced_line, free_line
 from priceopt.rules.shelf.lines import Breach, Line, WarningKind
 from priceopt.rules.shelf.price_sets import NONE, PriceSet, between, only
 from priceopt.rules.shelf.product_rules import LOWER, PRODUCT_RULES, RANKS, UPPER
 from priceopt.rules.shelf.requirements import Requirement, enforced_rank, forcible, required
-from priceopt.rules.shelf.terms import DECISION, Bound, Cause, Terms
+from priceopt.rules.shelf.terms import Bound, Cause, Terms
 from priceopt.rules.shelf.wording import money, named
 
 _FIRST = -1

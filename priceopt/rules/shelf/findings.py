@@ -117,7 +117,7 @@ def current_price_findings(inputs: RegionInputs, shelf: RuledShelf) -> Iterator[
         what = f"In {inputs.region}, today's prices break {counted(len(shelf.broken), 'gap')}. {cases}"
         yield Finding("rule broken today", f"{what}. They may not get wider, and enforce_gaps mends them.", "warning")
     if cycles := [" and ".join(map(str, cycle)) for cycle in _contradictions(shelf)]:
-        what = f"In {inputs.region}, at any prices one of these is true: {listed(cycles, 10)}"
+        what = f"In {inputs.region}, gaps contradict. At any prices one of these is true: {listed(cycles, 10)}"
         yield Finding("gaps contradict", f"{what}. Loosen or remove one gap of each set.", "warning")
     yield from _compounding(inputs)
     yield from _unknown_tiers(inputs)

@@ -1,6 +1,6 @@
 """The rules for a single price, as one table in their order of rank.
 
-To add a rule, add its setting, its entry in `PRODUCT_RULES` and its test in the final check (`checked_rules.py`).
+To add a rule, add its setting, its entry in `PRODUCT_RULES` and its test in the final check (`rules/verification`).
 Prices are in whole minor units, and the arithmetic is exact.
 """
 

@@ -9,13 +9,12 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from priceopt.inputs.schemas import RegionInputs
+from priceopt.results import DECISION
 from priceopt.rules.shelf.exact import Ratio, as_written, minor_at_least, rounded_down, rounded_up
 from priceopt.rules.shelf.price_sets import ANY, HIGHEST, LOWEST, PriceSet, ending_in
 from priceopt.rules.shelf.product_rules import PRODUCT_RULES, UPPER, BoundOf, ProductRule, ShelfRow
 from priceopt.settings.rules import EndingBands, ProductRules
 from priceopt.settings.values import Percent
-
-DECISION = "decision"
 
 
 class Cause(NamedTuple):
