@@ -157,7 +157,8 @@ class Line:
             min(abs(price - item.old) for price in self.lawful) * item.row["units"] / (1 + item.row["vat_rate"])
             for item in self.items
         ]
-        return FORCING.index(self.forced_by), -sum(costs) / len(costs)
+        too_cheap = self.forced_by == "competitor" and self.items[0].old < min(self.lawful)
+        return FORCING.index(self.forced_by), too_cheap, -sum(costs) / len(costs)
 
 
 def allowed_by(rule, items):
@@ -184,10 +185,9 @@ def requirements(items, mends, enforcing=True):
     elif enforcing and not any(item.row["unit_cost"] is None or item.out_of_reach for item in items):
         left &= rules["min_margin"]
         old, bands = items[0].old, [(name, item.bands[name]) for item in items for name in item.enforced()]
-        broken = [(name, band) for name, band in bands if old not in band]
-        asked = [(name, PRICES.intersection(*(band for each, band in broken if each == name))) for name in FORCING[4:6]]
+        asked = sorted((band for band in bands if old not in band[1]), key=lambda band: FORCING.index(band[0]))
         for name, band in [*asked, *(("gap", prices) for item, prices in mends if item in items)]:
-            higher = [edges for each, edges in bands if FORCING.index(each) < FORCING.index(name) and old not in band]
+            higher = [edges for each, edges in bands if FORCING.index(each) <= FORCING.index(name) and old not in band]
             short_of_edges = {
                 price
                 for price in band

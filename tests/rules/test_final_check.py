@@ -128,6 +128,20 @@ def test_one_cent_past_a_rule_is_caught(settings, columns, lawful, wrong, named)
         (family({}, {"max_price": 210}), "", [210, 210], [211, 211], "max_price"),
         (family({"decided_price": 250}, {}), "", [250, 200], [250, 210], "set by hand"),
         (family({"price": 190, "competitor_price": 180}, {}), ENFORCED_RIVAL, [190, 200], [180, 180], "must be held"),
+        (
+            family({"region_median": 200.0}, {"region_median": 160.0}),
+            ENFORCED_REGIONS,
+            [200, 200],
+            [168, 168],
+            "region",
+        ),
+        (
+            family({"region_median": 180.0}, {"region_median": 140.0}),
+            ENFORCED_REGIONS,
+            [189, 189],
+            [200, 200],
+            "region",
+        ),
         # Gaps
         (SIZES, "", [200, 400], [200, 401], "size_group"),
         (SIZES, 'skus.B.min_size_discount = "2%"', [200, 392], [200, 393], "size_group"),
@@ -204,6 +218,14 @@ def test_an_explicit_gap_holds_on_both_sides(lawful, wrong):
     assert faults(BASKET, [lawful, 200], gaps=gaps) == []
     (fault,) = faults(BASKET, [wrong, 200], gaps=gaps)
     assert "breaks gaps" in fault
+
+
+def test_a_price_above_its_competitor_band_gets_a_tag_before_one_below():
+    products = both(BASKET, {"competitor_price": 199}, {"competitor_price": 220})
+    settings = ENFORCED_RIVAL.replace(" }", ', max_below_competitor = "0%", max_changes = 1 }')
+    assert faults(products, [199, 200], settings) == []
+    (fault,) = faults(products, [200, 220], settings)
+    assert "claim to a tag" in fault
 
 
 def test_a_gap_inside_a_family_limits_nothing():

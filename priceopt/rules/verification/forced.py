@@ -40,6 +40,11 @@ class Forced:
         )
 
     @property
+    def rank(self) -> tuple[int, bool]:
+        """Its place in the queue for tags. The top of the competitor band comes before the bottom."""
+        return FORCING.index(self.rule), self.rule == "enforce_competitor" and self.members[0].old < self.lawful.low
+
+    @property
     def one_price(self) -> bool:
         return len({member.old for member in self.members}) == 1
 
@@ -154,7 +159,7 @@ def _at_one_price(members: Sequence[Product], mend: Mend | None, enforcing: bool
     old, enforced = members[0].old, [band for member in members for band in member.enforced_bands()]
     if mend and mend[0] in members:
         enforced.append(("enforce_gaps", mend[1]))
-    broken = [(rule, band) for rule, band in enforced if enforcing and not band.has(old)]
+    broken = enforcing and not all(band.has(old) for _, band in enforced)
     if not broken and all(max(each.floor, each.margin_price) <= old <= each.ceiling for each in members):
         return None
     bounds = own_bounds(members)
@@ -163,15 +168,13 @@ def _at_one_price(members: Sequence[Product], mend: Mend | None, enforcing: bool
         return None
     if reach.within(bounds["min_margin"]).empty:
         del bounds["min_margin"]
-    elif all(member.has_cost and not member.margin_out_of_reach for member in members):
+    elif broken and all(member.has_cost and not member.margin_out_of_reach for member in members):
         for rank, rule in enumerate(_ENFORCED):
-            band = Range().within(*(band for name, band in broken if name == rule))
-            if band.has(old):
-                continue
-            higher = Range().within(*(band for name, band in enforced if name in _ENFORCED[:rank]))
-            band = band.within(Range(high=higher.high) if old < band.low else Range(low=higher.low))
-            if not reach.within(band, *bounds.values()).empty:
-                bounds[rule] = band
+            far = Range().within(*(band for name, band in enforced if name in _ENFORCED[: rank + 1]))
+            for band in (band for name, band in enforced if name == rule and not band.has(old)):
+                asked = Range(band.low, far.high) if old < band.low else Range(far.low, band.high)
+                if not reach.within(asked, *bounds.values()).empty:
+                    bounds[rule] = asked.within(bounds.get(rule, Range()))
     forced = Forced(members, bounds)
     return None if forced.lawful.has(old) else forced
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from priceopt.money import Currency
-from priceopt.rules.verification.forced import FORCING, YIELDING, Forced, Mend, forced_changes, own_bounds
+from priceopt.rules.verification.forced import YIELDING, Forced, Mend, forced_changes, own_bounds
 from priceopt.rules.verification.products import Product, Range
 
 _TIE = 1e-9
@@ -120,13 +120,13 @@ def tag_faults(lines: Sequence[Line], limit: int) -> Iterator[str]:
     waiting = [forced for line in lines for forced in line.forced if not _is_made(forced)]
     if not waiting:
         return
-    made: dict[Product, tuple[int, float]] = {}
+    made: dict[Product, tuple[tuple[int, bool], float]] = {}
     for line in lines:
         for forced in (*line.served, *line.forced):
-            place = (FORCING.index(forced.rule), -forced.weekly_cost)
+            place = (forced.rank, -forced.weekly_cost)
             made |= {each: min(place, made.get(each, place)) for each in forced.members if each.new != each.old}
     queue = sorted(made.values())
     for forced in waiting:
-        ahead = bisect_left(queue, (FORCING.index(forced.rule), -forced.weekly_cost * (1 - _TIE) + _TIE))
+        ahead = bisect_left(queue, (forced.rank, -forced.weekly_cost * (1 - _TIE) + _TIE))
         if ahead + len(forced.members) <= limit:
             yield f"{forced.members[0].sku}: the price breaks {forced.rule} and stays, though it has a claim to a tag"
