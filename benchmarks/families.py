@@ -72,6 +72,17 @@ def grocery(
     }
 
 
+def wines(n: int, seed: int, *, max_changes: int, spread: float = 0.01, diversion: float = 0.3) -> Arguments:
+    """Near-identical rivals: prices, volumes, elasticities and margins within `spread`, and all linked to all."""
+    baseline, units, elasticity, margin = np.array([[8], [20], [2], [0.3]]) * (
+        1 + spread * np.random.default_rng(seed).uniform(-0.5, 0.5, (4, n))
+    )
+    slopes = np.where(np.eye(n), 1, -diversion / (n - 1)) * (elasticity * units / baseline)
+    arguments = {"intercept": units + slopes @ baseline, "slopes": slopes, "cost": baseline * (1 - margin)}
+    arguments |= {"baseline": baseline, "max_changes": max_changes, "min_change": 0.10}
+    return arguments | {"lower": 0.7 * baseline, "upper": 1.3 * baseline}
+
+
 def chain(n: int, seed: int, *, regions: int = 4) -> Arguments:
     """Several grocery regions, `n` prices in all, under one budget: the shape of the paper's real case."""
     parts = [grocery(n // regions, seed * regions + region) for region in range(regions)]

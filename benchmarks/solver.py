@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.families import Arguments, chain, grocery, in_cents, paper
+from benchmarks.families import Arguments, chain, grocery, in_cents, paper, wines
 from benchmarks.solver_reference import five_starts
 from benchmarks.solver_tables import Result, header, row, timed, timed_solve, warm_up
 
@@ -54,6 +54,14 @@ def limits() -> None:
             f"{max(solution.gap for solution, _ in runs):.0e}",
             f"{statistics.median(seconds for _, seconds in runs):.2f}",
         )
+
+
+def rivals() -> None:
+    """Sixty wines within 1% of each other, all linked, with 30% diversion."""
+    header("Prices", "Tags", "Status", "Gap", "Seconds")
+    for step, tags in itertools.product((0, 0.1), (10, 30)):
+        solution, seconds = timed_solve(wines(60, 0, max_changes=tags) | {"step": step})
+        row("steps of 0.10" if step else "any", tags, solution.status, f"{solution.gap:.0e}", f"{seconds:.1f}")
 
 
 def scip() -> None:
@@ -119,7 +127,7 @@ def _in_new_process(function: Callable[..., Result], *arguments: object) -> Resu
 
 def main() -> None:
     # A new process inherits its parent's peak memory, so that is measured first.
-    parts = {part.__name__: part for part in (memory, compiling, speed, grid, stores, table2, limits, scip)}
+    parts = {part.__name__: part for part in (memory, compiling, speed, grid, stores, table2, limits, rivals, scip)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     chosen = parser.parse_args().parts or list(parts)

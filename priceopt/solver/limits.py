@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, vstack
 
-from priceopt.arrays import Floats
+from priceopt.arrays import Floats, Integers
 from priceopt.solver.arguments import amount, matrix, require, vector
 from priceopt.solver.model.layout import HIGH, LOW
 from priceopt.solver.model.local_rows import LocalRows, are_gaps, breakable, find_blocks
 from priceopt.solver.model.quadratic import ROUNDING, Model, movable
 
+MOST_LIMITS = 8
+"""With more, a multiplier for each converges too slowly, and they are kept as local limits."""
 _PRICE_ROUNDING = 2e-16
 """`prices - baseline` is known only to the last place of the prices, so a limit forgives that much."""
 _LOCAL_ROUNDING = 1e-14
@@ -85,30 +88,39 @@ def limit_rows(limits: Sequence[Limit], baseline: Floats) -> tuple[Floats, Float
     return weights, at_most, ROUNDING * np.abs(at_most) + _PRICE_ROUNDING * np.abs(weights * baseline).sum(axis=1)
 
 
-def with_local_limits(model: Model, baseline: Floats, limits: LocalLimits) -> Model:
-    """Rows that cannot break are dropped. The few that belong to no block follow the model's limits."""
+def stacked(limits: Sequence[Limit], local: LocalLimits | None) -> LocalLimits:
+    """The limits as local ones, followed by those that are local already."""
+    parts = [LocalLimits(csr_array(np.atleast_2d(limit.weights)), [limit.at_most]) for limit in limits]
+    parts += [] if local is None else [local]
+    weights = csr_array(vstack([part.weights for part in parts], format="csr"))
+    return LocalLimits(weights, np.concatenate([part.at_most for part in parts]))
+
+
+def with_local_limits(model: Model, baseline: Floats, limits: LocalLimits) -> tuple[Model, Integers]:
+    """The model with these rows, and their numbers: first of those added to its limits, and then of its local rows.
+
+    Rows that cannot break are dropped. The few that belong to no block get a multiplier like any limit.
+    """
     require(np.isfinite(model.reach), "the largest move", model.reach, "finite: local_limits need lower and upper")
-    weights, at_most = limits.weights.copy(), np.asarray(limits.at_most)
+    weights, at_most, free = limits.weights.copy(), np.asarray(limits.at_most), movable(model.box)
     margin = _LOCAL_ROUNDING * (np.abs(at_most) + abs(weights) @ (np.abs(baseline) + model.reach))
-    free = movable(model.box)
     weights.data *= free[weights.indices]
     weights.eliminate_zeros()
     cuts, rises = np.minimum(model.box[:, LOW], 0), np.maximum(model.box[:, HIGH], 0)
-    live = breakable(weights, at_most + margin, cuts, rises)
-    empty = np.diff(weights.indptr) == 0
-    rows = np.flatnonzero(live & ~empty)
-    outside, local = np.flatnonzero(live & empty)[:1], None  # One such row shows that there is no answer.
+    live, empty = breakable(weights, at_most + margin, cuts, rises), np.diff(weights.indptr) == 0
+    rows, outside = np.flatnonzero(live & ~empty), np.flatnonzero(live & empty)[:1]  # One shows that nothing fits.
     if rows.size:
         labels, wide = find_blocks(model.coupling(), free, weights[rows])
-        outside, rows = np.append(outside, rows[wide]), rows[~wide]
+        rows, outside = rows[~wide], np.append(outside, rows[wide])
+    if rows.size:
         products = model.graph.products
-        discrete = (products["step"] > 0) | (products["first"] < products["last"])
-        if rows.size:
-            local = LocalRows.of(weights[rows], at_most[rows], margin[rows], labels, are_gaps(weights[rows], discrete))
-    return replace(
+        gaps = are_gaps(weights[rows], (products["step"] > 0) | (products["first"] < products["last"]))
+        rows = rows[np.lexsort((labels[weights.indices[weights.indptr[rows]]], ~gaps))]
+        model = replace(model, local=LocalRows(weights[rows], at_most[rows], margin[rows], int(gaps.sum()), labels))
+    model = replace(
         model,
         weights=np.vstack([model.weights, weights[outside].toarray()]),
         at_most=np.append(model.at_most, at_most[outside]),
         margin=np.append(model.margin, margin[outside]),
-        local=local,
     )
+    return model, np.append(outside, rows)

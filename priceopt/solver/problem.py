@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from priceopt.arrays import Floats
+from priceopt.arrays import Floats, Integers
 from priceopt.solver.arguments import INT32_END, amounts, matrix, numbers, require, vector, whole
 from priceopt.solver.errors import InfeasibleError
 from priceopt.solver.limits import (
+    MOST_LIMITS,
     Limit,
     LocalLimits,
     checked_limit,
     checked_local_limits,
     limit_rows,
+    stacked,
     with_local_limits,
 )
 from priceopt.solver.model.allowed_moves import PriceRules, allowed_moves, prices_after, read_ladders
@@ -26,7 +28,10 @@ from priceopt.solver.model.coupling import coupling_of
 from priceopt.solver.model.finite_bounds import with_finite_box
 from priceopt.solver.model.layout import STAY, Graph
 from priceopt.solver.model.quadratic import ROUNDING, Model, movable
-from priceopt.solver.starts import StartSetup, prepare_starts
+from priceopt.solver.starts import StartSetup, best_feasible, prepare_starts
+
+_HEURISTIC_REACH = 3
+"""In best responses to the baseline."""
 
 
 class Problem:
@@ -109,7 +114,7 @@ class Problem:
         self._ladders = read_ladders(ladders, self._rules)
         units, margins = self.intercept - self.slopes @ self.baseline, self.baseline - self.cost
         self.baseline_profit = float((margins * units).sum())
-        self._stated = self._build(self.slopes.T @ margins - units)
+        self._stated, self._limit_numbers = self._with_limits(self._build(self.slopes.T @ margins - units))
 
     def __repr__(self) -> str:
         return f"Problem({len(self.baseline)} products, max_changes={self.max_changes})"
@@ -159,8 +164,16 @@ class Problem:
         products["own"], products["tags"] = np.where(own > 0, 2 * own, 1.0), self.tags
         products["tag_cost"] = self.tag_cost
         graph, budget = Graph(products, rungs, *coupling_of(self.slopes)), min(self.max_changes, int(self.tags.sum()))
-        model = Model(graph, g, box, box, budget, *limit_rows(self.limits, self.baseline))
-        return model if self.local_limits is None else with_local_limits(model, self.baseline, self.local_limits)
+        return Model(graph, g, box, box, budget, *limit_rows((), self.baseline))
+
+    def _with_limits(self, model: Model) -> tuple[Model, Integers]:
+        """Also which of `limits` each of the model's limits, and then each of its local rows, stands for."""
+        count, local = len(self.limits), self.local_limits
+        if count > MOST_LIMITS and np.isfinite(model.reach).all():
+            return with_local_limits(model, self.baseline, stacked(self.limits, local))
+        weights, at_most, margin = limit_rows(self.limits, self.baseline)
+        model = replace(model, weights=weights, at_most=at_most, margin=margin)
+        return model if local is None else with_local_limits(model, self.baseline, local)[0], np.arange(count)
 
     @cached_property
     def _model(self) -> Model:
@@ -176,7 +189,16 @@ class Problem:
 
     @cached_property
     def _start_setup(self) -> StartSetup:
-        return prepare_starts(self._model)
+        model = self._model
+        setup = prepare_starts(model)
+        if len(self.limits) <= MOST_LIMITS or np.isfinite(model.reach).all():
+            return setup
+        # Without price bounds many limits cannot be proven as local ones, but a good answer lies in a finite box.
+        reach = _HEURISTIC_REACH * np.abs(model.step(np.zeros(model.size), model.g, model.own)[0])
+        boxed = self._with_limits(replace(model.without_limits(), box=model.box_between(-reach, reach)))[0]
+        inner = prepare_starts(boxed)
+        fallback = best_feasible(model, [setup.fallback, inner.fallback])
+        return replace(setup, fallback=fallback, effort=setup.effort + inner.effort)
 
     def _prices(self, x: Floats) -> Floats:
         return prices_after(self._rules, self._ladders, x)

@@ -156,6 +156,18 @@ def _best_answer(problem: Problem, trials: Sequence[Trial], work: Work) -> Float
     return start_answer(problem._start_setup, BASELINE, 0, work)
 
 
+def _limit_values(problem: Problem, proof: Proof) -> tuple[float, ...]:
+    """A limit that is kept as a cap has the starts' estimate, and one that is kept as a gap has no multiplier."""
+    multipliers, local, values = proof.multipliers[1:], problem._stated.local, np.zeros(len(problem.limits))
+    if local is not None and problem.limits and (points := problem._start_setup.points):
+        caps = points[-1].cap_multipliers
+        multipliers = multipliers if caps is None else np.concatenate([multipliers, np.zeros(local.gap_count), caps])
+    for number, multiplier in zip(problem._limit_numbers, multipliers, strict=False):
+        if number < len(values):
+            values[number] = multiplier
+    return tuple(values.tolist())
+
+
 def _solution(problem: Problem, proof: Proof, trials: Sequence[Trial], unproven: Status) -> Solution:
     gap = proof.gap(problem._model)
     uplift = 0.0 - proof.value
@@ -169,5 +181,5 @@ def _solution(problem: Problem, proof: Proof, trials: Sequence[Trial], unproven:
         uplift=uplift,
         starts=tuple(Start(trial.name, trial.uplift) for trial in trials),
         tag_value=float(proof.multipliers[0]),
-        limit_values=tuple(proof.multipliers[1 : 1 + len(problem.limits)].tolist()),
+        limit_values=_limit_values(problem, proof),
     )

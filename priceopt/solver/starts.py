@@ -28,7 +28,7 @@ _TAG_RADIUS, _LIMIT_RADIUS = 0.5, 0.1
 """The first trust region: a share of the guess for a tag, and of the typical size for a limit, which has no guess."""
 _SETUP_STEPS, _SETUP_PASSES = 3e8, 4000
 """The most that the estimates take. They are made under any work limit: without them there is no good answer."""
-_START_COST, _REPAIR_CALLS = Cost(calls=2, per_item=10), 200
+_START_COST, _REPAIR_CALLS = Cost(calls=2, per_item=10), 500
 """What a start is charged, for each entry of the model, and the calls that its repair adds under limits."""
 _LEAST_SEARCH = 1e8
 """The steps allowed for finding any answer within the limits, however low the work limit."""
@@ -93,7 +93,7 @@ def prepare_starts(model: Model) -> StartSetup:
         g = g + dual.best.cap_multipliers @ model.local.cap_weights
     priced = replace(model.without_limits(), g=g)
     found = fitted(model, dual, RowPenalties(multipliers, scales), width=_WIDTH, precision=_PRECISION, work=work)
-    fallback = _best_feasible(model, [*found, projected(model, np.zeros(model.size))])
+    fallback = best_feasible(model, [*found, projected(model, np.zeros(model.size))])
     sources = () if model.local is None else (*dual.mixed()[0], dual.best)
     points = [replace(dual_point(model, p.multipliers, p.x), cap_multipliers=p.cap_multipliers) for p in sources]
     return StartSetup(model, multipliers, priced, shortlist(priced), fallback, work.spent, points)
@@ -114,10 +114,10 @@ def warm_start(setup: StartSetup, x: Floats) -> Floats | None:
     """Where a given start ends. If the start is allowed, that is no worse."""
     model = setup.model
     x = projected(model, x)
-    return _best_feasible(model, [x, _within_limits(setup, local_search(setup.priced, x))])
+    return best_feasible(model, [x, _within_limits(setup, local_search(setup.priced, x))])
 
 
-def _best_feasible(model: Model, answers: list[Floats | None]) -> Floats | None:
+def best_feasible(model: Model, answers: list[Floats | None]) -> Floats | None:
     return min((x for x in answers if x is not None and model.is_feasible(x)), key=model.value, default=None)
 
 
@@ -127,12 +127,12 @@ def _within_limits(setup: StartSetup, x: Floats) -> Floats | None:
         return x
     found = None if setup.unbound is None else _within_limits(setup.unbound, x)
     if found is not None and model.keeps_local_limits(found):
-        return _best_feasible(model, [found, setup.fallback])
+        return best_feasible(model, [found, setup.fallback])
     if model.local is not None and setup.fallback is not None:
         x = np.where(model.local.broken_blocks(x)[model.local.labels], setup.fallback, x)
     penalties = RowPenalties(setup.multipliers, multiplier_scales(model))
-    feasible = repaired(model, x, penalties, width=_WIDTH, precision=_PRECISION, work=Work(np.inf))
-    return _best_feasible(model, [feasible, setup.fallback])
+    feasible = repaired(model, x, penalties, width=_WIDTH, precision=_PRECISION, work=Work(setup.start_steps))
+    return best_feasible(model, [feasible, setup.fallback])
 
 
 def quick_answer(setup: StartSetup, work: Work) -> Floats:

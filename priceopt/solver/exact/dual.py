@@ -22,6 +22,8 @@ _RADIUS_GROWTH, _MAX_RADIUS = 4, 1e100
 """The region grows where it binds, to make up for a poor guess in few rounds, and stops well before overflow."""
 _ROUNDS = 400
 """A guard against stalling. The bound is valid whenever the rounds stop."""
+_SECANT_ROUNDS = 5
+"""Where relaxations are dear, the first few are at the secant estimate."""
 _NEGLIGIBLE_SHARE, _VALUE_ROUNDING = 1e-12, 1e-15
 """Below these, a share in a mixture and a relative rise of the bound are rounding in the master problem."""
 _RECOMBINED = 8
@@ -85,14 +87,14 @@ def maximise_bound(
     best = minimise(centre)
     points, at_centre = [*known, best], best.lagrangian
     ceiling = np.inf if model.local is None or cutoff < np.inf else float(model.term_ceilings().sum())
-    for _ in range(_ROUNDS):
+    for turn in range(_ROUNDS):
         if best.bound > ceiling:
             return DualSolution(best, np.inf, points, np.array([float(point is best) for point in points]))
         if best.bound >= cutoff:
             break
         values, excesses = np.array([p.value for p in points]), np.array([p.excess for p in points]).T
         mixture = solve_master(values, excesses, np.maximum(centre - radius, 0), centre + radius)
-        work.spend(_MASTER_CALLS * CALL_STEPS)
+        work.spend(_MASTER_CALLS * CALL_STEPS + len(centre) ** 2 * (len(points) + 2 * len(centre)))
         at_trust_bound, multipliers = mixture.at_trust_bound, mixture.multipliers
         # With a cutoff, a box without answers is dropped when its bound has grown past that.
         if (
@@ -107,6 +109,8 @@ def maximise_bound(
         if work.exhausted or (converged and not at_trust_bound.any()) or radius.max() > _MAX_RADIUS:
             return DualSolution(best, best.bound, points, mixture.shares)
         if not converged:
+            if closes and turn < _SECANT_ROUNDS and len(found.mixed()[0]) > 1 and not at_trust_bound.any():
+                multipliers = found.mean_multipliers()
             points.append(minimise(multipliers))
             best = max(best, points[-1], key=lambda point: point.bound)
         if converged or points[-1].lagrangian > at_centre:

@@ -16,7 +16,7 @@ CLOSE_GAP, _FAIR_GAP = 1e-4, 1e-3
 _PATIENCE, _PATIENT_SIZE = 1e9, 1000
 """The steps after which a close gap will do. A larger problem gets fewer, as its last digits are out of reach."""
 _FAIR_SHARE = 0.4
-"""The share of the work after which a fair gap will do."""
+"""The share of the work after which a fair gap will do, up to that size. A shop's prices are lumpier than a store's."""
 _INSIDE = 0.9
 """The search aims just inside a gap, so that rounding cannot take it outside."""
 
@@ -25,7 +25,8 @@ def accepted_gap(model: Model, work: Work) -> float:
     """The gap at which the search of this model may stop, after the work done so far."""
     if model.local is None or not work.is_default or work.spent < _PATIENCE * min(1, _PATIENT_SIZE / model.size) ** 2:
         return _SMALL_GAP if model.size <= SMALL else _INSIDE * OPTIMAL_GAP
-    return _INSIDE * (CLOSE_GAP if work.spent < _FAIR_SHARE * work.limit else _FAIR_GAP)
+    fair = model.size <= _PATIENT_SIZE and work.spent >= _FAIR_SHARE * work.limit
+    return _INSIDE * (_FAIR_GAP if fair else CLOSE_GAP)
 
 
 @dataclass

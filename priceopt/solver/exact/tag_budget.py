@@ -8,6 +8,7 @@ import numpy as np
 from priceopt.arrays import Floats
 from priceopt.solver.exact.knapsack import LARGEST_TABLE, solve_knapsack
 from priceopt.solver.exact.lagrangian import DualPoint, Proof, relax, solve_clusters, tightened_box
+from priceopt.solver.exact.rivals import LARGEST_SHELF, bounds_by_tags
 from priceopt.solver.heuristics.projection import marginal_gains
 from priceopt.solver.model.layout import STAY, OptimalityCondition
 from priceopt.solver.model.quadratic import Model, movable
@@ -26,6 +27,10 @@ _WIDTH_OF_PRICE, _WIDTH_OF_MEAN, _LEAST_WIDTH = 0.02, 0.01, 1e-9
 """Tied gains give an empty bracket. It then widens by a share of the price, or else of a tag's mean gain."""
 _GROWTH = 4
 """Of a bracket or a slack that was too narrow. The earlier tries then cost little beside the last."""
+_SEARCH_SHARE = 0.5
+"""Of the work that is left, for a slack below the whole gap. A wider one may be needed even if its search fails."""
+_MOST_SHELVES = 20
+"""So many of the clusters whose search failed are bounded as shelves of rivals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +62,9 @@ def prove_within_budget(model: Model, x: Floats, work: Work) -> Proof:
     while proof.value - proof.bound > _ERROR_MARGIN * PRECISION * abs(proof.value) and not work.exhausted:
         slack = min(slack, proof.value - best.bound)
         inside = price + slack <= bracket.high and (price - slack >= bracket.low or bracket.low == 0)
-        found, bound = _close_gap(
-            bracket.reduced.model if inside else model, best, slack, tolerance=PRECISION * abs(proof.value), work=work
-        )
+        with work.part(work.left if slack >= proof.value - best.bound else _SEARCH_SHARE * work.left) as part:
+            inner, tolerance = bracket.reduced.model if inside else model, PRECISION * abs(proof.value)
+            found, bound = _close_gap(inner, best, slack, tolerance=tolerance, work=part)
         if found is not None:
             found = bracket.reduced.expand(found) if inside else found
             if (value := model.value(found)) < proof.value:
@@ -141,12 +146,27 @@ def _close_gap(
         return None, -np.inf
     wanted = inner.budget - most.sum() + most
     task = solve_clusters(
-        reduced, condition, tolerance=tolerance, allowance=work.left, work=work, most=most, wanted=wanted
+        reduced,
+        condition,
+        tolerance=tolerance,
+        allowance=work.left,
+        work=work,
+        most=most,
+        wanted=wanted,
     )
     split = solve_knapsack(
         task.values, task.value_starts, budget=inner.budget, price=price, tolerance=tolerance, work=work
     )
     bound = min(inner.offset + split.bound - price * inner.budget, beyond) - float(task.errors.sum())
+    unfinished = np.flatnonzero((task.errors > _ERROR_MARGIN * tolerance) & (sizes <= LARGEST_SHELF))
+    if unfinished.size:
+        values, errors, starts = task.values.copy(), task.errors.copy(), task.value_starts
+        for cluster in unfinished[np.argsort(-errors[unfinished], kind="stable")[:_MOST_SHELVES]]:
+            table = bounds_by_tags(reduced, cluster, most[cluster], work) + price * np.arange(most[cluster] + 1)
+            if values[starts[cluster] : starts[cluster + 1]].min() - table.min() < errors[cluster]:
+                values[starts[cluster] : starts[cluster + 1]], errors[cluster] = table, 0.0
+        other = solve_knapsack(values, starts, budget=inner.budget, price=price, tolerance=tolerance, work=work)
+        bound = max(bound, min(inner.offset + other.bound - price * inner.budget, beyond) - float(errors.sum()))
     if split.tags is None:
         return None, bound
     rows = task.answer_starts[:-1] + split.tags * sizes - firsts

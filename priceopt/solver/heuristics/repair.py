@@ -17,8 +17,9 @@ from priceopt.solver.work import Cost, Work
 
 _CANDIDATES = 60
 """Of each kind: those that change the number of tags, those that do not, and those that relieve a row."""
-_ROUNDS = 30
-"""Each round changes only its candidates, so an answer far outside a limit needs several."""
+_ROUNDS, _LEAST_ROUNDS = 30, 5
+"""Each round changes only its candidates, so an answer far outside a limit needs several. A few are
+made even when the work has run out."""
 _NUDGE = 1e-3
 """Finds the moves next to the current one. It is less than any usual step; on continuous prices it is the step."""
 _ROUND_COST = Cost(calls=5, per_item=100)
@@ -30,7 +31,9 @@ def repaired(
 ) -> Floats | None:
     """The best answer that fits among `x` and those that rounds of beam search reach from it."""
     best, least = (x, model.value(x)) if model.is_feasible(x) else (None, np.inf)
-    for _ in range(_ROUNDS if model.keeps_local_limits(x) else 0):
+    for turn in range(_ROUNDS if model.keeps_local_limits(x) else 0):
+        if work.exhausted and turn >= _LEAST_ROUNDS:
+            break
         products, moves, stages = _candidates(model, x, penalties)
         excess = model.excess(x) - 0.5 * model.row_tolerance(x)
         taken = list(beam_search(stages, excess, penalties, ceiling=np.inf, width=width, work=work)[0])

@@ -18,6 +18,8 @@ _FIRST_SLACK, _SLACK_OF_GAP, _GROWTH = 4, 0.01, 4
 """The first slack is some tolerances or a share of the root's gap. Its growth makes the earlier tries cheap."""
 _GREED = 4
 """A block may use this many times its share of the work that is left, because most need less than theirs."""
+_OPEN = 3
+"""A block is searched again if its gap is more than this many tolerances."""
 _SWITCH = 100
 """How much more a dispute over whether a price changes counts than one over how much."""
 _STEPS_PER_NODE, _STEPS_PER_PRODUCT = 200, 10
@@ -25,18 +27,25 @@ _STEPS_PER_NODE, _STEPS_PER_PRODUCT = 200, 10
 
 @kernel
 def search_blocks(shelf: Shelf, caps: Caps, blocks: Records, nodes: Records, allowance: float) -> None:
-    """Find each block's value, bound and `best` answer. `y` holds a guess. Every root is solved, whatever it costs."""
-    waiting = 0
-    for index in range(len(blocks)):
-        waiting += blocks[index].last - blocks[index].first
-    for index in range(len(blocks)):
-        block, spent = blocks[index], shelf.counters[WORK]
-        size = block.last - block.first
-        shelf.counters[STALLED] = 0
-        _search(shelf, caps, block, nodes, spent + (allowance - spent) * size / (size + (waiting - size) / _GREED))
-        waiting -= size
-        if shelf.counters[STALLED]:
-            block.bound = -np.inf
+    """Find each block's value, bound and `best` answer. That holds a guess. Every root is solved, whatever it costs."""
+    for turn in range(2 if allowance > 0 else 1):  # The second turn gives what is left to the blocks that ran out.
+        waiting = 0
+        for index in range(len(blocks)):
+            waiting += _is_open(blocks[index]) * (blocks[index].last - blocks[index].first)
+        for index in range(len(blocks)):
+            block, spent = blocks[index], shelf.counters[WORK]
+            if not _is_open(block) or (turn and spent > allowance):
+                continue
+            size, shelf.counters[STALLED] = block.last - block.first, 0
+            _search(shelf, caps, block, nodes, spent + (allowance - spent) * size / (size + (waiting - size) / _GREED))
+            waiting -= size
+            if shelf.counters[STALLED]:
+                block.bound = -np.inf
+
+
+@subroutine
+def _is_open(block: Record) -> bool:
+    return bool(block.bound < block.value - _OPEN * block.tolerance)
 
 
 @subroutine
@@ -44,6 +53,8 @@ def _search(shelf: Shelf, caps: Caps, block: Record, nodes: Records, deadline: f
     """Solve the root, and then search ever wider boxes about its minimiser."""
     items, members = shelf.items, shelf.members[ALL][block.first : block.last]
     joints = shelf.joints[ALL][block.first_gap : block.last_gap]
+    for i in members:
+        items[i].y = items[i].best
     fits = measure(shelf, caps, block)[1]
     for joint in joints:
         fits &= shortfall(shelf.gaps[joint], items["y"], items["y"]) <= 0

@@ -101,7 +101,7 @@ def _shelf(model: Model, local: LocalRows, guess: Floats) -> Shelf:
     for name in ("own", "down", "up", "step", "first", "last"):
         items[name] = graph.products[name]
     items["lowest"], items["highest"], items["stay"] = model.box[:, LOW], model.box[:, HIGH], model.box[:, STAY]
-    items["block_g"], items["charge"], items["y"] = model.g, model.tag_cost * model.tags, guess
+    items["block_g"], items["charge"], items["best"] = model.g, model.tag_cost * model.tags, guess
     members, joints = np.empty((5, model.size), np.int64), np.empty((5, len(gaps)), np.int64)
     members[ALL], joints[ALL] = np.argsort(local.labels, kind="stable"), np.arange(len(gaps))
     ends = local.weights[: len(gaps)].tocsc()

@@ -70,7 +70,7 @@ def best_value(item: Record, rungs: Floats, field: float, low: float, high: floa
 @routine
 def furthest_value(item: Record, rungs: Floats, x: float, limit: float, slack: float) -> float:
     """The value furthest from `x` towards `limit` whose `own_cost` in the item's `field` is at most `slack` higher."""
-    if slack == 0 or x == limit:
+    if slack <= 0 or x == limit:
         return x
     level, sign = own_cost(item, item.field, x) + slack, UP if limit > x else DOWN
     if item.stay == 0 and level >= 0 and sign * x < 0 <= sign * limit:

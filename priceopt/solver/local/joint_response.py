@@ -27,8 +27,8 @@ from priceopt.solver.local.gaps import (
 from priceopt.solver.local.layout import CONFLICT, MARK, WORK, Shelf
 
 CEILING, FLOOR, EXACT = range(3)
-_MAX_NODES = 3000
-"""Of one conflict. Two products need a few times the square root of the number of their values."""
+_MAX_NODES = 200
+"""Of one conflict. A search that is cut short still narrows the ranges, and the next one starts from those."""
 _STEPS_PER_PRODUCT, _STEPS_PER_NODE = 10, 40
 
 
@@ -93,35 +93,33 @@ def _settle(shelf: Shelf, members: Integers, joints: Integers, slack: float) -> 
         if bound >= best + slack:
             continue
         product, middle = _worst_gap(shelf, joints)
-        if product < 0:
-            _record_leaf(shelf, members, best - bound, slack)
-            best = min(best, bound)
-        elif nodes > _MAX_NODES or top + 4 * len(members) > len(stack):
-            passed_over = min(passed_over, bound)
+        if product < 0 and bound < best:
+            stale, best = best - bound > slack and passed_over == np.inf, bound
+            for i in members:
+                item = items[i]
+                item.response = item.trial
+                if stale:
+                    item.hull_low = item.hull_high = item.trial
+        if product < 0 or nodes > _MAX_NODES or top + 4 * len(members) > len(stack):
+            passed_over = passed_over if product < 0 else min(passed_over, bound)
+            _widen_hull(shelf, members, best + slack - bound)
         else:
             middle = middle if low[product] < middle < trial[product] else low[product]
             below, above = split_at(items[product], shelf.rungs, middle)
             top = push_halves(stack, top, members, low, high, (product, below, above, items[product].response <= below))
     shelf.counters[WORK] += nodes * (_STEPS_PER_NODE + 2 * _STEPS_PER_PRODUCT * len(members))
-    if passed_over >= best + slack:
-        # Where the hull reaches an end of the box that was searched, it says nothing of the values beyond.
-        for i in members:
-            item = items[i]
-            item.floor = item.hull_low if item.hull_low > item.bottom else item.floor
-            item.ceiling = item.hull_high if item.hull_high < item.top else item.ceiling
+    for i in members:  # Where the hull reaches an end of the box that was searched, it says nothing of what is beyond.
+        item = items[i]
+        item.floor = item.hull_low if item.hull_low > item.bottom else item.floor
+        item.ceiling = item.hull_high if item.hull_high < item.top else item.ceiling
     return max(best - passed_over, 0.0)
 
 
 @subroutine
-def _record_leaf(shelf: Shelf, members: Integers, lead: float, slack: float) -> None:
-    """`trial` keeps the gaps and beats the `response` by `lead`. Add its node's answers within `slack` to the hull."""
+def _widen_hull(shelf: Shelf, members: Integers, room: float) -> None:
+    """Take in every answer of the node that costs at most `room` more than its bound."""
     for i in members:
         item = shelf.items[i]
-        if lead > 0:
-            item.response = item.trial
-        if lead > slack:
-            item.hull_low = item.hull_high = item.trial
-        room = slack + min(lead, 0.0)
         item.hull_low = min(item.hull_low, furthest_value(item, shelf.rungs, item.trial, item.trial_low, room))
         item.hull_high = max(item.hull_high, furthest_value(item, shelf.rungs, item.trial, item.trial_high, room))
 

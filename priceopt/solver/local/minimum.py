@@ -29,6 +29,8 @@ _ROUGH_SWEEPS, _MAX_SWEEPS = 2, 200
 """The first sweeps leave conflicts unsettled: while the ranges are wide, that would cost much and gain little."""
 _SPLIT_POINT = 0.499
 """Just off the middle of a range, so that the split seldom lands on a value."""
+_OWN_WEIGHT = 0.01
+"""In the branching score, of a product's own range. Splitting it helps where a conflict was left unsettled."""
 _STEPS_PER_PRODUCT = 16
 
 
@@ -115,7 +117,7 @@ def tighten(shelf: Shelf, members: Integers, slack: float) -> None:
                 before = item.high - item.low
                 item.low, item.high = (item.floor, item.high) if side else (item.low, item.ceiling)
                 progress |= item.high - item.low < _PROGRESS * before
-            if slack > 0:
+            if exact or slack > 0:  # Only then may the new corner break a gap.
                 propagate(shelf, joints[:count], items["low"], items["high"])
         if not progress and (exact or not joined):
             break
@@ -174,6 +176,8 @@ def _linearise(shelf: Shelf, members: Integers, joints: Integers) -> tuple[float
         value += own_cost(item, 0.5 * (item.field + shift + item.outer_field), item.response)
         reach = 0.5 * (item.high - item.low) * (item.greatest_field - item.field)
         slack += 0.5 * (reach + shift * (item.response - 0.5 * (item.low + item.high)))
-        if reach > largest and item.high - item.low > _KNOWN * abs(item.low):
-            product, largest = i, reach
+        extent = item.high - item.low
+        score = reach + _OWN_WEIGHT * item.own * extent * extent
+        if score > largest and extent > _KNOWN * abs(item.low):
+            product, largest = i, score
     return value, value - max(slack, 0.0), product

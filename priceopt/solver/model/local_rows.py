@@ -32,12 +32,6 @@ class LocalRows:
     labels: Integers
     """The block of each product, shape (n,)."""
 
-    @classmethod
-    def of(cls, weights: csr_array, at_most: Floats, margin: Floats, labels: Integers, gaps: Flags) -> "LocalRows":
-        """Sort the rows."""
-        order = np.lexsort((labels[weights.indices[weights.indptr[:-1]]], ~gaps))
-        return cls(weights[order], at_most[order], margin[order], int(gaps.sum()), labels)
-
     @cached_property
     def block_count(self) -> int:
         return int(self.labels.max()) + 1
@@ -73,7 +67,8 @@ class LocalRows:
             return None
         gaps = (rows < self.gap_count) & (np.diff(weights.indptr)[rows] == 2)
         labels = np.unique(self.labels[members], return_inverse=True)[1]
-        return LocalRows.of(weights[rows], at_most[rows], self.margin[rows], labels, gaps)
+        rows = rows[np.lexsort((self.homes[rows], ~gaps))]
+        return LocalRows(weights[rows], at_most[rows], self.margin[rows], int(gaps.sum()), labels)
 
     def hold_without(self, members: Integers, fixed: Floats) -> bool:
         """Whether the `fixed` prices keep the rows in which none of the members has an entry."""
