@@ -25,9 +25,9 @@ from priceopt.storage import Root
 from priceopt.weeks import Week
 
 
-def whole_panel(root, until):
+def whole_panel(root, until=None, products=None):
     settings = read_settings(root, missing_ok=True)
-    products = read_products(root, settings)
+    products = products or read_products(root, settings)
     sales = load_sales(root, products, settings, store=False)
     first, last = sales.weeks
     costs = read_costs(root, settings, products, sales.regions, last, last)[0]
