@@ -22,7 +22,7 @@ from priceopt.planning.run_inputs import RunInputs, read_run_inputs
 from priceopt.publishing import RunContext, published_weeks
 from priceopt.results import Plan, RegionPlan, SanityViolation
 from priceopt.rules import allot_budget, chain_budget
-from priceopt.safeguards import RegionHistory, chain_violations, read_history
+from priceopt.safeguards import RegionHistory, chain_violations, read_history, trusted_medians, with_medians
 from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
 
@@ -75,7 +75,8 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
     experience = gather_experience(
         root, inputs.week, inputs.settings, inputs.products, histories, sales, models, inputs.supplied, parallel_map
     )
-    controls, common = _controls(inputs, stores, sales), _common_fingerprint(run_inputs)
+    medians = trusted_medians(root, inputs, histories)
+    controls, common = _controls(inputs, stores, sales), _common_fingerprint(run_inputs, medians)
 
     def fingerprint(region: str) -> str:
         model, history = models.get(region), histories.get(region, RegionHistory())
@@ -85,7 +86,7 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
     def job(region: str) -> RegionJob:
         return RegionJob(
             root,
-            inputs.region(region),
+            with_medians(inputs.region(region), medians),
             models.get(region),
             histories.get(region, RegionHistory()),
             stores[region],
@@ -150,11 +151,11 @@ def _controls(inputs: WeekInputs, stores: Mapping[str, tuple[str, ...]], sales: 
     }
 
 
-def _common_fingerprint(run_inputs: RunInputs) -> str:
+def _common_fingerprint(run_inputs: RunInputs, medians: Mapping[str, float | None]) -> str:
     """Settings count by their values, so that a comment or a new schedule makes no revision."""
     files = {path: digest for path, digest in run_inputs.inputs.checksums.items() if path.lower() != SETTINGS_FILE}
     settings = run_inputs.inputs.settings.model_dump(mode="json", exclude=_OPERATIONAL_SETTINGS, exclude_defaults=True)
-    return checksum(json.dumps([files, settings], sort_keys=True).encode())
+    return checksum(json.dumps([files, settings, medians], sort_keys=True).encode())
 
 
 def _later_weeks(run_inputs: RunInputs) -> list[Finding]:

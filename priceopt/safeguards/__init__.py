@@ -8,6 +8,7 @@ from priceopt.safeguards.decisions import approved_decisions, rows_of, standing_
 from priceopt.safeguards.hand_prices import absurd_prices, broken_product_rules, broken_rule_findings, unlawful_today
 from priceopt.safeguards.history import RegionHistory, read_history
 from priceopt.safeguards.holds import with_given_values
+from priceopt.safeguards.region_medians import trusted_medians, with_medians
 from priceopt.safeguards.sanity import chain_violations, plan_violations
 from priceopt.safeguards.screening import pricing_inputs, screen
 from priceopt.safeguards.snapshot import replaced
@@ -27,6 +28,8 @@ __all__ = [
     "rows_of",
     "screen",
     "standing_decisions",
+    "trusted_medians",
     "unlawful_today",
     "with_given_values",
+    "with_medians",
 ]

@@ -8,6 +8,7 @@ from priceopt.publishing import live_revision
 from priceopt.rules import shelf_findings
 from priceopt.safeguards.hand_prices import broken_product_rules, broken_rule_findings
 from priceopt.safeguards.history import RegionHistory, read_history
+from priceopt.safeguards.region_medians import trusted_medians, with_medians
 from priceopt.safeguards.sanity import chain_violations
 from priceopt.safeguards.screening import pricing_inputs, screen
 from priceopt.storage import Root
@@ -21,9 +22,10 @@ def check_week(root: Root, week: Week) -> CheckReport:
         return report
     histories = read_history(root, week, inputs.settings, live_revision(root, week))
     findings = [violation.finding for violation in chain_violations(root, inputs, histories, whole_chain=True)]
+    medians = trusted_medians(root, inputs, histories)
     for region in inputs.regions:
         history = histories.get(region, RegionHistory())
-        given = inputs.region(region)
+        given = with_medians(inputs.region(region), medians)
         screening = screen(root, given, history)
         priced = pricing_inputs(root, screening, history)
         broken = broken_product_rules(priced, given.shelf["price"], screening.decisions.all)

@@ -61,6 +61,10 @@ def read_history(root: Root, week: Week, settings: Settings, live: Revision | No
 
 
 def longest_cooldown(settings: Settings) -> int:
+    return max(table.cooldown_weeks or 0 for table in rule_tables(settings))
+
+
+def rule_tables(settings: Settings) -> list[ProductRules]:
+    """Every table that may hold a rule for a product."""
     scopes = (settings.regions, settings.categories, settings.skus)
-    tables: list[ProductRules] = [settings.rules, *(table for scope in scopes for table in scope.values())]
-    return max(table.cooldown_weeks or 0 for table in tables)
+    return [settings.rules, *(table for scope in scopes for table in scope.values())]

@@ -3,6 +3,7 @@
 import pytest
 
 from priceopt.report import render_report, summary_markdown
+from priceopt.safeguards import check_week
 from priceopt_flows.release import SanityError, approve_run, release
 from tests.commands import call
 from tests.shop import (
@@ -88,6 +89,15 @@ def test_any_fall_during_a_promotion_is_an_offer_and_makes_no_room_under_a_cap(r
     plan = planned(write_next_week(root, WEEK + 1, {"C": "1.80"}), ["North"], WEEK + 1)[1]
     assert rows_of(plan)["C"]["rule"] == "probable_offer"
     assert plan.regions[0].summary.yearly_index_before == pytest.approx(0.07)
+
+
+def test_an_offer_in_one_region_forces_no_cut_in_another(folder_root):
+    run(write_shop(folder_root, 'max_region_gap = "5%"\nenforce_gaps = true'))
+    path = f"inputs/{WEEK + 1}/baseline.csv"
+    write_next_week(folder_root, WEEK + 1).write(path, folder_root.read(path).replace(b"North,C,2.00", b"North,C,1.50"))
+    assert "forced change" not in {finding.kind for finding in check_week(folder_root, WEEK + 1).findings}
+    row = rows_of(planned(folder_root, ["South"], WEEK + 1)[1])["C"]
+    assert (row["outcome"], row["new_price"]) == ("changed", 210)
 
 
 def test_offers_on_last_week_s_changes_do_not_make_the_baseline_stale(root):
