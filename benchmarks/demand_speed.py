@@ -70,8 +70,9 @@ class Chain:
         """The statsmodels loop and its number of series. The regressors are built before the clock starts."""
         history = read_history(next(iter(self.sources.values())).table)
         prior = np.tile(PRIOR_MEAN, (len(history.skus), 1))
-        regressors = offer_regressors(Market.of(history, with_nests(self.products)), history.offer, prior)
-        calendar = calendar_regressors(history, np.arange(history.weeks))
+        market = Market.of(history, with_nests(self.products))
+        regressors = offer_regressors(market, history.offer, prior)
+        calendar = calendar_regressors(history, market.category, np.arange(history.weeks))
         whole = np.flatnonzero(history.exposure.all(axis=1))[:LOOPED_SERIES]
         designs = [(history.units[i], np.vstack([np.ones(history.weeks), regressors[:, i], calendar]).T) for i in whole]
 

@@ -26,14 +26,25 @@ _SIDE_WEEKS = 4
 _MEDIAN_CHI_SQUARE = 0.455
 _MIN_DISPERSION = 0.01
 """As a share of a typical week's units: no week is known to within less than 10%."""
+_SLOW_SHARE = 2 / 3
+"""A product that sells one unit a week, at random, sells in a little under this share of the weeks."""
 _MARKDOWN, _MARKDOWN_WEEKS = 0.22, 13
 """A clearance is 20% or more under the highest regular price of this many weeks before the last sale."""
+_CHANCE_OF_SILENCE = 0.05
+
+
+def sells_slowly(units: Floats, exposure: Floats) -> Flags:
+    """Under one unit a week. Counting the weeks with sales too keeps what is sold by the tonne from looking slow."""
+    weeks = np.count_nonzero(exposure, axis=1)
+    return np.asarray((units.sum(axis=1) < weeks) & (np.count_nonzero(units, axis=1) < _SLOW_SHARE * weeks))
 
 
 def stock_outs(units: Floats, exposure: Floats, offer: Offer) -> Flags:
     """The weeks out of stock or short of it. All are (products, weeks)."""
-    rate, deal = ratio(units, exposure, np.nan), offer.deal
-    typical = _median(np.where((rate > 0) & ~deal, rate, np.nan))
+    rate, deal, typical = ratio(units, exposure, np.nan), offer.deal, np.full(len(units), np.nan)
+    # A slow product's weeks without sales are no news.
+    rows = np.flatnonzero(~sells_slowly(units, exposure))
+    typical[rows] = _median(np.where((rate > 0) & ~deal, rate, np.nan)[rows])
     rows = np.flatnonzero((rate < _SHORT * typical[:, None]).any(axis=1))
     # Two neighbouring weeks differ by chance alone, whatever the level does, and the median ignores the odd jump.
     size = 2 * ratio(exposure[rows, 1:] * exposure[rows, :-1], exposure[rows, 1:] + exposure[rows, :-1])
@@ -52,15 +63,23 @@ def clearances(units: Floats, exposure: Floats, offer: Offer) -> Flags:
     last = weeks - 1 - np.argmax(units[:, ::-1] > 0, axis=1)
     before = np.maximum(last[:, None] - np.arange(_MARKDOWN_WEEKS), 0)
     ceiling = np.take_along_axis(offer.regular, before, axis=1).max(axis=1) - _MARKDOWN
-    rows = np.arange(len(last))
-    for i in np.flatnonzero((offer.log_price[rows, last] < ceiling) & ~(offer.log_price[rows, last - 1] >= ceiling)):
+    rows, lately = (
+        np.arange(len(last)),
+        ratio(np.take_along_axis(units, before, 1), np.take_along_axis(exposure, before, 1)),
+    )
+    # Two weeks without sales mean that a product is gone only if it seldom had any.
+    silent = weeks - 1 - last
+    gone = (silent >= 2) & (np.mean(lately == 0, axis=1) ** silent < _CHANCE_OF_SILENCE)
+    ending = gone | ((lately[:, 0] < _SHORT * lately.max(axis=1)) & (lately[:, 1] > 0))
+    cheap = (offer.log_price[rows, last] < ceiling) & ~(offer.log_price[rows, last - 1] >= ceiling)
+    for i in np.flatnonzero(cheap & ending):
         sold = np.flatnonzero(units[i])
         at_full_price = sold[offer.log_price[i, sold] >= ceiling[i]]
         if not len(at_full_price) or len(marked_down := sold[sold > at_full_price[-1]]) < 2:
             continue
         rate = ratio(units[i], exposure[i])
         dwindled = rate[last[i]] < _SHORT * min(rate[marked_down].max(), np.median(rate[at_full_price]))
-        if dwindled or last[i] < weeks - 2:
+        if dwindled or gone[i]:
             cleared[i, marked_down[0] :] = True
     return cleared
 

@@ -17,6 +17,8 @@ SAME_PRICE = 0.002
 """In logs. Below the smallest real change, and above what a missing store does to a region's mean price."""
 _DEAL_WEEKS, _LONG_DEAL_WEEKS = 6, 12
 """The longest dip that is a deal, and not a lasting cut and a rise; and the longest if it ends at the price it left."""
+_HABIT, _ALIKE, _HABITUAL_WEEKS = 3, 0.3, 20
+"""So many brief dips, as deep as another to within this share, make that one a deal if it lasts up to so long."""
 LASTING_WEEKS = 3
 _LASTING_DEPTH = 0.1
 """A price that is held this long is a regular one, unless it is a dip of this depth or more."""
@@ -85,7 +87,9 @@ def _envelope(price: Floats, level: Floats, work: Floats) -> None:
     if distance == 0 or (held <= _SELDOM * len(price) and not wavers and _floats(price)):
         return
     _close(level, work, _DEAL_WEEKS, 1.0)
-    _judge_held_prices(price, level)
+    _keep_held_prices(price, level)
+    _fill_returning_dips(price, level)
+    _fill_returning_dips(price[::-1], level[::-1])
     _judge_edge(price, level)
     _judge_edge(price[::-1], level[::-1])
     _close(level, work, LASTING_WEEKS - 1, -1.0)
@@ -132,24 +136,44 @@ def _close(level: Floats, work: Floats, width: int, sign: float) -> None:
 
 
 @subroutine
-def _judge_held_prices(price: Floats, level: Floats) -> None:
-    """A held price is regular, unless it is a deep dip: a short one, or one between longer spells at one price."""
+def _keep_held_prices(price: Floats, level: Floats) -> None:
+    """A price that is held for some weeks is a regular one, unless it is a deep dip."""
     start = 0
     for end in range(1, len(price) + 1):
-        if end < len(price) and abs(price[end] - price[start]) <= SAME_PRICE:
-            continue
-        weeks = end - start
-        if weeks >= LASTING_WEEKS and level[start] - price[start] < _LASTING_DEPTH:
-            for j in range(start, end):
-                level[j] = price[j]
-        if _DEAL_WEEKS < weeks <= _LONG_DEAL_WEEKS and start > 0 and end < len(price):
-            high, at_high = price[start - 1], 0
-            for j in range(max(start - 2 * weeks, 0), min(end + 2 * weeks, len(price))):
-                at_high += abs(price[j] - high) <= SAME_PRICE
-            if abs(price[end] - high) <= SAME_PRICE and high - price[start] >= _LASTING_DEPTH and at_high > 2 * weeks:
+        if end == len(price) or abs(price[end] - price[start]) > SAME_PRICE:
+            if end - start >= LASTING_WEEKS and level[start] - price[start] < _LASTING_DEPTH:
                 for j in range(start, end):
-                    level[j] = high
-        start = end
+                    level[j] = price[j]
+            start = end
+
+
+@subroutine
+def _fill_returning_dips(price: Floats, level: Floats) -> None:
+    """A longer dip that ends at the very price it left is a deal, if that price is the usual one around it.
+
+    It is one too if the product often has brief dips of its depth. Those may also explain a dip that has yet to end.
+    """
+    count = len(price)
+    for start in range(1, count - LASTING_WEEKS + 1):
+        high, end, highest = price[start - 1], start, -np.inf
+        while end < count and end - start <= _HABITUAL_WEEKS and price[end] < high - SAME_PRICE:
+            end, highest = end + 1, max(highest, price[end])
+        weeks, depth = end - start, high - highest
+        if not LASTING_WEEKS <= weeks <= _HABITUAL_WEEKS or (end < count and abs(price[end] - high) > SAME_PRICE):
+            continue
+        at_high = above = brief = 0
+        for j in range(max(start - 2 * weeks, 0), min(end + 2 * weeks, count)):
+            at_high, above = at_high + (abs(price[j] - high) <= SAME_PRICE), above + (price[j] > high + SAME_PRICE)
+        for j in range(1, count - LASTING_WEEKS):
+            if abs(price[j - 1] - price[j] - depth) < _ALIKE * depth:
+                brief += min(abs(price[j + 1] - price[j - 1]), abs(price[j + 2] - price[j - 1])) <= SAME_PRICE
+        least = DEAL_DEPTH if weeks <= _DEAL_WEEKS else _LASTING_DEPTH
+        usual = weeks <= _LONG_DEAL_WEEKS and depth >= least and at_high > 2 * weeks
+        habitual = brief >= _HABIT and above == 0 and at_high > weeks
+        # An open dip of a size that priceopt might choose is left to `_judge_edge`.
+        if (usual or habitual) if end < count else (habitual and depth > _DEEP_CUT):
+            for j in range(start, end):
+                level[j] = max(level[j], high)
 
 
 @subroutine

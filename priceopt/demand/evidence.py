@@ -3,13 +3,12 @@
 import numpy as np
 
 from priceopt.arrays import Flags, Floats, Integers, Strings
+from priceopt.demand.availability import sells_slowly
 from priceopt.demand.forecast import Estimate, Fit
 from priceopt.demand.regressors import MIN_PRICE_RANGE, PRICE, repriced
 from priceopt.demand.shrinkage import PRIOR_MEAN
 
 _MIN_WEEKS, _MIN_SELLING_WEEKS, _DORMANT_WEEKS = 8, 6, 8
-_SLOW_SHARE = 2 / 3
-"""A product that sells one unit a week, at random, sells in a little under this share of the weeks."""
 _MAX_OWN_ERROR = 4.0
 """Past this, the product's own sales fit almost any elasticity."""
 _STRONG_ERROR, _STRONG_SHARE = 0.4, 0.15
@@ -22,7 +21,7 @@ SHORTFALLS = {
     "new": f"it is new, with fewer than {_MIN_WEEKS} weeks of sales",
     "barely sold": f"it has sold in fewer than {_MIN_SELLING_WEEKS} weeks",
     "slow": "it sells less than one unit a week",
-    "never repriced": f"its regular price has never changed by {MIN_PRICE_RANGE:.0%} or more",
+    "never repriced": f"its regular price has never changed by {MIN_PRICE_RANGE:.0%} or more and stayed there",
     "contrary": "its sales rose with its price, or fell by more than price can explain",
     "unclear": "its sales do not show the effect of its price apart from promotions and chance",
 }
@@ -35,15 +34,12 @@ def grade(fit: Fit) -> tuple[Strings, Strings]:
     """Each product's grade of evidence, and its shortfall or an empty string."""
     history, estimate = fit.history, fit.estimate
     elasticity, error = estimate.coefficients[:, PRICE], estimate.standard_error
-    last_year, weeks_on_sale = history.units[:, -52:], np.count_nonzero(history.exposure[:, -52:], axis=1)
-    # Counting the weeks with sales too keeps a product that is sold by the tonne from looking slow.
-    slow = (last_year.sum(axis=1) < weeks_on_sale) & (np.count_nonzero(last_year, axis=1) < _SLOW_SHARE * weeks_on_sale)
     faults = {
         "cleared": history.cleared,
         "dormant": ~history.units[:, -_DORMANT_WEEKS:].any(axis=1) & (history.weeks >= _DORMANT_WEEKS),
         "new": np.count_nonzero(history.exposure, axis=1) < _MIN_WEEKS,
         "barely sold": np.count_nonzero(history.units, axis=1) < _MIN_SELLING_WEEKS,
-        "slow": slow,
+        "slow": sells_slowly(history.units[:, -52:], history.exposure[:, -52:]),
         "never repriced": ~repriced(history),
         "contrary": estimate.contrary,
         "unclear": (estimate.own_error > _MAX_OWN_ERROR) | ~_usable(elasticity, estimate.sampling_error),

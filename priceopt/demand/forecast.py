@@ -122,7 +122,7 @@ class Fit:
         regressors = offer_regressors(self.market, offer, coefficients)
         # No dip follows a deal across a gap in the weeks.
         regressors[LAGGED_DISCOUNT, :, 1:][:, np.diff(weeks) > 1] = 0
-        return effect(coefficients, regressors, calendar_regressors(self.history, weeks))
+        return effect(coefficients, regressors, calendar_regressors(self.history, self.market.category, weeks))
 
 
 def _level(units: Floats, base: Floats, ahead: Integers) -> tuple[Floats, Floats]:

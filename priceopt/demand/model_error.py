@@ -22,6 +22,8 @@ MIN_STEP, MAX_STEP, STEADY = 0.03, 0.35, 0.015
 _PRIOR_ERROR, _PRIOR_SD = 0.35, 0.2
 """The error where no steps show it, about a fifth of a usual elasticity, and the standard deviation of its square."""
 _SURE_SDS = 1.645
+_LEAST_ERROR = 0.2
+"""Steps that agree with the fit may share its bias, so they never prove the model exact."""
 
 
 class StepSums(NamedTuple):
@@ -56,9 +58,12 @@ def model_error(regions: Sequence[tuple[StepSums, Floats, Floats]]) -> float:
         return _PRIOR_ERROR
     measured = excess.sum() / weight.sum()
     # Real errors have heavier tails than normal ones, which the scatter between products shows.
-    variance = max(1 / weight.sum(), ((excess - measured * weight) ** 2).sum() / weight.sum() ** 2)
-    shrunk = _PRIOR_ERROR**2 + (measured - _PRIOR_ERROR**2) * _PRIOR_SD**2 / (_PRIOR_SD**2 + variance)
-    return float(np.sqrt(max(shrunk, measured - _SURE_SDS * np.sqrt(variance), 0)))
+    # Where few products have steps, that scatter is no guide, and one of them must not set the error for all.
+    scatter = max(((excess - measured * weight) ** 2).sum(), ((measured * weight) ** 2).sum())
+    variance = max(1 / weight.sum(), scatter / weight.sum() ** 2)
+    trust = _PRIOR_SD**2 / (_PRIOR_SD**2 + variance)
+    shrunk = _PRIOR_ERROR**2 + (measured - _PRIOR_ERROR**2) * trust
+    return float(np.sqrt(max(shrunk, measured - _SURE_SDS * np.sqrt(variance), _LEAST_ERROR**2)))
 
 
 @kernel

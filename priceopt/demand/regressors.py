@@ -38,8 +38,8 @@ _SEASON_WEEKS = 60
 _YEAR = 365.25 / 7
 _INFLATION_WEEKS = 8
 """The bandwidth that smooths the price index. Inflation is slow, so a sharp step of many prices is still a step."""
-_MIN_INDEX_PRODUCTS = 20
-"""An index of fewer products follows their own costs, and not prices in general."""
+_MIN_INDEX_PRODUCTS, _MIN_ONE_KIND = 8, 20
+"""An index of fewer products follows their own costs, and not prices in general. The second is for one category."""
 _MAX_INDEX_STEP = 0.3
 """In logs. A larger step of one product is a new pack or a slip."""
 NO_CATEGORY = 0
@@ -143,17 +143,17 @@ def rivals_loss(market: Market, regressors: Floats, coefficients: Floats) -> Flo
     return -among_rivals(own, market.share, market.category, market.nest)
 
 
-def calendar_regressors(history: History, weeks: Integers) -> Floats:
+def calendar_regressors(history: History, category: Integers, weeks: Integers) -> Floats:
     """The waves, the trend and inflation as (6, weeks), for weeks counted from the history's first."""
     angle = 2 * np.pi * (history.first_week + weeks) / _YEAR
     waves = np.array([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)])
-    inflation = _price_index(history).take(weeks, mode="clip")
+    inflation = _price_index(history, category).take(weeks, mode="clip")
     return np.vstack([waves * (history.weeks >= _SEASON_WEEKS), (weeks - history.weeks / 2) / _YEAR, inflation])
 
 
-def _price_index(history: History) -> Floats:
+def _price_index(history: History, category: Integers) -> Floats:
     """The log of a chained Jevons index of the regular prices, smoothed and centred, as (weeks,)."""
-    if len(history.skus) < _MIN_INDEX_PRODUCTS or history.weeks < 2:
+    if len(category) < (_MIN_INDEX_PRODUCTS if np.ptp(category) else _MIN_ONE_KIND) or history.weeks < 2:
         return np.zeros(history.weeks)
     listed = history.listed[:, 1:] > 0
     steps = np.diff(history.offer.regular).clip(-_MAX_INDEX_STEP, _MAX_INDEX_STEP)

@@ -77,7 +77,7 @@ def _moving_rate(units: Floats, base: Floats, rate: Floats) -> None:
                     near_base - base[i, t - _HALF_WINDOW - 1],
                 )
             if t >= 0:
-                rate[i, t] = (near_units + least_units) / (near_base + least_base)
+                rate[i, t] = (near_units + least_units) / (near_base + least_base) if least_base > 0 else 1.0
 
 
 @kernel

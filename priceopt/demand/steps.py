@@ -143,7 +143,7 @@ def _windows(rows: Rows) -> tuple[Floats, Floats, Floats, Flags]:
     """One store's weeks from STEP_WEEKS on, each as the start of the second of two windows.
 
     Gives the changes in log price and in log units, the sum of one over the weeks compared in each window, and whether
-    both windows held one regular price and sold at it. A week without sales spoils its window: it may be a stock-out.
+    both windows held one price off promotion. A week without sales spoils its window: it may be a stock-out.
     """
     offer, units = Offer.of(rows, np.ones(len(rows.units)), rows.weekly()), rows.weekly(rows.units)
     plain = (offer.promo == 0) & (np.abs(offer.log_price - offer.regular) <= STEADY)
@@ -153,7 +153,8 @@ def _windows(rows: Rows) -> tuple[Floats, Floats, Floats, Flags]:
 
     count = window(plain).sum(axis=2)
     valid = (count >= MIN_STEP_WEEKS) & (np.ptp(window(offer.regular), axis=2) <= STEADY)
-    valid &= ~window(plain & (units == 0)).any(axis=2)
+    unflagged_deal = (offer.promo == 0) & (np.abs(offer.discount) > STEADY)
+    valid &= ~window(unflagged_deal | (plain & (units == 0))).any(axis=2)
     price, sold = (
         ratio(window(np.where(plain, table, 0)).sum(axis=2), count)
         for table in (offer.log_price, np.log(np.where(units > 0, units, 1)))
