@@ -72,7 +72,7 @@ def clearances(units: Floats, exposure: Floats, offer: Offer) -> Flags:
     gone = (silent >= 2) & (np.mean(lately == 0, axis=1) ** silent < _CHANCE_OF_SILENCE)
     ending = gone | ((lately[:, 0] < _SHORT * lately.max(axis=1)) & (lately[:, 1] > 0))
     cheap = (offer.log_price[rows, last] < ceiling) & ~(offer.log_price[rows, last - 1] >= ceiling)
-    for i in np.flatnonzero(cheap & ending):
+    for i in np.flatnonzero(cheap & ending & ~sells_slowly(units, exposure)):
         sold = np.flatnonzero(units[i])
         at_full_price = sold[offer.log_price[i, sold] >= ceiling[i]]
         if not len(at_full_price) or len(marked_down := sold[sold > at_full_price[-1]]) < 2:

@@ -71,7 +71,10 @@ class RegionEvidence:
 def regress(history: History, market: Market, country: str | None, sampled: Flags) -> RegionEvidence:
     """`sampled` picks the products that get score residuals."""
     weeks, prior = np.arange(history.weeks), np.tile(PRIOR_MEAN, (len(market.usual), 1))
-    regressors, calendar = offer_regressors(market, history.offer, prior), calendar_regressors(history, market.category, weeks)
+    regressors, calendar = (
+        offer_regressors(market, history.offer, prior),
+        calendar_regressors(history, market.category, weeks),
+    )
     # A price or a regular price that has hardly moved is taken as constant.
     regressors[DISCOUNT, market.highest - market.lowest < MIN_PRICE_RANGE] = 0
     constant = ~repriced(history)

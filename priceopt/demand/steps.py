@@ -57,8 +57,12 @@ def step_test(
     parallel_map: ParallelMap,
     country: str | None = None,
     controls: Sequence[ControlPeriod] = (),
+    fitted_on: Mapping[str, SalesSource] | None = None,
 ) -> pa.Table:
-    """A STEPS row for each grade that has any steps. `span` is the first and the last week of the sales."""
+    """A STEPS row for each grade that has any steps. `span` is the first and the last week of the sales.
+
+    With `fitted_on`, the same steps judge fits of other sales, such as these without a column.
+    """
     skus = distinct(products["sku"])
     skus = skus[:: math.ceil(len(skus) / _MOST_PRODUCTS)]
     weeks = min(week_number(span[1]) - week_number(span[0]) + 1, MAX_WEEKS)
@@ -84,7 +88,7 @@ def step_test(
     elasticity, error, grades = np.zeros(len(week)), np.zeros(len(week)), np.full(len(week), "", dtype=object)
     for start in np.unique(origin[tested]):
         before = numbered_week(first + start)
-        fits = fit_chain(sources, products, before, partial(_known, skus), parallel_map, country, controls)
+        fits = fit_chain(fitted_on or sources, products, before, partial(_known, skus), parallel_map, country, controls)
         for number, name in enumerate(names):
             if fit := fits[name]:
                 here = tested & (origin == start) & (region == number)

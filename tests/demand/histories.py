@@ -36,7 +36,7 @@ class Story:
 
     def stepping(self, spread):
         """Log prices that hold for 6 to 20 weeks."""
-        products, weeks = self.shape
+        weeks = self.shape[1]
         levels = self.rng.normal(0, spread, self.shape)
         return np.array([np.repeat(row, self.rng.integers(6, 21, weeks))[:weeks] for row in levels])
 
@@ -80,8 +80,12 @@ class Story:
     def fit(self, country=None, stated=False):
         """The model's columns, with `priced` and with `expected`: the units over those of an ordinary week."""
         sources = {"R": InMemory(self.sales(stated))}
-        model = fit_chain(sources, self.products, self.end, lambda done: tabulate(done.fit, self.end), serial_map, country)
-        found = {name: np.asarray(column) for name, column in zip(model["R"].column_names, model["R"].columns, strict=True)}
+        model = fit_chain(
+            sources, self.products, self.end, lambda done: tabulate(done.fit, self.end), serial_map, country
+        )
+        found = {
+            name: np.asarray(column) for name, column in zip(model["R"].column_names, model["R"].columns, strict=True)
+        }
         now = self.regular[:, -1]
         units = found["units"] * (now / found["usual_price"]) ** found["elasticity"]
         usual = UNITS * (now / self.money[-1] / 3) ** self.elasticity

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from priceopt.demand import estimates, region_demand
-from priceopt.errors import InputError
+from priceopt.errors import InputError, StorageError
 from tests.demand.shop import WEEK, ordinary
 
 SALES = [ordinary(sku, weeks=65, region=region) for sku in "ABC" for region in ("North", "Nord/Ost")]
@@ -123,3 +123,13 @@ def test_a_large_chain_is_pooled_in_batches_to_the_same_estimates(shop, monkeypa
     assert sizes == {"Measuring demand": 4, "Pooling demand": 4, "Fitting demand": 14}
     assert np.asarray(found["elasticity"]) == pytest.approx(np.asarray(expected["elasticity"]), abs=0.08)
     assert np.asarray(found["standard_error"]) == pytest.approx(np.asarray(expected["standard_error"]), rel=0.15)
+
+
+def test_a_model_in_the_first_format_is_read_but_never_priced_from(shop):
+    model = shop.models()["North"]
+    table = pq.read_table(shop.folder / model.path)
+    first = table.select(table.column_names[: table.column_names.index("model_error")])
+    pq.write_table(first.replace_schema_metadata({"priceopt.format_version": "1"}), shop.folder / model.path)
+    assert estimates(shop.root, model)["elasticity"] == table["elasticity"]
+    with pytest.raises(StorageError, match="fit it anew"):
+        region_demand(shop.root, shop.inputs().region("North"), model)
