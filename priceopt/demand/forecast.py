@@ -15,6 +15,7 @@ from priceopt.demand.holidays import category_feast_lift, holiday_lift
 from priceopt.demand.level import filter_level
 from priceopt.demand.offers import Offer
 from priceopt.demand.regressors import (
+    INFLATION,
     LAGGED_DISCOUNT,
     PRICE,
     RIVALS,
@@ -70,6 +71,9 @@ def estimate(posterior: Posterior, own_precision: Floats, implausible: Floats) -
     # The trend was there to keep a slow change from being put down to price. Trends seldom last,
     # so the level takes over from here.
     coefficients[:, TREND] = 0
+    # Inflation makes a price look lower, never higher. The opposite is the answer to a rise of many prices at once,
+    # which the study of priceopt's own changes must still see.
+    coefficients[:, INFLATION] = np.maximum(coefficients[:, INFLATION], 0)
     return Estimate(
         coefficients,
         sampling_error=error,
