@@ -11,7 +11,7 @@ from priceopt.storage import Root, checksum, safe_name
 from priceopt.weeks import Week
 
 PRICE_FLOW, APPROVE_FLOW = "price-week", "approve"
-_JOBS = {PRICE_FLOW: "Price a week", APPROVE_FLOW: "Approve a stored plan"}
+_JOBS = {PRICE_FLOW: "Price", APPROVE_FLOW: "Approve"}
 _ROOT, _WEEK, _RUN = "priceopt.root", "priceopt.week", "priceopt.run"
 
 
@@ -21,7 +21,7 @@ def root_name(root: Root) -> str:
 
 
 def deployment_name(flow: str, root: Root) -> str:
-    return f"{_JOBS[flow]} of {root_name(root)}"
+    return f"{_JOBS[flow]} {root_name(root)}"
 
 
 def reports_variable(root: Root) -> str:

@@ -1,5 +1,6 @@
 """What becomes of a plan: stored, held for a person, or published and delivered."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -18,6 +19,7 @@ from priceopt.publishing import (
     report_path,
     roll_back,
     store_run,
+    verdicts,
 )
 from priceopt.report.wording import count
 from priceopt.results import Plan, doubts_among
@@ -26,7 +28,7 @@ from priceopt.storage import Root
 from priceopt.weeks import Week
 
 from .webhook import notify
-from .wording import violation_lines
+from .wording import verdict_line, violation_lines
 
 
 class SanityError(PriceoptError):
@@ -64,7 +66,7 @@ def release(
         return _delivered(root, Publication(live, is_new=False), feeds, live.regions[min(plan.prices)].run, plan.doubts)
     run = store_run(root, plan, assignment.context)
     report = f"Report: {root.url(report_path(week, run.run))}"
-    approval = f"To publish it: priceopt approve {root.location} --week {week} --run {run.run}"
+    approval = f"To publish it: priceopt approve {shlex.quote(root.location)} --week {week} --run {run.run}"
     if dry_run:
         return Outcome("DryRun", f"Stored run {run.run} and published nothing.\n{report}\n{approval}", week, run.run)
     prune(assignment)
@@ -95,8 +97,12 @@ def approve_run(
     feeds, judged = read_settings(root).feeds, read_manifest(root, week, run)
     approval = approve(root, week, run, feeds, decisions, source=source, by=by, note=note)
     outcome = _delivered(root, approval.publication, feeds, approval.run.run, doubts_among(judged.warnings), judged)
-    edits = f"\nThe decisions changed {count(approval.lines, 'price')} of the plan." if approval.lines else ""
-    return replace(outcome, message=outcome.message + edits, findings=approval.findings)
+    lines = [outcome.message]
+    if approval.publication.is_new and (by or note):
+        lines += [verdict_line(each) for each in verdicts(root, week) if each.published == approval.run.run][-1:]
+    if approval.lines:
+        lines.append(f"The decisions changed {count(approval.lines, 'price')} of the plan.")
+    return replace(outcome, message="\n".join(lines), findings=approval.findings)
 
 
 def restore(root: Root, week: Week, to: int, regions: Sequence[str]) -> Outcome:

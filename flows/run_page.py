@@ -1,6 +1,7 @@
 """A stored run on its flow run's page: the link to its report, its changes, its warnings and what it would alter."""
 
 import json
+import re
 import shlex
 from collections.abc import Iterable, Sequence
 from uuid import UUID
@@ -46,11 +47,11 @@ def show_stored_run(
     total = sum(region.changes for region in run.regions.values())
     link = report_link(client, flow_run_id, root, run.run)
     command = f"priceopt report {shlex.quote(root.location)} --week {run.week} --run {run.run}"
-    opening = f"[Open the report]({link})" if link else f"To open the report: {as_text(command)}"
+    opening = f"**[Open the report]({link})**" if link else _paragraph(f"To open the report: {command}")
     review = [
         f"# Review of {run.week}",
-        *map(as_text, status.splitlines()),
-        f"**{opening}**",
+        opening,
+        *map(_paragraph, status.splitlines()),
         *_decisions(verdict, run.currency),
         *_warnings(run.warnings),
         *_difference(run, before, comparison, total),
@@ -70,6 +71,13 @@ def show_stored_run(
         else:
             new = ArtifactCreate(key=key, type=kind, data=data, description=description, flow_run_id=flow_run_id)
             client.create_artifact(new)
+
+
+def _paragraph(line: str) -> str:
+    """A command is set as code. As text it would gain unseen characters, and fail when it is copied."""
+    if advice := re.fullmatch(r"(To [a-z ]+:) (priceopt .*)", line):
+        return f"{advice[1]}\n\n    {advice[2]}"
+    return as_text(line)
 
 
 def _change(row: Row, currency: Currency) -> dict[str, str]:

@@ -10,10 +10,11 @@ from functools import partial
 
 from prefect import get_client, serve
 from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.objects import State
 from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.schedules import Cron
-from prefect.states import Scheduled, State
+from prefect.states import Scheduled
 from prefect.types.entrypoint import EntrypointType
 from prefect.variables import Variable
 

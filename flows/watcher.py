@@ -24,6 +24,7 @@ from .ending import settle
 from .naming import APPROVE_FLOW, PRICE_FLOW, StoredRun, deployment_name, name_run, root_name
 from .standing import standing
 from .timing import coming_week
+from .webhook import notify_failure
 
 _PAUSE_SECONDS = 10
 _PAGE = 200
@@ -37,6 +38,7 @@ def recover(client: SyncPrefectClient, root: Root) -> None:
         else:
             message = "`priceopt serve` ended during this run. Retry it, or run the week again."
             client.set_flow_run_state(flow_run.id, Crashed(message=message), force=True)
+            notify_failure(root, flow_run.parameters.get("week"), f"{flow_run.name}: {message}")
 
 
 @contextmanager

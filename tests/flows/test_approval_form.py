@@ -161,7 +161,7 @@ def test_the_page_has_the_text_of_the_warnings_and_without_serve_names_the_comma
     warnings = read_manifest(root, WEEK, stored).warnings
     assert warnings
     assert all(warning.message in html.unescape(review) for warning in warnings)
-    assert "To open the report: priceopt report" in review
+    assert f"\n    priceopt report {root.location} --week {WEEK} --run {stored}\n" in review
 
 
 def test_a_report_is_shown_only_at_the_address_on_its_runs_page(client, root, tmp_path, monkeypatch):

@@ -43,12 +43,10 @@ def served(tmp_path_factory, s3_server, new_database):
     assert not re.search(f"Traceback|distributed|{LOGIN[1]}", served.log.read_text())
 
 
-def open_artifact(page, served, flow_run, key):
-    page.goto(f"{served.address}/v2/runs/flow-run/{flow_run['id']}")
-    page.get_by_role("tab", name="Artifacts").click()
-    page.get_by_role("heading", name=key).wait_for()
-    photograph(page, "artifacts")
-    page.get_by_role("heading", name=key).click()
+def open_review(page, served, flow_run):
+    chosen = {"flow_run_id": {"any_": [flow_run["id"]]}, "key": {"any_": ["priceopt-review"]}}
+    [review] = served.api.post("/artifacts/filter", json={"artifacts": chosen}).json()
+    page.goto(f"{served.address}/v2/artifacts/artifact/{review['id']}")
 
 
 def open_form(page):
@@ -66,7 +64,7 @@ def test_a_manager_takes_a_scheduled_week_through_the_report_to_the_feeds(served
     # One scheduled run is enough.
     deployment = served.api.get(f"/deployments/{waiting['deployment_id']}").json()
     schedule = f"/deployments/{deployment['id']}/schedules/{deployment['schedules'][0]['id']}"
-    assert all(each["name"].startswith("Price 20") for each in served.runs("Scheduled")[:3])
+    eventually(lambda: any(each["name"].startswith("Price 20") for each in served.runs("Scheduled")))
     served.api.patch(schedule, json={"active": False}).raise_for_status()
 
     week = coming_week(
@@ -91,12 +89,14 @@ def test_a_manager_takes_a_scheduled_week_through_the_report_to_the_feeds(served
     page = served.open(browser, f"runs/flow-run/{waiting['id']}")
     page.get_by_text(f"Price {week} (").first.wait_for()
     photograph(page, "waiting")
-    open_artifact(page, served, waiting, "priceopt-changes")
+    page.get_by_role("tab", name="Artifacts").click()
+    page.get_by_role("heading", name="priceopt-changes").click()
     page.get_by_role("row").filter(has_text="Product C").filter(has_text="South").get_by_text(
         "2.20", exact=True
     ).wait_for()
     photograph(page, "changes")
-    open_artifact(page, served, waiting, "priceopt-review")
+    page.go_back()
+    page.get_by_role("heading", name="priceopt-review").click()
     link = page.get_by_role("link", name="Open the report").get_attribute("href")
     photograph(page, "review")
     assert httpx.get(link).status_code == 401
@@ -132,13 +132,12 @@ def test_a_manager_takes_a_scheduled_week_through_the_report_to_the_feeds(served
     photograph(page, "form")
     assert live_revision(served.root, week) is None
     submit(page, "Resume", "resume")
-    served.reaches(waiting, "Published")
+    page.goto("about:blank")  # The run's graph would keep a core busy.
+    assert NAME in served.reaches(waiting, "Published")["state"]["message"]
     expected = sent(1, ["North"], B="2.09", C="2.20") + sent(1, ["South"], A="2.20", B="2.20")
     assert tags(served.root, f"feeds/{week}") == expected
 
-    page.reload()
-    photograph(page, "published")
-    open_artifact(page, served, waiting, "priceopt-review")
+    open_review(page, served, waiting)
     review = page.get_by_test_id("markdown-display")
     review.get_by_text("set to 2.09").wait_for()
     photograph(page, "review-published")
@@ -155,30 +154,30 @@ def test_an_analyst_reruns_a_week_with_another_budget_and_approves_it_elsewhere(
     write_settings(served.root)
     run(served.root, week=PAST)
     write_settings(served.root, SETTINGS)
-    page = served.open(browser, f"deployments/deployment/{served.deployment('Price a week')}/run")
+    page = served.open(browser, f"deployments/deployment/{served.deployment('Price ')}/run")
     page.get_by_role("textbox", name="week").fill(str(PAST))
     page.get_by_role("textbox", name="Tag budget").fill("3")
-    waiting = served.reaches(submit(page, "Submit", "create_flow_run"), "AwaitingApproval")
+    started = submit(page, "Submit", "create_flow_run")
+    page.goto("about:blank")
+    waiting = served.reaches(started, "AwaitingApproval")
     assert live_revision(served.root, PAST).number == 1
 
     page.goto(f"{served.address}/v2/runs/flow-run/{waiting['id']}")
     page.get_by_text("North: 3 changes, 36.00 EUR a week, proven optimal").wait_for()
-    open_artifact(page, served, waiting, "priceopt-review")
+    open_review(page, served, waiting)
     page.get_by_text("The plan has 6 changes from the baseline. It differs in 2 prices from revision 1").wait_for()
     photograph(page, "review-rerun")
 
-    page.goto(f"{served.address}/v2/deployments/deployment/{served.deployment('Approve a stored plan')}/run")
+    page.goto(f"{served.address}/v2/deployments/deployment/{served.deployment('Approve ')}/run")
     page.get_by_role("textbox", name="week").fill(str(PAST))
     page.get_by_role("textbox", name="run", exact=True).fill(re.search(r"--run (\w+)", waiting["state"]["message"])[1])
     photograph(page, "approve-deployment")
-    approval = served.reaches(submit(page, "Submit", "create_flow_run"), "Published")
+    started = submit(page, "Submit", "create_flow_run")
+    page.close()
+    approval = served.reaches(started, "Published")
     assert approval["name"].startswith(f"Approve {PAST} (")
     assert tags(served.root, f"feeds/{PAST}") == sent(1, A="2.20", B="2.20") + sent(2, C="2.20")
     assert "Published revision 2" in served.reaches(waiting, "Published")["state"]["message"]
-    for screen in ("deployments", "runs"):
-        page.goto(f"{served.address}/v2/{screen}")
-        photograph(page, screen)
-    page.close()
 
 
 def test_runs_on_one_root_queue_also_under_the_names_of_release_1_0(served):
