@@ -49,28 +49,35 @@ def rollback(
 def deliver(
     root: RootArgument,
     week: Annotated[
-        str | None, typer.Option("--week", metavar="WEEK", help="The week that --send or --skip is about.")
+        str | None,
+        typer.Option("--week", metavar="WEEK", help="The week that --send, --skip or --new-folder is about."),
     ] = None,
     send: Annotated[
         bool, typer.Option("--send", help="Send what waits for a decision, though it may arrive twice or late.")
     ] = False,
     skip: Annotated[bool, typer.Option("--skip", help="Give up what waits for a decision.")] = False,
+    new_folder: Annotated[
+        bool, typer.Option("--new-folder", help="Accept a drop's folder that was replaced on purpose.")
+    ] = False,
     to: Annotated[Destination | None, typer.Option("--to", help="Decide only for this drop, or for feeds/.")] = None,
 ) -> None:
     """Finish unfinished deliveries, oldest first. It prices and publishes nothing."""
     from priceopt.inputs import read_settings
-    from priceopt.publishing import Decision, deliver_all, require_live
+    from priceopt.publishing import Consent, DeliveryAnswer, deliver_all, require_live
 
     from ..webhook import notify
 
-    if (send and skip) or ((send or skip) and not week) or (to and not (send or skip)):
-        raise InputError(Finding("bad decision", "a decision takes --week and either --send or --skip"))
-    at, decision = Root.at(root), None
+    answered = send or skip or new_folder
+    if (send and skip) or (answered and not week) or (to and not answered):
+        raise InputError(
+            Finding("bad options", "give --week with --send, --skip or --new-folder, and not both --send and --skip")
+        )
+    at, answer = Root.at(root), None
     feeds = read_settings(at).feeds
     if week:
         require_live(at, Week.parse(week))
-        decision = Decision(Week.parse(week), "send" if send else "skip", to) if send or skip else None
-    progress = deliver_all(at, feeds, decision)
+        answer = DeliveryAnswer(Week.parse(week), Consent(send, skip, new_folder), to)
+    progress = deliver_all(at, feeds, answer)
     for line in progress.notes:
         print(line)
     for when in progress.finished_weeks:

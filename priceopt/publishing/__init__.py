@@ -3,7 +3,7 @@
 from priceopt.publishing.audit import audit, deliveries_given_up
 from priceopt.publishing.changes import as_csv, changes_csv
 from priceopt.publishing.commit import OvertakenError, Publication, is_live, publish, roll_back
-from priceopt.publishing.delivery import Decision, deliver, deliver_all, later_delivered_week
+from priceopt.publishing.delivery import DeliveryAnswer, deliver, deliver_all, later_delivered_week
 from priceopt.publishing.packed import PackedRegion, Spool, pack
 from priceopt.publishing.records import Manifest, Revision, RunContext
 from priceopt.publishing.revisions import history, live_revision, published_weeks, require_live
@@ -18,10 +18,12 @@ from priceopt.publishing.runs import (
     store_run,
     stored_runs,
 )
+from priceopt.publishing.transfer import Consent
 from priceopt.publishing.verdicts import Verdict, store_verdict, verdicts
 
 __all__ = [
-    "Decision",
+    "Consent",
+    "DeliveryAnswer",
     "Manifest",
     "OvertakenError",
     "PackedRegion",

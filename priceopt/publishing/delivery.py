@@ -4,25 +4,27 @@ import shlex
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
+from typing import get_args
 
 from priceopt.errors import StorageError
 from priceopt.publishing.destinations import local_folder
 from priceopt.publishing.journal import OWN_FOLDER, Delivery, Journal, latest_claim, unfinished
-from priceopt.publishing.records import Manifest, Revision
+from priceopt.publishing.records import Manifest
 from priceopt.publishing.revisions import history, published_weeks
-from priceopt.publishing.transfer import Answer, InDoubtError, Transfer
-from priceopt.settings.feeds import FeedSettings
+from priceopt.publishing.transfer import Consent, InDoubtError, Transfer
+from priceopt.settings.feeds import FeedFormat, FeedSettings
 from priceopt.storage import Root
 from priceopt.storage.mounts import OtherFolderError, remove_abandoned_files
 from priceopt.weeks import Week
 
 
 @dataclass(frozen=True)
-class Decision:
+class DeliveryAnswer:
     """A person's answer for those deliveries of a week that cannot go on without one."""
 
     week: Week
-    answer: Answer
+    consent: Consent
     destination: str | None = None
     """None for all."""
 
@@ -54,42 +56,47 @@ def deliver(root: Root, week: Week, settings: FeedSettings, approved: Manifest |
     """
     progress = deliver_all(root, settings, approved=approved)
     if problems := [*progress.failures, *(question for late, question in progress.late if late == week)]:
-        whose = "its" if week in progress.open_weeks else "other weeks'"
+        what = "not all its feeds are delivered" if week in progress.open_weeks else "another week needs attention"
         retry = [f"`{deliver_command(root)}` sends what is left."] if progress.failures else []
-        heading = f"{week} is published, but not all {whose} feeds are delivered:"
+        heading = f"{week} is published, but {what}:"
         raise StorageError("\n".join([heading, *(f"  {problem}" for problem in problems), *retry]))
     return progress.files[week]
 
 
 def deliver_all(
-    root: Root, settings: FeedSettings, decision: Decision | None = None, approved: Manifest | None = None
+    root: Root, settings: FeedSettings, answer: DeliveryAnswer | None = None, approved: Manifest | None = None
 ) -> Progress:
     progress = Progress()
-    waiting, newest = _backlog(root, progress.failures)
+    waiting, left_out = _backlog(root, progress.failures)
     failed: set[str] = set()
     _make_room(root, waiting, settings)
     for delivery in waiting:
         subject = f"revision {delivery.revision.number} of {delivery.week}"
-        answer = decision.answer if decision and decision.covers(delivery) else None
+        consent = answer.consent if answer and answer.covers(delivery) else Consent()
         # A correction must not overtake the tags that it corrects, but one dead printer must not hold up the others.
         if delivery.destination in failed:
             progress.open_weeks.add(delivery.week)
             continue
         try:
-            if not is_wanted(delivery, settings):
-                # Once prices have moved on without the drop, these files would be stale if it ever came back.
-                if answer == "skip" or (newest and delivery.destination not in newest.drops):
+            # Once prices have moved on without the drop, these files would be stale if it ever came back.
+            if (since := left_out.get(delivery.destination)) and since > delivery.revision.created_at:
+                Journal(root, delivery).close()
+                progress.notes.append(
+                    f"Gave up {subject} for {delivery.place}: later prices were published without it."
+                )
+            elif not is_wanted(delivery, settings):
+                if consent.skip:
                     Journal(root, delivery).close()
                 progress.notes.append(f"Left out {subject} for {delivery.place}, which the settings no longer name.")
-            elif answer != "send" and (question := _late_question(root, delivery, approved)):
-                if answer == "skip":
+            elif not consent.send and (question := _late_question(root, delivery, approved)):
+                if consent.skip:
                     Journal(root, delivery).close()
                     progress.notes.append(f"Skipped {subject} for {delivery.place}.")
                 else:
                     progress.open_weeks.add(delivery.week)
                     progress.late.append((delivery.week, question))
             else:
-                files = Transfer(root, delivery, _location(delivery, settings), answer).finish()
+                files = Transfer(root, delivery, _location(delivery, settings), consent).finish()
                 progress.files[delivery.week] += files
                 progress.notes.append(
                     f"Delivered {subject} to {delivery.place}: {files} of {len(delivery.feeds)} files."
@@ -97,7 +104,7 @@ def deliver_all(
         except StorageError as error:
             failed.add(delivery.destination)
             progress.open_weeks.add(delivery.week)
-            progress.failures.append(f"{subject}: {error}{_advice(root, delivery, error)}")
+            progress.failures.append(f"{subject}: {error}{_advice(root, delivery, consent, error)}")
     return progress
 
 
@@ -120,10 +127,10 @@ def _location(delivery: Delivery, settings: FeedSettings) -> str | None:
     return next((settings.drop(format) for format in settings.formats if format == delivery.destination), None)
 
 
-def _backlog(root: Root, failures: list[str]) -> tuple[list[Delivery], Revision | None]:
-    """All unfinished deliveries, oldest first, and the revision that was published last."""
+def _backlog(root: Root, failures: list[str]) -> tuple[list[Delivery], dict[str, datetime]]:
+    """All unfinished deliveries, oldest first, and for each format when a revision last had no drop for it."""
     waiting: list[Delivery] = []
-    newest = None
+    left_out: dict[str, datetime] = {}
     for week in published_weeks(root):
         try:
             revisions = history(root, week)
@@ -133,8 +140,10 @@ def _backlog(root: Root, failures: list[str]) -> tuple[list[Delivery], Revision 
             failures.append(str(error))
             continue
         waiting += unfinished(root, week, revisions)
-        newest = max(filter(None, [newest, *revisions]), key=lambda revision: revision.created_at, default=None)
-    return waiting, newest
+        for revision in revisions:
+            for format in set(get_args(FeedFormat)) - set(revision.drops):
+                left_out[format] = max(revision.created_at, left_out.get(format, revision.created_at))
+    return waiting, left_out
 
 
 def _make_room(root: Root, waiting: list[Delivery], settings: FeedSettings) -> None:
@@ -161,14 +170,15 @@ def _late_question(root: Root, delivery: Delivery, approved: Manifest | None) ->
     )
 
 
-def _advice(root: Root, delivery: Delivery, error: StorageError) -> str:
+def _advice(root: Root, delivery: Delivery, consent: Consent, error: StorageError) -> str:
     if isinstance(error, InDoubtError):
         return (
             f". Ask whoever reads them. Then send them again with `{_decide(root, delivery)} --send`, or go on without "
             "them with --skip."
         )
     if isinstance(error, OtherFolderError):
-        return f". If it was replaced on purpose, run `{_decide(root, delivery)} --send`."
+        options = "--send --new-folder" if consent.send else "--new-folder"
+        return f". If it was replaced on purpose, run `{_decide(root, delivery)} {options}`."
     return ""
 
 

@@ -45,7 +45,7 @@ def check_folder(
     last = last if last and last.location == location else None
     identity = last.folder if last else None
     try:
-        require_mounted(folder)
+        require_mounted(folder, present=Path(root.location) if root.is_local else None)
         if location is None or (identity is None and _is_part_of(root, folder)):
             folder.mkdir(parents=True, exist_ok=True)
             return None

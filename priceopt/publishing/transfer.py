@@ -12,6 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal
 
@@ -24,7 +25,6 @@ from priceopt.publishing.revisions import content_path
 from priceopt.storage import Root, checksum
 from priceopt.storage.staging import Drop
 
-Answer = Literal["send", "skip"]
 _Fate = Literal["arrived", "withdrawn", "unknown"]
 
 # Waves double from one file up to this. It bounds the files that a crash can leave in doubt, and the room they take.
@@ -37,11 +37,23 @@ class InDoubtError(StorageError):
     """Only a person can find out whether some files arrived."""
 
 
+@dataclass(frozen=True)
+class Consent:
+    """What a person allows a delivery that cannot go on by itself."""
+
+    send: bool = False
+    """To send files that are late, or that may have arrived already."""
+    skip: bool = False
+    """To give those files up."""
+    new_folder: bool = False
+    """To use a folder that is not the one that took the last delivery."""
+
+
 class Transfer:
     """An attempt at a delivery. Several may run at once, and each finishes what the others began."""
 
-    def __init__(self, root: Root, delivery: Delivery, location: str | None, answer: Answer | None) -> None:
-        self._root, self._delivery, self._location, self._answer = root, delivery, location, answer
+    def __init__(self, root: Root, delivery: Delivery, location: str | None, consent: Consent) -> None:
+        self._root, self._delivery, self._location, self._consent = root, delivery, location, consent
         self._journal = Journal(root, delivery)
         self._batch = f"{delivery.week}-{delivery.name}"
         self._checksums = {feed.name: feed.checksum for feed in delivery.feeds}
@@ -82,7 +94,7 @@ class Transfer:
         own = [claim for claim in self._journal.claims if claim.location == self._location]
         latest = None if own else latest_claim(self._root, self._delivery.destination)
         last = own[-1] if own else latest[1] if latest else None
-        folder = check_folder(self._root, self._delivery, self._location, last, accept_other=self._answer == "send")
+        folder = check_folder(self._root, self._delivery, self._location, last, self._consent.new_folder)
         drop = self._drop(self._location)
         staged: list[tuple[str, str]] = []
 
@@ -111,7 +123,7 @@ class Transfer:
         tickets = {name: claim.tickets[name] for name in names if self._journal.in_flight[name] is claim}
         is_current = claim.location == self._location
         try:
-            accepted = is_current and self._answer == "send"
+            accepted = is_current and self._consent.new_folder
             folder = check_folder(self._root, self._delivery, claim.location, claim, accepted)
             drop = self._drop(claim.location)
         except StorageError as error:
@@ -154,7 +166,7 @@ class Transfer:
         def having(*wanted: _Fate) -> tuple[str, ...]:
             return tuple(sorted(name for name, fate in fates.items() if fate in wanted))
 
-        withdrawn = having("withdrawn", "unknown") if self._answer == "send" else having("withdrawn")
+        withdrawn = having("withdrawn", "unknown") if self._consent.send else having("withdrawn")
         outcome = claim.model_copy(update={"tickets": {}, "arrived": having("arrived"), "withdrawn": withdrawn})
         if (outcome.arrived or withdrawn) and not self._journal.append(outcome):
             # A rival may have released what we found missing. What we saw arrive stays true.
@@ -167,7 +179,7 @@ class Transfer:
 
     def _close(self) -> None:
         self._journal.catch_up()
-        if (unknown := sorted(self._unknown - self._journal.arrived)) and self._answer != "skip":
+        if (unknown := sorted(self._unknown - self._journal.arrived)) and not self._consent.skip:
             raise InDoubtError(
                 f"the delivery to {self._delivery.place} was cut short, and it is not known whether these files "
                 f"arrived, because {self._cause}: {', '.join(unknown)}"

@@ -30,13 +30,20 @@ class OtherFolderError(StorageError):
     """The folder is not the one that took the last delivery."""
 
 
-def require_mounted(folder: Path) -> None:
-    """Refuse a folder under a mount point that the system's own table lists, and that has nothing mounted on it."""
+def require_mounted(folder: Path, present: Path | None = None) -> None:
+    """Refuse a folder whose nearest mount point in the system's tables has nothing mounted on it.
+
+    `present` is a folder that is known to be the real one, so a mount point above it is not missing.
+    """
     os.path.lexists(folder / "any")  # Wakes an automounter.
-    mounted = _mount_table(_MOUNTED)
-    for point in _mount_table(_CONFIGURED).keys() | mounted.keys() if mounted else ():
-        if point != "/" and folder.is_relative_to(point) and mounted.get(point, "autofs") == "autofs":
-            raise StorageError(f"nothing is mounted on {point}, where the drop {folder} lies: mount it")
+    if not (mounted := _mount_table(_MOUNTED)):
+        return
+    # Only the nearest counts: an automounter of /home stays listed there, and mounts each share one folder below.
+    points = _mount_table(_CONFIGURED).keys() | mounted.keys()
+    point = next((place.as_posix() for place in (folder, *folder.parents) if place.as_posix() in points), "/")
+    is_known = point == "/" or (present is not None and present.is_relative_to(point))
+    if mounted.get(point) == "autofs" or (point not in mounted and not is_known):
+        raise StorageError(f"nothing is mounted on {point}, where the drop {folder} lies: mount it")
 
 
 def create_drop(folder: Path) -> None:

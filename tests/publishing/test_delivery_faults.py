@@ -14,7 +14,16 @@ from priceopt.inputs import read_settings
 from priceopt.publishing import deliver_all, require_live
 from priceopt.storage import Root, mounts
 from tests.commands import call
-from tests.publishing.tills import FIRST, STORES, Till, around_releases, commit, killed_after, write_chain
+from tests.publishing.tills import (
+    FIRST,
+    STORES,
+    Till,
+    around_releases,
+    commit,
+    killed_after,
+    skip_without_marks,
+    write_chain,
+)
 from tests.shop import WEEK, sent, write_costs
 
 everywhere = pytest.mark.parametrize("till", ["folder", "s3", "sftp"], indirect=True)
@@ -105,8 +114,8 @@ def test_racing_deliveries_send_each_tag_once(folder_root, till):
 @pytest.mark.parametrize("crash", [False, True])
 def test_a_share_that_is_no_longer_mounted_gets_its_files_when_it_is_back(folder_root, till, bare_folder, crash):
     drop = Path(till.folder.location)
-    if bare_folder and not mounts.identify(drop, None).marked:
-        pytest.skip("without extended attributes only a real mount tells two folders apart")
+    if bare_folder:
+        skip_without_marks(till)
     deliver(folder_root)
     correct(folder_root)
     if crash:
@@ -124,12 +133,14 @@ def test_a_share_that_is_no_longer_mounted_gets_its_files_when_it_is_back(folder
 
 
 def test_a_folder_that_was_replaced_on_purpose_is_accepted_once(folder_root, till):
+    skip_without_marks(till)
     deliver(folder_root)
     till.take()
     correct(folder_root)
     shutil.rmtree(till.folder.location)
     Path(till.folder.location).mkdir()
-    deliver(folder_root, "--week", WEEK, "--to", "csv", "--send")
+    assert "--to csv --new-folder`" in deliver(folder_root, status=1).err
+    deliver(folder_root, "--week", WEEK, "--to", "csv", "--new-folder")
     assert till.lost_and_doubled(FIRST + SECOND) == (0, 0)
 
 
@@ -143,16 +154,34 @@ def test_a_first_delivery_is_not_written_under_an_empty_mount_point(folder_root,
     assert till.lost_and_doubled() == (0, 0)
 
 
-def test_a_share_that_the_system_lists_must_be_mounted(folder_root, till, tmp_path, monkeypatch):
-    disk, share = "/dev/sda1 / ext4 rw 0 0\n", f"//server/labels {tmp_path}/share cifs rw 0 0\n"
-    for name, text in [("_CONFIGURED", disk + share), ("_MOUNTED", disk)]:
-        monkeypatch.setattr(mounts, name, tmp_path / name)
-        (tmp_path / name).write_text(text)
+@pytest.fixture
+def set_mounts(tmp_path, monkeypatch):
+    def write_tables(fstab, mounted):
+        for name, rows in [("_CONFIGURED", fstab), ("_MOUNTED", mounted)]:
+            monkeypatch.setattr(mounts, name, tmp_path / name)
+            (tmp_path / name).write_text("".join(f"{row} rw 0 0\n" for row in ["/dev/sda1 / ext4", *rows]))
+
+    return write_tables
+
+
+@pytest.mark.parametrize("listed_in", ["fstab", "a direct map", "an indirect map"])
+def test_a_share_that_the_system_lists_must_be_mounted(folder_root, till, tmp_path, set_mounts, listed_in):
+    point = tmp_path / ("share/labels" if listed_in == "an indirect map" else "share")
+    share, automounter = [f"//server/labels {point} cifs"], [f"auto.labels {tmp_path}/share autofs"]
+    fstab, before = (share, []) if listed_in == "fstab" else ([], automounter)
+    set_mounts(fstab, before)
     assert "nothing is mounted on" in deliver(folder_root, status=1).err
     assert till.folder.files() == []
-    (tmp_path / "_MOUNTED").write_text(disk + share)
+    set_mounts(fstab, before + share)
     deliver(folder_root)
     assert till.lost_and_doubled() == (0, 0)
+
+
+def test_an_unused_line_of_fstab_above_the_root_stops_nothing(folder_root, till, tmp_path, set_mounts):
+    set_mounts([f"/dev/sdb1 {tmp_path} ext4"], [])
+    write_chain(folder_root, "labels")
+    deliver(folder_root)
+    assert Till(folder_root.url("labels")).lost_and_doubled() == (0, 0)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows can open these")

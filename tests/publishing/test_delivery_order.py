@@ -7,7 +7,7 @@ import pytest
 from priceopt.errors import StorageError
 from priceopt.publishing import history
 from tests.commands import call
-from tests.publishing.tills import FIRST, STORES, around_releases, drop_setting
+from tests.publishing.tills import FIRST, STORES, around_releases, commit, drop_setting, skip_without_marks
 from tests.shop import WEEK, run, sent, write_costs, write_next_week, write_settings, write_shop
 
 NEXT = sent(1, STORES, C="2.20", D="2.20")
@@ -62,6 +62,20 @@ def test_the_rollback_of_an_earlier_week_waits_for_a_decision(folder_root, till,
     call("verify", folder_root.location, "--week", WEEK)
 
 
+def test_consent_to_a_late_week_does_not_accept_a_share_that_is_not_mounted(folder_root, till):
+    skip_without_marks(till)
+    run_next_week(folder_root)
+    call("rollback", folder_root.location, "--week", WEEK, "--to", "baseline", status=1)
+    drop = Path(till.folder.location)
+    away = drop.rename(drop.with_name("away"))
+    drop.mkdir()
+    assert "--send --new-folder`" in call("deliver", folder_root.location, "--week", WEEK, "--send", status=1).err
+    drop.rmdir()
+    away.rename(drop)
+    call("deliver", folder_root.location, "--week", WEEK, "--send")
+    assert till.lost_and_doubled(FIRST + NEXT + ROLLBACK) == (0, 0)
+
+
 def test_a_root_without_a_drop_prices_weeks_in_any_order(folder_root):
     for week in (WEEK, WEEK + -30):
         assert run(write_shop(folder_root, week=week), week=week).state == "Published"
@@ -90,6 +104,18 @@ def test_a_drop_that_was_removed_is_owed_nothing_and_gets_no_stale_week_later(fo
     assert till.lost_and_doubled([]) == (0, 0)
 
 
-@pytest.mark.parametrize("options", [["--send"], ["--week", WEEK, "--send", "--skip"], ["--to", "csv"]])
+def test_a_drop_that_returns_gets_no_stale_week_that_was_never_given_up(folder_root, till):
+    """Release 1.0 left a removed drop's deliveries open, however many weeks followed without it."""
+    write_next_week(folder_root, WEEK + 1)
+    write_settings(folder_root)
+    commit(folder_root, WEEK + 1)
+    write_settings(folder_root, drop_setting(till.folder.location))
+    assert "Gave up revision 1" in call("deliver", folder_root.location).out
+    assert till.lost_and_doubled([]) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    "options", [["--send"], ["--new-folder"], ["--week", WEEK, "--send", "--skip"], ["--to", "csv"]]
+)
 def test_a_decision_must_be_whole(folder_root, options):
-    assert "either --send or --skip" in call("deliver", folder_root.location, *options, status=2).err
+    assert "give --week with" in call("deliver", folder_root.location, *options, status=2).err

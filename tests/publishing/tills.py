@@ -3,12 +3,13 @@
 import threading
 from collections import Counter
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
 from priceopt.inputs import read_settings
 from priceopt.publishing import publish, store_run
-from priceopt.storage import Root
+from priceopt.storage import Root, mounts
 from priceopt.storage.sftp import SftpDrop
 from tests.shop import REGIONS, WEEK, filesystem, planned, sent, tags, write, write_shop
 
@@ -60,6 +61,11 @@ class Till:
     def lost_and_doubled(self, expected=FIRST):
         self.take()
         return (Counter(expected) - Counter(self.taken)).total(), (Counter(self.taken) - Counter(expected)).total()
+
+
+def skip_without_marks(till):
+    if not mounts.identify(Path(till.folder.location), None).marked:
+        pytest.skip("without extended attributes only a real mount tells two folders apart")
 
 
 @contextmanager
