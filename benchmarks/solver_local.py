@@ -7,7 +7,7 @@ from benchmarks.families import Arguments, grocery, in_cents, with_gaps_and_caps
 from benchmarks.solver_tables import header, row, timed_solve
 
 _ENDINGS = {"ending in 9": 10, "ending in 49 or 99": 50, "whole cents": None}
-_SCIP_SECONDS = 30
+_SCIP_SECONDS = 20
 
 
 def store(products: int, seed: int, endings: int | None, caps: int) -> tuple[Arguments, Arguments]:

@@ -110,7 +110,7 @@ def share_budget(problems: Sequence[Problem], max_changes: int, work_limit: floa
         raise InfeasibleError(f"the forced changes need {forced} tags, but max_changes is {total}")
     if not parts:
         return Allocation((), 0.0)
-    work = Work.allowed(work_limit, sum(part.model.entries for part in parts))
+    work = Work.allowed(work_limit, sum(part.model.effort for part in parts))
     work.limit *= _WORK_LIMITS
     budgets, bound = _search(parts, total, work)
     ceiling = sum(problem.baseline_profit for problem in problems) - bound

@@ -77,7 +77,7 @@ def frontier(
     for budget in sorted({whole("a budget", budget) for budget in budgets}):
         try:
             setup = problem.with_budget(budget)._start_setup
-            work = Work.allowed(work_limit, setup.model.entries)
+            work = Work.allowed(work_limit, setup.model.effort)
             work.spend(setup.effort)
             x = quick_answer(setup, work)
         except InfeasibleError:

@@ -101,7 +101,7 @@ def prove(problem: Problem, trials: Iterable[Trial], work_limit: float | None = 
 
 
 def _work_after_setup(problem: Problem, work_limit: float | None) -> Work:
-    work = Work.allowed(work_limit, problem._model.entries)
+    work = Work.allowed(work_limit, problem._model.effort)
     work.spend(problem._start_setup.effort)
     return work
 

@@ -37,10 +37,10 @@ class Work:
     """A caller who gives a limit has it used in full. Without one, a search may settle for a small gap."""
 
     @classmethod
-    def allowed(cls, work_limit: float | None, entries: int) -> "Work":
+    def allowed(cls, work_limit: float | None, effort: int) -> "Work":
         """From a caller's `work_limit`, in millions of steps, or by default from the size of the model."""
         if work_limit is None:
-            return cls(_DEFAULT_UNITS * STEPS_PER_UNIT + _DEFAULT_PASSES * entries, is_default=True)
+            return cls(_DEFAULT_UNITS * STEPS_PER_UNIT + _DEFAULT_PASSES * effort, is_default=True)
         return cls(work_limit if work_limit == float("inf") else STEPS_PER_UNIT * amount("work_limit", work_limit))
 
     @property

@@ -34,9 +34,8 @@ _FINER, _RELAXATION_SHARE, _REPAIR_GAP = 0.1, 0.01, 0.1 * OPTIMAL_GAP
 _BLOCK_SHARE, _NODE_SHARE = 1.0, 0.1
 """Closing the last of each block's gap is most of the work. So under local limits a relaxation's tolerance is this
 share of the gap aimed for, of which it uses about half. At a node it is this share of the gap that is left."""
-_WARM_RADIUS, _SECANT_RADIUS = 0.03, 0.015
-"""The first trust region, as a share of the guess. A node's multipliers are close to its parent's, and the root's
-are closer still to the starts' secant estimate."""
+_WARM_RADIUS = 0.03
+"""The first trust region, as a share of the guess. A node's multipliers are close to its parent's."""
 _ROOT_WIDTH, _NODE_WIDTH = 500, 200
 """Of the repair's beam: wider at the root, where a good answer shrinks the whole tree."""
 _ENUMERATION_WIDTH = 20_000
@@ -71,7 +70,7 @@ def solve_dual(
     """Maximise the bound over the multipliers of the budget and the limits. The `known` points may lie outside."""
     size = abs(cutoff) if cutoff < np.inf else max((abs(point.value) for point in known), default=0.0)
     tolerance = (_RELAXATION_SHARE if model.local is None else _BLOCK_SHARE) * precision * size
-    radius, hints = (_SECANT_RADIUS if closes else _WARM_RADIUS) * guess + MIN_RADIUS * scales, list(known)
+    radius, hints = _WARM_RADIUS * guess + MIN_RADIUS * scales, list(known)
 
     def minimise(multipliers: Floats) -> DualPoint:
         hints.append(relax(model, multipliers, tolerance, work, hints=hints))

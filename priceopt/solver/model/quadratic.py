@@ -18,6 +18,8 @@ TINY = 1e-200
 """Stands in for a divisor of 0, and still leaves the quotient finite."""
 _FULL_POLISH = 1e-18
 """A squared share: the moves are then settled to about nine digits."""
+_LOCAL_EFFORT = 6
+"""Searching blocks takes about this many times the work."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,11 @@ class Model:
     def entries(self) -> int:
         """The work of one pass over the model."""
         return self.size + len(self.graph.data)
+
+    @property
+    def effort(self) -> int:
+        """`entries`, weighted by how many passes a relaxation takes. The default work limit grows with it."""
+        return self.entries * (1 if self.local is None else _LOCAL_EFFORT)
 
     @cached_property
     def own(self) -> Floats:
