@@ -74,8 +74,10 @@ def _current_run(root: Root, week: Week, region: str | None) -> "Manifest":
 def explain(
     root: RootArgument,
     week: WeekOption,
-    region: Annotated[str, typer.Option("--region", metavar="REGION", help="The product's region.")],
     sku: Annotated[str, typer.Option("--sku", metavar="SKU", help="The product.")],
+    region: Annotated[
+        str | None, typer.Option("--region", metavar="REGION", help="The product's region, if there are several.")
+    ] = None,
     overrides: SetOption = None,
 ) -> None:
     """Say why a price moved, or why not: as published or, with --set or before that, as planned now."""

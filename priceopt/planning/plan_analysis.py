@@ -10,7 +10,7 @@ from priceopt.inputs import read_settings
 from priceopt.money import Currency
 from priceopt.parallel import ParallelMap
 from priceopt.planning.region import RegionJob, prepare
-from priceopt.planning.run_inputs import RunInputs
+from priceopt.planning.run_inputs import RunInputs, read_run_inputs
 from priceopt.planning.week import assign, plan_week
 from priceopt.publishing import live_revision, published_prices
 from priceopt.rules import budget_curve
@@ -23,12 +23,16 @@ _FRONTIER = pa.schema(
 
 
 def region_prices(
-    root: Root, week: Week, region: str, overrides: Mapping[str, object], parallel_map: ParallelMap
+    root: Root, week: Week, region: str | None, overrides: Mapping[str, object], parallel_map: ParallelMap
 ) -> tuple[pa.Table, Currency, str]:
-    """A region's PRICES table, its currency and where it comes from: the publication, or else a fresh plan."""
+    """A region's PRICES table, its currency and where it comes from: the publication, or else a fresh plan.
+
+    `region` may be None where the week has only one.
+    """
     live = None if overrides else live_revision(root, week)
-    if live and (stored := published_prices(root, live).get(region)):
+    if live and (stored := published_prices(root, live).get(region or _only(tuple(live.regions), week))):
         return stored.read(root), live.currency, f"As published in revision {live.number} of {week}."
+    region = region or _only(read_run_inputs(root, week, (), overrides).regions, week)
     # Where regions share a budget, one region's prices depend on all the others.
     shared = read_settings(root, overrides).chain.max_changes is not None
     plan = plan_week(root, week, () if shared else [region], overrides, parallel_map)
@@ -37,6 +41,12 @@ def region_prices(
             Finding("unknown region", f"{week} has no region {region!r}. It has: {', '.join(plan.prices)}")
         )
     return plan.prices[region], plan.settings.money, "As planned from today's inputs; this is not published."
+
+
+def _only(regions: Sequence[str], week: Week) -> str:
+    if len(regions) != 1:
+        raise InputError(Finding("no region given", f"name one with --region. {week} has: {', '.join(regions)}"))
+    return regions[0]
 
 
 def budget_frontiers(run_inputs: RunInputs, budgets: Sequence[int] | None, parallel_map: ParallelMap) -> pa.Table:

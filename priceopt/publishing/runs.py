@@ -24,6 +24,7 @@ from priceopt.version import build
 from priceopt.weeks import Week
 
 _RUN_DIGITS = 12
+_PILOT = "pilot.json"
 _UPLOADS = 8
 """At once, to S3."""
 
@@ -115,11 +116,15 @@ def read_report(root: Root, manifest: Manifest) -> bytes:
 
 def read_plan(root: Root, manifest: Manifest) -> Plan:
     """A stored run as it was planned, less the doubts that were about no single region."""
+    from priceopt.publishing.stored_pilot import StoredPilot  # Here, so that `priceopt check` needs no Numba.
+
     settings = Settings.model_validate(manifest.settings)
     regions = tuple(read_region(root, manifest, region, settings) for region in manifest.regions)
     regional = {finding for region in regions for finding in region.findings}
     findings = tuple(finding for finding in manifest.warnings if finding not in regional)
-    return Plan(Week.parse(manifest.week), settings, regions, findings, manifest.chain_gap)
+    path = run_path(manifest.week, manifest.run, _PILOT)
+    pilot = StoredPilot.read(root, path).reading if _PILOT in manifest.outputs else None
+    return Plan(Week.parse(manifest.week), settings, regions, findings, manifest.chain_gap, pilot=pilot)
 
 
 def read_region(root: Root, manifest: Manifest, region: str, settings: Settings) -> PackedRegion:
@@ -150,6 +155,8 @@ def published_prices(root: Root, revision: Revision) -> Mapping[str, StoredPrice
 
 
 def _files(plan: Plan) -> dict[str, File]:
+    from priceopt.publishing.stored_pilot import StoredPilot  # Here, so that `priceopt check` needs no Numba.
+
     regions = tuple(pack(region, plan.week, plan.settings) for region in plan.regions)
     plan = replace(plan, regions=regions)  # The report is then the same however the plan was held.
     changes = changes_table(plan.prices, plan.week, plan.settings.money)
@@ -157,6 +164,7 @@ def _files(plan: Plan) -> dict[str, File]:
         **{_region_file(folder, each.summary.region): file for each in regions for folder, file in each.files.items()},
         "changes.parquet": File.of(encode_table(changes)),
         "changes.csv": File.of(rounded_csv(changes).encode()),
+        **({_PILOT: File.of(StoredPilot(reading=plan.pilot).encode())} if plan.pilot else {}),
         "report.html": File.of(render_report(plan).encode()),
     }
 

@@ -108,7 +108,7 @@ def _cost_jumps(inputs: RegionInputs, comparison: Comparison, latest: Snapshot |
         then = f"sells for {money.amount(today.price[row])}" if absurd[row] else f"cost {was[row]:g} before"
         found = f"in region {inputs.region}, SKU {inputs.shelf['sku'][row]} costs {today.cost[row]:g} but {then}"
         more = f"; {len(rows) - 1:,} more like it" if len(rows) > 1 else ""
-        yield _exceeded("cost_jump", "cost jump", found + more)
+        yield _exceeded("cost_jump", "cost jump", f"{found}{more}. If a cost is for a case, give its case_size")
 
 
 def _many_doubts(inputs: RegionInputs, comparison: Comparison, latest: Snapshot | None) -> Iterator[SanityViolation]:
@@ -116,12 +116,15 @@ def _many_doubts(inputs: RegionInputs, comparison: Comparison, latest: Snapshot 
     doubts = comparison.doubtful_cost | comparison.doubtful_price | today.implausible
     if latest:  # Those that were published before have been seen.
         doubts &= ~(is_same(today.cost, latest.cost) & is_same(today.price, latest.price) & ~latest.trusted)
+    what = "a price and a cost that are far apart"
+    if latest:
+        what = f"a price or cost far from the last one published, or {what}"
     for rows, share in ((doubts & ~comparison.offer, _MANY_DOUBTS), (doubts, _MANY_OFFERS)):
         if rows.sum() >= _MANY_PRODUCTS and rows.mean() > share:
             message = (
-                f"in region {inputs.region}, {rows.sum():,} of {today.products:,} products have a price or cost far "
-                "from the last one published, or a cost far above the price. The others may be wrong too: look "
-                "for a shifted column, or for amounts in other units"
+                f"in region {inputs.region}, {rows.sum():,} of {today.products:,} products have {what}. The others may "
+                "be wrong too: look for a shifted column, for amounts in other units, or for costs by the case "
+                "(case_size)"
             )
             yield SanityViolation("many products in doubt", message, fails=True)
             return

@@ -2,14 +2,17 @@
 
 import re
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import priceopt
+from priceopt.parallel import serial_map
+from priceopt.planning import region_prices
 from priceopt.publishing import report_path
 from tests.commands import call
-from tests.shop import WEEK, run, write_costs, write_shop
+from tests.shop import WEEK, run, write_baseline, write_costs, write_shop
 
 
 def test_the_report_is_the_live_runs_or_else_the_newest(any_root, tmp_path):
@@ -71,3 +74,13 @@ def test_a_notebook_gets_the_weeks_tables_and_nothing_is_written(folder_root):
 def test_a_notebooks_mistake_is_a_value_error(folder_root, arguments, words):
     with pytest.raises(ValueError, match=words):
         priceopt.plan_week(write_shop(folder_root).location, **{"week": "2026-W52"} | arguments)
+
+
+def test_explain_needs_a_region_only_where_there_are_several(folder_root):
+    explain = partial(region_prices, write_shop(folder_root), WEEK, None, {}, serial_map)
+    with pytest.raises(ValueError, match=r"name one with --region\. 2026-W52 has: North, South"):
+        explain()
+    write_baseline(folder_root, regions=["North"])
+    assert explain()[2].startswith("As planned")
+    run(folder_root)
+    assert explain()[2].startswith("As published")

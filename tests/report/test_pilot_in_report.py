@@ -1,4 +1,6 @@
+from priceopt.planning import approve
 from priceopt.planning.pilots import read_pilot
+from priceopt.publishing import read_plan, read_report
 from tests.pilot.chains import sales, write_pilot, write_sales
 from tests.shop import WEEK, planned, run, write_baseline, write_costs
 
@@ -22,6 +24,15 @@ def test_the_report_draws_both_groups_and_sets_the_measured_profit_beside_the_pr
     lead = [theirs - ours for theirs, ours in zip(controls, treated, strict=True)]  # The y axis points down.
     assert len(lead) == 13 + 6
     assert min(lead[13:]) > max(map(abs, lead[:13]))
+
+
+def test_a_report_that_decisions_have_edited_still_shows_the_pilot(folder_root):
+    run(write_pilot(folder_root))
+    plan, week = plan_after(folder_root, 6), WEEK + 6
+    stored = run(folder_root, week=week, dry_run=True).run
+    edited = approve(folder_root, week, stored, plan.settings.feeds, "sku,price\nC,2.10").run
+    assert read_plan(folder_root, edited).pilot == plan.pilot
+    assert b"Pilot: the new prices raised gross profit" in read_report(folder_root, edited)
 
 
 def test_a_pilot_that_cannot_be_read_stops_no_week(folder_root):

@@ -20,7 +20,7 @@ def plan():
 
 
 def assert_says(plan, *phrases):
-    for text in (summary_markdown(plan), render_report(plan)):
+    for text in (summary_markdown(plan), render_report(plan).replace("\N{WORD JOINER}", "")):
         assert [phrase for phrase in phrases if phrase not in text] == []
 
 

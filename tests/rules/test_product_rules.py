@@ -175,3 +175,11 @@ def test_limits_on_the_move_can_be_as_good_as_off(endings):
 def test_a_region_that_sells_nothing_keeps_its_prices():
     products = [product(sku, units=0, slope=0, held="it does not sell") for sku in "AB"]
     assert plan(products, 'rules = { max_index_rise = "-1%", max_units_drop = "0%" }').prices == [200, 200]
+
+
+@pytest.mark.parametrize(
+    ("price", "settings", "warned"), [(199, "", True), (199, "rules.endings = []", False), (200, "", False)]
+)
+def test_a_shelf_of_nines_without_endings_is_warned_of(price, settings, warned):
+    result = plan([product(f"P{number}", price, locked=True) for number in range(20)], settings)
+    assert ("no price endings" in result.warnings) == warned

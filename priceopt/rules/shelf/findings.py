@@ -17,18 +17,26 @@ from priceopt.rules.shelf.wording import counted, named
 
 _TEXTS = {
     WarningKind.OUT_OF_REACH: (
-        "cannot be mended within max_forced_change",
+        "cannot get a price that keeps the rules, because the move would be larger than max_forced_change",
         "Check each cost, which may be for a case (see case_size), and each family. If they are right, set the price "
         "with min_price or raise max_forced_change.",
         50,
     ),
     WarningKind.WAITING: (
         "must change but got no tag; the most urgent come first",
-        "Raise max_changes to mend them now.",
+        "Raise max_changes to change them now.",
         50,
     ),
-    WarningKind.PROMOTION: ("cannot be mended until a promotion is over", "To move one now, give it a min_price.", 10),
-    WarningKind.LOCKED: ("cannot be mended because of a lock or a decision", "Lift it, or change the rule.", 10),
+    WarningKind.PROMOTION: (
+        "must rise to keep the margin, but not until a promotion is over",
+        "To move one now, give it a min_price.",
+        10,
+    ),
+    WarningKind.LOCKED: (
+        "cannot get a price that keeps the rules, because of a lock or a decision",
+        "Lift it, or change the rule.",
+        10,
+    ),
     WarningKind.CONFLICT: ("cannot keep every rule", "Check their costs and rules.", 10),
     WarningKind.DEPARTMENT: (
         "cannot move because prices in one family are far apart",
@@ -47,6 +55,8 @@ _TEXTS = {
 """What happened, what to do, and how many lines to name."""
 _MOST_NAMED = 50
 _WEEKS_A_YEAR = 52
+_FEWEST_NINES, _SHARE_OF_NINES = 20, 0.8
+"""So many prices that end in 9, and this share of the shelf, are the shop's habit."""
 
 EXEMPTION = 'To keep a price below its margin, give the product a lower min_margin under [skus."SKU"], or lock it.'
 
@@ -121,6 +131,7 @@ def current_price_findings(inputs: RegionInputs, shelf: RuledShelf) -> Iterator[
         yield Finding("gaps contradict", f"{what}. Loosen or remove one gap of each set.", "warning")
     yield from _compounding(inputs)
     yield from _unknown_tiers(inputs)
+    yield from _unset_endings(inputs)
 
 
 def _contradictions(shelf: RuledShelf) -> Iterator[list[Gap]]:
@@ -170,3 +181,15 @@ def _unknown_tiers(inputs: RegionInputs) -> Iterator[Finding]:
         if tier.strip().casefold() not in known:
             found = f"its tiers are {', '.join(sorted(known))}" if known else "none has a tier"
             yield Finding("unused rules", f"[[tier_gaps]] names {tier!r}, which no product has: {found}", "warning")
+
+
+def _unset_endings(inputs: RegionInputs) -> Iterator[Finding]:
+    settings, nines = inputs.settings, inputs.shelf["price"].to_numpy() % 10 == 9
+    tables = (settings.rules, settings.regions.get(inputs.region), *settings.categories.values())
+    unset = all(table is None or table.endings is None for table in tables)
+    if unset and nines.sum() >= _FEWEST_NINES and nines.mean() >= _SHARE_OF_NINES:
+        message = (
+            'Most current prices end in 9, but new prices may end in any digit. Set endings = ["9"] under [rules], '
+            "or endings = [] to say that any will do."
+        )
+        yield Finding("no price endings", message, "warning")
