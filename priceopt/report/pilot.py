@@ -1,11 +1,16 @@
 """A pilot in words and charts, for the command line and the report. `pilot.html` draws the charts."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from priceopt.pilot import PilotDesign, PilotReading
 from priceopt.report.charts import RIGHT, Axis, Scale, left_margin, short_percent, y_axis
 from priceopt.report.wording import Money, count, percent
+
+if TYPE_CHECKING:  # `priceopt check` imports the report, and must not wait for Numba.
+    from priceopt.pilot import PilotDesign, PilotReading
 
 _MOST_LABELS = 5
 _MEASURES = {"profit": "gross profit", "revenue": "revenue"}
