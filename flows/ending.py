@@ -6,11 +6,12 @@ from datetime import UTC, datetime
 from functools import wraps
 from typing import Any, NoReturn, ParamSpec
 
+import httpx
 from prefect import Flow, get_client, get_run_logger, runtime
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.context import FlowRunContext
-from prefect.exceptions import Abort
+from prefect.exceptions import Abort, PrefectException
 from prefect.states import Cancelled, Completed, Failed
 
 from priceopt.errors import InputError, PriceoptError, describe
@@ -147,7 +148,7 @@ def _show(
         found = standing(root, stored.week, stored.run, since=flow_run.start_time or datetime.now(UTC))
         status = found.message if found and not was_live else re.sub(r"(?m)^(Report|Feeds): .*\n?", "", message)
         show_stored_run(client, flow_run.id, root, stored, status, found.verdict if found else None, was_live)
-    except PriceoptError as error:
+    except (PriceoptError, PrefectException, httpx.HTTPError) as error:
         get_run_logger().warning("The run's page lacks its changes: %s", error)
     return link
 
