@@ -63,7 +63,7 @@ def answered(root: Root) -> Outcome | None:
             result = _carry_out(root, stored, answer)
         except InputError as error:
             get_run_logger().error("%s", error)
-            message = f"The answer was refused. Choose Resume again to mend it.\n{error}"
+            message = f"The answer was refused. Choose Resume again to correct it.\n{error}"
             link = report_link(client, flow_run.id, root, stored.run)
             pause(client, flow_run, stored, message, link, refused=(answer, str(error)))
             _leave(client)

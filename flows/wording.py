@@ -37,7 +37,8 @@ def plan_lines(plan: Plan, shortened: bool = False) -> list[str]:
         lines.append(f"  {region_line(summary, currency)}")
         if summary.uplift_interval and summary.curve_uplift is not None:
             low, high = (amount(end, currency) for end in summary.uplift_interval)
-            lines.append(f"    90% interval {low} to {high}; {amount(summary.curve_uplift, currency)} on the curve")
+            curved = amount(summary.curve_uplift, currency)
+            lines.append(f"    90% interval {low} to {high}; {curved} without the straight-line approximation")
         if summary.yearly_index is not None:
             cap = "" if summary.yearly_index_cap is None else f", with a cap of {summary.yearly_index_cap:+z.2%}"
             lines.append(
@@ -46,7 +47,7 @@ def plan_lines(plan: Plan, shortened: bool = False) -> list[str]:
             )
         starts = ", ".join(f"{start.name} {start.uplift:z,.{currency.decimals}f}" for start in summary.starts)
         gap = "unknown" if summary.gap is None else f"{summary.gap:.1g}"
-        lines.append(f"    starts: {starts}; gap {gap}")
+        lines.append(f"    solver's starts, after tag costs and noise: {starts}; gap {gap}")
     if rest := len(summaries) - len(shown):
         lines.append(f"  The report has {count(rest, 'more region')}.")
     if plan.chain_gap is not None:

@@ -19,7 +19,7 @@ from prefect.states import Pending, Running
 
 from priceopt.publishing import history, live_revision, read_manifest
 from priceopt.storage import Root
-from priceopt_flows import environment, serving
+from priceopt_flows import ending, environment, serving
 from priceopt_flows.approval import pause
 from priceopt_flows.comparison import compare
 from priceopt_flows.naming import PRICE_FLOW, StoredRun, deployment_name, root_name
@@ -87,6 +87,14 @@ def test_a_refused_answer_opens_the_form_again_with_the_reason_and_what_was_type
     assert "220" in client.read_flow_run_input(flow_run, keys["description"])
     assert answer(client, flow_run, verdict="Approve", decisions="sku,price\nA,2.25").name == "Published"
     assert live_prices(root) == everywhere(A="2.25", B="2.20")
+
+
+def test_a_page_that_cannot_be_filled_does_not_fail_a_published_week(client, root, monkeypatch):
+    def refuse(*_):
+        raise httpx.ReadTimeout("the server is busy")
+
+    monkeypatch.setattr(ending, "show_stored_run", refuse)
+    assert answer(client, waiting_run(client, root)[0], verdict="Approve").name == "Published"
 
 
 def test_a_rejection_is_recorded_and_does_not_end_a_later_run_of_the_same_plan(client, root):
