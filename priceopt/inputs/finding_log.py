@@ -1,9 +1,9 @@
 """What was read from a root, and what was found on the way."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 from priceopt.errors import Finding, InputError
@@ -62,6 +62,21 @@ def cap_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
         if count > _FINDINGS_OF_A_KIND
     ]
     return (*kept, *rest)
+
+
+def once_for_all_files(findings: Iterable[Finding]) -> list[Finding]:
+    """Report what several files have in common for the first of them, and count the others."""
+    files: dict[Finding, list[str | None]] = defaultdict(list)
+    for finding in dict.fromkeys(findings):
+        files[replace(finding, file=None)].append(finding.file)
+    return [
+        replace(finding, file=first, message=finding.message + _also_in(len(others)))
+        for finding, (first, *others) in files.items()
+    ]
+
+
+def _also_in(files: int) -> str:
+    return f" (also in {files:,} more file{'s' * (files > 1)})" if files else ""
 
 
 def closest_name(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

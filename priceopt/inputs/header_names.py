@@ -29,6 +29,7 @@ _LOOKALIKES = {
     "category": "department|dept|warengruppe|[kc]ategori[ae]?|rayon|(vare|varu)grupp?e?|tuoteryhma",
     "brand": "mar[kc]a|marke|marque|merk|varumarke|znacka",
     "size": "(pack|net)(size|contents?|weight)|inhalt|fullmenge|contenance|contenido|inhoud|gramatura|pakkauskoko",
+    "unit": "uom|unitofmeasure(ment)?|(mengen|verkaufs)?einheit|me|unit[ae]|unidade?|eenheid|enhe[dt]|jednostka",
     "deposit": "crv|bottledeposit|.*pfand.*|consigne|statiegeld|pant|pantti|kaucja|zaloha|cauzione|deposito",
     "sold_by": "(sold|sell|priced)by.*|weighed|weighted|scale|scalable|gewichtsartikel|w(ae|ie|a)geartikel",
     "drained_size": "drained.*|abtropf.*|poids(net)?egoutte|peso(escurrido|sgocciolato)|uitlekgewicht",
@@ -56,6 +57,7 @@ _LOOKALIKES = {
         "(unit|shelf|retail|selling|new)price|retail|(verkaufs)?preis|vk|prix(devente)?|precio|pvp|prezzo"
         "|preco|prijs|cena|pris|hinta"
     ),
+    "revenue": "(line)?(amount|total)|(gesamt)?betrag|summe|gesamt(preis)?|montant|bedrag|importo|belopp|wartosc",
     "units": (
         "qty|quantity|(qty|quantity|units|items)sold|menge|anzahl|absatz|quantite|cantidad|quantita"
         "|quantidade|aantal|ilosc|antal"
@@ -64,8 +66,8 @@ _LOOKALIKES = {
 }
 
 _REVENUE = (
-    "netsales netrevenue sales salesvalue salesamount turnover takings linetotal grosssales umsatz erlos nettoumsatz "
-    "bruttoumsatz chiffredaffaires cattc ca ventas importe fatturato vendas omzet omsattning omsetning obrot trzba"
+    "netsales netrevenue sales salesvalue salesamount turnover takings linetotal grosssales bruttoumsatz umsatz erlos "
+    "nettoumsatz cattc chiffredaffaires ca ventas importe fatturato vendas omzet omsattning omsetning obrot trzba"
 )
 REVENUE = tuple(_REVENUE.split())
 """Keys of headers that are read as revenue, the likeliest first, where sales have neither a price nor a revenue."""

@@ -72,8 +72,12 @@ ELASTICITIES = TableLayout("elasticities", ("sku", "elasticity", "base_units"), 
 
 _WITHOUT = {
     "vat_rate": ". Until then VAT is taken as 0, so margins are too high by the tax",
-    "case_size": ". Until then each cost is taken for a single item's",
-    "deposit": ". Until then deposits count in margins and unit prices",
+    "case_size": ". Do so only if each cost is for a whole case: until then it is taken as the cost of one item",
+    "deposit": (
+        ", and deposit_in_price = false under [reading] if the till adds it to the shelf price. "
+        "Until then no tag shows a deposit, and one that is in the price counts in the margin and the unit price"
+    ),
+    "unit": ". Until then a bare number is not a size, and the tags of loose goods do not say what the price is for",
 }
 
 
@@ -115,14 +119,14 @@ class Header:
         if "price" in lacking and "revenue" in self.places:
             lacking.remove("price")
         # Under another name, a chain's regions would be taken for one shop.
-        if "region" in lacking and self.layout.single_shop and self.places and not self.lookalike("region"):
+        if "region" in lacking and self.layout.single_shop and not self.lookalike("region"):
             lacking.remove("region")
         return lacking
 
     @property
     def fit(self) -> tuple[int, int]:
         """Greater for the row that is more likely the header."""
-        return -len(self.missing), len(self.places)
+        return -len(self.missing if self.places else self.layout.required), len(self.places)
 
     @property
     def is_certain(self) -> bool:
@@ -152,6 +156,8 @@ class Header:
     def near_misses(self, path: str, row: int | None) -> list[Finding]:
         """Warnings about ignored columns that look like optional ones: a misspelt `locked` must not pass unseen."""
         absent = [name for name in self.layout.optional if name not in self.places and name != "revenue"]
+        if "sold_by" in self.places and "unit" in absent:
+            absent.remove("unit")  # Without it, a bare number is reported as a size that cannot be read.
         return [
             Finding(
                 "ignored column",
@@ -168,7 +174,9 @@ class Header:
     def lookalike(self, name: str, cutoff: float = 0.8) -> str | None:
         """An ignored header that may well stand for a column."""
         for cell in self.ignored:
-            if looks_like(cell[:200], name) or header_key(name) in header_key(cell)[: len(name) + 4]:
+            # "Unit price" and "Unit cost" begin like `unit`, and are in many price lists.
+            begins = name != "unit" and header_key(name) in header_key(cell)[: len(name) + 4]
+            if begins or looks_like(cell[:200], name):
                 return cell
         return closest_name(name, self.ignored, cutoff)
 
@@ -178,10 +186,11 @@ class Header:
             return f"the whole header is in one cell, {written[0]!r}: save the table with a cell for each column"
         own = self.lookalike(name, cutoff=0.6) or "your header"
         found = quoted_list(written, 12) or "nothing"
-        return (
-            f"the {self.layout.name} table needs this column, and the header has {found}. "
-            f'Add or rename it, or set {name} = "{own}" under [columns]'
-        )
+        advice = f'Add or rename it, or set {name} = "{own}" under [columns]'
+        if name == "price" and "revenue" in self.layout.columns:
+            total = self.lookalike("revenue") or "your header"
+            advice += f'. If the file has the total of each row instead, set revenue = "{total}"'
+        return f"the {self.layout.name} table needs this column, and the header has {found}. {advice}"
 
 
 def find_header(rows: Iterable[Sequence[str]], layout: TableLayout, settings: Settings) -> tuple[int, Header]:

@@ -18,6 +18,7 @@ from priceopt.settings import Settings
 Severity = Literal["error", "warning"]
 
 _ROWS_OF_A_KIND = 10
+_IGNORED_COLUMNS = 12
 
 
 @dataclass
@@ -53,7 +54,9 @@ class FileReading:
         if row is not None and row > 1:
             self.notes.append(f"header in row {row}")
         if header.ignored:
-            self.notes.append(f"ignored {', '.join(tidy(cell)[:40] for cell in header.ignored[:8])}")
+            names = ", ".join(tidy(cell)[:40] for cell in header.ignored[:_IGNORED_COLUMNS])
+            more = len(header.ignored) - _IGNORED_COLUMNS
+            self.notes.append(f"ignored {names}" + (f" and {more:,} more" if more > 0 else ""))
         return positions
 
     def add(self, finding: Finding) -> None:

@@ -221,3 +221,40 @@ class TestReconciliation:
     def test_sales_by_another_code(self, shop):
         shop.write({"sales/a.csv": SALES_HEADER + lines("2026-W51,North,4011,1.19,5", "2026-W51,North,B2,2.38,5")})
         assert any("in its plu column" in finding.message for finding in shop.check().findings)
+
+
+def daily(days, first=date(2026, 3, 2)):
+    """A shop that is closed on Sundays."""
+    dates = [first + timedelta(day) for day in range(days) if day % 7 != 6]
+    return SALES_HEADER + lines(*(f"{day},North,A1,1.99,10" for day in dates))
+
+
+def test_a_week_that_is_not_over_is_left_out(shop):
+    assert shop.write({"sales/a.csv": daily(35 + 4)}).sold("units") == ([(60,)] * 5, {"unfinished week"})
+    assert str(shop.sales().weeks[1]) == "2026-W14"
+    assert shop.write({"sales/a.csv": daily(35 + 6)}).sold("units") == ([(60,)] * 6, set())
+
+
+def test_a_weeks_total_after_daily_sales_is_not_unfinished(shop):
+    for week in ("2026-W15", "2026-04-06"):
+        shop.write({"sales/a.csv": daily(35), "sales/b.csv": f"{SALES_HEADER}{week},North,A1,1.99,60\n"})
+        assert shop.sold("units") == ([(60,)] * 6, set())
+
+
+def test_equal_totals_that_differ_only_in_a_row_number_are_reported(shop):
+    rows = ["0,2026-W10,A1,2,340", "1,2026-W11,A1,2,310", "2,2026-W11,A1,2,310"]
+    shop.write({"sales/a.csv": lines("index,week,sku,price,units", *rows)})
+    assert shop.sold("units") == ([(340,), (620,)], {"repeated sales"})
+
+
+def test_a_tills_own_headers_are_reported_once_with_the_settings_that_name_them(shop):
+    export = lines("Datum;Bon;Artikelnr;Menge;Betrag", "02.03.2026;1;A1;2;3,98")
+    findings = shop.write({f"sales/{number}.csv": export for number in range(9)}).check().findings
+    assert [finding.column for finding in findings] == ["week", "sku", "price", "units"]
+    assert all(finding.message.endswith("(also in 8 more files)") for finding in findings)
+    assert 'revenue = "Betrag"' in findings[2].message
+
+
+def test_revenue_with_vat_is_preferred_to_revenue_without(shop):
+    shop.write({"sales/a.csv": lines("week,sku,units,Nettoumsatz,Bruttoumsatz", "2026-W10,A1,10,20.00,23.80")})
+    assert shop.sold("price")[0] == [(2.38,)]

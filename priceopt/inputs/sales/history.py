@@ -3,19 +3,18 @@
 import json
 import math
 import re
-from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
 from functools import partial
 
 from priceopt.errors import Finding, InputError
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import KnownNames
 from priceopt.inputs.discovery import SALES_FOLDER, sales_files
-from priceopt.inputs.finding_log import FindingLog, quoted_list, suggestion
+from priceopt.inputs.finding_log import FindingLog, once_for_all_files, quoted_list, suggestion
 from priceopt.inputs.sales.names import match_names
-from priceopt.inputs.sales.periods import day_of, first_stray_day, future_rows, long_periods
+from priceopt.inputs.sales.periods import day_of, judge_dates
 from priceopt.inputs.sales.places import NO_REGION, region_names
 from priceopt.inputs.sales.profile import RegionProfile
 from priceopt.inputs.sales.region import FileRows, RegionSales
@@ -97,9 +96,8 @@ def parse_sales(
     files = sorted(sales_files(log), key=_precedence)
     stores = regions_of_stores(log.root, settings)
     loaded = parallel_map("Reading sales", partial(_load, log.root, skus, stores, settings, store), files)
-    for file in loaded:
-        log.findings += file.log.findings
-        log.file_summaries += file.log.file_summaries
+    log.findings += once_for_all_files(finding for file in loaded for finding in file.log.findings)
+    log.file_summaries += [summary for file in loaded for summary in file.log.file_summaries]
     filled = [(file.index, file) for file in loaded if file.index and file.row_groups]
     if not filled:
         if any(finding.severity == "error" for file in loaded for finding in file.log.findings):
@@ -109,14 +107,11 @@ def parse_sales(
 
     indexes = {file.path: index for index, file in filled}
     spelling = region_names(log, indexes, regions, stores, settings)
-    days: Counter[int] = Counter()
-    for index in indexes.values():
-        days.update(index.days)
-    stray = first_stray_day(days, date.today())
-    log.findings += _date_findings(indexes, days, stray, any_week=not regions)
-    kept = [day for day in days if stray is None or day < stray]
-    handles = _by_region(log.root, filled, spelling, stray)
-    sources = [[(file.key, file.respelt) for _, file in filled], spelling, stray]
+    end, findings = judge_dates({path: index.days for path, index in indexes.items()}, any_week=not regions)
+    log.findings += findings
+    kept = [day for index in indexes.values() for day in index.days if end is None or day < end]
+    handles = _by_region(log.root, filled, spelling, end)
+    sources = [[(file.key, file.respelt) for _, file in filled], spelling, end]
     return Sales(
         regions=tuple(handles),
         weeks=(Week.of(day_of(min(kept))), Week.of(day_of(max(kept)))),
@@ -124,47 +119,28 @@ def parse_sales(
         checksums={path: digest for file in loaded for path, digest in file.log.checksums.items()},
         findings=(),
         _handles=handles,
-        profiles={file.path: _profiles(index, file.respelt, spelling, stray) for index, file in filled},
+        profiles={file.path: _profiles(index, file.respelt, spelling, end) for index, file in filled},
         unknown_skus=frozenset(sku for _, file in filled for sku, known in file.respelt.items() if not known),
     )
 
 
-def _date_findings(
-    indexes: Mapping[str, CopyIndex], days: Collection[int], stray: int | None, any_week: bool
-) -> list[Finding]:
-    """For one week's prices, what lies in the future is judged against that week, which a simulation may put there."""
-    findings = []
-    for path, index in indexes.items():
-        findings += long_periods(path, index.days, days)
-        if any_week or stray is not None:
-            findings += future_rows(path, index.days, date.today(), stray)
-    if lone := [index.days for index in indexes.values() if len(index.days) == 1]:
-        # A file for each month. Where other files fill the weeks between, it is no such thing.
-        first, last = min(map(min, lone)), max(map(max, lone))
-        between = {day for day in days if first <= day <= last}
-        findings += (
-            [] if any(found.severity == "error" for found in findings) else long_periods(SALES_FOLDER, between, days)
-        )
-    return findings
-
-
 def _profiles(
-    index: CopyIndex, skus: Mapping[str, str], spelling: Mapping[str, str], stray: int | None
+    index: CopyIndex, skus: Mapping[str, str], spelling: Mapping[str, str], end: int | None
 ) -> dict[str, RegionProfile]:
     found: dict[str, list[RegionProfile]] = defaultdict(list)
-    end = math.inf if stray is None else stray
+    limit = math.inf if end is None else end
     for written, profile in index.profiles.items():
-        if stray is None and not skus:
+        if end is None and not skus:
             found[spelling[written]].append(profile)
             continue
-        days = {day: rows for day, rows in profile.days.items() if day < end}
-        latest = [(day, skus.get(sku, sku), *rest) for day, sku, *rest in profile.latest if day < end]
+        days = {day: rows for day, rows in profile.days.items() if day < limit}
+        latest = [(day, skus.get(sku, sku), *rest) for day, sku, *rest in profile.latest if day < limit]
         found[spelling[written]].append(profile.model_copy(update={"days": days, "latest": latest}))
     return {region: RegionProfile.joined(parts) for region, parts in found.items() if region != NO_REGION}
 
 
 def _by_region(
-    root: Root, files: list[tuple[CopyIndex, _LoadedFile]], spelling: Mapping[str, str], stray: int | None
+    root: Root, files: list[tuple[CopyIndex, _LoadedFile]], spelling: Mapping[str, str], end: int | None
 ) -> dict[str, RegionSales]:
     parts: dict[str, list[FileRows]] = defaultdict(list)
     for (_, file), weekly in zip(files, _are_weekly([index for index, _ in files]), strict=True):
@@ -174,7 +150,7 @@ def _by_region(
                 row_groups[spelling[written]] += found
         for region, found in row_groups.items():
             parts[region].append(FileRows(file.path, weekly, tuple(found), file.respelt))
-    return {region: RegionSales(region, root, tuple(parts[region]), stray) for region in sorted(parts)}
+    return {region: RegionSales(region, root, tuple(parts[region]), end) for region in sorted(parts)}
 
 
 def _are_weekly(indexes: list[CopyIndex]) -> list[bool]:

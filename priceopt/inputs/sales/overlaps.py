@@ -20,7 +20,7 @@ def resolve_overlaps(rows: SalesRows, sources: SourceFiles) -> tuple[SalesRows, 
     if len(rows.day) and rows.store.min() == NO_STORE != rows.store.max():
         rows = _without_totals(rows, sources, findings)
     if (returns := rows.units < 0).any():
-        message = "negative units (returns) are netted against the week's sales, and a week below zero is left out"
+        message = "negative units (returns) are taken off the week's sales, and a week that ends below zero is left out"
         findings.append(sources.warning("returns in sales", message, rows[returns]))
     if len(rows.day) and has_repeats(key := rows.keys()):
         # Sorting by the values too makes the sums the same whatever the order of the rows.
@@ -73,7 +73,9 @@ def _latest_statements(
             older, latest = older & ~separate, latest | separate
         if (older & same).any():
             findings.append(
-                sources.warning("overlapping sales", "also in another file, and counted once", rows[older & same])
+                sources.warning(
+                    "overlapping sales", "they are also in another file, and are counted once", rows[older & same]
+                )
             )
         if (restated := older & ~same).any():
             winners = [sources.paths[file] for file in np.unique(rows.file[latest & np.isin(group, group[restated])])]

@@ -1,4 +1,4 @@
-"""What the dates of the sales show: periods longer than a week, and rows dated far after all others."""
+"""What the dates of the sales show: periods longer than a week, stray rows at the end, and an unfinished week."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping
@@ -8,6 +8,8 @@ from statistics import median
 
 from priceopt.errors import Finding
 from priceopt.inputs.cells.dates import EPOCH, monday
+from priceopt.inputs.discovery import SALES_FOLDER
+from priceopt.weeks import Week
 
 _PERIODS = {
     "half a month": range(13, 18),
@@ -22,10 +24,59 @@ _SILENT_DAYS = 21
 _LONG_SILENT_DAYS = 182
 _STRAY_SHARE = 0.1
 """Of a usual week's rows. A week with fewer, long after the rest, is a slip and not a shop that reopened."""
+_USUAL_WEEKS = range(4, 9)
+"""How many earlier weeks are needed, and at most used, to tell on which days a shop sells."""
+_MISSING_SHARE = 0.05
+"""A week is unfinished if the days that it lacks at its end usually have this share of the rows."""
 
 
 def day_of(number: int) -> date:
     return EPOCH + timedelta(number)
+
+
+def judge_dates(files: Mapping[str, Mapping[int, int]], any_week: bool) -> tuple[int | None, list[Finding]]:
+    """The day from which rows are left out, if any, and the findings. `files` gives each file's rows on each day.
+
+    Unless `any_week`, rows in the future are judged later against the priced week, which a simulation may put there.
+    """
+    days: Counter[int] = Counter()
+    for rows_of_day in files.values():
+        days.update(rows_of_day)
+    stray = first_stray_day(days, date.today())
+    findings = []
+    for path, rows_of_day in files.items():
+        findings += long_periods(path, rows_of_day, days)
+        if any_week or stray is not None:
+            findings += future_rows(path, rows_of_day, date.today(), stray)
+    lone = [min(rows_of_day) for rows_of_day in files.values() if len(rows_of_day) == 1]
+    if lone and not any(finding.severity == "error" for finding in findings):
+        # A file for each month. Where other files fill the weeks between, it is no such thing.
+        first, last = min(lone), max(lone)
+        findings += long_periods(SALES_FOLDER, [day for day in days if first <= day <= last], days)
+
+    kept = {day: rows for day, rows in days.items() if stray is None or day < stray}
+    last = max(kept)
+    # A lone date in a file of its own, or among others a week apart, may stand for its whole week.
+    by_day = any(monday(last) <= day < last for day in kept) or any(
+        last in own and len({day % 7 for day in own}) > 1 for own in files.values()
+    )
+    if by_day and _stops_early(kept, last):
+        message = (
+            f"the sales end on {day_of(last):%A} {day_of(last)}, and earlier weeks go on longer. "
+            f"{Week.of(day_of(last))} is left out until later sales arrive, or it would be read as a fall in demand"
+        )
+        return monday(last), [*findings, Finding("unfinished week", message, "warning", SALES_FOLDER)]
+    return stray, findings
+
+
+def _stops_early(rows_of_day: Mapping[int, int], last: int) -> bool:
+    """Whether the weeks before that of the `last` day usually have sales on later weekdays."""
+    later_shares = []
+    for start in range(monday(last) - 7 * _USUAL_WEEKS[-1], monday(last), 7):
+        rows = [rows_of_day.get(start + weekday, 0) for weekday in range(7)]
+        if any(rows):
+            later_shares.append(sum(rows[last - monday(last) + 1 :]) / sum(rows))
+    return len(later_shares) in _USUAL_WEEKS and median(later_shares) >= _MISSING_SHARE
 
 
 def long_periods(path: str, days: Collection[int], all_days: Collection[int]) -> list[Finding]:

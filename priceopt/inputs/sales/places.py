@@ -72,7 +72,7 @@ def _unknown_region(log: FindingLog, name: str, files: Mapping[str, CopyIndex], 
         kind, message = "other spelling", f"{rows} have this region, which is read as {meant[0]!r} of the baseline"
     else:
         kind = "unknown region"
-        message = f"the baseline has no such region, so its {rows} count for none: {suggestion(name, regions)}"
+        message = f"the baseline has no such region, so no region's demand uses its {rows}: {suggestion(name, regions)}"
     log.findings.append(Finding(kind, message, "warning", next(iter(profiles)), column="region", value=name))
     return meant[0] if len(meant) == 1 else None
 

@@ -40,7 +40,7 @@ class RegionSales:
     root: Root
     files: tuple[FileRows, ...]
     """A later one restates an earlier one."""
-    stray_from: int | None = None
+    left_out_from: int | None = None
     """The day since 1970 from which rows are left out."""
 
     def read(self) -> tuple[pa.Table, tuple[Finding, ...]]:
@@ -75,7 +75,7 @@ class RegionSales:
         rows = SalesRows(files, table["day"].cast(pa.int32()).to_numpy(), store_codes, sku_codes, *values)
         if sku_codes.min() < 0:
             rows = rows[sku_codes >= 0]
-        return (rows if self.stray_from is None else rows[rows.day < self.stray_from]), stores, skus
+        return (rows if self.left_out_from is None else rows[rows.day < self.left_out_from]), stores, skus
 
 
 def _optional(table: pa.Table, name: str, default: float) -> Floats:

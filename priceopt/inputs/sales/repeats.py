@@ -42,10 +42,18 @@ def find_copies(
     pasted = told_apart & (np.bincount(rows.file, alone, len(itemised)) == 0)
     copies &= (~itemised | pasted)[rows.file]
     if copies.any():
-        findings.append(sources.warning("repeated sales", "exact copies of other rows, counted once", rows[copies]))
-    added = ~starts & ~copies & (rows.units >= 0) & (np.roll(rows.units, 1) >= 0) & ~(itemised & told_apart)[rows.file]
+        findings.append(
+            sources.warning("repeated sales", "they are exact copies of other rows, and are counted once", rows[copies])
+        )
+    # Totals that are equal in every figure, and differ only in a row number or a date of export, may yet be copies.
+    other_figures = ~starts & run_starts(rows.price, rows.units, rows.promo)
+    like_receipts = (np.bincount(rows.file, other_figures, len(itemised)) > 0) | _mostly_singles(rows, len(itemised))
+    added = ~starts & ~copies & (rows.units >= 0) & (np.roll(rows.units, 1) >= 0)
+    added &= ~(itemised & told_apart & like_receipts)[rows.file]
     if added.any():
-        message = "they share their date, store and SKU with other rows, and are added to them"
+        message = (
+            "they have the same date, store and SKU as other rows, and are added to them. Remove any that are copies"
+        )
         findings.append(sources.warning("repeated sales", message, rows[added]))
     return copies, itemised
 
@@ -56,8 +64,10 @@ def _itemised(rows: SalesRows, starts: Flags, copies: Flags, files: int) -> Flag
     sizes, owners = np.bincount(group), rows.file[starts]
     varied = np.bincount(group, ~starts & ~copies) > 0
     differing = np.bincount(owners, varied, files) > np.bincount(owners, (sizes > 1) & ~varied, files)
-    singles = np.bincount(rows.file, np.abs(rows.units) == 1, files) >= _SINGLES * np.bincount(
-        rows.file, minlength=files
-    )
     different_sizes = np.bincount(np.unique(sizes * files + owners) % files, minlength=files)
-    return np.asarray(differing | (singles & (different_sizes > 2)))
+    return np.asarray(differing | (_mostly_singles(rows, files) & (different_sizes > 2)))
+
+
+def _mostly_singles(rows: SalesRows, files: int) -> Flags:
+    singles = np.bincount(rows.file, np.abs(rows.units) == 1, files)
+    return np.asarray(singles >= _SINGLES * np.bincount(rows.file, minlength=files))
