@@ -19,6 +19,7 @@ from priceopt.storage import Root
 
 # A whole column is often wrong in the same way; past this many, products are only counted.
 _MOST_OF_A_KIND = 50
+_FEW_PRODUCTS = 10
 _LONG_NAME = 60
 """A name with fewer characters fits any tag."""
 _GARBLED = re.compile("\ufffd|[ÃÐ][\x80-\xbf€‚„…‰œžŸ]|â€|[?]{3}")
@@ -95,12 +96,12 @@ def _shared_codes(tags: pa.Table, gtins: _Coded) -> Iterator[Finding]:
 
 def _nameless(tags: pa.Table) -> Iterator[Finding]:
     named = {sku for sku, text in _cells(tags, "description") if without_markup(text)}
-    advice = 'fill in its description, or name your column under [columns], as in description = "Item Name"'
-    for sku in tags["sku"].to_pylist():
-        if sku not in named:
-            yield Finding(
-                "tag without a name", f"SKU {sku} has no name for its tag: {advice}", "warning", column="description"
-            )
+    advice = 'fill in the description, or name your column under [columns], as in description = "Item Name"'
+    problems = [f"SKU {sku} has no name for its tag" for sku in tags["sku"].to_pylist() if sku not in named]
+    if not named and len(problems) > _FEW_PRODUCTS:
+        problems = [f"none of the {len(problems):,} products has a name for its tag"]
+    for problem in problems:
+        yield Finding("tag without a name", f"{problem}: {advice}", "warning", column="description")
 
 
 def _markup(tags: pa.Table) -> Iterator[Finding]:
@@ -155,7 +156,10 @@ def _columns_left_out(tags: pa.Table, settings: CsvFeed) -> Iterator[Finding]:
     """Only where the columns are the default ones, which stay as they are for the programs that read them."""
     lacking = [column for column in ("deposit", "sold_by", "plu") if _cells(tags, column)]
     if lacking and settings.columns == CsvFeed().columns:
-        message = f"the CSV feed leaves out the products' {' and '.join(lacking)}: set feeds.csv.columns to include it"
+        message = (
+            f"the CSV feed has no column for the products' {' or '.join(lacking)}, which label software needs for a "
+            "whole tag: list the columns that you want as columns under [feeds.csv]"
+        )
         yield Finding("column not in the feed", message, "warning")
 
 

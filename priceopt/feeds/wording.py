@@ -1,5 +1,6 @@
 """What a printed tag says, with amounts and dates as the locale writes them."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -81,7 +82,7 @@ def word_tags(batch: TagBatch, tags: list[Tag], settings: FeedSettings, fonts: F
     return [
         Wording(
             name=printable(tag.description) or key(tag.sku),
-            brand="" if tag.brand.casefold() in tag.description.casefold() else printable(tag.brand),
+            brand="" if _names_brand(tag) else printable(tag.brand),
             size="" if tag.by_weight else quantity(tag.size) if tag.size else printable(tag.size_text),
             price=_number(f"{batch.currency.amount(tag.price):f}", locale),
             currency=symbol,
@@ -95,6 +96,12 @@ def word_tags(batch: TagBatch, tags: list[Tag], settings: FeedSettings, fonts: F
         )
         for tag in tags
     ]
+
+
+def _names_brand(tag: Tag) -> bool:
+    """Whether the description has the brand already. "Jasmine rice" does not have the brand "Ja"."""
+    brand, name = tag.brand.casefold(), tag.description.casefold()
+    return brand in name and (not brand or re.search(rf"(?<![a-z]){re.escape(brand)}(?![a-z])", name) is not None)
 
 
 @lru_cache(maxsize=4096)

@@ -29,10 +29,12 @@ class Item:
     price: float | None
     """The commonest over the regions, in minor units."""
     cost: float | None
+    deposit_in_price: int = 0
 
     @property
     def unit_price(self) -> float | None:
-        return self.price / self.pack[1] if self.price and self.pack else None
+        goods = (self.price or 0) - self.deposit_in_price
+        return float(goods / self.pack[1]) if goods > 0 and self.pack else None
 
 
 def size_groups(items: Iterable[Item]) -> Iterator[list[Item]]:

@@ -32,8 +32,8 @@ def propose_groups(root: Root, week: Week | None = None) -> pa.Table:
     products = inputs.products if inputs else read_products(root, settings)
     rows: dict[str, _Row] = {row["sku"]: row | {"notes": []} for row in products.table.to_pylist()}
     prices, costs = _shelves(inputs)
-    units = UnitNames.of(settings)
-    items = [_item(row, prices.get(sku, {}), costs.get(sku), units) for sku, row in rows.items()]
+    units, in_price = UnitNames.of(settings), settings.reading.deposit_in_price
+    items = [_item(row, prices.get(sku, {}), costs.get(sku), units, in_price) for sku, row in rows.items()]
 
     ladders, lines = list(size_groups(items)), list(families(items))
     _assign(rows, "size_group", ladders, lambda group: _name(group, rows))
@@ -80,7 +80,7 @@ def _shelves(inputs: WeekInputs | None) -> tuple[dict[str, dict[str, int]], dict
     return prices, costs
 
 
-def _item(row: _Row, prices: Mapping[str, int], cost: float | None, units: UnitNames) -> Item:
+def _item(row: _Row, prices: Mapping[str, int], cost: float | None, units: UnitNames, deposit_in_price: bool) -> Item:
     return Item(
         sku=row["sku"],
         category=plain(row["category"]),
@@ -91,6 +91,7 @@ def _item(row: _Row, prices: Mapping[str, int], cost: float | None, units: UnitN
         taxes=(row["vat_rate"], row["deposit"] or 0),
         price=Counter(prices.values()).most_common(1)[0][0] if prices else None,
         cost=cost,
+        deposit_in_price=(row["deposit"] or 0) if deposit_in_price else 0,
     )
 
 

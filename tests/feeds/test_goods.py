@@ -86,3 +86,13 @@ def test_the_whole_list_is_checked_whatever_changes(tmp_path, rows, kind):
     products = f"sku,description,gtin,plu\n{rows}\nA2,Tea & cake <1 kg,,\n"
     shop = Shop(tmp_path).write(FILES | {"priceopt.toml": '[feeds]\nformats = ["pdf"]', "products.csv": products})
     assert [finding.kind for finding in product_findings(shop.root, shop.week())] == [kind]
+
+
+def test_a_brand_is_left_out_only_where_the_name_has_it_as_a_word():
+    assert "Ja " in words(batch({"description": "Jasmine rice", "brand": "Ja"}), "zpl")
+    assert words(batch({"description": "Ja rice", "brand": "JA"}), "zpl").casefold().count("ja") == 1
+
+
+def test_a_list_without_any_name_gets_one_warning():
+    (finding,) = tag_findings(table(*({"description": None} for _ in range(20))))
+    assert "none of the 20 products" in finding.message

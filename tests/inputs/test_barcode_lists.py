@@ -72,3 +72,17 @@ def test_the_setting_does_not_spoil_codes_that_have_one(shop):
 )
 def test_eight_digits_follow_the_setting_or_the_rest_of_the_list(shop, codes, setting, first):
     assert scanned(read(shop, codes, setting)[0][:1]) == ([first.zfill(14)] if first else [])
+
+
+def test_a_shops_own_numbers_are_not_taken_for_the_upc_e_codes_beside_them(shop):
+    gtins, _ = read(shop, [*ONLY_UPC_E, "100234", "4252614"])
+    assert gtins[3:] == ["100234", "4252614"]
+
+
+def test_several_codes_in_a_cell_get_their_check_digits_too(shop):
+    assert read(shop, ["0098765400104|0098765400105"], NO_CHECK_DIGIT)[0] == ["987654001044"]
+
+
+def test_several_codes_in_a_cell_are_doubted_with_the_rest(shop):
+    lacking = [f"00987654001{number:02}" for number in range(20)]
+    assert read(shop, ["|".join(lacking[:10]), "|".join(lacking[10:])])[0] == [None, None]

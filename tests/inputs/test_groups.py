@@ -83,3 +83,14 @@ def test_the_product_lists_own_groups_come_first(shop):
     files = {"products.csv": "sku,family\nA1,Own\nA2,\n", "groups.csv": "sku,family\nA1,Other\nA2,Other\nGone,Other\n"}
     products = shop.write(files).products()
     assert (products.table["family"].to_pylist(), products.findings[0].value) == (["Own", "Other"], "Gone")
+
+
+def test_a_deposit_does_not_make_a_larger_pack_dearer_per_unit(shop):
+    shop.write(
+        {
+            "products.csv": "sku,description,size,deposit\nsmall,Water,1 l,\nlarge,Water,2 l,0.25\n",
+            "baseline.csv": "sku,price\nsmall,0.50\nlarge,1.15\n",
+            "costs.csv": "sku,unit_cost\nsmall,0.20\nlarge,0.40\n",
+        }
+    )
+    assert propose_groups(shop.root)["note"].to_pylist() == ["new size_group"] * 2

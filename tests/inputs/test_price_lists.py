@@ -113,3 +113,24 @@ def test_costs_by_the_case(shop):
     assert shop.write({"costs.csv": "sku,unit_cost,case_size\nA1,28.80,12\nA2,1.5,\n"}).shelf("unit_cost") == [2.4, 1.5]
     assert shop.write({"costs.csv": "sku,unit_cost,case_size\nA1,28.80,0\nA2,3,2\n"}).shelf("unit_cost") == [None, 1.5]
     assert kinds(shop.week().findings) == {"bad case size", "missing costs"}
+
+
+def test_costs_of_one_item_are_not_divided_by_the_case_beside_them(shop):
+    rows = "".join(f"A{number},1.20,12\n" for number in (1, 2, 3))
+    priced(shop, 2, 2, 2, 2).write({"costs.csv": f"sku,unit_cost,case_size\n{rows}A4,1.50,2\n"})
+    assert shop.shelf("unit_cost") == [1.2, 1.2, 1.2, 1.5]
+    assert kinds(shop.week().findings) == {"costs are not by the case"}
+
+
+def test_a_case_that_costs_less_than_one_item_is_reported(shop):
+    priced(shop, 2, 2).write({"costs.csv": "sku,unit_cost,case_size\nA1,14.40,12\nA2,1.20,12\n"})
+    (finding,) = shop.week().findings
+    assert (finding.kind, finding.row) == ("cheap case", 3)
+
+
+def test_a_tax_code_is_reported_once_and_never_used_as_a_rate(shop):
+    report = priced(shop, 2, 2, 2).write({"products.csv": "sku,vat_rate\nA1,2\nA2,1\nA3,2\n"}).check()
+    findings = [finding for finding in report.findings if finding.kind == "bad VAT rate"]
+    assert [finding.value for finding in findings] == ["2", "1"]
+    assert 'vat_codes = { "1" = "?%", "2" = "?%" }' in findings[0].message
+    assert report.inputs.region("North").shelf["vat_rate"].to_pylist() == [0, 0, 0]

@@ -152,3 +152,20 @@ def test_what_a_price_buys():
     assert pack_amount(0.4, "kg", drained_size=0.24) == ("weight", 240)
     assert pack_amount(8, "oz", sold_by="lb") == ("weight", Fraction("453.59237"))
     assert pack_amount(None, None) is None
+
+
+@pytest.mark.parametrize("row", ["1;GL", "0,75;Stk"])
+def test_a_jar_is_no_gallon_and_a_bottle_no_part_of_a_piece(shop, row):
+    products = read(shop, row, settings='currency = "EUR"')
+    assert values(products, "size") == [(None,)]
+    assert "unreadable size" in kinds(products.findings)
+
+
+def test_american_lists_abbreviate_the_gallon(shop):
+    assert values(read(shop, "1;GL", "1 GA;", settings='currency = "USD"'), "size", "unit") == [(128, "fl oz")] * 2
+
+
+def test_an_ignored_column_of_units_is_reported(shop):
+    (finding,) = read(shop, ";kg;1.10", header="size;Einheit;Unit cost").findings
+    assert 'unit = "Einheit"' in finding.message
+    assert read(shop, "1 kg;1.10", header="size;Unit cost").findings == ()

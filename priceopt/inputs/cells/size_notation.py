@@ -65,6 +65,8 @@ class SizeReader:
         size = _combined(measures).times(count)
         if not 1e-9 <= size.amount < 1e9:
             raise UnclearSize(_UNREAD)
+        if size.kind == "count" and round(size.amount, 6) % 1 and not any(map(str.isalpha, text)):
+            raise UnclearSize("it is no whole number of pieces, so write its unit beside it, as in 0.75 l")
         return size, None
 
     def _terms(self, text: str) -> list[_Term]:

@@ -155,7 +155,10 @@ def _infer_weighed_goods(
 
     # Beside sizes such as 500 g, the kg of a unit column may only be the measure of the unit price.
     inferred = named | (sizeless & (other_unit.sum() <= sizeless.sum()))
-    message = "taken as sold by weight, with its price for this unit: add a sold_by column to say so, or to say each"
+    message = (
+        "the product is taken as sold by weight, and its price as the price for this unit. To settle it, add a "
+        "sold_by column with the unit or with each, or name this column as sold_by under [columns]"
+    )
     sheet.flag(inferred, "unit", "sold by weight", message, "warning")
     if (unsure := (other_unit | sizeless) & ~inferred).any():
         message = (

@@ -56,7 +56,7 @@ _SPELLINGS = {
     Size(1, "sq m"): "sqm qm",
     Size(1, "sq ft"): "sqft sf squarefeet",
 }
-_PINTS = {"pt pts pint pints": 1, "qt qts quart quarts": 2, "halfgal halfgallon": 4, "gal gals ga gl gallon gallons": 8}
+_PINTS = {"pt pts pint pints": 1, "qt qts quart quarts": 2, "halfgal halfgallon": 4, "gal gals gallon gallons": 8}
 _US_PINT, _IMPERIAL_PINT = Size(16, "fl oz"), Size(568.26125, "ml")
 _CONTAINER = re.compile(
     r"[ -](bags?|box|jar|cans?|tins?|tubs?|tray|bottles?|btls?|carton|ctn|pack|pk|pkg|package|pouch|loaf|bar|cups?|net"
@@ -86,6 +86,8 @@ class UnitNames:
         known = {word.casefold(): size for size, words in _SPELLINGS.items() for word in words.split()}
         if pint := _pint(settings):
             known |= {word: pint.times(count) for words, count in _PINTS.items() for word in words.split()}
+        if settings.currency == "USD":  # Elsewhere GL is a jar, from Glas.
+            known |= dict.fromkeys(("ga", "gl"), _US_PINT.times(8))
         for word, meaning in settings.reading.unit_spellings.items():
             amount, unit = meaning.split(" ", 1) if meaning[0].isdigit() else ("1", meaning)
             known[unit_key(normalise(word))] = Size(float(amount), unit)

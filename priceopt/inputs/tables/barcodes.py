@@ -1,5 +1,6 @@
 """Barcodes judged over the whole product list, which shows what no single code can."""
 
+import re
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -10,6 +11,8 @@ from stdnum import ean
 from priceopt.inputs.cells.gtins import compact, expand_upc_e, is_in_store, is_rounded, read_gtin
 from priceopt.inputs.column import as_mask
 from priceopt.inputs.sheet import Sheet
+
+SEVERAL_CODES = r"^[0-9]{8,14}( ?[,;|/ ] ?[0-9]{8,14})+$"
 
 _EVIDENCE = 5
 """So many codes that fail alike, or pass alike, are no accident."""
@@ -23,18 +26,33 @@ def settle_gtins(sheet: Sheet, gtins: pa.StringArray) -> pa.StringArray:
     if reading.gtin_check_digit and not reading.eight_digit_gtins and _plainly_sound(gtins):
         return gtins
     written: list[str | None] = gtins.to_pylist()
-    codes = [compact(text or "") for text in written]
-    numbers = {code for code in codes if code.isascii() and code.isdigit() and code.strip("0") and not is_rounded(code)}
-    eight = reading.eight_digit_gtins or _kind_of_eight_digits(numbers)
+    cells = [codes_in(text or "") for text in written]
+    numbers = {code for cell in cells for code in cell if _is_number(code)}
     meant: dict[str, str | None] = {}
     if reading.gtin_check_digit or _have_check_digits(sheet, numbers):
         doubted = _lacking_check_digits(numbers)
-        _report_doubt(sheet, codes, doubted)
+        _report_doubt(sheet, cells, doubted)
         meant |= dict.fromkeys(doubted)
-        meant |= {code: whole for code in numbers - doubted if (whole := _short_code(code, eight))}
+        # Only the setting makes a UPC-E of fewer than eight digits, which may as well be a shop's own number.
+        short = {code for code in numbers - doubted if reading.eight_digit_gtins or len(code) == 8}
+        eight = reading.eight_digit_gtins or _kind_of_eight_digits(numbers)
+        meant |= {code: whole for code in short if (whole := _short_code(code, eight))}
     else:
-        meant |= {code: _with_check_digit(code, eight) for code in numbers}
-    return pa.array([meant.get(code, text) for code, text in zip(codes, written, strict=True)], pa.string())
+        meant |= {code: _with_check_digit(code, reading.eight_digit_gtins) for code in numbers}
+    settled = [
+        ",".join(filter(None, (meant.get(code, code) for code in cell))) or None if meant.keys() & cell else text
+        for cell, text in zip(cells, written, strict=True)
+    ]
+    return pa.array(settled, pa.string())
+
+
+def codes_in(cell: str) -> list[str]:
+    """One code, or each of a list."""
+    return re.findall("[0-9]+", cell) if re.match(SEVERAL_CODES, cell) else [compact(cell)]
+
+
+def _is_number(code: str) -> bool:
+    return code.isascii() and code.isdigit() and bool(code.strip("0")) and not is_rounded(code)
 
 
 def _plainly_sound(gtins: pa.StringArray) -> bool:
@@ -43,7 +61,8 @@ def _plainly_sound(gtins: pa.StringArray) -> bool:
     usual = given.filter(as_mask(pc.match_substring_regex(given, "^([1-9][0-9]{7}|[0-9]{12,14})$")))
     digits = np.frombuffer("".join(pc.ascii_lpad(usual, 14, "0").to_pylist()).encode(), np.uint8).reshape(-1, 14)
     failing = np.count_nonzero((digits - ord("0")) @ _WEIGHTS % 10) + len(given) - len(usual)
-    return bool(failing < _EVIDENCE) and not pc.any(pc.match_substring_regex(given, "^0[0-9]{7}$")).as_py()
+    unsettled = pc.match_substring_regex(given, f"^0[0-9]{{7}}$|{SEVERAL_CODES}")
+    return bool(failing < _EVIDENCE) and not pc.any(unsettled).as_py()
 
 
 def _kind_of_eight_digits(numbers: set[str]) -> str | None:
@@ -117,9 +136,9 @@ def _lacking_check_digits(numbers: set[str]) -> set[str]:
     return {code for codes in (*kinds.values(), *companies.values()) if fails(codes) for code in codes} - sound
 
 
-def _report_doubt(sheet: Sheet, codes: list[str], doubted: set[str]) -> None:
+def _report_doubt(sheet: Sheet, cells: list[list[str]], doubted: set[str]) -> None:
     for length in sorted({len(code) for code in doubted}):
-        rows = np.array([len(code) == length and code in doubted for code in codes])
+        rows = np.array([any(len(code) == length and code in doubted for code in cell) for cell in cells])
         message = (
             f"{rows.sum():,} GTINs of {length} digits like this one get no barcode, since most fail their check and "
             "the rest may pass by chance. If they lack the check digit, set gtin_check_digit = false under [reading]"

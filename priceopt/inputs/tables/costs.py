@@ -13,11 +13,15 @@ from priceopt.inputs.discovery import find_required
 from priceopt.inputs.finding_log import FindingLog, quoted_list
 from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.sheet import Sheet
-from priceopt.inputs.tables.baseline import Baseline
+from priceopt.inputs.tables.baseline import Baseline, parse_baseline
 from priceopt.inputs.tables.joins import region_codes_of, sku_codes_of, values_on_shelves
 from priceopt.settings import Settings
 from priceopt.settings.values import Percent
 from priceopt.weeks import Week
+
+_LARGE_CASE = 4
+"""A case of this many costs more than one item sells for, unless the margin is above 75%."""
+_FEWEST_CASES = 3
 
 
 def parse_costs(log: FindingLog, week: Week, settings: Settings, baseline: Baseline | None) -> Floats | None:
@@ -25,12 +29,16 @@ def parse_costs(log: FindingLog, week: Week, settings: Settings, baseline: Basel
     file = find_required(log.root, f"inputs/{week}", "costs")
     with open_table(log, file, layouts.COSTS, settings) as sheet:
         # Rounding makes 1.9900000000000002 from a database the same cost as 1.99 from a CSV.
-        costs = np.round(parse_numbers(sheet, "unit_cost", "money") / _case_sizes(sheet), 10)
+        given, sizes = np.round(parse_numbers(sheet, "unit_cost", "money"), 10), _case_sizes(sheet)
+        costs = np.round(given / sizes, 10)
         sheet.flag(costs < 0, "unit_cost", "negative value", "a cost cannot be negative: correct it or leave it empty")
         sheet.flag(costs == 0, "unit_cost", "zero cost", "taken as free: leave it empty if it is unknown", "warning")
         if baseline is None:
             return None
         regions, skus = region_codes_of(sheet, baseline, required=False), sku_codes_of(sheet, "sku", baseline)
+        if (cases := (sizes >= _LARGE_CASE) & (given > 0) & (skus >= 0)).any():
+            prices = np.where(cases, _shelf_prices(log, week, settings, baseline)[np.maximum(skus, 0)], 0)
+            costs = given if _are_for_one_item(sheet, given, prices) else costs
         usable = (skus >= 0) & (regions >= BLANK) & ~np.isnan(costs)
         rows = unique_rows(sheet, usable, {"region": regions, "sku": skus}, {"unit_cost": costs})
     on_shelf = values_on_shelves(baseline, regions[rows], skus[rows], costs[rows])
@@ -46,6 +54,36 @@ def _case_sizes(sheet: Sheet) -> Floats:
     message = "the cost is left out: write how many items it is for, such as 12, or leave it empty for one"
     sheet.flag(unusable, "case_size", "bad case size", message, "warning")
     return np.where(unusable, np.nan, np.nan_to_num(sizes, nan=1))
+
+
+def _shelf_prices(log: FindingLog, week: Week, settings: Settings, baseline: Baseline) -> Floats:
+    """Each SKU's highest price, or 0. A pilot asks for the costs of shelves that have no prices."""
+    prices = np.zeros(len(baseline.skus.names))
+    with (aside := FindingLog(log.root)).collecting_errors():
+        if "price" not in baseline.columns:
+            baseline = parse_baseline(aside, week, settings, baseline.skus, {})
+        np.maximum.at(prices, baseline.sku_codes, baseline.columns["price"].to_numpy() / settings.money.scale)
+    return prices
+
+
+def _are_for_one_item(sheet: Sheet, costs: Floats, prices: Floats) -> bool:
+    """Many lists give the size of the case beside the cost of one item. Divided, it would make any cut look safe.
+
+    `prices` is the shelf price for the rows of large cases, and otherwise 0.
+    """
+    cases = prices > 0
+    cheap = cases & (costs < prices)
+    found = bool(cheap.sum() >= _FEWEST_CASES and 2 * cheap.sum() > cases.sum())
+    if found:
+        message = (
+            f"{cheap.sum():,} of {cases.sum():,} whole cases would cost less than one of their items sells for, so all "
+            "costs are taken as those of one item and this column is ignored: remove it, or its line under [columns]"
+        )
+        sheet.flag_first(cheap, "case_size", "costs are not by the case", message, "warning")
+    else:
+        message = "the whole case costs less than one item sells for: if the cost is for one item, leave this empty"
+        sheet.flag(cheap, "case_size", "cheap case", message, "warning")
+    return found
 
 
 def _missing_costs(path: str, costs: Floats, baseline: Baseline, settings: Settings) -> list[Finding]:

@@ -1,6 +1,5 @@
 """The gtin and plu columns of the product list."""
 
-import re
 from collections import defaultdict
 
 import numpy as np
@@ -12,12 +11,11 @@ from priceopt.arrays import Codes
 from priceopt.inputs.cells.text import parse_text
 from priceopt.inputs.column import as_mask
 from priceopt.inputs.sheet import Sheet
-from priceopt.inputs.tables.barcodes import settle_gtins
+from priceopt.inputs.tables.barcodes import SEVERAL_CODES, codes_in, settle_gtins
 
 _PRODUCE_PLU = r"^0*[89]?[34][0-9]{3}$"
 """3000 to 4999, with a 9 before it for organic produce; and 83000 to 84999."""
 _SHORT_CODE = r"^0*[1-9][0-9]{0,4}$"
-_SEVERAL = r"^[0-9]{8,14}( ?[,;|/ ] ?[0-9]{8,14})+$"
 
 
 def parse_product_codes(sheet: Sheet, skus: Codes, sold_by: pa.StringArray) -> dict[str, pa.StringArray]:
@@ -33,7 +31,7 @@ def parse_product_codes(sheet: Sheet, skus: Codes, sold_by: pa.StringArray) -> d
 
 def _one_for_each_sku(sheet: Sheet, name: str, codes: pa.StringArray, skus: Codes) -> pa.StringArray:
     """A product with several codes has a row for each, or lists them in one cell."""
-    listed = as_mask(pc.match_substring_regex(codes, _SEVERAL).fill_null(False))
+    listed = as_mask(pc.match_substring_regex(codes, SEVERAL_CODES).fill_null(False))
     repeated = np.bincount(skus[skus >= 0], minlength=1)[np.maximum(skus, 0)] > 1
     rows = np.flatnonzero((listed | repeated) & (skus >= 0)).tolist()
     if not rows:
@@ -42,7 +40,7 @@ def _one_for_each_sku(sheet: Sheet, name: str, codes: pa.StringArray, skus: Code
     known: dict[int, set[str]] = defaultdict(set)
     for row in rows:
         if cell := cells[row]:
-            known[skus[row]].update(re.findall("[0-9]+", cell) if listed[row] else [cell])
+            known[skus[row]].update(codes_in(cell) if listed[row] else [cell])
     dropped = np.zeros(len(sheet), np.bool_)
     for row in rows:
         # Whatever the order of the rows: a valid code before others, and a single item's before a case's.

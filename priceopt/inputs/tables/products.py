@@ -97,4 +97,7 @@ def _deposits(sheet: Sheet) -> pa.Int64Array:
         np.isnan(deposits) & (yes_no_values(sheet, "deposit") != 0), "deposit", "not a number", message, "warning"
     )
     sheet.flag(amounts < 0, "deposit", "negative value", "a deposit cannot be negative: correct it or leave it empty")
+    if (deposits > 0).any():
+        where = "included in" if sheet.reading.settings.reading.deposit_in_price else "added to"
+        sheet.reading.notes.append(f"deposits are {where} the shelf price (deposit_in_price)")
     return pa.array(deposits, mask=~(deposits > 0)).cast(pa.int64(), safe=False)

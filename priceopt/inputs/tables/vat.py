@@ -17,7 +17,6 @@ _MOST_RATES = 8
 """A column with more different values holds margins or strengths of drink."""
 _TAX_AT_THE_TILL = frozenset({"USD", "CAD", "HKD", "MOP", "KWD", "QAR"})
 """Currencies whose shelf prices usually hold no tax."""
-_CODES_ADVICE = 'give each tax code its rate under [reading], as in vat_codes = { "1" = "7%", "2" = "19%" }'
 
 
 def parse_vat_rates(sheet: Sheet) -> Floats:
@@ -74,8 +73,21 @@ def _written_rates(sheet: Sheet, among_codes: bool) -> Floats:
         rates = np.where(bare, rates / 100, rates)
         sheet.reading.formats["vat_rate"] = "percentages"
     wrong = unknown | (rates < 0) | (rates > _HIGHEST_RATE)
-    sheet.flag(wrong, "vat_rate", "bad VAT rate", f"write a rate such as 0.19 or 19%, or {_CODES_ADVICE}")
-    return rates
+    if wrong.any():
+        # One message for each value, since a tax code stands in many rows.
+        codes = sheet.column("vat_rate").distinct.codes
+        first = np.zeros(len(sheet), np.bool_)
+        first[np.flatnonzero(wrong)[np.unique(codes[wrong], return_index=True)[1]]] = True
+        message = f"write a rate such as 0.19 or 19%, or {_codes_advice(sheet, wrong | (bare & (rates >= 1)))}"
+        sheet.flag(first, "vat_rate", "bad VAT rate", message)
+    return np.where(wrong, np.nan, rates)
+
+
+def _codes_advice(sheet: Sheet, rows: Flags) -> str:
+    """With the list's own codes and no rates, since an example's rates would be copied and could be wrong."""
+    codes = sorted(set(sheet.keep(rows).column("vat_rate").distinct.texts.to_pylist()))
+    entries = ", ".join(f'"{code[:20]}" = "?%"' for code in codes[:_MOST_RATES])
+    return f"give each tax code its rate under [reading], as in vat_codes = {{ {entries} }}"
 
 
 def _report_codes(sheet: Sheet, rates: Floats, bare: Flags) -> None:
@@ -87,5 +99,5 @@ def _report_codes(sheet: Sheet, rates: Floats, bare: Flags) -> None:
     if certain or np.isin([1, 2], values).all():
         shown = ", ".join(f"{value:g}" for value in values[:6])
         found = f"{shown} look like tax codes" + ("" if certain else ", and are read as percentages")
-        message = f"{found}: {_CODES_ADVICE}, or write rates with a % sign"
+        message = f"{found}: {_codes_advice(sheet, bare)}, or write rates with a % sign"
         sheet.flag_first(bare, "vat_rate", "tax codes", message, "error" if certain else "warning")
