@@ -101,3 +101,17 @@ def test_the_small_root_of_the_manual_is_sound(tmp_path):
     assert shop.check().findings == ()
     assert shop.shelf("price") == [549, 199, 399]
     assert shop.sold("units") == ([(352,), (418,)], set())
+
+
+def test_the_tutorials_exports_are_read_with_its_settings(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/tutorial.md").read_text()
+    prices, sales = re.findall(r"(?s)```text\n(\w+;.*?)```", page)
+    shop = Shop(tmp_path)
+    write_templates(shop.root, WEEK)
+    settings = (tmp_path / "priceopt.toml").read_text() + re.search(r"(?s)```toml\n(.*?)```", page)[1]
+    shop.write(dict.fromkeys(("products.csv", "baseline.csv", "costs.csv"), prices))
+    shop.write({"priceopt.toml": settings, "sales/till.csv": sales})
+    assert kinds(shop.check().findings) == {"old sales"}
+    assert shop.shelf("unit_cost", "Main") == [1.352, 2.78, 1.68]
+    assert shop.shelf("sold_by", "Main") == [None, None, "kg"]
+    assert shop.shelf("deposit", "Main") == [None, 150, None]
