@@ -86,3 +86,8 @@ def test_several_codes_in_a_cell_get_their_check_digits_too(shop):
 def test_several_codes_in_a_cell_are_doubted_with_the_rest(shop):
     lacking = [f"00987654001{number:02}" for number in range(20)]
     assert read(shop, ["|".join(lacking[:10]), "|".join(lacking[10:])])[0] == [None, None]
+
+
+def test_a_plu_of_zero_is_none(shop):
+    products = shop.write({"products.csv": "sku,plu\nA1,0\nA2,40\n"}).products()
+    assert products.table["plu"].to_pylist() == [None, "40"]

@@ -54,7 +54,7 @@ def test_a_quoted_comma_is_no_less_ambiguous_in_a_comma_separated_file(shop):
 
 
 def test_thousands_inferred_from_other_rows_are_reported(shop):
-    assert with_prices(shop, "2.50", "1,299").shelf("price") == [250, 129900]
+    assert with_prices(shop, "2.50", "1,299", settings="").shelf("price") == [250, 129900]
     assert kinds(shop.week().findings) == {"thousands separator"}
 
 

@@ -127,7 +127,7 @@ class _Comparison:
         ):
             return "the column seems to hold each row's total: call it revenue"
         if far and money.decimals and 0.5 < level / money.scale < 2:
-            return f"they seem to be in cents or the like: give them in {money.code}"
+            return f"they seem to be in the minor unit, such as cents: give them in {money.code}"
         if latest and self.explained_by(self.shelf / (1 + self.vat_rate)):
             return "they seem to be net of VAT: give them as shoppers pay them"
         if latest and self.explained_by(self.shelf * (1 + self.vat_rate)):

@@ -68,7 +68,7 @@ def validated_batches(
             yield _validate(sheet, regions_of_stores, tally)
     for name, count in tally.left_out.items():
         lacking = "no units" if name == "units" else "a price that is missing, zero or negative"
-        message = f"rows with {lacking} are left out. The file has {count:,}, and this is the first"
+        message = f"rows with {lacking} are left out: {count:,} in all, and this is the first"
         reading.add(Finding("sales left out", message, "warning", reading.path, tally.first_left_out[name], name))
 
 

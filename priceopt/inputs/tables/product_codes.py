@@ -21,6 +21,7 @@ _SHORT_CODE = r"^0*[1-9][0-9]{0,4}$"
 def parse_product_codes(sheet: Sheet, skus: Codes, sold_by: pa.StringArray) -> dict[str, pa.StringArray]:
     """Each row's GTIN and PLU, the same for all the rows of one SKU."""
     gtins, plus = parse_text(sheet, "gtin"), parse_text(sheet, "plu")
+    plus = pc.if_else(pc.match_substring_regex(plus, "^0+$"), None, plus)  # Tills write 0 for no PLU.
     # Tills keep PLUs in the barcode's field.
     short = pc.and_(sold_by.is_valid(), pc.match_substring_regex(gtins, _SHORT_CODE))
     is_plu = pc.or_(short, pc.match_substring_regex(gtins, _PRODUCE_PLU)).fill_null(False)
