@@ -40,7 +40,9 @@ def note(text: str) -> None:
 
 def warn(findings: Iterable[Finding]) -> None:
     if text := describe(findings):
-        note(text)
+        from priceopt.report.wording import case_by_case
+
+        note("\n".join(case_by_case(line).replace("\n", "\n    ") for line in text.split("\n")))
 
 
 def print_table(rows: Sequence[Mapping[str, object]], formats: Mapping[str, str] | None = None) -> None:

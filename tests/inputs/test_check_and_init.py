@@ -2,8 +2,10 @@ import re
 import tomllib
 from pathlib import Path
 
+from priceopt.errors import Finding
 from priceopt.inputs import write_templates
 from priceopt.settings import Settings
+from priceopt_flows.cli.console import warn
 from tests.inputs.roots import FILES, SALES_HEADER, WEEK, Shop, kinds
 
 SALES = {"sales/a.csv": SALES_HEADER + "2026-W51,North,A1,1.99,5\n"}
@@ -115,3 +117,8 @@ def test_the_tutorials_exports_are_read_with_its_settings(tmp_path):
     assert shop.shelf("unit_cost", "Main") == [1.352, 2.78, 1.68]
     assert shop.shelf("sold_by", "Main") == [None, None, "kg"]
     assert shop.shelf("deposit", "Main") == [None, 150, None]
+
+
+def test_a_warning_about_many_products_is_printed_with_a_line_for_each(capsys):
+    warn([Finding("forced change", "; ".join(f"A{number}: it must rise" for number in range(9)), "warning")])
+    assert capsys.readouterr().err.splitlines()[1:3] == ["  A0: it must rise;", "    A1: it must rise;"]

@@ -3,7 +3,8 @@
 import pytest
 
 from priceopt.inputs import read_supplied
-from tests.inputs.roots import kinds, refusal
+from priceopt.pilot.costs import read_costs
+from tests.inputs.roots import WEEK, kinds, refusal
 
 
 def priced(shop, *prices):
@@ -120,6 +121,8 @@ def test_costs_of_one_item_are_not_divided_by_the_case_beside_them(shop):
     priced(shop, 2, 2, 2, 2).write({"costs.csv": f"sku,unit_cost,case_size\n{rows}A4,1.50,2\n"})
     assert shop.shelf("unit_cost") == [1.2, 1.2, 1.2, 1.5]
     assert kinds(shop.week().findings) == {"costs are not by the case"}
+    for_pilot, _ = read_costs(shop.root, shop.settings(), shop.products(), ["North"], WEEK, WEEK)
+    assert for_pilot["North"].values[0].tolist() == [1.2, 1.2, 1.2, 1.5]
 
 
 def test_a_case_that_costs_less_than_one_item_is_reported(shop):
