@@ -46,7 +46,7 @@ def test_a_week_without_changes_is_a_header_alone(shop, folder_root):
     ("spoil", "words"),
     [
         (lambda root: write(root, f"inputs/{WEEK}/costs.csv", "sku,note", ["A,x"]), ["costs.csv", "unit_cost"]),
-        (lambda root: write_baseline(root, B="-2.00"), ["baseline.csv", "row 3", "price"]),
+        (lambda root: write_baseline(root, **dict.fromkeys("ABCD", "-2.00")), ["baseline.csv", "row 3", "price"]),
         (lambda root: write_settings(root, "max_chnges = 3"), ["priceopt.toml", "max_changes"]),
         (lambda root: write_settings(root, "[regions.Nort]\nmax_changes = 1"), ["Nort", "North"]),
         (lambda root: write_settings(root, '[schedule]\ncron = "61 * * * *"'), ["schedule.cron"]),
