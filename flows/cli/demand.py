@@ -20,12 +20,18 @@ def elasticities(
     region: RegionsOption = None,
 ) -> None:
     """Print each product's fitted elasticity, standard error and grade of evidence as CSV."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
     from priceopt.planning import fitted_elasticities
     from priceopt.publishing import as_csv
 
     at, when = (Root.at(root), None) if week is None else place(root, week)
     table, findings = fitted_elasticities(at, when, region or (), thread_map)
     warn(findings)
+    for number, column in enumerate(table.schema):
+        if pa.types.is_floating(column.type):
+            table = table.set_column(number, column, pc.round(table[number], 6))
     print(as_csv(table), end="")
 
 
