@@ -17,6 +17,7 @@ def build() -> str:
     return f"{version('priceopt')}+{_digest(_PACKAGE.rglob('*.py'))[:8]}"
 
 
+@cache
 def source_digest(module: str) -> str:
     """A digest of a module's source and of all of priceopt that it imports, directly or not.
 

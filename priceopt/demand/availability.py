@@ -63,23 +63,21 @@ def clearances(units: Floats, exposure: Floats, offer: Offer) -> Flags:
     last = weeks - 1 - np.argmax(units[:, ::-1] > 0, axis=1)
     before = np.maximum(last[:, None] - np.arange(_MARKDOWN_WEEKS), 0)
     ceiling = np.take_along_axis(offer.regular, before, axis=1).max(axis=1) - _MARKDOWN
-    rows, lately = (
-        np.arange(len(last)),
-        ratio(np.take_along_axis(units, before, 1), np.take_along_axis(exposure, before, 1)),
-    )
+    rows = np.arange(len(last))
+    rows = rows[(offer.log_price[rows, last] < ceiling) & ~(offer.log_price[rows, last - 1] >= ceiling)]
+    rows = rows[~sells_slowly(units[rows], exposure[rows])]
+    lately, silent = ratio(units[rows[:, None], before[rows]], exposure[rows[:, None], before[rows]]), weeks - 1 - last
     # Two weeks without sales mean that a product is gone only if it seldom had any.
-    silent = weeks - 1 - last
-    gone = (silent >= 2) & (np.mean(lately == 0, axis=1) ** silent < _CHANCE_OF_SILENCE)
-    ending = gone | ((lately[:, 0] < _SHORT * lately.max(axis=1)) & (lately[:, 1] > 0))
-    cheap = (offer.log_price[rows, last] < ceiling) & ~(offer.log_price[rows, last - 1] >= ceiling)
-    for i in np.flatnonzero(cheap & ending & ~sells_slowly(units, exposure)):
+    ended = (silent[rows] >= 2) & (np.mean(lately == 0, axis=1) ** silent[rows] < _CHANCE_OF_SILENCE)
+    ending = ended | ((lately[:, 0] < _SHORT * lately.max(axis=1)) & (lately[:, 1] > 0))
+    for i, gone in zip(rows[ending], ended[ending], strict=True):
         sold = np.flatnonzero(units[i])
         at_full_price = sold[offer.log_price[i, sold] >= ceiling[i]]
         if not len(at_full_price) or len(marked_down := sold[sold > at_full_price[-1]]) < 2:
             continue
         rate = ratio(units[i], exposure[i])
         dwindled = rate[last[i]] < _SHORT * min(rate[marked_down].max(), np.median(rate[at_full_price]))
-        if dwindled or gone[i]:
+        if dwindled or gone:
             cleared[i, marked_down[0] :] = True
     return cleared
 

@@ -25,6 +25,8 @@ from priceopt.weeks import Week
 FORMAT_VERSION = 2
 _VERSION_KEY, _FINDINGS_KEY = b"priceopt.format_version", b"priceopt.findings"
 _STALE_WEEKS = 4
+_REPETITIVE = ["evidence", "shortfall", "model_error", "tested", "recent_fit.list.element"]
+"""The columns that a dictionary shortens. Trying one on the others only takes time."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,8 @@ def _store(root: Root, week: Week, chain_key: str, fitted: FittedRegion) -> Mode
     model = replace(_locate(chain_key, week, fitted.region), findings=findings)
     metadata = {_VERSION_KEY: str(FORMAT_VERSION), _FINDINGS_KEY: json.dumps([asdict(finding) for finding in findings])}
     file = pa.BufferOutputStream()
-    pq.write_table(tabulate(fitted.fit, week).replace_schema_metadata(metadata), file, write_page_checksum=True)
+    table = tabulate(fitted.fit, week).replace_schema_metadata(metadata)
+    pq.write_table(table, file, use_dictionary=_REPETITIVE, write_statistics=False, write_page_checksum=True)
     content = file.getvalue().to_pybytes()
     try:
         root.write(model.path, content)

@@ -106,13 +106,16 @@ def among_rivals(change: Floats, share: Floats, category: Integers, nest: Intege
     """
     nest_share, nest_category = group_sums(share, nest), np.zeros(nest.max(initial=-1) + 1, dtype=np.int64)
     nest_category[nest] = category
-    up_to_doubling = np.minimum(change, _DOUBLING)
-    own = share[:, None] * (np.expm1(up_to_doubling) + 2 * (change - up_to_doubling))
+    own, doubled = np.minimum(change, _DOUBLING), change > _DOUBLING
+    np.expm1(own, out=own)
+    own[doubled] += 2 * (change[doubled] - _DOUBLING)
+    own *= share[:, None]
     closer = ratio(np.asarray(IN_NEST), nest_share)
     by_nest = group_sums(own, nest)
     total = closer[:, None] * by_nest + (1 - IN_NEST) * group_sums(by_nest, nest_category)[nest_category]
     own *= (closer + 1 - IN_NEST)[nest, None]
-    return np.asarray(np.log1p(np.maximum(total[nest] - own, -_MAX_LOSS)))
+    np.subtract(total[nest], own, out=own)
+    return np.asarray(np.log1p(np.maximum(own, -_MAX_LOSS, out=own), out=own))
 
 
 def offer_regressors(market: Market, offer: Offer, coefficients: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ def week_number(week: Week) -> int:
     return (week.monday - _FIRST_MONDAY).days // 7
 
 
+@lru_cache(4096)
 def numbered_week(number: int) -> Week:
     return Week(_FIRST_MONDAY) + int(number)
 

@@ -8,7 +8,7 @@ exponent for the chain, by a Gauss-Newton step from 0 on the residuals of the re
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -33,10 +33,14 @@ def substitution_sums(market: Market, regressors: Floats, coefficients: Floats, 
 
     The last column is against the residuals, with the fitted effect of the rivals put back.
     """
-    own = np.einsum("ik,kit->it", coefficients[:, :LAGGED_DISCOUNT], regressors[:LAGGED_DISCOUNT])
-    added = rivals_loss(reweighted(market, 1.0), regressors, coefficients) - regressors[RIVALS]
-    rows = slice(None, None, math.ceil(len(own) / _SAMPLED_PRODUCTS))
-    terms = np.array([own[rows], regressors[RIVALS, rows], added[rows]])
+    # The sample is of whole categories, so that every product in it has its rivals. Having none ranks last.
+    rank = np.unique(-market.category, return_inverse=True)[1]
+    rows = np.flatnonzero(rank % math.ceil(len(rank) / _SAMPLED_PRODUCTS) == 0)
+    sample = Market(*(np.asarray(getattr(market, each.name))[rows] for each in fields(Market)[:-1]))
+    regressors, fitted = regressors[:, rows], coefficients[rows]
+    own = np.einsum("ik,kit->it", fitted[:, :LAGGED_DISCOUNT], regressors[:LAGGED_DISCOUNT])
+    added = rivals_loss(reweighted(sample, 1.0), regressors, fitted) - regressors[RIVALS]
+    terms = np.array([own, regressors[RIVALS], added])
     terms -= uniform_filter1d(terms, _WINDOW, axis=2)
     response = residuals.winsorised[rows] + coefficients[rows, RIVALS, None] * terms[1]
     weight = residuals.weight[rows] / residuals.noise[rows, None] / _DESIGN_EFFECT
