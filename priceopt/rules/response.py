@@ -75,7 +75,7 @@ def margins(inputs: RegionInputs, lines: Sequence[Line], revenue_weight: float) 
     rate = 1 / (inputs.settings.money.scale * (1 + shelf["vat_rate"].to_numpy()))
     price = shelf["price"].to_numpy() - shelf["deposit_in_price"].fill_null(0).to_numpy()
     cost = shelf["unit_cost"].to_numpy().copy()
-    doubtful = [row for line in lines if line.notes for row in line.beyond_reach]
+    doubtful = [row for line in lines for row in line.beyond_reach]
     cost[doubtful] = np.where(cost[doubtful] > (rate * price)[doubtful], np.nan, cost[doubtful])
     rate = np.where(np.isnan(cost), revenue_weight * rate, rate)
     return Margins(rate * price - (1 - revenue_weight) * np.nan_to_num(cost), rate)

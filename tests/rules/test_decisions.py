@@ -27,3 +27,9 @@ def test_the_rest_of_a_family_waits_when_one_member_is_priced_by_hand():
     result = plan([product("A", family="f", decided_price=209), product("B", family="f")])
     assert result.prices == [209, 200]
     assert result["B"]["reason"] == "SKU A in its family has a price set by hand"
+
+
+def test_a_hand_price_does_not_make_a_case_cost_believed():
+    case = product("A", unit_cost=24.0, decided_price=210, cross={"B": -50})
+    result = plan([case, wanting(200, "B")])
+    assert (result.prices, result["A"]["contribution"]) == ([210, 200], 0)
