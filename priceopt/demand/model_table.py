@@ -9,7 +9,7 @@ from priceopt.demand.forecast import Fit, Forecast
 from priceopt.demand.groups import ratio
 from priceopt.demand.history import RECENT_WEEKS
 from priceopt.demand.offers import Offer
-from priceopt.demand.regressors import DEAL, DISCOUNT, NO_CATEGORY, PRICE, PROMO, RIVALS
+from priceopt.demand.regressors import DEAL, DISCOUNT, INFLATION, NO_CATEGORY, PRICE, PROMO, RIVALS, calendar_regressors
 from priceopt.demand.rows import week_number
 from priceopt.weeks import Week
 
@@ -92,8 +92,11 @@ def _recent_weeks(fit: Fit, forecast: Forecast, week: Week) -> tuple[pa.Array, p
     expected, promo, discount, deal = (table.take(column, axis=1, mode="clip") for table in tables)
     known = (column >= 0) & (column < history.weeks) & (expected > 0) & (promo <= PROMOTED)
     by_deal = coefficients[:, DEAL, None] * deal * (1 - promo) + coefficients[:, DISCOUNT, None] * discount
+    # The price index follows priceopt's own changes too, and must not explain away what they did.
+    index = calendar_regressors(history, fit.market.category, column)[-1]
+    by_inflation = coefficients[:, INFLATION, None] * (index - index[-1])
     # Two decimals let Parquet's dictionary store an entry in about a byte.
-    logs = np.round(np.log(np.where(known, expected, np.nan)) - by_deal, 2).astype(np.float32)
+    logs = np.round(np.log(np.where(known, expected, np.nan)) - by_deal - by_inflation, 2).astype(np.float32)
     offsets = np.arange(len(logs) + 1, dtype=np.int32) * RECENT_FIT_WEEKS
     return pa.ListArray.from_arrays(offsets, logs.ravel()), pa.ListArray.from_arrays(
         offsets, np.logical_and(deal, known).ravel()
