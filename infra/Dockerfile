@@ -1,5 +1,5 @@
 # One image for the runner, the Prefect server and Dask, so that their versions cannot differ.
-# Build it from the top of the repository: docker build --file infra/Dockerfile --tag priceopt:1.0.0 .
+# Build it from the top of the repository: docker build --file infra/Dockerfile --tag priceopt:1.1.0 .
 
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /source

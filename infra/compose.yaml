@@ -7,7 +7,7 @@ x-service: &service
 
 x-priceopt: &priceopt
   <<: *service
-  image: priceopt:1.0.0
+  image: priceopt:1.1.0
   # The name is local: never fetch a stranger's image under it.
   pull_policy: never
   init: true

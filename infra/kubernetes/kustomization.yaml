@@ -12,4 +12,4 @@ resources:
 images:
   - name: priceopt
     newName: registry.example.com/priceopt
-    newTag: 1.0.0
+    newTag: 1.1.0
