@@ -19,6 +19,8 @@ from priceopt.settings import Settings
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
+_IMPLAUSIBLE = 1.5
+
 
 @dataclass(frozen=True)
 class Costs:
@@ -28,11 +30,15 @@ class Costs:
     values: tuple[Floats, ...] = ()
     """For each of those weeks, a cost for each listed product; NaN where there is none."""
 
-    def during(self, weeks: Sequence[Week]) -> Floats | None:
-        """As (products, weeks): the latest cost known by then, or else the earliest."""
+    def during(self, weeks: Sequence[Week], highest_price: Floats) -> Floats | None:
+        """As (products, weeks): the latest cost known by then, or else the earliest.
+
+        One far above the product's highest net price, such as that of a case, counts as missing.
+        """
         if not self.since:
             return None
         known = np.column_stack(self.values)
+        known[known > _IMPLAUSIBLE * highest_price[:, None]] = np.nan
         for order in (range(1, len(self.since)), range(len(self.since) - 2, -1, -1)):
             for column in order:
                 np.copyto(known[:, column], known[:, column - order.step], where=np.isnan(known[:, column]))

@@ -105,8 +105,10 @@ def _totals(
     """One region's stores, and six sums for each of them and each week."""
     rows, listed = Rows.read(source[0], products, weeks), products.table
     deposit = np.asarray(listed["deposit"].fill_null(0)) * settings.reading.deposit_in_price / settings.money.scale
-    revenue = rows.units * (rows.price - deposit[rows.product]) / (1 + np.asarray(listed["vat_rate"]))[rows.product]
-    costs = source[1].during(weeks)
+    net_price = (rows.price - deposit[rows.product]) / (1 + np.asarray(listed["vat_rate"]))[rows.product]
+    revenue, highest_price = rows.units * net_price, np.zeros(len(listed))
+    np.maximum.at(highest_price, rows.product, net_price)
+    costs = source[1].during(weeks, highest_price)
     cost = np.full(len(revenue), np.nan) if costs is None else costs[rows.product, rows.week]
 
     def by_product(values: Floats | None) -> Floats:

@@ -49,6 +49,11 @@ def test_without_noise_the_effects_are_those_worked_out_by_hand(folder_root):
     assert read_pilot(folder_root).weekly_gain.estimate == pytest.approx(WEEKLY_GAIN * treated_share(), rel=0.01)
 
 
+def test_the_cost_of_a_case_in_one_week_does_not_enter_the_profit(folder_root):
+    write_costs(write_pilot(folder_root, sales(noise=0)), WEEK + 2, A=4.8)
+    assert estimates(folder_root)["profit"] == pytest.approx(TRUTH["profit"], abs=0.001)
+
+
 def treated_share():
     """Of one region's units, the two regions together."""
     rows = [row for row in sales(noise=0) if row["week"] < WEEK.monday]

@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from priceopt.demand import ModelRef, estimates
-from priceopt.publishing import as_csv, history
+from priceopt.publishing import as_csv, history, published_prices, require_live
 from priceopt.storage import Root
 from tests.commands import call
-from tests.shop import WEEK, consume, live_prices, run
+from tests.shop import WEEK, consume, live_prices, run, write
 
 HERE = Path(__file__).parent
 
@@ -48,3 +48,14 @@ def test_its_stores_get_only_corrections(root):
         sku for region, sku in before.keys() | after.keys() if before.get((region, sku)) != after.get((region, sku))
     }
     assert {sku for _, _, sku, _ in consume(root, "feeds")} == differing != set()
+
+
+def test_it_goes_on_to_its_next_week_with_its_own_prices_as_the_reference(root):
+    before = {name: each.read(root) for name, each in published_prices(root, require_live(root, WEEK)).items()}
+    rows = [f"{name},{r['sku']},{r['new_price'] / 100:.2f}" for name, own in before.items() for r in own.to_pylist()]
+    write(root, f"inputs/{WEEK + 1}/baseline.csv", "region,sku,price", rows)
+    root.write(f"inputs/{WEEK + 1}/costs.csv", root.read(f"inputs/{WEEK}/costs.csv"))
+    assert [run(root, week=WEEK + 1).state for _ in range(2)] == ["Published", "Unchanged"]
+    for name, stored in published_prices(root, require_live(root, WEEK + 1)).items():
+        assert stored.read(root)["reference_price"].to_pylist() == pytest.approx(before[name]["old_price"].to_pylist())
+    assert "is sound" in call("verify", root.location, "--week", WEEK).out
