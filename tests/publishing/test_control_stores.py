@@ -121,7 +121,7 @@ def test_an_enforced_gap_is_mended_there_too(tmp_path):
 
 
 def test_its_forced_change_does_not_wait_because_the_region_needs_none_of_the_chain_s_tags(tmp_path):
-    chain = Chain(tmp_path, {"N2": (0, 5)}, 'max_price = 2.30\n[chain]\nmax_changes = 2')
+    chain = Chain(tmp_path, {"N2": (0, 5)}, "max_price = 2.30\n[chain]\nmax_changes = 2")
     chain.run(A=1.5)
     write(chain.root, f"inputs/{WEEK + 1}/decisions.csv", "region,sku,price", [f"North,{sku}," for sku in "BCD"])
     assert chain.next_week().run(A=2.1)["N2"] == {"A": "2.10"}
