@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from priceopt_flows.imports import collector_paused
+from .imports import collector_paused
 
 with collector_paused():
     for _module in ("priceopt.planning", "priceopt.publishing", "priceopt_flows.worker"):
