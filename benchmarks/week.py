@@ -9,6 +9,7 @@ import re
 import shutil
 import subprocess
 import time
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -98,6 +99,20 @@ def on_cluster(root, warm_up, workers, tries, env):
     return result
 
 
+@contextmanager
+def prefect_server(folder):
+    """Gives the variables that lead a run to it."""
+    [port] = free_ports(1)
+    env = {
+        "PREFECT_HOME": str(folder / "prefect"),
+        "PREFECT_API_URL": f"http://127.0.0.1:{port}/api",
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    }
+    with running(["prefect", "server", "start", "--host", "127.0.0.1", "--port", port], folder / "server.log", env):
+        eventually(lambda: httpx.get(f"{env['PREFECT_API_URL']}/health").is_success)
+        yield env
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--products", type=int, default=14_750)
@@ -106,20 +121,14 @@ def main():
     options = parser.parse_args()
     few, many = options.regions, options.regions * options.factor
     with TemporaryDirectory() as name:
-        folder, [port] = Path(name), free_ports(1)
+        folder = Path(name)
         for root, products, regions in [
             ("warm", 100, 4),
             ("few", options.products, few),
             ("many", options.products, many),
         ]:
             write_sample(folder / root, products=products, regions=regions)
-        env = {
-            "PREFECT_HOME": str(folder / "prefect"),
-            "PREFECT_API_URL": f"http://127.0.0.1:{port}/api",
-            "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-        }
-        with running(["prefect", "server", "start", "--host", "127.0.0.1", "--port", port], folder / "server.log", env):
-            eventually(lambda: httpx.get(f"{env['PREFECT_API_URL']}/health").is_success)
+        with prefect_server(folder) as env:
             one, two, large = (
                 on_cluster(folder / root, folder / "warm", workers, tries, env)
                 for root, workers, tries in [("few", 1, 2), ("few", 2, 2), ("many", 2, 1)]

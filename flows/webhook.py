@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import time
 from collections.abc import Sequence
 from typing import Literal
@@ -17,6 +18,8 @@ Event = Literal["failed", "awaiting_approval", "published"]
 
 _TRIES = 3
 _MOST_DOUBTS = 20
+_MARKUP = re.compile(r"<(?=\S)|\](?=\()")
+"""What opens a link or a mention in a chat service. A space after it keeps a product's name or a note as text."""
 _log = logging.getLogger(__name__)
 
 
@@ -55,6 +58,6 @@ def _with_doubts(text: str, doubts: Sequence[Finding]) -> dict[str, object]:
     if len(doubts) > len(shown):
         lines.append(f"The report has {len(doubts) - len(shown):,} more doubts.")
     return {
-        "text": "\n".join([text, *lines]),
+        "text": _MARKUP.sub(r"\g<0> ", "\n".join([text, *lines])),
         "doubts": [{"kind": doubt.kind, "message": str(doubt)} for doubt in shown],
     }

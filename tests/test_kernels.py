@@ -50,6 +50,8 @@ def package(tmp_path, monkeypatch):
 
 
 def cache_folder():
+    """As a new process would find it."""
+    version.source_digest.cache_clear()
     return kernels.cache_folder.__wrapped__("priceopt.caller")
 
 

@@ -2,7 +2,8 @@
 
 import pytest
 
-from priceopt.errors import PriceoptError
+from priceopt.errors import Finding, PriceoptError
+from priceopt_flows.webhook import notify
 from tests.shop import WEEK, run, write_next_week, write_shop
 
 
@@ -18,3 +19,12 @@ def test_a_held_offer_and_a_stale_baseline_are_heard_of(folder_root, webhook, mo
         ("published", {"probable offer"}),
     ]
     assert "from 2.00 to 1.50" in heard[1]["text"]
+
+
+def test_a_name_cannot_put_a_link_or_a_mention_in_a_chat(folder_root, webhook, monkeypatch):
+    environment, heard = webhook
+    monkeypatch.setenv(*environment.popitem())
+    name = "<!channel> [Tea](https://example.com)"
+    notify("failed", folder_root, None, "Stopped.", [Finding("doubt", f"{name} costs < 0")])
+    assert heard[0]["text"] == "Stopped.\ndoubt: < !channel> [Tea] (https://example.com) costs < 0"
+    assert name in heard[0]["doubts"][0]["message"]

@@ -141,7 +141,8 @@ def test_a_manager_takes_a_scheduled_week_through_the_report_to_the_feeds(served
     review = page.get_by_test_id("markdown-display")
     review.get_by_text("set to 2.09").wait_for()
     photograph(page, "review-published")
-    assert f"by {NAME}, with 3 decisions. Note: {NOTE}" in review.inner_text().replace("\N{WORD JOINER}", "")
+    said = eventually(review.inner_text)  # The page draws the text again as its parts load.
+    assert f"by {NAME}, with 3 decisions. Note: {NOTE}" in said.replace("\N{WORD JOINER}", "")
     assert review.locator("a, img, b, em").all_inner_texts() == ["Open the report"]
     told = call("history", served.root.location, "--week", week).out
     assert re.search(r"revision 1: Approved on 20[-\d]+ at \d\d:\d\d UTC by " + re.escape(NAME), told)

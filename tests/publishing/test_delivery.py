@@ -1,6 +1,7 @@
 import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import count
 
 import pytest
@@ -92,6 +93,7 @@ def test_a_run_killed_at_any_write_is_finished_by_the_next(folder_root):
     consume(root, "printer")
     write_costs(root, B=0.1, C=0.6)
     assignment, plan = planned(root)
+    assignment = replace(assignment, jobs=list(assignment.jobs))  # Jobs that are made on demand cannot be pickled.
     original = shutil.copytree(root.location, f"{root.location}-original")
     for fatal in count(1):
         shutil.rmtree(root.location)
