@@ -28,7 +28,28 @@ _WARNINGS = pa.schema([("kind", pa.string()), ("message", pa.string()), ("stops_
 
 
 class WeekPlan:
-    """A planned week as Arrow tables, from `plan_week`. Amounts are weekly and net of VAT; prices include VAT."""
+    r"""A planned week as Arrow tables, from `plan_week`. Amounts are weekly and net of VAT; prices include VAT.
+
+    Example:
+        Why a price stays:
+
+        >>> import pathlib, tempfile
+        >>> from priceopt import plan_week
+        >>> files = {
+        ...     "priceopt.toml": 'currency = "USD"',
+        ...     "inputs/products.csv": "sku\nMilk",
+        ...     "inputs/2026-W52/baseline.csv": "region,sku,price,locked\nNorth,Milk,1.00,yes",
+        ...     "inputs/2026-W52/costs.csv": "sku,unit_cost\nMilk,0.80",
+        ...     "inputs/demand/North/elasticities.csv": "sku,elasticity,base_units\nMilk,-2,500",
+        ... }
+        >>> with tempfile.TemporaryDirectory() as root:
+        ...     for name, text in files.items():
+        ...         pathlib.Path(root, name).parent.mkdir(parents=True, exist_ok=True)
+        ...         _ = pathlib.Path(root, name).write_text(text)
+        ...     plan = plan_week(root, "2026-W52")
+        >>> plan.prices.select(["sku", "outcome", "rule"]).to_pylist()
+        [{'sku': 'Milk', 'outcome': 'held', 'rule': 'locked'}]
+    """
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan

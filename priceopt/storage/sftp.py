@@ -2,17 +2,21 @@
 
 import asyncio
 import os
+import warnings
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar, cast
 
-import asyncssh
 from fsspec.asyn import get_loop
 
 from priceopt.errors import StorageError
 from priceopt.storage.names import SftpAddress
 from priceopt.storage.staging import Release, batch_folder, staging_name
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "DSA is deprecated")  # Its import says so five times, whatever keys are used.
+    import asyncssh
 
 _CONNECT_SECONDS = 20
 _OPERATION_SECONDS = 300

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 import tomllib
 from pathlib import Path
 from typing import get_args
@@ -12,6 +13,7 @@ from pydantic import BaseModel
 import priceopt
 from priceopt.settings import Settings
 from priceopt.solver import FrontierPoint, Start, Status
+from priceopt.storage import sftp
 from priceopt_flows import environment
 from priceopt_flows.cli import app
 from priceopt_flows.forms import RuleOverrides
@@ -40,6 +42,7 @@ def python():
         yield from parameters(f"python {function.__name__}", function)
     for result in (priceopt.Solution, Start, FrontierPoint):
         yield from (f"python {result.__name__}.{field.name}" for field in dataclasses.fields(result))
+    yield from (f"python WeekPlan.{name}" for name in vars(priceopt.WeekPlan) if not name.startswith("_"))
     yield from (f"python status {status}" for status in Status)
 
 
@@ -65,6 +68,9 @@ def operations():
     for flow in (price_week, approve):
         yield from parameters(f"flow {flow.name}", flow.fn)
     yield from settings(RuleOverrides, "flow price-week rules.")
+    yield from (
+        f"variable PRICEOPT_SFTP_{name}" for name in re.findall(r'variable\("(\w+)"\)', inspect.getsource(sftp))
+    )
     yield from (f"variable {value}" for value in vars(environment).values() if str(value).startswith("PRICEOPT_"))
 
 
