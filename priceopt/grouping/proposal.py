@@ -16,13 +16,14 @@ from priceopt.measures import pack_amount
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
-_COLUMNS = ("sku", "description", "brand", "pack", "price", "size_group", "family", "note")
+_COLUMNS = ("sku", "description", "brand", "pack", "price", "size_group", "family")
+_TIERS = ("tier_group", "tier")
 
 _Row = dict[str, Any]
 
 
 def propose_groups(root: Root, week: Week | None = None) -> pa.Table:
-    """A row of text for each product that has or is offered a size group or a family, with each group's rows together.
+    """A row of text for each product that has or is offered a group, with each group's rows together.
 
     Prices are those of `week`, or else of the latest baseline. Without any, no family is proposed.
     """
@@ -46,12 +47,14 @@ def propose_groups(root: Root, week: Week | None = None) -> pa.Table:
             if any(prices[first.sku].get(region, price) != price for region, price in prices[item.sku].items()):
                 rows[item.sku]["notes"].append(f"priced unlike {first.sku} in some regions")
 
-    grouped = [item for item in items if rows[item.sku]["size_group"] or rows[item.sku]["family"]]
+    # The table takes the place of inputs/groups, so it carries the tiers that may be kept there.
+    tiers = _TIERS if any(row[name] for row in rows.values() for name in _TIERS) else ()
+    grouped = [item for item in items if any(rows[item.sku][name] for name in ("size_group", "family", *tiers))]
     grouped.sort(
         key=lambda item: (
             item.category,
             item.brand,
-            rows[item.sku]["size_group"] or rows[item.sku]["family"],
+            rows[item.sku]["size_group"] or rows[item.sku]["family"] or "",
             item.pack or ("", 0),
         )
     )
@@ -64,7 +67,7 @@ def propose_groups(root: Root, week: Week | None = None) -> pa.Table:
         }
         for item in grouped
     ]
-    return pa.Table.from_pylist(table, pa.schema([(name, pa.string()) for name in _COLUMNS]))
+    return pa.Table.from_pylist(table, pa.schema([(name, pa.string()) for name in (*_COLUMNS, *tiers, "note")]))
 
 
 def _shelves(inputs: WeekInputs | None) -> tuple[dict[str, dict[str, int]], dict[str, float]]:

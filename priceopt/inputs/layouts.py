@@ -24,6 +24,8 @@ class TableLayout:
     most_rows: int = limits.ROWS
     single_shop: bool = False
     """Whether the table can do without its region column."""
+    bare_rows: bool = False
+    """Whether a row that holds only a SKU means something, and so is no footer."""
 
     @property
     def columns(self) -> tuple[ColumnName, ...]:
@@ -43,8 +45,9 @@ PRODUCTS = TableLayout(
         *("size_group", "tier_group", "tier", "key_item", "deposit", "sold_by", "plu", "drained_size"),
     ),
     limits.PRODUCT_ROWS,
+    bare_rows=True,
 )
-GROUPS = TableLayout("groups", ("sku",), ("size_group", "family", "tier_group", "tier"))
+GROUPS = TableLayout("groups", ("sku",), ("size_group", "family", "tier_group", "tier"), bare_rows=True)
 STORES = TableLayout("stores", ("store", "region"))
 SALES = TableLayout(
     "sales",
@@ -64,7 +67,7 @@ COMPETITOR = TableLayout("competitor", ("sku", "price"), ("region", "competitor"
 GAPS = TableLayout("gaps", ("sku", "other_sku"), ("min_ratio", "max_ratio"))
 PROMOTIONS = TableLayout("promotions", ("sku", "from_week", "to_week"), ("region",))
 CONTROL_STORES = TableLayout("control_stores", ("store", "from_week", "to_week"))
-DECISIONS = TableLayout("decisions", ("sku", "price"), ("region", "note"))
+DECISIONS = TableLayout("decisions", ("sku", "price"), ("region", "note"), bare_rows=True)
 INTERCEPTS = TableLayout("intercepts", ("sku", "intercept"))
 SLOPES = TableLayout("slopes", ("sku", "price_sku", "slope"))
 ELASTICITIES = TableLayout("elasticities", ("sku", "elasticity", "base_units"), ("price_sku",))

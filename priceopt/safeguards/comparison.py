@@ -106,6 +106,8 @@ def _back_to_usual_markup(today: Snapshot, last_price: Floats) -> Flags:
 
 
 def _outlying(today: Snapshot) -> Flags:
+    if not today.products:  # `check` goes on with a region none of whose rows could be read.
+        return np.zeros(0, np.bool_)
     dear = today.price >= _OUTLYING_PRICE * np.median(today.price)
     return np.asarray(dear & (today.price >= _OUTLYING_MARKUP * _at_usual_markup(today)))
 

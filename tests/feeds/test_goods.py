@@ -30,6 +30,7 @@ BAGS = {"size_text": "30x40cm"}
         (PEAS, {}, ["400 g", "240 g drained", "1 kg = $3.71"]),
         (BAGS, {}, ["30x40cm"]),
         ({"description": "<p>Slow &amp; creamy</p>"}, {}, ["Slow & creamy"]),
+        ({"brand": "Hill &amp; Dale"}, {}, ["Hill & Dale"]),
     ],
 )
 def test_a_tag_says_what_its_price_is_for(format, row, settings, expected):

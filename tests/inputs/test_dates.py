@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from tests.inputs.roots import refusal
+from tests.inputs.roots import SALES_HEADER, refusal
 
 
 def with_weeks(shop, *weeks, settings=""):
@@ -53,6 +53,29 @@ def test_the_order_holds_for_the_whole_column(shop):
 
 def test_months_are_not_taken_for_weeks(shop):
     assert refusal(with_weeks(shop, "2025-11", "2025-12", "2026-01").sales).kind == "ambiguous date"
+
+
+@pytest.mark.parametrize("label", ["2026-{:02}", "2026{:02}", "{:02}/2026"])
+@pytest.mark.parametrize("file", ["sales/all.csv", "sales/{}.csv"])
+def test_nor_are_the_months_of_one_year_or_of_a_file_each(shop, label, file):
+    files = {}
+    for month in range(1, 12):
+        name = file.format(month)
+        files[name] = files.get(name, SALES_HEADER) + f"{label.format(month)},North,A1,1.99,5\n"
+    assert "from 2026-01 to 2026-11 seem to be monthly" in refusal(shop.write(files).sales).message
+
+
+@pytest.mark.parametrize(
+    "weeks",
+    [
+        ("2026-W01", "2026-W02", "2026-W03"),
+        ("2025-52", "2026-01", "2026-02", "2026-03"),
+        ("2027-01", "2027-02", "2027-03"),
+    ],
+)
+def test_a_year_s_first_weeks_are_weeks_if_they_say_so_or_run_on_or_are_no_past_months(shop, weeks):
+    shop.write({f"sales/{week}.csv": f"{SALES_HEADER}{week},North,A1,1.99,5\n" for week in weeks})
+    assert len(weeks_read(shop)) == len(weeks)
 
 
 def test_week_numbers_take_their_year_from_a_column_or_folder(shop):

@@ -36,6 +36,11 @@ def test_decisions_may_be_pasted_or_come_as_any_file(data):
     assert rows(table.select(["sku", "price"])) == [("A1", None), ("A2", 259)]
 
 
+def test_a_last_row_that_keeps_a_price_is_no_footer():
+    table = read_decisions("sku,price\nTea,1.99\nWhole milk,\n", Settings(), {"Main": ["Tea", "Whole milk"]}).table
+    assert rows(table.select(["sku", "price"])) == [("Tea", 199), ("Whole milk", None)]
+
+
 def test_the_reports_own_file_is_read_under_any_settings():
     settings = Settings(currency="KWD", reading={"decimal": ",", "encoding": "cp1251"}, columns={"price": "VK"})
     saved = "\ufeffregion,sku,price,note\n'=N,'-1,1.250,'+é\n'=N,B,Plan,\n"

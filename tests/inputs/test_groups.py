@@ -79,6 +79,14 @@ def test_the_printed_table_is_read_back_and_edits_are_kept(shop, capsys):
     assert [(row["sku"], row["size_group"]) for row in rows if "new" in row["note"]] == [("cola-six", "Colas")]
 
 
+def test_a_later_proposal_keeps_the_tiers(shop):
+    table = propose_groups(
+        shop.write({"groups.csv": "sku,tier_group,tier\nrival,Cola,own\ncola-big,Cola,brand\n"}).root
+    )
+    assert members(table, "tier_group") == {"Cola": {"rival", "cola-big"}}
+    assert members(table, "tier") == {"own": {"rival"}, "brand": {"cola-big"}}
+
+
 def test_the_product_lists_own_groups_come_first(shop):
     files = {"products.csv": "sku,family\nA1,Own\nA2,\n", "groups.csv": "sku,family\nA1,Other\nA2,Other\nGone,Other\n"}
     products = shop.write(files).products()

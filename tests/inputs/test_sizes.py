@@ -60,6 +60,15 @@ SIZES = {
     "1500 cm³;": (1500, "ml"),
     "800 гр. х 6 шт.;": (4800, "g"),
     "500 גרם;": (500, "g"),
+    "GR.250;": (250, "g"),
+    "ml 330x6;": (1980, "ml"),
+    "la bouteille de 75 cl;": (750, "ml"),
+    "pack 6 x 33 cl;": (1980, "ml"),
+    "4 pots de 125 g;": (500, "g"),
+    "250 g (2 x 125 g);": (250, "g"),
+    "4 x 100 g = 400 g;": (400, "g"),
+    "6 x 12 oz (355 ml);": (72, "fl oz"),
+    "Stück;": (1, "piece"),
 }
 
 
@@ -74,6 +83,7 @@ def test_sizes_as_lists_write_them(shop, row, expected):
     [
         *("family pack", "500", "0 g", "400-500 g", "ca. 500 g", "500 g + 50 g", "1 kg (500 g)"),
         *("24 500ml", "30x40cm", "30 m x 30 cm", "8 ct 12 oz", "16/20 ct", "400/240 g", "1/2 oz", "2/3 lb"),
+        *("L 10", "can 330", "500 g (2 x 125 g)"),
     ],
 )
 def test_a_size_with_no_reading_or_two_is_kept_as_written_and_reported(shop, size):
@@ -122,11 +132,11 @@ def test_drained_weight(shop, row, expected):
 
 
 def test_the_price_of_weighed_goods_is_for_their_measure_whatever_the_size(shop):
-    rows = ["8 oz;;LB", ";;per 100g", ";kg;weight", "per lb;;", ";kg;each", "8 oz;;", "8 oz;;handful"]
+    rows = ["8 oz;;LB", ";;per 100g", ";kg;weight", "per lb;;", ";kg;each", "8 oz;;", "8 oz;;handful", "LB;;"]
     products = read(shop, *rows, header="size;unit;sold_by")
     assert values(products, "sold_by", "size", "unit") == [
         *(("lb", 1, "lb"), ("100 g", 100, "g"), ("kg", 1, "kg"), ("lb", 1, "lb")),
-        *((None, None, None), (None, 8, "oz"), (None, None, None)),
+        *((None, None, None), (None, 8, "oz"), (None, None, None), ("lb", 1, "lb")),
     ]
     assert [finding.value for finding in products.findings] == ["handful"]
 

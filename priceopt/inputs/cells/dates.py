@@ -105,6 +105,11 @@ def _bare_week(text: str) -> tuple[int, int] | None:
     return (int(match[2]), int(match[1])) if match else None
 
 
+def has_bare_weeks(sheet: Sheet, name: str) -> bool:
+    """Whether a column has labels such as 2026-03 or 202603, which do not say that they are weeks."""
+    return any(map(_bare_week, _texts(sheet, name)[0]))
+
+
 def _may_be_months(texts: list[str]) -> bool:
     """2025-12 followed by 2026-01, with nothing above 12, is how months run."""
     bare = [pair for text in texts if (pair := _bare_week(text))]

@@ -2,10 +2,11 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from priceopt.inputs.cells.number_notation import split_number
-from priceopt.inputs.cells.unit_names import PACKS, Size, UnitNames, unit_key
+from priceopt.inputs.cells.unit_names import CONTAINER, PACKS, Size, UnitNames, unit_key
 
 NUMBER = r"(?:[0-9]+(?:[.,'][0-9]+)*|[.,][0-9]+)(?:e[-+]?[0-9]+)?"
 
@@ -19,6 +20,17 @@ _DRAINED = re.compile(
     r"|uitlek\w*|avrunnen( vikt)?|po odsączeniu)\b[.: ]*"
 )
 _FRACTION = re.compile(r"(?<![0-9.,/])(?:([0-9]{1,2})[ -])?([1-7])/([2348])(?![0-9]|[.,][0-9])(?P<word>[^0-9×/(]*)")
+_IN_WORDS = [
+    (re.compile(rf"^(?:l[ae] )?{CONTAINER}\.? (?:(?:of|de|da) )?(?={NUMBER} ?(?:×|[^\W\d]))"), ""),
+    (re.compile(rf"(?<=[0-9]) {CONTAINER} (?:of|de|da|van|zu) (?=[0-9])"), "×"),
+    (re.compile(r"^(?:pack|lot|paquete) (?:of|de) ([0-9]+)"), r"\1 pack"),
+    (re.compile(r"^× ?([0-9]+)$|^([0-9]+) ?×$"), r"\1\2 pack"),
+]
+"""How to restate `botella 1,5 l`, `4 pots de 125 g`, `pack of 4` and `x6`."""
+_UNIT_FIRST = re.compile(rf"([a-z]{{2,}}|g)\.? ?({NUMBER})( ?× ?[0-9]+)?")
+"""As Italian lists write `GR.250`. A lone L or M is no unit there, but the size of eggs."""
+_WITH_TOTAL = re.compile(r"([^(=]+)[(=]([^()=]+)\)?")
+_ONE_OF = re.compile("each|ea|piece|pièce|stück|stk|stuk|unidad|dozen|pint|quart|gallon|halfgallon")
 _LARGEST_CASE = 48
 """The most packs that a number before a slash is taken to count: `400/240 g` is two weights."""
 _SAME_SIZE = 0.03
@@ -57,7 +69,9 @@ class SizeReader:
         """The size of the whole pack in a normalised text, and its drained weight in the same unit."""
         if len(text) > 100:
             raise UnclearSize(_UNREAD)
-        text, drained = _DRAINED.subn("", _NET.sub("", text))
+        text, drained = _DRAINED.subn("", _TIMES.sub("×", _NET.sub("", text)))
+        if not drained and (total := self._stated_twice(text)):
+            return total, None
         counts, measures = self._split(self._terms(text))
         count = math.prod(counts)
         if drained:
@@ -69,11 +83,21 @@ class SizeReader:
             raise UnclearSize("it is no whole number of pieces, so write its unit beside it, as in 0.75 l")
         return size, None
 
+    def _stated_twice(self, text: str) -> Size | None:
+        """A multipack beside its total, as in `250 g (2 x 125 g)` or `4 x 100 g = 400 g`."""
+        if "×" in text and (parts := _WITH_TOTAL.fullmatch(text)):
+            with suppress(UnclearSize):
+                return _combined([self.read(part.strip())[0] for part in parts.groups()])
+        return None
+
     def _terms(self, text: str) -> list[_Term]:
-        if self.units.find(text) and unit_key(text) in ("each", "ea", "dozen", "pint", "quart", "gallon", "halfgallon"):
+        if _ONE_OF.fullmatch(unit_key(text)):
             text = f"1 {text}"
-        text = re.sub(r"^(?:pack|lot|paquete) (?:of|de) ([0-9]+)", r"\1 pack", _TIMES.sub("×", text))
-        text = re.sub(r"^× ?([0-9]+)$|^([0-9]+) ?×$", r"\1\2 pack", text)
+        first = _UNIT_FIRST.fullmatch(text)
+        if first and (unit := self.units.find(first[1])) and (unit.kind != "count" or first[1] == "pz"):
+            text = f"{first[2]} {first[1]}{first[3] or ''}"
+        for pattern, restated in _IN_WORDS:
+            text = pattern.sub(restated, text)
         # A space groups thousands only where the first number cannot count packs of the second.
         text = re.sub(r"(?<![0-9.,])(1(?= [0-9]{3})|[0-9]{1,3}(?= 0[0-9]{2})) (?=[0-9]{3}(?![0-9]))", r"\1", text)
         text = _FRACTION.sub(self._as_decimal, text).strip(" ()")

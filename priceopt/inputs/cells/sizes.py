@@ -87,7 +87,7 @@ def _pack(size: str, unit: str, reader: SizeReader) -> _Pack:
     if text in NO_VALUE:
         return _sold_by(_Pack(), reader.unit_column, reader.units, needs_per=True) or _Pack()
     pack = _Pack(text=size if any(map(str.isalpha, size)) else f"{size} {unit}".strip())
-    if weighed := _sold_by(pack, text, reader.units, needs_per=True):
+    if weighed := _sold_by(pack, text, reader.units, needs_per=text.rstrip(".") not in ("kg", "lb")):
         return weighed
     try:
         found, drained = reader.read(text)

@@ -45,7 +45,7 @@ _SPELLINGS = {
     Size(1, "fl oz"): "floz fz fo ozfl oza flounce flounces fluidoz fluidounce fluidounces",
     Size(1, "piece"): (
         "piece pieces pc pcs pce ea each ct cnt count unit units st stk stck stück stuk stuks szt шт бр kom kos ks db "
-        "buc kpl vnt gab tk pz pezzi pièce pièces ud uds un und unid unidades τεμ adet יח 個 个 "
+        "buc kpl vnt gab tk pz pezzi pièce pièces ud uds un und unid unidad unidades τεμ adet יח 個 个 "
         "roll rolls rl rollen sheets bags beutel sachets tabs tablets capsules " + _PACKS
     ),
     Size(12, "piece"): "dozen doz dz",
@@ -58,10 +58,14 @@ _SPELLINGS = {
 }
 _PINTS = {"pt pts pint pints": 1, "qt qts quart quarts": 2, "halfgal halfgallon": 4, "gal gals gallon gallons": 8}
 _US_PINT, _IMPERIAL_PINT = Size(16, "fl oz"), Size(568.26125, "ml")
-_CONTAINER = re.compile(
-    r"[ -](bags?|box|jar|cans?|tins?|tubs?|tray|bottles?|btls?|carton|ctn|pack|pk|pkg|package|pouch|loaf|bar|cups?|net"
-    r"|each|ea|pet|glas|dose|flasche|fl|becher|beutel|packung|pot|sachet|bouteille|lata|botella|bolsa|e)\.?$"
+CONTAINER = (
+    "(?:bag|box|boxe|jar|can|tin|tub|tray|bottle|btl|carton|ctn|pack|pk|pkg|package|pouch|pouche|loaf|bar|cup|pet|tetra"
+    "|glas|dosen?|ds|flaschen?|becher|beutel|packung|pckg|tafel|schale|tube|fles|blik|pak|zak"
+    "|pot|sachet|bouteille|paquet|bo[iî]te|barquette|brique|canette|bocal"
+    "|lata|botella|bolsa|bote|brik|paquete|bottigli[ae]|lattin[ae]|vasett[io]|conf)s?"
 )
+"""A pattern for the words that name a pack and say nothing of its size."""
+_AFTER_UNIT = re.compile(rf"[ -]({CONTAINER}|net|each|ea|fl|e)\.?$")
 
 
 def normalise(text: str) -> str:
@@ -95,7 +99,7 @@ class UnitNames:
 
     def find(self, word: str) -> Size | None:
         """What one of a normalised unit is. A container may follow it, as in `lb bag`."""
-        return self.known.get(unit_key(word)) or self.known.get(unit_key(_CONTAINER.sub("", word.strip())))
+        return self.known.get(unit_key(word)) or self.known.get(unit_key(_AFTER_UNIT.sub("", word.strip())))
 
 
 def _pint(settings: Settings) -> Size | None:

@@ -93,7 +93,7 @@ def _is_footer(sheet: Sheet, cells: dict[str, str]) -> bool:
     if not filled.keys() & {*keys, "week"}:
         return True
     name, label = next(iter(filled.items()))
-    if len(filled) == 1 and len(layout.required) > 1 and (len(keys) > 1 or " " in label):
+    if len(filled) == 1 and not layout.bare_rows and (len(keys) > 1 or " " in label):
         return True
     # A label that other rows share is a name, however much it looks like a total.
     labelled = _BARE_TOTAL.fullmatch(label) or (_NOTE.fullmatch(label) and (" " in label or label.endswith(":")))

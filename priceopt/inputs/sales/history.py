@@ -13,6 +13,7 @@ from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import KnownNames
 from priceopt.inputs.discovery import SALES_FOLDER, sales_files
 from priceopt.inputs.finding_log import FindingLog, once_for_all_files, quoted_list, suggestion
+from priceopt.inputs.sales.months import months_read_as_weeks
 from priceopt.inputs.sales.names import match_names
 from priceopt.inputs.sales.periods import day_of, judge_dates
 from priceopt.inputs.sales.places import NO_REGION, region_names
@@ -109,6 +110,8 @@ def parse_sales(
     spelling = region_names(log, indexes, regions, stores, settings)
     end, findings = judge_dates({path: index.days for path, index in indexes.items()}, any_week=not regions)
     log.findings += findings
+    if not any(finding.kind == "ambiguous date" for index in indexes.values() for finding in index.findings):
+        log.findings += months_read_as_weeks(log.root, indexes, settings)
     kept = [day for index in indexes.values() for day in index.days if end is None or day < end]
     handles = _by_region(log.root, filled, spelling, end)
     sources = [[(file.key, file.respelt) for _, file in filled], spelling, end]
