@@ -19,6 +19,7 @@ from priceopt.inputs.tables.competitors import parse_competitors
 from priceopt.inputs.tables.control_stores import ControlStores, parse_control_stores
 from priceopt.inputs.tables.costs import parse_costs
 from priceopt.inputs.tables.decisions import Decisions, parse_decisions
+from priceopt.inputs.tables.deposits import join_deposits
 from priceopt.inputs.tables.gaps import parse_gaps
 from priceopt.inputs.tables.joins import group_medians
 from priceopt.inputs.tables.products import Products, parse_products
@@ -149,9 +150,8 @@ def parse_week(log: FindingLog, week: Week, settings: Settings) -> PartialWeek:
         log.findings += _unknown_regions(settings, regions)
         found.supplied = _supplied_regions(log, regions)
         found.baseline.columns["region_median"] = _region_medians(found.baseline)
-        if found.products and settings.reading.deposit_in_price:
-            deposits = found.products.table["deposit"].combine_chunks()
-            found.baseline.columns["deposit_in_price"] = deposits.take(found.baseline.sku_codes)
+        if found.products:
+            log.findings += join_deposits(found.baseline, found.products.table, settings)
     return found
 
 

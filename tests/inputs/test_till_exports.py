@@ -258,3 +258,13 @@ def test_a_tills_own_headers_are_reported_once_with_the_settings_that_name_them(
 def test_revenue_with_vat_is_preferred_to_revenue_without(shop):
     shop.write({"sales/a.csv": lines("week,sku,units,Nettoumsatz,Bruttoumsatz", "2026-W10,A1,10,20.00,23.80")})
     assert shop.sold("price")[0] == [(2.38,)]
+
+
+def test_a_few_receipt_lines_without_a_sku_are_left_out_and_many_are_refused(shop):
+    def lines(unlisted):
+        skus = [""] * unlisted + ["A1"] * 20
+        rows = "".join(f"2026-12-14,{receipt},{sku},1,1.99\n" for receipt, sku in enumerate(skus))
+        return shop.write({"sales/till.csv": "week,receipt,sku,units,revenue\n" + rows})
+
+    assert lines(2).sold("sku", "units") == ([("A1", 20)], {"sales left out"})
+    assert "missing value" in kinds(lines(3).check().findings)

@@ -23,7 +23,8 @@ EPOCH = date(1970, 1, 1)
 _Days = TypeVar("_Days", int, Codes)
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
-_TIME = re.compile(r"(,? |t)[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)? ?([ap]m)? ?(z|utc|[-+][0-9:]{2,5})?$")
+_ZONE = r"(z|utc|[a-z]{2,3}t|uhr)? ?([-+][0-9:]{2,5})?"
+_TIME = re.compile(rf"(,? |t)[0-9]{{1,2}}:[0-9]{{2}}(:[0-9]{{2}}([.,][0-9]+)?)? ?([ap]\.?m\.?)? ?{_ZONE}$")
 _WEEK_WORD = r"(?:w|wk|week|kw|cw|s|sem|semaine|semana|v|uge|uke)\.?"
 _YEAR_THEN_WEEK = re.compile(rf"([0-9]{{4}})[-/._ ]*{_WEEK_WORD}[- ]?([0-9]{{1,2}})")
 _WEEK_THEN_YEAR = re.compile(rf"{_WEEK_WORD}[- ]?([0-9]{{1,2}})[-/.,_ ]+([0-9]{{4}})")

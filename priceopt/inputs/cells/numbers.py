@@ -24,7 +24,7 @@ from priceopt.inputs.sheet import Sheet
 from priceopt.money import Currency
 
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$"
-_COUNTED = frozenset({"pc", "pcs", "piece", "pieces", "unit", "units", "ea", "each", "st", "stk", "stück"})
+_COUNTED = frozenset({"pc", "pcs", "piece", "pieces", "unit", "units", "ea", "each", "ct", "pk", "st", "stk", "stück"})
 _LARGEST = 1e15
 
 

@@ -21,6 +21,9 @@ from priceopt.inputs.sales.repeats import has_repeats
 from priceopt.inputs.sheet import FileReading, Sheet
 
 BATCH_ROWS = 1_500_000
+_UNLISTED_SHARE = 0.1
+"""With more rows that lack a SKU, the column has probably been filled in only where it changes."""
+_LACKING = {"sku": "no SKU", "units": "no units"}
 
 ROWS = pa.schema(
     [
@@ -66,23 +69,28 @@ def validated_batches(
     for sheet in read_sheets(reading, data, BATCH_ROWS):
         if len(sheet):
             yield _validate(sheet, regions_of_stores, tally)
-    for name, count in tally.left_out.items():
-        lacking = "no units" if name == "units" else "a price that is missing, zero or negative"
+    # A cell that could not be read is an error already, and is not said to be missing as well.
+    for name, count in () if reading.has_errors else tally.left_out.items():
+        lacking = _LACKING.get(name, "a price that is missing, zero or negative")
         message = f"rows with {lacking} are left out: {count:,} in all, and this is the first"
         reading.add(Finding("sales left out", message, "warning", reading.path, tally.first_left_out[name], name))
 
 
 def _validate(sheet: Sheet, regions_of_stores: Mapping[str, str], tally: FileTotals) -> dict[str, CodedRows]:
-    regions, skus = parse_identifiers(sheet, "region", required=False), parse_identifiers(sheet, "sku")
-    stores = parse_identifiers(sheet, "store", required=False)
     dated = parse_dates(sheet, "week", required=True, weekly=True)
+    # A till also rings up amounts that belong to no product, such as a bag or a department's key.
+    from_till = "revenue" in sheet.columns or len({day % 7 for day in dated.dates}) > 1
+    skus = sheet.columns["sku"].distinct
+    unlisted = skus.rows_where(skus.equal(""))
+    parse_identifiers(sheet, "sku", required=not from_till or unlisted.mean() > _UNLISTED_SHARE)
+    regions, stores = (parse_identifiers(sheet, name, required=False) for name in ("region", "store"))
     (price, units, idle), promo = _prices_and_units(sheet), _promo(sheet)
     if regions.equal("").any():
         regions, tally.lacks_regions = _placed(regions, stores, regions_of_stores), True
 
     usable = (dated.days != NO_DAY) & ~idle
     priced = "price" if "price" in sheet.columns else "revenue"
-    for name, present in ((priced, (price > 0) | idle), ("units", ~np.isnan(units))):
+    for name, present in (("sku", ~unlisted), (priced, (price > 0) | idle), ("units", ~np.isnan(units))):
         if not present.all():
             tally.left_out[name] += int(np.count_nonzero(~present))
             tally.first_left_out.setdefault(name, int(sheet.rows[int(np.argmin(present))]))
