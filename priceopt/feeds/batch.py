@@ -19,7 +19,7 @@ TAGS = pa.schema(
         ("gtin", pa.string()),
         ("size", pa.float64()),
         ("unit", pa.string()),
-        ("size_text", pa.string()),  # Printed where there is no `size`.
+        ("size_text", pa.string()),  # As written.
         ("drained_size", pa.float64()),
         ("sold_by", pa.string()),
         ("plu", pa.string()),

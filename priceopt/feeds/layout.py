@@ -169,7 +169,7 @@ class Layout:
         symbol = small * self.measure(tag.currency, True) + gap
         room = 0.56 * (self._right - self._left)
         size = min((9.5 if tag.note else 12) * self._scale, room / (number + symbol))
-        left, baseline = self._right - size * (number + symbol), self._y(18.1 if tag.note else 20.2)
+        left, baseline = self._right - size * (number + symbol), self._y(17.8 if tag.note else 20.2)
         notes = [self._flush_right(tag.note, self._fit(tag.note, 2.5, room, True), 21.7, True)] if tag.note else []
         if tag.currency_first:
             raised = baseline - 0.72 * (1 - small) * size  # Level with the top of the digits.

@@ -23,5 +23,6 @@ _PHRASES = {
 
 def phrases(settings: FeedSettings) -> dict[Phrase, str]:
     """English for a language that is not listed, unless the settings have words of their own."""
-    usual = _PHRASES.get(settings.locale.partition("_")[0], _PHRASES["en"])
+    language = settings.locale.partition("_")[0]
+    usual = _PHRASES.get("nb" if language in ("no", "nn") else language, _PHRASES["en"])
     return dict(zip(get_args(Phrase), usual, strict=True)) | settings.phrases

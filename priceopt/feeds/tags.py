@@ -31,7 +31,7 @@ class Tag:
     size: Quantity | None
     """For goods sold by weight, what the price is for."""
     size_text: str
-    """As it was written, where it could not be read."""
+    """As it was written."""
     drained: Quantity | None
     by_weight: bool
     deposit: int
@@ -61,7 +61,7 @@ def tag_of(row: Mapping[str, Any], currency: Currency, settings: FeedSettings) -
         gtin=read_gtin(row.get("gtin")),
         plu=one_line(row.get("plu")),
         size=size,
-        size_text="" if size else one_line(row.get("size_text")),
+        size_text=one_line(row.get("size_text")),
         drained=drained,
         by_weight=bool(sold_by),
         deposit=row.get("deposit") or 0,
@@ -75,7 +75,7 @@ def tag_style(row: Mapping[str, Any], currency: Currency, settings: FeedSettings
     tag = tag_of(row, currency, settings)
     parts: list[object] = [tag.unit_price and f"{tag.unit_price.per.amount} {tag.unit_price.per.unit}"]
     if settings.prints_tags:
-        foreign = not all(map(has_glyph, tag.description + tag.brand + tag.size_text))
+        foreign = not all(map(has_glyph, tag.description + tag.brand + ("" if tag.size else tag.size_text)))
         parts += [settings.locale, settings.unit_names, settings.phrases, foreign and settings.font]
     return checksum(json.dumps(parts, sort_keys=True).encode())[:12]
 

@@ -21,6 +21,8 @@ from priceopt.settings.feeds import FeedSettings
 
 # In a sans-serif font, "1 l" reads as eleven.
 _UNIT_NAMES = {"piece": "pc", "l": "L"}
+_LONGEST_SIZE = 20
+"""In characters. A longer one would be cut short."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,13 @@ def word_tags(batch: TagBatch, tags: list[Tag], settings: FeedSettings, fonts: F
             return ""
         return f"{quantity(tag.unit_price.per)} = {money(tag.unit_price.amount)}"
 
+    def size(tag: Tag) -> str:
+        if tag.size is None:
+            return printable(tag.size_text)
+        converted = _is_converted(tag.size, tag.size_text) and not tag.drained
+        short = len(tag.size_text) <= _LONGEST_SIZE and all(map(fonts.has_glyph, tag.size_text))
+        return tag.size_text if converted and short else quantity(tag.size)
+
     def key(text: str) -> str:
         """A code must not lose a part, or it could be taken for another."""
         plain = one_line(text)
@@ -83,7 +92,7 @@ def word_tags(batch: TagBatch, tags: list[Tag], settings: FeedSettings, fonts: F
         Wording(
             name=printable(tag.description) or key(tag.sku),
             brand="" if _names_brand(tag) else printable(tag.brand),
-            size="" if tag.by_weight else quantity(tag.size) if tag.size else printable(tag.size_text),
+            size="" if tag.by_weight else size(tag),
             price=_number(f"{batch.currency.amount(tag.price):f}", locale),
             currency=symbol,
             currency_first=currency_first,
@@ -96,6 +105,12 @@ def word_tags(batch: TagBatch, tags: list[Tag], settings: FeedSettings, fonts: F
         )
         for tag in tags
     ]
+
+
+def _is_converted(size: Quantity, written: str) -> bool:
+    """Whether a size was worked out from other figures. A shopper looks for 6 x 330 ml or 4 pints, as on the pack."""
+    amount, figures = (re.sub(r"\D", "", text).strip("0") for text in (f"{size.amount:f}", written))
+    return figures not in ("", amount)
 
 
 def _names_brand(tag: Tag) -> bool:

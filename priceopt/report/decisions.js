@@ -54,6 +54,7 @@ function hints(row) {
     found.push(`${minor > row.oldPrice ? "Over twice" : "Under half"} the price: approval refuses it unless a rule reaches that far.`);
   }
   if (marginAt(row, minor) < 0) found.push("It sells below cost.");
+  if (row.unitsAfter > 0 && !asDecided(row).unitsAfter) found.push("It is expected to sell nothing.");
   if (row.forced && minor === row.oldPrice) found.push("The rule that forced the change stays broken.");
   return found.join(" ");
 }

@@ -114,10 +114,14 @@ def _lists(table: pa.Table, *names: str) -> list[list[Any]]:
 
 
 def _sizes(table: pa.Table) -> list[str | None]:
-    return [
-        None if size is None else f"{size:g} {'pack' if unit == 'piece' else unit or ''}".rstrip()
-        for size, unit in zip(*_lists(table, "size", "unit"), strict=True)
-    ]
+    """As the product list writes them, where the plan has that."""
+
+    def label(sold_by: str | None, written: str | None, size: float | None, unit: str | None) -> str | None:
+        if sold_by:
+            return f"per {sold_by}"
+        return written or (f"{size:g} {'pack' if unit == 'piece' else unit or ''}".rstrip() if size else None)
+
+    return list(map(label, *_lists(table, "sold_by", "size_text", "size", "unit")))
 
 
 def _positions(values: Sequence[Hashable], seen: Positions) -> list[int]:

@@ -20,12 +20,13 @@ _LIMITS = (
 
 
 class Concern(IntFlag):
-    """`report.js` has their words, in this order."""
+    """`rows.js` has their words, in this order."""
 
     FORCED = 1
     LARGE = 2
     THIN_EVIDENCE = 4
     NEAR_A_LIMIT = 8
+    LOSES_MONEY = 16
 
 
 def review_order(prices: pa.Table) -> pa.Table:
@@ -42,6 +43,7 @@ def review_order(prices: pa.Table) -> pa.Table:
         Concern.LARGE: size.round(9) >= LARGE,
         Concern.THIN_EVIDENCE: _among(rows["evidence"], _THIN_EVIDENCE),
         Concern.NEAR_A_LIMIT: _among(rows["rule"], _LIMITS) & ~forced,
+        Concern.LOSES_MONEY: (rows["contribution"].to_numpy().round(2) < 0) & ~forced,
     }
     concerns = sum(concern.value * flagged for concern, flagged in flags.items())
     stake = size * np.abs(rows["revenue_before"].to_numpy())

@@ -2,7 +2,7 @@
 // The rows that listing.py packs, and their figures as text. The page's scripts are joined into one, this one first.
 
 const MISSING = "–";
-const CONCERNS = ["Forced", "Large", "Thin evidence", "Near a limit"];
+const CONCERNS = ["Forced", "Large", "Thin evidence", "Near a limit", "Loses money"];
 const OFTEN_ZERO = { avoidedLoss: 0, deposit: 0, doubtOffset: 0, concerns: 0, profitSlope: 0, unitSlope: 0, netShare: 0 };
 
 const shared = JSON.parse(document.getElementById("shared").textContent);
@@ -84,8 +84,9 @@ function repriced(row, minor) {
   const step = minor + doubtOffset - (row.newPrice + (row.newPrice === row.oldPrice ? row.doubtOffset : 0));
   const rate = row.netShare / SCALE;
   const linearUnits = row.unitsAfter - row.unitSlope * step;
-  const unsold = Math.min(linearUnits, 0) * rate * (minor - row.deposit - row.costWithVat);
-  const gain = step * (row.profitSlope - rate * row.unitSlope * step) - unsold;
+  // Once it sells nothing, a higher price sends no more shoppers to its rivals.
+  const felt = linearUnits < 0 && row.unitSlope > 0 ? row.unitsAfter / row.unitSlope : step;
+  const gain = felt * (row.profitSlope - rate * row.unitSlope * felt);
   const earned = minor === row.oldPrice ? 0 : row.contribution + row.avoidedLoss + gain;
   const avoidedLoss = Math.min(Math.max(earned, 0), row.avoidedLoss);
   return {

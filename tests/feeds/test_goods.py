@@ -29,6 +29,8 @@ BAGS = {"size_text": "30x40cm"}
         (BOTTLE, {"phrases": {"deposit_added": "plus {} CRV"}}, ["plus $0.15 CRV"]),
         (PEAS, {}, ["400 g", "240 g drained", "1 kg = $3.71"]),
         (BAGS, {}, ["30x40cm"]),
+        ({"size": 2273.045, "unit": "ml", "size_text": "4 pints"}, {}, ["4 pints", "1 L = $0.88"]),
+        ({"size": 1500, "unit": "ml", "size_text": "1.500 MLT"}, {}, ["1,500 ml"]),
         ({"description": "<p>Slow &amp; creamy</p>"}, {}, ["Slow & creamy"]),
         ({"brand": "Hill &amp; Dale"}, {}, ["Hill & Dale"]),
     ],

@@ -85,6 +85,14 @@ def test_what_is_no_price_decides_nothing_and_a_doubtful_one_is_said_to_be(show,
         assert hint in line(page, "A").inner_text()
 
 
+def test_a_price_earns_no_more_beyond_that_at_which_nothing_sells(show, plan):
+    page = show(plan)
+    type_price(page, "A", "22")
+    loss = 2 * profit() - profit(A=4, B=2.2) - profit(A=2.2, B=2.2)
+    assert totals(page) == ["4", f"−€{loss:,.2f}"]
+    assert "expected to sell nothing" in line(page, "A").inner_text()
+
+
 def test_saved_and_copied_decisions_read_back_as_they_were_made(show, plan):
     page = show(plan, permissions=["clipboard-read", "clipboard-write"])
     line(page, "A").locator("[name=accept]").uncheck()
