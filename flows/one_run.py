@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from .imports import collector_paused
+from .collector import collector_paused
 from .interrupts import ending_on_ctrl_c
 from .progress import reminders
 

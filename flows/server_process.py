@@ -20,7 +20,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
 
-from .imports import collector_paused
+from .collector import collector_paused
 
 _STOP_SECONDS = 10
 _DISCONNECTS = ("ClientDisconnect", "WebSocketDisconnect")

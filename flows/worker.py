@@ -11,6 +11,8 @@ from priceopt.solver import Problem, solve
 from priceopt.storage import Root
 from priceopt.version import build
 
+from .collector import collect_seldom
+
 _Value = TypeVar("_Value")
 
 
@@ -41,6 +43,7 @@ def load_solver(*_after: object) -> None:
 def perform(expected: str, work: Sealed[Callable[..., Any]], *arguments: object) -> Any:
     # For every task, because a worker may join after the run has checked the others.
     _require(expected)
+    collect_seldom()
     return work.value(*(argument.value if isinstance(argument, Sealed) else argument for argument in arguments))
 
 

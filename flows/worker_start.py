@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from .imports import collector_paused
+from .collector import collector_paused
 
 with collector_paused():
     for _module in ("priceopt.planning", "priceopt.publishing", "priceopt_flows.worker"):

@@ -11,6 +11,7 @@ import typer
 from priceopt.errors import InputError, PriceoptError
 from priceopt.version import build
 
+from ..collector import collect_seldom
 from . import analysis, approval, demand, demo, inputs, pilot, pricing, publications, review
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -57,6 +58,7 @@ def main() -> None:
     # Work is spread by region, and a matrix library's own threads would only fight over the same cores.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    collect_seldom()
     try:
         app()
     except InputError as error:
