@@ -2,13 +2,15 @@
 
 import http.client
 import json
+import re
+import subprocess
 import threading
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
-from tests.processes import eventually, free_ports, running
+from tests.processes import BIN, eventually, free_ports, running
 
 KEY, SECRET = "test-key", "test-secret-never-logged"
 
@@ -20,9 +22,11 @@ def seaweedfs(folder):
     (folder / "s3.json").write_text(json.dumps({"identities": [identity]}))
     names = [f"{server}.port{kind}" for server in ("s3", "master", "volume", "filer") for kind in ("", ".grpc")]
     ports = dict(zip(names, free_ports(len(names)), strict=True))
+    options = subprocess.run([BIN / "weed", "server", "-h"], capture_output=True, text=True, check=False)
+    unused = {f"{name}=0" for name in re.findall(r"-s3\.port\.(?:iceberg|lance)", options.stdout + options.stderr)}
     command = [
         *("weed", "server", f"-dir={folder}", "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false"),
-        *("-s3", "-s3.config=s3.json", "-s3.port.iceberg=0", "-s3.port.lance=0"),
+        *("-s3", "-s3.config=s3.json", *unused),
         *("-master.volumeSizeLimitMB=64", "-volume.max=100", "-volume.preStopSeconds=0"),
         *(f"-{name}={port}" for name, port in ports.items()),
     ]
