@@ -4,7 +4,7 @@ ReportLab's own barcode widgets build an object for each bar, and take longer th
 """
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 _SET_A = ["0001101", "0011001", "0010011", "0111101", "0100011", "0110001", "0101111", "0111011", "0110111", "0001011"]
 _SET_C = [code.translate(str.maketrans("01", "10")) for code in _SET_A]
@@ -13,8 +13,7 @@ _SETS = {"A": _SET_A, "B": [code[::-1] for code in _SET_C]}
 _LEFT_SETS = ["AAAAAA", "AABABB", "AABBAB", "AABBBA", "ABAABB", "ABBAAB", "ABBBAA", "ABABAB", "ABABBA", "ABBABA"]
 
 
-@dataclass(frozen=True, slots=True)
-class Bar:
+class Bar(NamedTuple):
     """Measured in modules, the width of the thinnest bar."""
 
     start: int

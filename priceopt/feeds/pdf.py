@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from reportlab import rl_config
 from reportlab.lib.pagesizes import A4, LETTER
+from reportlab.lib.rl_accel import fp_str
 from reportlab.lib.units import mm
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
@@ -36,6 +37,8 @@ for _font in _FONTS.values():
 rl_config.useA85 = False
 # All documents read their glyphs through one file position in each font.
 _ONE_AT_A_TIME = threading.Lock()
+_ESCAPES = {code: f"\\{code:03o}" for code in (*range(32), *range(127, 256))} | {ord(c): f"\\{c}" for c in "()\\"}
+_number = lru_cache(maxsize=4096)(fp_str)
 
 
 def pdf_layout(settings: PdfFeed, fonts: Fonts) -> Layout:
@@ -117,15 +120,19 @@ class _TextWriter:
     """Each outline is stored once in a document."""
 
     def write(self, texts: Iterable[Text]) -> None:
-        pen = self.canvas.beginText()
+        """As ReportLab's text object would, which spends most of its time on writing the same numbers again."""
+        operators, document = ["BT 1 0 0 1 0 0 Tm"], self.canvas._doc
         for text in texts:
             if line := self.fonts.shaped(text.text, text.bold, text.right_to_left):
                 self._draw_outlines(text, line)
-            else:
-                pen.setFont(_FONTS[text.bold].fontName, text.size)
-                pen.setTextOrigin(text.x, -text.baseline)
-                pen.textLine(text.text)
-        self.canvas.drawText(pen)
+                continue
+            face, size = _FONTS[text.bold], f"{_number(text.size)} Tf {_number(text.size * 1.2)} TL"
+            operators.append(f"1 0 0 1 {_number(text.x)} {_number(-text.baseline)} Tm")
+            for subset, codes in face.splitString(text.text, document):
+                escaped = codes.decode("latin-1").translate(_ESCAPES)
+                operators.append(f"{face.getSubsetInternalName(subset, document)} {size} ({escaped}) Tj")
+            operators.append("T*")
+        self.canvas.addLiteral(" ".join([*operators, "ET"]))
 
     def _draw_outlines(self, text: Text, line: "Line") -> None:
         canvas = self.canvas

@@ -7,8 +7,8 @@ from priceopt.feeds.delimited import CsvTemplate
 from priceopt.feeds.font import Fonts, read_fonts
 from priceopt.feeds.layout import Layout
 from priceopt.feeds.names import file_name
-from priceopt.feeds.tags import Tag, tags_to_hang
-from priceopt.feeds.wording import word_tags
+from priceopt.feeds.tags import tags_to_hang
+from priceopt.feeds.wording import Wording, word_tags
 from priceopt.settings.feeds import FeedFormat, FeedSettings
 from priceopt.storage import Root
 
@@ -20,6 +20,8 @@ def render_feeds(batch: TagBatch, settings: FeedSettings, root: Root | None = No
     """
     tags = tags_to_hang(batch, settings)
     stores = batch.stores or ("",)
+    fonts = read_fonts(settings, root)
+    wordings = word_tags(batch, tags, settings, fonts) if settings.prints_tags else []
     for format in settings.formats:
         if format == "csv":
             template = CsvTemplate.of(batch, tags, settings.csv)
@@ -27,13 +29,14 @@ def render_feeds(batch: TagBatch, settings: FeedSettings, root: Root | None = No
                 FeedFile(format, file_name(batch, store, format), template.for_store(store)) for store in stores
             )
         else:
-            printed = _printed(batch, tags, format, settings, read_fonts(settings, root))
+            printed = _printed(batch, wordings, format, settings, fonts)
             yield from (FeedFile(format, file_name(batch, store, format), printed) for store in stores)
 
 
-def _printed(batch: TagBatch, tags: list[Tag], format: FeedFormat, settings: FeedSettings, fonts: Fonts) -> bytes:
+def _printed(
+    batch: TagBatch, wordings: list[Wording], format: FeedFormat, settings: FeedSettings, fonts: Fonts
+) -> bytes:
     """Printed tags name no store, so a region's stores share them. Pillow and ReportLab load only when needed."""
-    wordings = word_tags(batch, tags, settings, fonts)
     if format == "zpl":
         from priceopt.feeds.zpl import render_zpl
 

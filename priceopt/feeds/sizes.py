@@ -1,10 +1,10 @@
 """Pack sizes and unit prices, in exact arithmetic."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Self
 
 from priceopt.measures import MEASURES, split_measure
@@ -48,7 +48,8 @@ class UnitPrice:
     per: Quantity
 
 
-def unit_price(price: int, size: Quantity, currency: Currency, measures: Sequence[Quantity]) -> UnitPrice:
+@lru_cache(maxsize=1 << 14)
+def unit_price(price: int, size: Quantity, currency: Currency, measures: tuple[Quantity, ...]) -> UnitPrice:
     """The price for the first measure of the pack's kind, or for the pack's usual unit, with halves rounded up."""
     usual = Quantity(Decimal(1), _USUAL.get(size.unit, size.unit))
     per = next((measure for measure in measures if measure.kind == size.kind), usual)

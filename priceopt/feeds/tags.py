@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from priceopt.feeds.batch import TagBatch
@@ -91,6 +91,7 @@ def _hanging_order(tag: Tag) -> tuple[object, ...]:
     return not tag.category, *names, tag.size.in_base_units if tag.size else 0, tag.sku
 
 
+@lru_cache(maxsize=4096)
 def _alphabetical(name: str) -> str:
     """Ignores case and accents, and puts "Aisle 2" before "Aisle 10"."""
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", name.casefold()))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from stdnum import ean
 
@@ -46,6 +47,7 @@ def is_rounded(code: str) -> bool:
     return bool(re.fullmatch(r"[0-9][.,]?[0-9]*[Ee]\+?[0-9]+|[13-9][0-9]{5}0{5,8}|2[0-9]{5}0{8}", code))
 
 
+@lru_cache(maxsize=1 << 15)  # Every region has the same codes, and reads each for its warnings and for its tags.
 def read_gtin(text: str | None) -> Gtin:
     if not (code := compact(text or "")):
         return Gtin()
@@ -62,12 +64,13 @@ def read_gtin(text: str | None) -> Gtin:
             setting = 'set eight_digit_gtins = "upc-e" or "ean-8" under [reading]'
             return Gtin(code, f"it is valid as UPC-E and as EAN-8; {setting}, or write {upc_a} or 00000{code}")
         return Gtin(upc_a)
-    if not ean.is_valid(code) and len(code) < 14 and is_in_store(code) and code.endswith("00000"):
+    valid = ean.calc_check_digit(code[:-1]) == code[-1]
+    if not valid and len(code) < 14 and is_in_store(code) and code.endswith("00000"):
         whole = code[:-1] + ean.calc_check_digit(code[:-1])
         return Gtin(
             problem=f"it is a scale's code with zeros for the check digit too; write {whole} to have it printed"
         )
-    if not ean.is_valid(code):
+    if not valid:
         return Gtin(problem="its check digit does not match; compare it with the product's barcode")
     if len(code) == 14 and code[0] != "0":
         return Gtin(code, "it is the GTIN-14 of a case, which no till barcode holds; give the single item's GTIN")
