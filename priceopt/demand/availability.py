@@ -36,23 +36,23 @@ _CHANCE_OF_SILENCE = 0.05
 def sells_slowly(units: Floats, exposure: Floats) -> Flags:
     """Under one unit a week. Counting the weeks with sales too keeps what is sold by the tonne from looking slow."""
     weeks = np.count_nonzero(exposure, axis=1)
-    return np.asarray((units.sum(axis=1) < weeks) & (np.count_nonzero(units, axis=1) < _SLOW_SHARE * weeks))
+    slow = np.asarray(units.sum(axis=1) < weeks)
+    slow[slow] = np.count_nonzero(units[slow], axis=1) < _SLOW_SHARE * weeks[slow]
+    return slow
 
 
 def stock_outs(units: Floats, exposure: Floats, offer: Offer) -> Flags:
     """The weeks out of stock or short of it. All are (products, weeks)."""
-    rate, deal, typical = ratio(units, exposure, np.nan), offer.deal, np.full(len(units), np.nan)
+    rate, out = ratio(units, exposure, np.nan), np.zeros(units.shape, dtype=np.bool_)
+    typical = _median(np.where((rate > 0) & ~offer.deal, rate, np.nan))
     # A slow product's weeks without sales are no news.
-    rows = np.flatnonzero(~sells_slowly(units, exposure))
-    typical[rows] = _median(np.where((rate > 0) & ~deal, rate, np.nan)[rows])
-    rows = np.flatnonzero((rate < _SHORT * typical[:, None]).any(axis=1))
+    rows = np.flatnonzero((rate < _SHORT * typical[:, None]).any(axis=1) & ~sells_slowly(units, exposure))
+    rate, exposure, typical, found = rate[rows], exposure[rows], typical[rows], out[rows]
     # Two neighbouring weeks differ by chance alone, whatever the level does, and the median ignores the odd jump.
-    size = 2 * ratio(exposure[rows, 1:] * exposure[rows, :-1], exposure[rows, 1:] + exposure[rows, :-1])
-    pearson = ratio(np.diff(rate[rows]) ** 2 * size, rate[rows, 1:] + rate[rows, :-1], np.nan)
-    usual_units = typical[rows] * exposure[rows].max(axis=1)
-    dispersion = np.fmax(_median(pearson) / _MEDIAN_CHI_SQUARE, _MIN_DISPERSION * usual_units)
-    out, found = np.zeros(units.shape, dtype=np.bool_), np.zeros((len(rows), units.shape[1]), dtype=np.bool_)
-    _find_runs(rate[rows], exposure[rows], offer.regular[rows], deal[rows], typical[rows], dispersion, found)
+    size = 2 * ratio(exposure[:, 1:] * exposure[:, :-1], exposure[:, 1:] + exposure[:, :-1])
+    pearson = ratio(np.diff(rate) ** 2 * size, rate[:, 1:] + rate[:, :-1], np.nan)
+    dispersion = np.fmax(_median(pearson) / _MEDIAN_CHI_SQUARE, _MIN_DISPERSION * typical * exposure.max(axis=1))
+    _find_runs(rate, exposure, offer.regular[rows], offer.deal[rows], typical, dispersion, found)
     out[rows] = found
     return out
 
@@ -101,8 +101,8 @@ def store_stock_outs(rows: Rows, weight: Floats) -> Flags:
 
 
 def _median(table: Floats) -> Floats:
-    """Of each row's numbers, or NaN where it has none. Sorting puts NaN last."""
-    table = np.sort(np.pad(table, ((0, 0), (0, 1)), constant_values=np.nan), axis=1)
+    """Of each row's numbers, or NaN where it has none. Sorts in place, which puts NaN last."""
+    table.sort(axis=1)
     return np.asarray(table[np.arange(len(table)), np.count_nonzero(~np.isnan(table), axis=1) // 2])
 
 

@@ -42,15 +42,15 @@ def regular_prices(log_price: Floats, promo: Floats, edges: Integers | None = No
     if edges is None:
         edges = np.arange(len(log_price) + 1) * log_price.shape[1]
     regular = np.empty(log_price.shape)
-    scratch = np.empty((3, np.diff(edges).max(initial=0)))
+    scratch = np.empty((2, np.diff(edges).max(initial=0)))
     _infer(log_price.ravel(), promo.ravel(), edges, scratch, regular.ravel())
     return regular
 
 
 @kernel
 def _infer(log_prices: Floats, promos: Floats, edges: Integers, scratch: Floats, regulars: Floats) -> None:
-    """`scratch` (3, longest series) holds one series' prices off promotion, without gaps, and the working on them."""
-    price, level, work = scratch[0], scratch[1], scratch[2]
+    """`scratch` (2, longest series) holds one series' prices off promotion, without gaps, and their regular ones."""
+    price, level = scratch[0], scratch[1]
     for i in range(len(edges) - 1):
         first, end = edges[i], edges[i + 1]
         log_price, promo, regular = log_prices[first:end], promos[first:end], regulars[first:end]
@@ -59,7 +59,7 @@ def _infer(log_prices: Floats, promos: Floats, edges: Integers, scratch: Floats,
         if count == 0:
             most, count = np.inf, _collect(log_price, promo, np.inf, price)
         level[0], j = np.nan, 0
-        _envelope(price[:count], level[:count], work[:count])
+        _envelope(price[:count], level[:count])
         for t in range(len(regular)):
             j += log_price[t] == log_price[t] and promo[t] <= most
             regular[t] = level[max(j - 1, 0)]
@@ -75,7 +75,7 @@ def _collect(log_price: Floats, promo: Floats, most: float, price: Floats) -> in
 
 
 @subroutine
-def _envelope(price: Floats, level: Floats, work: Floats) -> None:
+def _envelope(price: Floats, level: Floats) -> None:
     """Write the regular price of each of these weeks to `level`."""
     held, run, moves, distance = 0, 0, 0, 0.0
     for j in range(len(price)):
@@ -86,13 +86,13 @@ def _envelope(price: Floats, level: Floats, work: Floats) -> None:
     wavers = moves > (1 - _OFTEN) * len(price) and distance < DEAL_DEPTH * moves
     if distance == 0 or (held <= _SELDOM * len(price) and not wavers and _floats(price)):
         return
-    _close(level, work, _DEAL_WEEKS, 1.0)
+    _close(level, _DEAL_WEEKS, 1.0)
     _keep_held_prices(price, level)
     _fill_returning_dips(price, level)
     _fill_returning_dips(price[::-1], level[::-1])
     _judge_edge(price, level)
     _judge_edge(price[::-1], level[::-1])
-    _close(level, work, LASTING_WEEKS - 1, -1.0)
+    _close(level, LASTING_WEEKS - 1, -1.0)
     if moves > _SELDOM * len(price):
         _flatten_mix(price, level)
 
@@ -117,22 +117,18 @@ def _floats(price: Floats) -> bool:
 
 
 @subroutine
-def _close(level: Floats, work: Floats, width: int, sign: float) -> None:
+def _close(level: Floats, width: int, sign: float) -> None:
     """Fill every dip of up to `width` weeks that has both its sides. With a `sign` of -1, cut such peaks instead."""
-    count = len(level)
-    for j in range(count):
-        high = sign * level[j]
-        for k in range(1, min(width, j) + 1):
-            high = max(high, sign * level[j - k])
-        work[j] = high
-    high = -np.inf
-    for j in range(count - 1, -1, -1):
-        # A window that runs past the last week holds only the weeks from here on.
-        high = max(high, sign * level[j])
-        low = high if j + width >= count else work[j + width]
-        for k in range(j, min(j + width, count)):
-            low = min(low, work[k])
-        level[j] = sign * low
+    for start in range(1, len(level)):
+        if sign * level[start] < sign * level[start - 1]:
+            # The dip ends at the first week that is back at its left side, or else at the highest within reach.
+            end = start
+            for j in range(start + 1, min(start + width + 1, len(level))):
+                if sign * level[end] < min(sign * level[j], sign * level[start - 1]):
+                    end = j
+            height = sign * min(sign * level[start - 1], sign * level[end])
+            for j in range(start, end):
+                level[j] = height
 
 
 @subroutine

@@ -6,7 +6,7 @@ Sums here run in row order and never through BLAS, so that a fit does not depend
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
 
 from priceopt.arrays import Floats, Integers
 
@@ -14,7 +14,9 @@ from priceopt.arrays import Floats, Integers
 def group_sums(values: Floats, group: Integers, groups: int = 0) -> Floats:
     """Add up the rows of `values` by group. Groups are numbered from 0, and there are at least `groups` of them."""
     rows, groups = len(group), max(groups, int(group.max(initial=-1)) + 1)
-    members = csr_array((np.ones(rows), (group, np.arange(rows))), shape=(groups, rows))
+    if group.min(initial=0) < 0:
+        raise ValueError("groups are numbered from 0")
+    members = csc_array((np.ones(rows), group, np.arange(rows + 1)), shape=(groups, rows))
     flat = values.reshape(rows, int(np.prod(values.shape[1:])))
     return np.asarray(members @ flat).reshape(groups, *values.shape[1:])
 
@@ -23,7 +25,8 @@ def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     """`top / bottom` where `bottom` is positive."""
     with np.errstate(divide="ignore", invalid="ignore"):
         result = np.asarray(np.divide(top, bottom))
-    np.copyto(result, otherwise, where=~np.greater(bottom, 0))
+    if not (positive := np.greater(bottom, 0)).all():
+        np.copyto(result, otherwise, where=~positive)
     return result
 
 

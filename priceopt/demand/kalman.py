@@ -59,6 +59,8 @@ _DIFFUSE = 1e7
 """The variance of the drift before the first week, which stands for knowing nothing."""
 _BATCH = 64
 """Products whose weeks fit the processor's cache together."""
+_LANES = 8
+"""Columns of zeros pad a table to a multiple of this, which fills the processor's vector registers."""
 _WEEKS_PER_LOG = 64
 """Logarithms are dear, so variances are first multiplied for as many weeks as cannot overflow."""
 _COUNT = len(LEVEL_MODELS)
@@ -77,14 +79,15 @@ def cross_products(regressors: Floats, calendar: Floats, response: Floats, weigh
         np.ascontiguousarray, (regressors, calendar, response, weight, model)
     )
     columns = len(regressors) + len(calendar) + 1
-    sums, buffers = np.empty((len(response), columns, columns)), np.empty((2, _BATCH, response.shape[1], columns))
+    padded = columns + -columns % _LANES
+    sums, buffers = np.empty((len(response), padded, padded)), np.zeros((2, _BATCH, response.shape[1], padded))
     for first in range(0, len(response), _BATCH):
         innovations, weighted = buffers[:, : len(response) - first]
         _gather(regressors, calendar, response, first, innovations)
-        _whiten(innovations, weight[first:], model[first:], np.empty((2, columns)), weighted)
+        _whiten(innovations, weight[first:], model[first:], np.empty((2, padded)), weighted)
         # Matrices this small are never split among BLAS threads.
         np.matmul(weighted.transpose(0, 2, 1), innovations, out=sums[first : first + _BATCH])
-    return sums
+    return sums[:, :columns, :columns]
 
 
 def filter_level_models(series: Floats, weight: Floats) -> Filtered:
@@ -110,7 +113,7 @@ def _riccati_step(before: _Covariance, weight: float, model: LevelModel) -> tupl
 
 @kernel
 def _gather(regressors: Floats, calendar: Floats, response: Floats, first: int, columns: Floats) -> None:
-    """Copy `Z` of the products from `first` on into `columns` (batch, weeks, k + c + 1)."""
+    """Copy `Z` of the products from `first` on into the start of `columns` (batch, weeks, n)."""
     for i in range(columns.shape[0]):
         for k in range(regressors.shape[0]):
             for t in range(columns.shape[1]):
@@ -119,7 +122,7 @@ def _gather(regressors: Floats, calendar: Floats, response: Floats, first: int, 
             for t in range(columns.shape[1]):
                 columns[i, t, regressors.shape[0] + k] = calendar[k, t]
         for t in range(columns.shape[1]):
-            columns[i, t, -1] = response[first + i, t]
+            columns[i, t, regressors.shape[0] + calendar.shape[0]] = response[first + i, t]
 
 
 @kernel

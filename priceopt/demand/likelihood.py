@@ -7,6 +7,7 @@ import numpy as np
 
 from priceopt.arrays import Floats, Integers
 from priceopt.demand.groups import group_sums
+from priceopt.demand.regressors import REGRESSORS
 from priceopt.kernels import kernel
 
 
@@ -44,8 +45,8 @@ class Likelihood:
 
 @kernel
 def _marginalise(information: Floats, score: Floats, variance: Floats) -> None:
-    """In place, by one Sherman-Morrison update for each coefficient. `variance` is (rows, coefficients)."""
-    size = score.shape[1]
+    """In place, by one Sherman-Morrison update for each coefficient. `variance` is (rows, REGRESSORS)."""
+    size = REGRESSORS  # A constant lets the compiler unroll the loops.
     for i in range(score.shape[0]):
         for k in range(size):
             if variance[i, k] == 0:

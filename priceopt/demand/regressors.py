@@ -89,8 +89,8 @@ class Market:
 def repriced(history: History) -> Flags:
     """Whether the regular price has made a lasting move. The first and last weeks in stock cannot show one."""
     regular, known = history.offer.regular, history.exposure > 0
-    rank = known.cumsum(axis=1, dtype=np.int16)
-    known &= (rank >= LASTING_WEEKS) & (rank <= rank[:, -1:] + 1 - LASTING_WEEKS)
+    for weeks in (known, known[:, ::-1]) * (LASTING_WEEKS - 1):
+        weeks[np.arange(len(known)), weeks.argmax(axis=1)] = False
     highest, lowest = (
         regular.max(axis=1, where=known, initial=-np.inf),
         regular.min(axis=1, where=known, initial=np.inf),
@@ -106,16 +106,18 @@ def among_rivals(change: Floats, share: Floats, category: Integers, nest: Intege
     """
     nest_share, nest_category = group_sums(share, nest), np.zeros(nest.max(initial=-1) + 1, dtype=np.int64)
     nest_category[nest] = category
-    own, doubled = np.minimum(change, _DOUBLING), change > _DOUBLING
-    np.expm1(own, out=own)
-    own[doubled] += 2 * (change[doubled] - _DOUBLING)
+    own, doubled = np.minimum(change, _DOUBLING), np.flatnonzero(change > _DOUBLING)
+    # Twice as fast as expm1 and log1p, whose further digits nothing here needs.
+    np.exp(own, out=own)
+    own -= 1
+    own.flat[doubled] += 2 * (change.flat[doubled] - _DOUBLING)
     own *= share[:, None]
     closer = ratio(np.asarray(IN_NEST), nest_share)
     by_nest = group_sums(own, nest)
-    total = closer[:, None] * by_nest + (1 - IN_NEST) * group_sums(by_nest, nest_category)[nest_category]
+    total = 1 + closer[:, None] * by_nest + (1 - IN_NEST) * group_sums(by_nest, nest_category)[nest_category]
     own *= (closer + 1 - IN_NEST)[nest, None]
     np.subtract(total[nest], own, out=own)
-    return np.asarray(np.log1p(np.maximum(own, -_MAX_LOSS, out=own), out=own))
+    return np.asarray(np.log(np.maximum(own, 1 - _MAX_LOSS, out=own), out=own))
 
 
 def offer_regressors(market: Market, offer: Offer, coefficients: Floats) -> Floats:

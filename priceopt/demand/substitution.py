@@ -44,7 +44,7 @@ def substitution_sums(market: Market, regressors: Floats, coefficients: Floats, 
     terms -= uniform_filter1d(terms, _WINDOW, axis=2)
     response = residuals.winsorised[rows] + coefficients[rows, RIVALS, None] * terms[1]
     weight = residuals.weight[rows] / residuals.noise[rows, None] / _DESIGN_EFFECT
-    return np.asarray(np.einsum("ait,bit->ab", terms * weight, np.concatenate([terms, response[None]])))
+    return np.array([[np.einsum("it,it->", left, right) for right in (*terms, response)] for left in terms * weight])
 
 
 def substitution_exponent(regions: Iterable[Floats]) -> float:
