@@ -82,21 +82,24 @@ def clearances(units: Floats, exposure: Floats, offer: Offer) -> Flags:
     return cleared
 
 
-def store_stock_outs(rows: Rows, weight: Floats) -> Flags:
-    """The rows in runs of 0 units that the other stores' sales make improbable. `weight` is each row's store weight."""
-    selling = weight * (rows.units > 0)
-    expected = weight * ratio(rows.weekly(rows.units), rows.weekly(weight))[rows.product, rows.week]
-    # The scatter among the stores that sold, which an empty shelf does not inflate.
-    among_sellers = selling * ratio(rows.weekly(rows.units), rows.weekly(selling))[rows.product, rows.week]
-    pearson = np.bincount(rows.product, ratio((rows.units - among_sellers) ** 2, among_sellers))
-    freedom = np.maximum(rows.weekly(np.sign(rows.units)) - 1, 0).sum(axis=1)
-    dispersion = np.maximum(ratio(pearson.astype(np.float64), freedom), 1)
-    order, edges = rows.series
-    empty = rows.units[order] == 0
-    starts = np.diff(empty, prepend=False)
-    starts[edges[:-1]] = True
-    run, out = np.cumsum(starts), np.empty(len(order), dtype=np.bool_)
-    out[order] = empty & (np.bincount(run, (2 * expected / dispersion[rows.product])[order]) > _MIN_DEVIANCE)[run]
+def store_stock_outs(rows: Rows, weight: Floats, units: Floats, exposure: Floats) -> Flags:
+    """The rows in runs of 0 units that the other stores' sales make improbable.
+
+    `weight` is each row's store weight. `units` and `exposure` are the weekly sums of the rows' units and weights.
+    """
+    out, sold = np.zeros(len(weight), dtype=np.bool_), rows.units > 0
+    if sold.all():
+        return out
+    # Pearson's statistic among the stores that sold, which an empty shelf does not inflate.
+    pearson = ratio(rows.weekly(rows.units**2 / weight) * rows.weekly(weight * sold), units) - units
+    freedom = np.maximum(rows.weekly(sold * 1.0) - 1, 0)
+    dispersion = np.maximum(ratio(pearson.sum(axis=1), freedom.sum(axis=1)), 1)
+    order = rows.series[0]
+    place = np.flatnonzero(~sold[order])
+    empty = order[place]
+    run = np.cumsum((np.diff(place, prepend=-1) > 1) | (np.diff(rows.pair[empty], prepend=-1) != 0))
+    deviance = 2 * weight[empty] * ratio(units, exposure).take(rows.cell[empty]) / dispersion[rows.product[empty]]
+    out[empty] = np.bincount(run, deviance)[run] > _MIN_DEVIANCE
     return out
 
 

@@ -71,11 +71,11 @@ class Feasts:
         clarity = [np.maximum(fit(window)[1] - 1, 0).sum() for window in range(len(self.share))]
         for window in np.argsort(clarity, kind="stable")[::-1][: np.count_nonzero(clarity)]:
             (effect, excess), weeks = fit(window), np.flatnonzero(self.share[window])
-            rows, past = np.flatnonzero(excess > 1), weeks < left.shape[1]
+            rows, past = np.flatnonzero(excess > 1)[:, None], weeks < left.shape[1]
             # The effect sets in gradually past the threshold, so that a week's new sales cannot make it jump.
-            change = (effect[rows] * (1 - excess[rows] ** -2))[:, None] * self.share[window, weeks]
-            added[np.ix_(rows, weeks)] += change
-            left[np.ix_(rows, weeks[past])] -= change[:, past]
+            change = effect[rows] * (1 - excess[rows] ** -2) * self.share[window, weeks]
+            added[rows, weeks] += change
+            left[rows, weeks[past]] -= change[:, past]
         return added
 
 

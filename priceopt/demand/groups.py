@@ -43,7 +43,8 @@ def distinct(names: pa.ChunkedArray) -> pa.Array:
     """The names that occur, sorted, without nulls."""
     column = names.combine_chunks()
     if pa.types.is_dictionary(column.type):
-        used = np.bincount(np.asarray(column.indices), minlength=len(column.dictionary)) > 0
+        used = np.zeros(len(column.dictionary), dtype=np.bool_)
+        used[np.asarray(column.indices)] = True
         column = column.dictionary.filter(used)
     found = pc.unique(column).drop_null()
     return found.take(pc.sort_indices(found))

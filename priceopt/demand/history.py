@@ -106,10 +106,10 @@ def read_history(sales: pa.Table, controls: Sequence[ControlPeriod] = ()) -> His
     row_weight = weight.take(rows.pair)
     listed = exposure = rows.weekly(row_weight)
     offer = Offer.of(rows, row_weight, exposure)
-    if len(stores) > 1 and not rows.units.all() and (empty := store_stock_outs(rows, row_weight)).any():
+    if len(stores) > 1 and (empty := store_stock_outs(rows, row_weight, units, exposure)).any():
         in_stock = rows.without(empty)
         weight = _store_weights(in_stock, units)[1]
-        listed, exposure = (each.weekly(weight.take(each.pair)) for each in (rows, in_stock))
+        listed, exposure = rows.summed_over_stores(weight), in_stock.summed_over_stores(weight)
         rows = in_stock
     last_row = np.maximum(rows.last_weeks(), last_as_control)
     stocked = last_row > np.where(slow, -1, last_row.max(axis=0) - RECENT_WEEKS).clip(-1)
@@ -160,7 +160,7 @@ def _store_weights(rows: Rows, units: Floats) -> tuple[Floats, Floats]:
         return size, np.ones((1, rows.shape[0]))
     sold = rows.by_store(rows.units)
     for _ in range(_FITTING_STEPS):
-        usual = rows.by_store(ratio(units, rows.weekly(size[rows.store]))[rows.product, rows.week])
+        usual = rows.summed_over_weeks(ratio(units, rows.summed_over_stores(size[:, None].repeat(len(units), axis=1))))
         size = np.maximum(ratio(sold.sum(axis=1), usual.sum(axis=1), 1.0), 1e-3)
         scale = size.mean()
         size, usual = size / scale, usual * scale

@@ -61,6 +61,8 @@ _BATCH = 64
 """Products whose weeks fit the processor's cache together."""
 _LANES = 8
 """Columns of zeros pad a table to a multiple of this, which fills the processor's vector registers."""
+_INTERLEAVED = 4
+"""Products that are filtered side by side, as each week of one must wait for the week before."""
 _WEEKS_PER_LOG = 64
 """Logarithms are dear, so variances are first multiplied for as many weeks as cannot overflow."""
 _COUNT = len(LEVEL_MODELS)
@@ -92,9 +94,12 @@ def cross_products(regressors: Floats, calendar: Floats, response: Floats, weigh
 
 def filter_level_models(series: Floats, weight: Floats) -> Filtered:
     """Filter every product under each of the LEVEL_MODELS. Both arguments are (products, weeks)."""
-    figures = np.empty((len(Filtered._fields), len(series), _COUNT))
-    _filter_all(np.ascontiguousarray(series), np.ascontiguousarray(weight), np.empty(_END), figures)
-    return Filtered(*figures)
+    start = np.zeros(_END)
+    start[_VAR_DRIFT:_VAR_CROSS], start[_VAR_AR:_DET], start[_DET:] = _DIFFUSE, _AR_VARIANCE / (1 - _PERSISTENCE**2), 1
+    states = np.tile(start, (len(series), 1))
+    _filter_all(np.ascontiguousarray(series), np.ascontiguousarray(weight), states)
+    drift, ar, squares, log_determinant, var_drift, var_cross, var_ar, _ = np.hsplit(states, _END // _COUNT)
+    return Filtered(drift.copy(), ar.copy(), squares, log_determinant, var_drift + 2 * var_cross + var_ar)
 
 
 @subroutine
@@ -147,25 +152,18 @@ def _whiten(columns: Floats, weight: Floats, models: Floats, state: Floats, weig
 
 
 @kernel
-def _filter_all(series: Floats, weight: Floats, state: Floats, out: Floats) -> None:
-    """Write the fields of Filtered to `out` (5, products, LEVEL_MODELS). `state` (_END) is scratch."""
-    weeks = series.shape[1]
-    for i in range(series.shape[0]):
-        for place in range(_END):
-            state[place] = 0.0
-        for m in range(_COUNT):
-            state[_VAR_DRIFT + m], state[_DET + m] = _DIFFUSE, 1.0
-            state[_VAR_AR + m] = _AR_VARIANCE[m] / (1 - _PERSISTENCE[m] ** 2)
+def _filter_all(series: Floats, weight: Floats, states: Floats) -> None:
+    """Take each product's row of `states` (products, _END) from before the first week to after the last."""
+    products, weeks = series.shape
+    for first in range(0, products, _INTERLEAVED):
         for t in range(weeks):
-            _update(series[i, t], weight[i, t], state)
-            if (t + 1) % _WEEKS_PER_LOG == 0 or t == weeks - 1:
-                for m in range(_COUNT):
-                    state[_LOG_DET + m] += np.log(state[_DET + m])
-                    state[_DET + m] = 1.0
-        for m in range(_COUNT):
-            for figure in range(4):
-                out[figure, i, m] = state[figure * _COUNT + m]
-            out[4, i, m] = state[_VAR_DRIFT + m] + 2 * state[_VAR_CROSS + m] + state[_VAR_AR + m]
+            for i in range(first, min(first + _INTERLEAVED, products)):
+                state = states[i]
+                _update(series[i, t], weight[i, t], state)
+                if (t + 1) % _WEEKS_PER_LOG == 0 or t == weeks - 1:
+                    for m in range(_COUNT):
+                        state[_LOG_DET + m] += np.log(state[_DET + m])
+                        state[_DET + m] = 1.0
 
 
 @subroutine

@@ -161,8 +161,9 @@ def _price_index(history: History, category: Integers) -> Floats:
     if len(category) < (_MIN_INDEX_PRODUCTS if np.ptp(category) else _MIN_ONE_KIND) or history.weeks < 2:
         return np.zeros(history.weeks)
     listed = history.listed[:, 1:] > 0
-    steps = np.diff(history.offer.regular).clip(-_MAX_INDEX_STEP, _MAX_INDEX_STEP)
-    total, count = (steps * listed).sum(axis=0), listed.sum(axis=0) * 1.0
+    steps = np.diff(history.offer.regular)
+    steps.clip(-_MAX_INDEX_STEP, _MAX_INDEX_STEP, out=steps)
+    total, count = steps.sum(axis=0, where=listed), listed.sum(axis=0, dtype=np.int32) * 1.0
     rate = ratio(*(gaussian_filter1d(values, _INFLATION_WEEKS, mode="constant") for values in (total, count)))
     index = np.concatenate([[0], rate.cumsum()])
     return np.asarray(index - index.mean())

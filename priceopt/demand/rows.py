@@ -72,7 +72,8 @@ class Rows:
         return self.store * self.shape[0] + self.product
 
     @cached_property
-    def _cell(self) -> Integers:
+    def cell(self) -> Integers:
+        """Each row's place in a flat table by product and week."""
         return self.product * self.shape[1] + self.week
 
     @cached_property
@@ -84,7 +85,7 @@ class Rows:
         return order, edges
 
     def without(self, dropped: Flags) -> Self:
-        kept = np.flatnonzero(~dropped)
+        kept = ~dropped
         columns: dict[str, Any] = {
             name: values[kept]
             for name in self.__dataclass_fields__
@@ -94,11 +95,23 @@ class Rows:
 
     def weekly(self, values: Floats | None = None) -> Floats:
         """Sums over stores, by product and week; without values, the number of rows."""
-        return _sums(self._cell, values, self.shape)
+        return _sums(self.cell, values, self.shape)
 
     def by_store(self, values: Floats | None = None) -> Floats:
         """Sums over weeks, by store and product; without values, the number of rows."""
         return _sums(self.pair, values, (self.stores, self.shape[0]))
+
+    def summed_over_stores(self, table: Floats) -> Floats:
+        """From a table by store and product to one by product and week: the sum over the stores that have a row."""
+        sums = np.zeros(self.shape)
+        _add_across(table.ravel(), self.pair, sums.ravel(), self.cell)
+        return sums
+
+    def summed_over_weeks(self, table: Floats) -> Floats:
+        """From a table by product and week to one by store and product: the sum over the weeks that have a row."""
+        sums = np.zeros((self.stores, self.shape[0]))
+        _add_across(table.ravel(), self.cell, sums.ravel(), self.pair)
+        return sums
 
     def reporting(self) -> Flags:
         """By store and week, whether there is any row."""
@@ -113,6 +126,13 @@ class Rows:
 
 def _sums(place: Integers, values: Floats | None, shape: tuple[int, int]) -> Floats:
     return np.asarray(np.bincount(place, values, shape[0] * shape[1]), dtype=np.float64).reshape(shape)
+
+
+@kernel
+def _add_across(table: Floats, source: Integers, sums: Floats, target: Integers) -> None:
+    """For each row, add its `source` entry of `table` to its `target` entry of `sums`."""
+    for row in range(len(source)):
+        sums[target[row]] += table[source[row]]
 
 
 @kernel

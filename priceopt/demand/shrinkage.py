@@ -85,7 +85,7 @@ class _Layer:
     def updated_variance(self, above: Posterior, usual: Floats) -> Floats:
         """MacKay's update: the squared deviations over the effective number of members that the data determine."""
         information = self.message.information
-        unexplained = np.einsum("ijk,ikj->j", information @ above.covariance[self.parent], information)
+        unexplained = np.einsum("ijk,ijk->jk", information @ above.covariance[self.parent], information).sum(axis=1)
         placed = self.variance * (np.einsum("ijj->j", information) - unexplained)
         squares = (self._deviations(above) ** 2).sum(axis=0)
         return np.asarray((squares + _PRIOR_SD_WEIGHT * usual**2) / (placed + _PRIOR_SD_WEIGHT))
