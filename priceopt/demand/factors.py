@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from priceopt.arrays import Floats
+from priceopt.arrays import Floats, Integers
+from priceopt.demand.groups import group_means
 
 _CHAIN_SCALE, _CHAIN_FREEDOM = 0.25, 1
 _CATEGORY_SCALE, _CATEGORY_FREEDOM = 0.1, 3
@@ -48,6 +49,15 @@ class Factors:
     chain: float
     chain_error: float
     category: Floats
+
+    def corrected(self, elasticity: Floats, category: Integers) -> Floats:
+        """A history that hid a response is no guide to who responds most, so all of a category get the same added."""
+        factor = self.category[category]
+        return elasticity + (factor - 1) * np.where(factor > 1, group_means(elasticity, category), elasticity)
+
+    def on_errors(self, category: Integers) -> Floats:
+        """What the correction multiplies each product's standard error by."""
+        return np.minimum(self.category, np.sqrt(self.category))[category]
 
 
 def posterior(evidence: Evidence) -> Factors:

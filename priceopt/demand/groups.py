@@ -14,11 +14,16 @@ from priceopt.arrays import Floats, Integers
 def group_sums(values: Floats, group: Integers, groups: int = 0) -> Floats:
     """Add up the rows of `values` by group. Groups are numbered from 0, and there are at least `groups` of them."""
     rows, groups = len(group), max(groups, int(group.max(initial=-1)) + 1)
-    if group.min(initial=0) < 0:
+    if group.min(initial=0) < 0:  # SciPy does not check this, and would write outside the result.
         raise ValueError("groups are numbered from 0")
     members = csc_array((np.ones(rows), group, np.arange(rows + 1)), shape=(groups, rows))
     flat = values.reshape(rows, int(np.prod(values.shape[1:])))
     return np.asarray(members @ flat).reshape(groups, *values.shape[1:])
+
+
+def group_means(values: Floats, group: Integers) -> Floats:
+    """For each entry, the mean of its group."""
+    return np.asarray(np.bincount(group, values)[group] / np.bincount(group)[group])
 
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:

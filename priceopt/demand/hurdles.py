@@ -21,11 +21,14 @@ def with_hurdles(
     A move by the share d earns revenue * ((1 + elasticity * margin) * d + elasticity * d ** 2). An error s in the
     elasticity adds s * margin to the first term. At a price that is right, the best move then seems to earn
     revenue * (s * margin) ** 2 / (4 |elasticity|). The hurdle is that for each earlier change. Taking back a rise that
-    went too far has none.
+    went too far has none. An error in the diversion counts as that share of the elasticity, since what the rivals gain
+    earns about the same margin.
     """
     net = 1 / (1 + np.asarray(inputs.shelf["vat_rate"]))
     price, margin = shelf_prices(inputs) * net, np.nan_to_num(shelf_margins(inputs))
     too_dear = demand.units * net < demand.slopes.T @ (margin * price)
-    noise = ratio(demand.units * price * (demand.standard_error * np.clip(margin, 0, 1)) ** 2, -4 * demand.elasticity)
+    by_diversion = demand.elasticity * demand.uncertainty.diversion_error if demand.uncertainty else 0
+    error = np.hypot(demand.standard_error, by_diversion)
+    noise = ratio(demand.units * price * (error * np.clip(margin, 0, 1)) ** 2, -4 * demand.elasticity)
     hurdle = np.maximum(np.nan_to_num(noise), 0) * np.maximum(changes, _FIRST_CHANGE) * ~(raised & too_dear)
     return replace(demand, hurdle=hurdle)

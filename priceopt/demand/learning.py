@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, diags_array
 from priceopt.arrays import Flags, Floats
 from priceopt.demand.event_study import Panel, level_correction
 from priceopt.demand.factors import Factors
-from priceopt.demand.groups import group_sums, pick, positions
+from priceopt.demand.groups import pick, positions
 from priceopt.demand.hurdles import with_hurdles
 from priceopt.demand.linear import Demand, shelf_prices
 from priceopt.demand.outlook import NINETY_PERCENT
@@ -41,6 +41,7 @@ class Experiment:
     """The price that the last change set; NaN where there is none."""
     changes: Floats
     selling: Flags
+    tested: Floats
 
     @classmethod
     def of(cls, model: pa.Table, sales: WeeklySales, changes: dict[Week, pa.Table], scale: int) -> Self:
@@ -52,14 +53,14 @@ class Experiment:
         )
         fitted = np.exp(log_fit, dtype=np.float64)
         moves = OwnMoves.of(changes, sales, known=fitted > 0, deal=deal, scale=scale)
-        elasticity, diversion, share, category, nest = (
-            np.asarray(model[name]) for name in ("elasticity", "diversion", "share", "category", "nest")
+        elasticity, diversion, share, category, nest, tested = (
+            np.asarray(model[name]) for name in ("elasticity", "diversion", "share", "category", "nest", "tested")
         )
         own = elasticity[:, None] * moves.path
         response = own - diversion[:, None] * among_rivals(own, share, category, nest)
         panel = Panel(sales.units * moves.regular, np.where(moves.regular, fitted, 0), moves.path, response, category)
         selling = sales.units[:, sales.arrived][:, -_SELLING_WEEKS:].sum(axis=1) > 0
-        return cls(sales.skus, panel, elasticity, moves.published, moves.count, selling)
+        return cls(sales.skus, panel, elasticity, moves.published, moves.count, selling, tested)
 
     def demand(self, fitted: Demand, inputs: RegionInputs, factors: Factors) -> Demand:
         """The fitted demand as the whole chain's changes correct it, with its hurdles."""
@@ -87,12 +88,10 @@ class Experiment:
     def multipliers(self, skus: pa.ChunkedArray, factors: Factors) -> tuple[Floats, Floats]:
         """On these products' elasticities, and on their standard errors."""
         row, category = positions(skus, self.skus), self.panel.category
-        factor = factors.category[category]
-        typical = group_sums(self.elasticity, category)[category] / np.bincount(category)[category] / self.elasticity
-        # A history that hid a response is no guide to who responds most, so all of a category get the same added.
-        on_elasticity = np.where(factor > 1, 1 + (factor - 1) * typical, factor)
-        on_elasticity *= np.exp(_CURVATURE * self.panel.moved[:, -1])
-        return pick(on_elasticity, row, 1.0), pick(np.minimum(factor, np.sqrt(factor)), row, 1.0)
+        on_elasticity = factors.corrected(self.elasticity, category) / self.elasticity
+        # A pilot measures the response between the old price and the new, which is the elasticity halfway.
+        on_elasticity *= np.exp(_CURVATURE * self.panel.moved[:, -1] * (1 - self.tested / 2))
+        return pick(on_elasticity, row, 1.0), pick(factors.on_errors(category), row, 1.0)
 
 
 def lesson_findings(factors: Factors) -> tuple[Finding, ...]:

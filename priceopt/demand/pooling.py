@@ -13,7 +13,7 @@ from priceopt.demand.controls import Comparison, control_factors
 from priceopt.demand.evidence import contrary_error
 from priceopt.demand.factors import Factors
 from priceopt.demand.forecast import Estimate, estimate
-from priceopt.demand.groups import group_sums, ratio
+from priceopt.demand.groups import group_means, group_sums, ratio
 from priceopt.demand.likelihood import Likelihood
 from priceopt.demand.model_error import model_error
 from priceopt.demand.regression import RegionEvidence
@@ -141,14 +141,12 @@ def step_error(regions: Sequence[Regressed], fits: Sequence[Estimate]) -> float:
 
 def _corrected(fit: Estimate, factors: Factors, category: Integers) -> Estimate:
     """The pilot's measure of the response, and its error, take the place of the history's as far as it is sure."""
-    factor, before = factors.category[category], fit.coefficients[:, PRICE]
-    typical = group_sums(before, category)[category] / np.bincount(category)[category]
-    # A history that hid a response is no guide to who responds most, so all of a category get the same added.
-    after = np.maximum(before + (factor - 1) * np.where(factor > 1, typical, before), MIN_ELASTICITY)
+    before = fit.coefficients[:, PRICE]
+    typical, after = group_means(before, category), np.maximum(factors.corrected(before, category), MIN_ELASTICITY)
     coefficients = fit.coefficients.copy()
     # Deals were measured as a whole, and keep their effect.
     coefficients[:, PRICE], coefficients[:, DISCOUNT] = after, coefficients[:, DISCOUNT] + before - after
-    tested, spread = max(1 - (factors.chain_error / _HISTORY_ERROR) ** 2, 0), np.minimum(factor, np.sqrt(factor))
+    tested, spread = max(1 - (factors.chain_error / _HISTORY_ERROR) ** 2, 0), factors.on_errors(category)
     return replace(
         fit,
         coefficients=coefficients,

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 
 from priceopt.demand.event_study import Panel, level_correction, study
-from priceopt.demand.factors import posterior
+from priceopt.demand.factors import Factors, posterior
+from priceopt.demand.learning import Experiment
 from priceopt.demand.own_changes import OwnMoves, chosen_changes
 from priceopt.demand.weekly_sales import Dispersion, WeeklySales
 from priceopt.weeks import Week
@@ -84,6 +85,14 @@ def test_a_level_that_lags_is_brought_up_to_date_and_one_that_has_caught_up_is_n
     assert not level_correction(lagging, factor)[~changed].any()
     caught_up = replace(lagging, fitted=lagging.fitted * np.exp(-0.5 * changed)[:, None])
     assert np.median(level_correction(caught_up, factor)[changed]) == pytest.approx(0, abs=0.05)
+
+
+@pytest.mark.parametrize(("tested", "steeper"), [(0, 1.21), (1, 1.1)])
+def test_a_dearer_product_is_more_elastic_and_a_pilot_has_measured_half_of_that(tested, steeper):
+    one, skus = np.ones(1), pa.chunked_array([["A"]])
+    raised = Panel(one[None], one[None], np.log([[1.21]]), one[None], np.array([0]))
+    experiment = Experiment(skus.chunk(0), raised, -2 * one, one, one, one > 0, tested * one)
+    assert experiment.multipliers(skus, Factors(1.0, 0.1, one))[0] == pytest.approx(steeper)
 
 
 def test_dispersion_tells_counting_noise_from_the_rest():
