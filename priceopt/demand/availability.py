@@ -92,7 +92,7 @@ def store_stock_outs(rows: Rows, weight: Floats, units: Floats, exposure: Floats
         return out
     # Pearson's statistic among the stores that sold, which an empty shelf does not inflate.
     pearson = ratio(rows.weekly(rows.units**2 / weight) * rows.weekly(weight * sold), units) - units
-    freedom = np.maximum(rows.weekly(sold * 1.0) - 1, 0)
+    freedom = np.maximum(rows.weekly(sold.astype(np.float64)) - 1, 0)
     dispersion = np.maximum(ratio(pearson.sum(axis=1), freedom.sum(axis=1)), 1)
     order = rows.series[0]
     place = np.flatnonzero(~sold[order])
