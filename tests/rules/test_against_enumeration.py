@@ -102,6 +102,12 @@ def test_the_plan_is_the_best_that_the_rules_allow():
     }
 
 
+@pytest.mark.parametrize("seed", [324, 1756, 4095])
+def test_whether_a_gap_forces_a_price_does_not_depend_on_the_other_enforced_gaps(seed):
+    _, every, result = solved(seed)
+    assert every.is_best(result.prices)
+
+
 def test_the_units_and_profits_of_the_table_are_those_of_its_prices():
     for _, _, every, result in comparable():
         check_figures(every, result)
@@ -118,7 +124,8 @@ def test_a_reason_says_when_a_product_is_expected_to_sell_nothing():
     said, true = [], []
     for _, every, result in map(solved, range(CASES)):
         said += ["expected units fall to zero" in reason for reason in result.table["reason"].to_pylist()]
-        true += (every.units_at(np.array(result.prices)) < 1e-6).tolist()
+        forced_below_zero = every.units_at(every.plans[0]) < 0
+        true += (forced_below_zero | (every.units_at(np.array(result.prices)) < 1e-6)).tolist()
     assert any(true)
     assert said == true
 
@@ -153,15 +160,18 @@ def within_sight(case):
     return with_rules(case._replace(products=rows), dict.fromkeys(lifted))
 
 
+def forced_apart(every):
+    """Whether the forced changes alone widen a gap. Keeping it then ranks above profit."""
+    least = every.plans[0]
+    return any(not gap.kept(*every.prices_of(gap, least), max(gap.ratio, gap.today)) for gap in every.gaps)
+
+
 def test_the_final_check_refuses_a_plan_that_is_a_few_cents_from_lawful():
     passed = []
     for seed in range(CASES // 2):
         case, rng = within_sight(random_region(seed)), random.Random(seed)
         every, (inputs, demand) = Enumeration(*case), region(case.products, case.settings, gaps=case.gaps)
-        forced_apart = any(
-            not gap.kept(*every.prices_of(gap, every.plans[0]), max(gap.ratio, gap.today)) for gap in every.gaps
-        )
-        if forced_apart or not every.lawful():
+        if forced_apart(every) or not every.lawful():
             continue
         lawful = every.plans[every.lawful()[0]].tolist()
         for _ in range(8):
@@ -185,7 +195,7 @@ def test_no_other_split_of_a_chain_s_budget_earns_more():
             continue
         splits = list(zip(ways[0], reversed(ways[1]), strict=True))
         assert served(made) == forced_first([way[-1] for way in ways], tags), seed
-        if not any(gap.to_mend for every in made for gap in every.gaps):
+        if not any(forced_apart(every) or any(gap.to_mend for gap in every.gaps) for every in made):
             best = max(
                 sum(e.gains[e.best_plans()[0]] for e in split) for split in splits if served(split) == served(made)
             )

@@ -13,6 +13,8 @@ from priceopt.rules.shelf.lines import Line
 from priceopt.rules.shelf.price_sets import only
 from priceopt.rules.shelf.terms import Bound, DemandLimits, Terms, shelf_rules, shelf_terms
 
+_Lines = dict[str | int, list[Line]]
+
 
 @dataclass(frozen=True)
 class RuledShelf:
@@ -52,19 +54,18 @@ class _Families:
         for row, key in enumerate(keys):
             self._rows[key].append(row)
         self.lines = {key: self._lines(key) for key in self._rows}
-        self._mendable = defaultdict[str | int, list[Gap]](list)
+        self._unenforced = dict(self.lines)
 
     def enforce(self, gap: Gap) -> None:
-        """Give the gap's products prices that mend it, unless that undoes a gap that was enforced before."""
-        if self._can_mend(gap) or self._force(gap):
-            for end in (gap.dear, gap.cheap):
-                self._mendable[self._keys[end.row]].append(gap)
+        """Force a price to mend the gap, unless its products could mend it with the prices that they may take anyway.
 
-    def _can_mend(self, gap: Gap) -> bool:
-        """Whether the two products have prices that keep the gap, among those that they may take anyway."""
-        return gap.holds(self._move_range(gap.dear)[0], self._move_range(gap.cheap)[1])
+        What other gaps have forced does not count here, since a move against today's price would not make up for it.
+        """
+        dear, cheap = (self._move_range(end, self._unenforced) for end in (gap.dear, gap.cheap))
+        if not gap.holds(dear[0], cheap[1]):
+            self._force(gap)
 
-    def _force(self, gap: Gap) -> bool:
+    def _force(self, gap: Gap) -> None:
         """Force the dear product down if it can be, and else the cheap one up."""
         dear, cheap, (numerator, denominator) = gap.dear, gap.cheap, gap.ratio.as_integer_ratio()
         down = Bound(rounded_down(cheap.price, (numerator, denominator)) + dear.deposit, gap.rule, cheap.sku)
@@ -74,19 +75,17 @@ class _Families:
             self._terms[end.row] = before._replace(enforced=(*before.enforced, bound))
             lines, unforced = self._lines(key), self.lines[key]
             self.lines[key] = lines
-            lowest, highest = self._move_range(end)
-            mended = gap.holds(highest, 0) if end is dear else gap.holds(0, lowest)
-            if mended and all(map(self._can_mend, self._mendable[key])):
-                return True
+            lowest, highest = self._move_range(end, self.lines)
+            if gap.holds(highest, 0) if end is dear else gap.holds(0, lowest):
+                return
             self._terms[end.row], self.lines[key] = before, unforced
-        return False
 
     def _lines(self, key: str | int) -> list[Line]:
         rows = tuple(self._rows[key])
         return family_lines(rows, tuple([self._terms[row] for row in rows]), self._currency)
 
-    def _move_range(self, end: End) -> tuple[int, int]:
-        line = next(line for line in self.lines[self._keys[end.row]] if end.row in line.rows)
+    def _move_range(self, end: End, lines: _Lines) -> tuple[int, int]:
+        line = next(line for line in lines[self._keys[end.row]] if end.row in line.rows)
         today = self._terms[end.row].price
         prices = line.choices if line.forced else line.choices | only(today)
         return prices.lowest - today, prices.highest - today
