@@ -12,8 +12,7 @@ import numpy as np
 from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.arguments import whole
 from priceopt.solver.errors import InfeasibleError, NotFoundError
-from priceopt.solver.exact.branch_and_bound import solve_dual
-from priceopt.solver.exact.dual import multiplier_scales
+from priceopt.solver.exact.dual import multiplier_scales, solve_dual
 from priceopt.solver.exact.incumbent import CLOSE_GAP, accepted_gap
 from priceopt.solver.exact.knapsack import KnapsackSolution, solve_knapsack
 from priceopt.solver.exact.tag_budget import PRECISION, solve_tag_dual

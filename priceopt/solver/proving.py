@@ -31,5 +31,5 @@ def prove_from(setup: StartSetup, x: Floats, work: Work) -> Proof:
                 relaxed = replace(relaxed, multipliers=np.append(relaxed.multipliers, setup.multipliers[1:]))
         if model.is_feasible(relaxed.x):
             return relaxed
-    found = prove_within_limits(model, x, relaxed.multipliers, work, known=setup.points)
+    found = prove_within_limits(model, x, relaxed.multipliers, work, known=setup.points, curvature=setup.curvature)
     return replace(found, bound=min(max(found.bound, relaxed.bound), found.value))

@@ -8,8 +8,9 @@ import numpy as np
 from priceopt.arrays import Floats
 from priceopt.solver.errors import InfeasibleError, NotFoundError
 from priceopt.solver.exact.branch_and_bound import prove_within_limits
-from priceopt.solver.exact.dual import MIN_RADIUS, fitted, maximise_bound, multiplier_scales
+from priceopt.solver.exact.dual import MIN_RADIUS, DualSolution, fitted, maximise_bound, multiplier_scales
 from priceopt.solver.exact.lagrangian import DualPoint, dual_point, relax
+from priceopt.solver.exact.quasi_newton import Curvature, ascend
 from priceopt.solver.heuristics.beam import RowPenalties
 from priceopt.solver.heuristics.gpa import BASELINE, LONG_STEP, local_search, random_answer, shortlist
 from priceopt.solver.heuristics.projection import marginal_gains, projected, projected_step
@@ -24,6 +25,10 @@ _DUAL_PRECISION, _RELAXATION_TOLERANCE, _RELAXATION_PASSES = 1e-5, 1e-6, 30
 """The starts need only estimates of the multipliers, so each relaxation gets a few passes over the model."""
 _LOCAL_PRECISION = 3e-4
 """Under local limits a relaxation costs more, and the estimates are rougher."""
+_SMOOTH_SIZE, _NEWTON_ROUNDS, _NEWTON_PRECISION = 1000, 7, 1e-4
+"""From this many products on, the estimates under local limits come from Newton's method, unless it fails to settle."""
+_SEARCH_PASSES = 200
+"""For the one relaxation that then branches inside the blocks."""
 _TAG_RADIUS, _LIMIT_RADIUS = 0.5, 0.1
 """The first trust region: a share of the guess for a tag, and of the typical size for a limit, which has no guess."""
 _SETUP_STEPS, _SETUP_PASSES = 3e8, 4000
@@ -53,6 +58,8 @@ class StartSetup:
     """The work that went into the limits."""
     points: Sequence[DualPoint] = ()
     """Under local limits, the minimisers behind the estimates."""
+    curvature: Curvature | None = None
+    """Of the dual at the estimates, if it is smooth enough for Newton's method."""
     unbound: "StartSetup | None" = None
     """The setup without the local limits, if they seem not to bind."""
 
@@ -69,7 +76,7 @@ def prepare_starts(model: Model) -> StartSetup:
     work, scales = Work(_SETUP_STEPS + _SETUP_PASSES * model.entries), multiplier_scales(model)
     guess = np.zeros(len(scales))
     guess[0] = marginal_gains(model, np.zeros(model.size), 0)[0]
-    tolerance, precision, hints = _RELAXATION_TOLERANCE * scales[0], _DUAL_PRECISION, list[DualPoint]()
+    tolerance = _RELAXATION_TOLERANCE * scales[0]
     if model.local is not None:
         unbound = prepare_starts(replace(model, local=None))
         x = numbered_start(unbound, BASELINE, 0) if unbound.fallback is None else unbound.fallback
@@ -77,17 +84,8 @@ def prepare_starts(model: Model) -> StartSetup:
             return replace(unbound, model=model, fallback=x, unbound=unbound)
         work.spend(unbound.effort)
         guess = unbound.multipliers if len(model.at_most) else guess
-        precision = _LOCAL_PRECISION
-        tolerance = tolerance if x is None else precision * abs(model.value(x))
-
-    def minimise(multipliers: Floats) -> DualPoint:
-        allowance = _RELAXATION_PASSES * model.entries
-        hints.append(relax(model, multipliers, tolerance, work, allowance, hints, convexified=True))
-        return hints[-1]
-
-    radius = np.append(_TAG_RADIUS * guess[0] + MIN_RADIUS * scales[0], _LIMIT_RADIUS * scales[1:])
-    dual = maximise_bound(model, minimise, centre=guess, radius=radius, precision=precision, work=work)
-    multipliers = dual.best.multipliers if model.local is None else dual.mean_multipliers()
+        tolerance = tolerance if x is None else _LOCAL_PRECISION * abs(model.value(x))
+    dual, multipliers, curvature = _estimate_multipliers(model, guess, scales, tolerance, work)
     g = model.linear_term(multipliers)
     if model.local is not None and dual.best.cap_multipliers is not None:
         g = g + dual.best.cap_multipliers @ model.local.cap_weights
@@ -95,8 +93,37 @@ def prepare_starts(model: Model) -> StartSetup:
     found = fitted(model, dual, RowPenalties(multipliers, scales), width=_WIDTH, precision=_PRECISION, work=work)
     fallback = best_feasible(model, [*found, projected(model, np.zeros(model.size))])
     sources = () if model.local is None else (*dual.mixed()[0], dual.best)
-    points = [replace(dual_point(model, p.multipliers, p.x), cap_multipliers=p.cap_multipliers) for p in sources]
-    return StartSetup(model, multipliers, priced, shortlist(priced), fallback, work.spent, points)
+    points = [
+        replace(dual_point(model, p.multipliers, p.x, np.inf), cap_multipliers=p.cap_multipliers) for p in sources
+    ]
+    return StartSetup(model, multipliers, priced, shortlist(priced), fallback, work.spent, points, curvature)
+
+
+def _estimate_multipliers(
+    model: Model, guess: Floats, scales: Floats, tolerance: float, work: Work
+) -> tuple[DualSolution, Floats, Curvature | None]:
+    """Also the relaxations behind the estimates and, if Newton's method settled, the curvature there."""
+    hints, allowance = list[DualPoint](), _RELAXATION_PASSES * model.entries
+
+    def minimise(multipliers: Floats) -> DualPoint:
+        hints.append(relax(model, multipliers, tolerance, work, allowance, hints, convexified=True))
+        return hints[-1]
+
+    def is_close(point: DualPoint, rise: float) -> bool:
+        return rise <= _NEWTON_PRECISION * abs(point.lagrangian) or work.exhausted
+
+    if model.local is not None and model.size >= _SMOOTH_SIZE:
+        plain = replace(model, local=None)
+        if curvature := Curvature.measured(lambda at: relax(plain, at, tolerance, work, allowance), guess, scales):
+            multipliers, curvature, settled = ascend(minimise, guess, curvature, rounds=_NEWTON_ROUNDS, done=is_close)
+            if settled:  # So few roots give poor answers to recombine, so the blocks are searched once.
+                point = relax(model, multipliers, tolerance, work, _SEARCH_PASSES * model.entries, hints)
+                return DualSolution.without_mixture([*hints, point]), curvature.step(point)[0], curvature
+            guess = DualSolution.without_mixture(hints).best.multipliers
+    radius = np.append(_TAG_RADIUS * guess[0] + MIN_RADIUS * scales[0], _LIMIT_RADIUS * scales[1:])
+    precision = _DUAL_PRECISION if model.local is None else _LOCAL_PRECISION
+    dual = maximise_bound(model, minimise, centre=guess, radius=radius, precision=precision, work=work, known=[*hints])
+    return dual, dual.best.multipliers if model.local is None else dual.mean_multipliers(), None
 
 
 def numbered_start(setup: StartSetup, index: int, seed: int) -> Floats | None:

@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,31 +11,28 @@ from priceopt.arrays import Floats
 from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.exact.branching import split
 from priceopt.solver.exact.dual import (
-    MIN_RADIUS,
+    FINER,
     DualSolution,
     fitted,
-    maximise_bound,
     multiplier_scales,
     rounded_mixture,
+    solve_dual,
 )
 from priceopt.solver.exact.enumeration import solve_by_enumeration
-from priceopt.solver.exact.incumbent import CLOSE_GAP, SMALL, Incumbent
-from priceopt.solver.exact.lagrangian import DualPoint, Proof, dual_point, relax, tightened_box
+from priceopt.solver.exact.incumbent import CLOSE_GAP, SMALL, Incumbent, accepted_gap
+from priceopt.solver.exact.lagrangian import DualPoint, Proof, dual_point, tightened_box
+from priceopt.solver.exact.quasi_newton import Curvature
 from priceopt.solver.exact.symmetry import break_all_symmetry, find_twins
 from priceopt.solver.heuristics.beam import RowPenalties
 from priceopt.solver.local.blocks import box_within
 from priceopt.solver.model.layout import STAY, OptimalityCondition
-from priceopt.solver.model.quadratic import Model, contains, hold
+from priceopt.solver.model.quadratic import Model, hold
 from priceopt.solver.model.reduction import reduce_model
 from priceopt.solver.work import Cost, Work
 
-_FINER, _RELAXATION_SHARE, _REPAIR_GAP = 0.1, 0.01, 0.1 * OPTIMAL_GAP
-"""Each inner solve is ten times finer than the one that it serves, so that its error cannot keep a gap open."""
-_BLOCK_SHARE, _NODE_SHARE = 1.0, 0.1
-"""Closing the last of each block's gap is most of the work. So under local limits a relaxation's tolerance is this
-share of the gap aimed for, of which it uses about half. At a node it is this share of the gap that is left."""
-_WARM_RADIUS = 0.03
-"""The first trust region, as a share of the guess. A node's multipliers are close to its parent's."""
+_REPAIR_GAP = FINER * OPTIMAL_GAP
+_NODE_SHARE = 0.1
+"""Under local limits, a node is solved to this share of the gap that is left."""
 _ROOT_WIDTH, _NODE_WIDTH = 500, 200
 """Of the repair's beam: wider at the root, where a good answer shrinks the whole tree."""
 _ENUMERATION_WIDTH = 20_000
@@ -56,39 +53,6 @@ class _Node:
     """The precision with which this very box was solved before."""
 
 
-def solve_dual(
-    model: Model,
-    guess: Floats,
-    scales: Floats,
-    *,
-    precision: float,
-    work: Work,
-    known: Sequence[DualPoint] = (),
-    cutoff: float = np.inf,
-    closes: Callable[[DualSolution], bool] | None = None,
-) -> DualSolution:
-    """Maximise the bound over the multipliers of the budget and the limits. The `known` points may lie outside."""
-    size = abs(cutoff) if cutoff < np.inf else max((abs(point.value) for point in known), default=0.0)
-    tolerance = (_RELAXATION_SHARE if model.local is None else _BLOCK_SHARE) * precision * size
-    radius, hints = _WARM_RADIUS * guess + MIN_RADIUS * scales, list(known)
-
-    def minimise(multipliers: Floats) -> DualPoint:
-        hints.append(relax(model, multipliers, tolerance, work, hints=hints))
-        return hints[-1]
-
-    return maximise_bound(
-        model,
-        minimise,
-        centre=guess,
-        radius=radius,
-        precision=_FINER * precision,
-        work=work,
-        known=[point for point in known if contains(model.box, point.x)],
-        cutoff=cutoff,
-        closes=closes,
-    )
-
-
 def prove_within_limits(
     model: Model,
     x: Floats | None,
@@ -96,13 +60,14 @@ def prove_within_limits(
     work: Work,
     *,
     known: Sequence[DualPoint] = (),
+    curvature: Curvature | None = None,
     any_answer: bool = False,
 ) -> Proof:
     """Improve on `x`, if there is one. With `any_answer`, stop at the first feasible one."""
     best = Incumbent(model, work, np.zeros(model.size))
     best.offer(model, x)
     model, scales = _restricted(model, model.box), multiplier_scales(model)
-    root = _solve_root(model, best, guess, scales, known)
+    root = _solve_root(model, best, guess, scales, known, curvature)
     bound = root.bound
     if bound < best.enough and not work.exhausted and not (any_answer and best.value < np.inf):
         reduced = reduce_model(model, _reduced_cost_fixing(model, root.best, best.cutoff, work))
@@ -115,7 +80,12 @@ def prove_within_limits(
 
 
 def _solve_root(
-    model: Model, best: Incumbent, guess: Floats, scales: Floats, known: Sequence[DualPoint]
+    model: Model,
+    best: Incumbent,
+    guess: Floats,
+    scales: Floats,
+    known: Sequence[DualPoint],
+    curvature: Curvature | None,
 ) -> DualSolution:
     """Maximise the bound, and offer the answers that it leads to."""
     work, start, fitting = best.work, best.work.spent, 0.0
@@ -125,7 +95,9 @@ def _solve_root(
         nonlocal fitting
         if dual.bound < best.enough and (last or 2 * fitting <= work.spent - start):
             before, penalties = work.spent, RowPenalties(dual.best.multipliers, scales)
-            for found in fitted(model, dual, penalties, width=_ROOT_WIDTH, precision=_REPAIR_GAP, work=work):
+            precision = max(_REPAIR_GAP, FINER * accepted_gap(model, work))
+            width = _ROOT_WIDTH if model.local is None else _NODE_WIDTH
+            for found in fitted(model, dual, penalties, width=width, precision=precision, work=work):
                 best.offer(model, found)
                 if dual.bound >= best.enough:
                     break
@@ -133,11 +105,19 @@ def _solve_root(
         return dual.bound >= best.enough
 
     if model.local is None:
-        root = solve_dual(model, guess, scales, precision=_FINER * best.precision, work=work, cutoff=best.cutoff)
+        root = solve_dual(model, guess, scales, precision=FINER * best.precision, work=work, cutoff=best.cutoff)
     else:
-        known = [*known, dual_point(model, guess, best.x)] if best.value < np.inf else known
+        known = [*known, dual_point(model, guess, best.x, np.inf)] if best.value < np.inf else known
         root = solve_dual(
-            model, guess, scales, precision=CLOSE_GAP, work=work, known=known, cutoff=best.cutoff, closes=closes
+            model,
+            guess,
+            scales,
+            precision=CLOSE_GAP,
+            work=work,
+            known=known,
+            cutoff=best.cutoff,
+            closes=closes,
+            curvature=curvature,
         )
     closes(root, last=True)
     return root

@@ -1,23 +1,33 @@
 """Maximising the bound over several multipliers, by cutting planes in a trust region."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from priceopt.arrays import Floats
-from priceopt.solver.exact.lagrangian import DualPoint
-from priceopt.solver.exact.master import solve_master
+from priceopt.solver.exact.lagrangian import DualPoint, relax
+from priceopt.solver.exact.quasi_newton import Curvature, ascend
 from priceopt.solver.heuristics.beam import RowPenalties
 from priceopt.solver.heuristics.projection import least_change
 from priceopt.solver.heuristics.recombination import recombinations
 from priceopt.solver.heuristics.repair import repaired
 from priceopt.solver.model.layout import HIGH, LOW, STAY
-from priceopt.solver.model.quadratic import ROUNDING, Model, movable
+from priceopt.solver.model.master import empty_master, solve_master
+from priceopt.solver.model.quadratic import ROUNDING, Model, contains, movable
 from priceopt.solver.work import CALL_STEPS, Work
 
 MIN_RADIUS = 1e-3
 """Of a first trust region, as a share of each multiplier's typical size, so that a guess of 0 can move."""
+FINER, _RELAXATION_SHARE = 0.1, 0.01
+"""Each inner solve is ten times finer than the one that it serves, so that its error cannot keep a gap open."""
+_BLOCK_SHARE = 1.0
+"""Closing the last of each block's gap is most of the work. So under local limits a relaxation's tolerance is this
+share of the gap aimed for, of which it uses about half."""
+_WARM_RADIUS = 0.03
+"""The first trust region, as a share of the guess. A node's multipliers are close to its parent's."""
+_NEWTON_ROUNDS = 4
+"""Where the dual is smooth, so many steps nearly always close the gap. Cutting planes take over after them."""
 _RADIUS_GROWTH, _MAX_RADIUS = 4, 1e100
 """The region grows where it binds, to make up for a poor guess in few rounds, and stops well before overflow."""
 _ROUNDS = 400
@@ -43,6 +53,12 @@ class DualSolution:
     shares: Floats
     """Of the points, in the best mixture: the answer of the convexified problem."""
 
+    @classmethod
+    def without_mixture(cls, points: list[DualPoint]) -> "DualSolution":
+        """The best of some points, on its own."""
+        best = max(points, key=lambda point: point.bound)
+        return cls(best, best.bound, points, np.array([float(point is best) for point in points]))
+
     def mixed(self) -> tuple[list[DualPoint], Floats]:
         used = np.flatnonzero(self.shares > _NEGLIGIBLE_SHARE)
         return [self.points[index] for index in used], self.shares[used] / self.shares[used].sum()
@@ -64,6 +80,49 @@ def multiplier_scales(model: Model) -> Floats:
     incentive = float((np.abs(moves) * (np.abs(model.g) + model.own * np.abs(moves))).sum()) or 1.0
     use = np.append(model.tags @ (moves != 0), np.abs(model.weights * moves).sum(axis=1))
     return incentive / np.where(use > 0, use, 1.0)
+
+
+def solve_dual(
+    model: Model,
+    guess: Floats,
+    scales: Floats,
+    *,
+    precision: float,
+    work: Work,
+    known: Sequence[DualPoint] = (),
+    cutoff: float = np.inf,
+    closes: Callable[[DualSolution], bool] | None = None,
+    curvature: Curvature | None = None,
+) -> DualSolution:
+    """Maximise the bound over the multipliers of the budget and the limits. The `known` points may lie outside."""
+    size = abs(cutoff) if cutoff < np.inf else max((abs(point.value) for point in known), default=0.0)
+    tolerance = (_RELAXATION_SHARE if model.local is None else _BLOCK_SHARE) * precision * size
+    radius, hints = _WARM_RADIUS * guess + MIN_RADIUS * scales, list(known)
+
+    def minimise(multipliers: Floats) -> DualPoint:
+        hints.append(relax(model, multipliers, tolerance, work, hints=hints))
+        return hints[-1]
+
+    def is_close(_point: DualPoint, _rise: float) -> bool:
+        return (closes is not None and closes(DualSolution.without_mixture(list(hints)))) or work.exhausted
+
+    if curvature is not None:
+        guess, _, closed = ascend(minimise, guess, curvature, rounds=_NEWTON_ROUNDS, done=is_close)
+        if closed:
+            return DualSolution.without_mixture(hints)
+    dual = maximise_bound(
+        model,
+        minimise,
+        centre=guess,
+        radius=radius,
+        precision=FINER * precision,
+        work=work,
+        known=[point for point in hints if contains(model.box, point.x)],
+        cutoff=cutoff,
+        closes=closes,
+    )
+    best = max(dual.best, *hints[len(known) :], key=lambda point: point.bound)
+    return replace(dual, best=best, bound=max(dual.bound, best.bound))
 
 
 def maximise_bound(
@@ -92,10 +151,12 @@ def maximise_bound(
             return DualSolution(best, np.inf, points, np.array([float(point is best) for point in points]))
         if best.bound >= cutoff:
             break
-        values, excesses = np.array([p.value for p in points]), np.array([p.excess for p in points]).T
-        mixture = solve_master(values, excesses, np.maximum(centre - radius, 0), centre + radius)
+        mixture = empty_master(len(points), len(centre))
+        mixture.values[:], mixture.excesses[:] = [p.value for p in points], [p.excess for p in points]
+        mixture.rows["lowest"], mixture.rows["highest"] = np.maximum(centre - radius, 0), centre + radius
+        most = solve_master(mixture, len(points), len(centre))
         work.spend(_MASTER_CALLS * CALL_STEPS + len(centre) ** 2 * (len(points) + 2 * len(centre)))
-        at_trust_bound, multipliers = mixture.at_trust_bound, mixture.multipliers
+        at_trust_bound, multipliers = mixture.rows["at_trust_bound"], mixture.rows["multiplier"].copy()
         # With a cutoff, a box without answers is dropped when its bound has grown past that.
         if (
             at_trust_bound.any()
@@ -105,7 +166,7 @@ def maximise_bound(
             return DualSolution(best, np.inf, points, mixture.shares)
         if closes and closes(found := DualSolution(best, best.bound, points, mixture.shares)):
             return found
-        converged = mixture.value - at_centre <= precision * abs(at_centre) + _VALUE_ROUNDING * np.abs(values).max()
+        converged = most - at_centre <= precision * abs(at_centre) + _VALUE_ROUNDING * np.abs(mixture.values).max()
         if work.exhausted or (converged and not at_trust_bound.any()) or radius.max() > _MAX_RADIUS:
             return DualSolution(best, best.bound, points, mixture.shares)
         if not converged:

@@ -142,10 +142,10 @@ def relax(
     point = replace(dual_point(model, multipliers, found.x, error + found.error), cap_multipliers=found.multipliers)
     if not convexified:
         return point
-    over, under, shares = found.mixed
-    value = float(shares @ model.terms(over) + (1 - shares) @ model.terms(under))
-    excess = model.excess(shares * over + (1 - shares) * under)
-    excess[0] = model.tags @ (shares * (over != 0) + (1 - shares) * (under != 0)) - model.budget
+    mean, changed, priced_value = found.mixed
+    excess = model.excess(mean)
+    excess[0] = model.tags @ changed - model.budget
+    value = priced_value - float(multipliers @ (excess + np.append(model.budget, model.at_most))) + model.offset
     return replace(point, value=value, excess=excess, error=value + float(multipliers @ excess) - point.bound)
 
 

@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
-from priceopt.solver.heuristics.beam import RowPenalties, Stage, beam_search
+from priceopt.solver.heuristics.beam import RowPenalties, Stage
+from priceopt.solver.heuristics.rounding import chosen_departures
 from priceopt.solver.model.layout import HIGH, LOW, STAY
 from priceopt.solver.model.local_rows import LocalRows
 from priceopt.solver.model.quadratic import TINY, Model
@@ -57,7 +58,7 @@ def recombinations(
         offered = offered[rates[:, offered].min(axis=0) < np.inf]
         options = [np.flatnonzero(rates[:, block] < np.inf) for block in offered]
         stages = [Stage(costs[ks, block], shifts[:, ks, block]) for block, ks in zip(offered, options, strict=True)]
-        taken = beam_search(stages, excess, penalties, ceiling=np.inf, width=width, work=work)[0]
+        taken = chosen_departures(stages, excess, penalties, width=width, work=work)
         for stage, departure in taken.items():
             sources[offered[stage]] = options[stage][departure]
         x = assembled(local, answers, sources)

@@ -1,7 +1,7 @@
 """From a minimiser of the relaxation to an answer that just meets the budget and the limits.
 
-Near such a minimiser many single changes cost almost nothing in the Lagrangian. A beam search looks for the
-cheapest set of them that leaves no row overstepped and little of any priced row unused.
+Near such a minimiser many single changes cost almost nothing in the Lagrangian. Each round looks for the cheapest
+set of them that leaves no row overstepped and little of any priced row unused.
 """
 
 from dataclasses import replace
@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
-from priceopt.solver.heuristics.beam import RowPenalties, Stage, beam_search
+from priceopt.solver.heuristics.beam import RowPenalties, Stage
 from priceopt.solver.heuristics.projection import kth_largest
+from priceopt.solver.heuristics.rounding import chosen_departures
 from priceopt.solver.model.layout import STAY
 from priceopt.solver.model.quadratic import TINY, Model
 from priceopt.solver.work import Cost, Work
@@ -29,14 +30,14 @@ _ROUND_COST = Cost(calls=5, per_item=100)
 def repaired(
     model: Model, x: Floats, penalties: RowPenalties, *, width: int, precision: float, work: Work
 ) -> Floats | None:
-    """The best answer that fits among `x` and those that rounds of beam search reach from it."""
+    """The best answer that fits among `x` and those that rounds of changes reach from it."""
     best, least = (x, model.value(x)) if model.is_feasible(x) else (None, np.inf)
     for turn in range(_ROUNDS if model.keeps_local_limits(x) else 0):
         if work.exhausted and turn >= _LEAST_ROUNDS:
             break
         products, moves, stages = _candidates(model, x, penalties)
         excess = model.excess(x) - 0.5 * model.row_tolerance(x)
-        taken = list(beam_search(stages, excess, penalties, ceiling=np.inf, width=width, work=work)[0])
+        taken = list(chosen_departures(stages, excess, penalties, width=width, work=work))
         work.spend(_ROUND_COST.steps(model.size))
         if not taken:
             break

@@ -2,31 +2,34 @@
 
 An answer within some slack of the root's bound is within that slack of the least Lagrangian there. Bound tightening
 fixes most prices of such answers, so the search tries a narrow slack first, and widens it until the gap is closed.
+Each node that is split is tightened likewise, with the slack that it has left.
 """
 
 import numpy as np
 
-from priceopt.arrays import Integers
+from priceopt.arrays import Floats, Integers
 from priceopt.kernels import kernel, routine, subroutine
 from priceopt.solver.local.block_dual import bound_node, set_lagrangian
 from priceopt.solver.local.caps import measure, narrow_by_caps, offer
+from priceopt.solver.local.columns import summarise
 from priceopt.solver.local.gaps import propagate, shortfall, split_at
-from priceopt.solver.local.layout import ALL, FREE, STALLED, WORK, Caps, Record, Records, Shelf
+from priceopt.solver.local.layout import ALL, FREE, POOLED, STALLED, WORK, Caps, Record, Records, Shelf, Tree
 from priceopt.solver.local.minimum import tighten
+from priceopt.solver.local.splicing import spliced
 
-_FIRST_SLACK, _SLACK_OF_GAP, _GROWTH = 4, 0.01, 4
+_FIRST_SLACK, _SLACK_OF_GAP, _GROWTH = 8, 0.02, 8
 """The first slack is some tolerances or a share of the root's gap. Its growth makes the earlier tries cheap."""
 _GREED = 4
 """A block may use this many times its share of the work that is left, because most need less than theirs."""
 _OPEN = 3
 """A block is searched again if its gap is more than this many tolerances."""
-_SWITCH = 100
-"""How much more a dispute over whether a price changes counts than one over how much."""
+_RETIGHTEN = 0.9
+"""A node's box is tightened again once its slack has fallen to this share."""
 _STEPS_PER_NODE, _STEPS_PER_PRODUCT = 200, 10
 
 
 @kernel
-def search_blocks(shelf: Shelf, caps: Caps, blocks: Records, nodes: Records, allowance: float) -> None:
+def search_blocks(shelf: Shelf, caps: Caps, blocks: Records, tree: Tree, allowance: float) -> None:
     """Find each block's value, bound and `best` answer. That holds a guess. Every root is solved, whatever it costs."""
     for turn in range(2 if allowance > 0 else 1):  # The second turn gives what is left to the blocks that ran out.
         waiting = 0
@@ -37,7 +40,7 @@ def search_blocks(shelf: Shelf, caps: Caps, blocks: Records, nodes: Records, all
             if not _is_open(block) or (turn and spent > allowance):
                 continue
             size, shelf.counters[STALLED] = block.last - block.first, 0
-            _search(shelf, caps, block, nodes, spent + (allowance - spent) * size / (size + (waiting - size) / _GREED))
+            _search(shelf, caps, block, tree, spent + (allowance - spent) * size / (size + (waiting - size) / _GREED))
             waiting -= size
             if shelf.counters[STALLED]:
                 block.bound = -np.inf
@@ -48,8 +51,8 @@ def _is_open(block: Record) -> bool:
     return bool(block.bound < block.value - _OPEN * block.tolerance)
 
 
-@subroutine
-def _search(shelf: Shelf, caps: Caps, block: Record, nodes: Records, deadline: float) -> None:
+@spliced
+def _search(shelf: Shelf, caps: Caps, block: Record, tree: Tree, deadline: float) -> None:
     """Solve the root, and then search ever wider boxes about its minimiser."""
     items, members = shelf.items, shelf.members[ALL][block.first : block.last]
     joints = shelf.joints[ALL][block.first_gap : block.last_gap]
@@ -65,7 +68,7 @@ def _search(shelf: Shelf, caps: Caps, block: Record, nodes: Records, deadline: f
         free, open_joints = _set_root(shelf, caps, block, members, joints, slack)
         if not searching:
             break
-        reached = _branch(shelf, caps, block, nodes, free, open_joints, (root, level), deadline)
+        reached = _branch(shelf, caps, block, tree, free, open_joints, (root, level), deadline)
         block.bound = max(block.bound, reached)
         cutoff = min(block.value - block.tolerance, block.ceiling)
         searching = block.bound < cutoff and shelf.counters[WORK] < deadline and (root == -np.inf or reached >= level)
@@ -78,7 +81,7 @@ def _search(shelf: Shelf, caps: Caps, block: Record, nodes: Records, deadline: f
     block.bound = min(block.bound, block.value) if block.bound < block.ceiling else np.inf
 
 
-@subroutine
+@spliced
 def _set_root(
     shelf: Shelf, caps: Caps, block: Record, members: Integers, joints: Integers, slack: float
 ) -> tuple[Integers, Integers]:
@@ -91,13 +94,11 @@ def _set_root(
     if slack == np.inf or not _narrow(shelf, caps, block, joints):
         return members, joints
     for row in range(block.first_cap, block.last_cap):
-        caps.states[row].multiplier = caps.states[row].guess
-    set_lagrangian(shelf, caps, block, members)
-    tighten(shelf, members, slack)
+        caps.states[row].centre = caps.states[row].guess
+    _tighten_node(shelf, caps, block, members, slack)
     for i in members:
         item, free[size] = items[i], i
-        item.root_low = item.node_low = item.y = item.low
-        item.root_high = item.node_high = item.high
+        item.root_low, item.root_high, item.y = item.low, item.high, item.low
         size += item.low < item.high
     for joint in joints:
         if shortfall(shelf.gaps[joint], items["high"], items["low"]) > 0:
@@ -113,12 +114,12 @@ def _narrow(shelf: Shelf, caps: Caps, block: Record, joints: Integers) -> bool:
     return narrow_by_caps(shelf, caps, block) and propagate(shelf, joints, low, high)
 
 
-@subroutine
+@spliced
 def _branch(
     shelf: Shelf,
     caps: Caps,
     block: Record,
-    nodes: Records,
+    tree: Tree,
     members: Integers,
     joints: Integers,
     levels: tuple[float, float],
@@ -128,25 +129,39 @@ def _branch(
 
     `levels` are the root's bound and the highest one sought. If the first is -inf, only the root is solved.
     """
-    items, (root, closed) = shelf.items, levels
-    nodes[0].bound, node, count, cutoff = root, 0, 1, min(closed, block.value - block.tolerance)
+    items, nodes, boxes, (root, level) = shelf.items, tree.nodes, tree.boxes, levels
+    closed, cutoff, shelf.counters[POOLED] = level, min(level, block.value - block.tolerance), 0
+    nodes[0].bound, nodes[0].slack, node, count, stored = root, level - root, 0, 1, 0
     while True:
-        bound, nodes[node].bound = nodes[node].bound, np.inf
+        visited = nodes[node]
+        bound, visited.bound = visited.bound, np.inf
         shelf.counters[WORK] += _STEPS_PER_NODE + _STEPS_PER_PRODUCT * len(members) + count
-        _set_box(items, members, nodes, node)
-        if _narrow(shelf, caps, block, joints):
-            bound, overstepped, fitted = bound_node(shelf, caps, block, members, (bound, cutoff), deadline)
-            product, threshold, cutoff = -1, 0.0, min(cutoff, block.value - block.tolerance)
-            if -np.inf < root and bound < cutoff and overstepped and count + 2 <= len(nodes):
-                product, threshold = _disputed(items, members) if fitted else _to_blame(items, caps, block)
-            if product < 0:
+        if _set_box(items, members, visited, boxes, node == 0) and _narrow(shelf, caps, block, joints):
+            own_bound = bound_node(shelf, caps, block, tree, members, (bound, cutoff, deadline))
+            bound, product, threshold = max(bound, own_bound), -1, 0.0
+            cutoff = min(cutoff, block.value - block.tolerance)
+            if bound < cutoff:
+                product, threshold = summarise(items, caps, tree.pool, members)
+                if product < 0:
+                    product, threshold = _to_blame(items, caps, block)
+            elif root == -np.inf:
+                block.mixed = np.nan
+            if product < 0 or root == -np.inf or count + 2 > len(nodes) or stored + 2 * len(members) > len(boxes):
                 closed = min(closed, bound)
             else:
+                slack = min(level, block.value) - own_bound
+                slack = slack if slack < _RETIGHTEN * visited.slack else np.inf
+                if slack < np.inf:
+                    _tighten_node(shelf, caps, block, members, slack)
                 below, above = split_at(items[product], shelf.rungs, threshold)
                 for low, high in ((-np.inf, below), (above, np.inf)):
                     child = nodes[count]
-                    child.parent, child.product, child.bound, child.low, child.high = node, product, bound, low, high
+                    child.box, child.product, child.bound, child.low, child.high = stored, product, bound, low, high
+                    child.slack = min(slack, visited.slack)
                     count += 1
+                for i in members:
+                    boxes[stored], boxes[stored + 1] = items[i].node_low, items[i].node_high
+                    stored += 2
         for other in range(count):
             if nodes[other].bound <= nodes[node].bound:
                 node = other
@@ -155,36 +170,38 @@ def _branch(
 
 
 @subroutine
-def _set_box(items: Records, members: Integers, nodes: Records, node: int) -> None:
-    for i in members:
-        item = items[i]
-        item.node_low, item.node_high = item.root_low, item.root_high
-    while node > 0:
-        step, item = nodes[node], items[nodes[node].product]
-        item.node_low, item.node_high, node = max(item.node_low, step.low), min(item.node_high, step.high), step.parent
+def _set_box(items: Records, members: Integers, node: Record, boxes: Floats, first: bool) -> bool:
+    """Give the members the node's box, which for the `first` is the root's. Return whether anything is in it."""
+    if first:
+        for i in members:
+            items[i].node_low, items[i].node_high = items[i].root_low, items[i].root_high
+        return True
+    for place in range(len(members)):
+        item = items[members[place]]
+        item.node_low, item.node_high = boxes[node.box + 2 * place], boxes[node.box + 2 * place + 1]
+    item = items[node.product]
+    item.node_low, item.node_high = max(item.node_low, node.low), min(item.node_high, node.high)
+    return bool(item.node_low <= item.node_high)
 
 
-@subroutine
-def _disputed(items: Records, members: Integers) -> tuple[int, float]:
-    """The product on which the answers `over` and `under` differ most, and where to split it so as to part them."""
-    product, threshold, highest = -1, 0.0, 0.0
+@spliced
+def _tighten_node(shelf: Shelf, caps: Caps, block: Record, members: Integers, slack: float) -> None:
+    """Reduced-cost fixing: keep the part of the node's box within `slack` of the Lagrangian at the caps' `centre`."""
+    for row in range(block.first_cap, block.last_cap):
+        caps.states[row].multiplier = caps.states[row].centre
+    set_lagrangian(shelf, caps, block, members)
+    tighten(shelf, members, slack)
     for i in members:
-        item = items[i]
-        least, greatest = min(item.over, item.under), max(item.over, item.under)
-        score, middle = item.own * (greatest - least) * (greatest - least), 0.5 * (least + greatest)
-        if least <= 0 <= greatest:
-            score, middle = _SWITCH * score, 0.0 if greatest > 0 else -np.finfo(np.float64).tiny
-        if score > highest and middle < greatest:
-            product, threshold, highest = i, middle, score
-    return product, threshold
+        item = shelf.items[i]
+        item.node_low, item.node_high = item.low, item.high
 
 
 @subroutine
 def _to_blame(items: Records, caps: Caps, block: Record) -> tuple[int, float]:
-    """Likewise where no minimiser kept the caps: the product with the widest range of load on a broken cap."""
+    """Where the mixture has no dispute: the product with the widest range of load on a broken cap, and its middle."""
     rows, product, threshold, highest = caps.rows, -1, 0.0, 0.0
     for row in range(block.first_cap, block.last_cap):
-        excess = caps.states[row].over
+        excess = caps.states[row].excess
         if excess > 0:
             for entry in range(rows.indptr[row], rows.indptr[row + 1]):
                 item = items[rows.indices[entry]]

@@ -7,8 +7,9 @@ from priceopt.kernels import routine, subroutine
 from priceopt.solver.local.gaps import adjacent_values, best_value, own_cost
 from priceopt.solver.local.layout import ALL, WORK, Caps, Record, Records, Shelf
 from priceopt.solver.local.minimum import field_at_y
+from priceopt.solver.local.splicing import spliced
 
-_GROWTH, _REGROWTH, _SHRINKAGE = 3.0, 1.2, 0.5
+GROWTH, _REGROWTH, _SHRINKAGE = 3.0, 1.2, 0.5
 """Of a multiplier's stride: before it first overshoots, on a later step the same way, and on turning back."""
 _STEPS_PER_PRODUCT = 30
 
@@ -72,7 +73,7 @@ def step_multipliers(states: Records, only_up: bool) -> float:
             cap.turns += 1
             cap.stride *= _SHRINKAGE
         elif direction == cap.direction:
-            cap.stride *= _REGROWTH if cap.turns and not only_up else _GROWTH
+            cap.stride *= _REGROWTH if cap.turns and not only_up else GROWTH
         rise += abs(cap.excess) * cap.stride if cap.turns else np.inf
         cap.multiplier, cap.direction = max(cap.multiplier + direction * cap.stride, 0.0), direction
     return rise
@@ -91,7 +92,7 @@ def offer(shelf: Shelf, caps: Caps, block: Record, members: Integers) -> None:
             shelf.items[i].best = shelf.items[i].y
 
 
-@subroutine
+@spliced
 def _improve(shelf: Shelf, caps: Caps, i: int) -> None:
     """Give one product the best value that the gaps and the caps leave it."""
     items, item, columns = shelf.items, shelf.items[i], caps.columns

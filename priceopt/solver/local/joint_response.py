@@ -25,6 +25,7 @@ from priceopt.solver.local.gaps import (
     split_at,
 )
 from priceopt.solver.local.layout import CONFLICT, MARK, WORK, Shelf
+from priceopt.solver.local.splicing import spliced
 
 CEILING, FLOOR, EXACT = range(3)
 _MAX_NODES = 200
@@ -69,7 +70,7 @@ def respond(shelf: Shelf, members: Integers, joints: Integers, wanted: int, slac
     return loss
 
 
-@subroutine
+@spliced
 def _settle(shelf: Shelf, members: Integers, joints: Integers, slack: float) -> float:
     """Branch and bound on one conflict. Return by how much an answer that was passed over may beat the `response`."""
     items, stack = shelf.items, shelf.stacks[1]

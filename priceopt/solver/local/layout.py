@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from priceopt.arrays import Floats, Integers, KernelIndices
+from priceopt.solver.model.master import Master
 
 Record: TypeAlias = Any
 Records: TypeAlias = Any
@@ -25,7 +26,7 @@ ITEM = _record(
         *("lowest", "highest", "stay"),  # Its row of the model's box.
         *("block_g", "charge"),  # The linear term and the cost of a change, with the budget and the limits priced in.
         *("root_low", "root_high", "node_low", "node_high"),  # The boxes of the block's search, and of one node.
-        *("best", "over", "under"),  # The block's best answer, and the last minimisers to break and to keep its caps.
+        *("best", "mean", "changed"),  # The block's best answer; a mixture's mean, and its share that is not 0.
         *("g", "low", "high", "y"),  # The linear term with the caps priced in too, a box, and the minimiser in it.
         *("least_field", "greatest_field", "outer_field"),  # Over that box, and from outside the product's cluster.
         *("field", "response", "bottom", "top"),  # A joint response, its fields, and a box that holds it.
@@ -41,28 +42,31 @@ CAP = _record(
         "scale",  # A typical size for its multiplier.
         "guess",  # Of its multiplier. The search leaves the best one of the block's root here.
         *("multiplier", "stride", "direction"),  # The present multiplier, and the last step to it.
-        *("excess", "over", "under"),  # At the answers `y`, `over` and `under`.
+        "centre",  # The multiplier that gave the node's highest bound.
+        "excess",  # At the answer `y`.
     ],
-    ["turns"],  # How often the direction has changed.
+    ["turns", "in_play"],  # How often the direction has changed, and whether the search has seen the cap bind.
 )
 BLOCK = _record(
     [
         "tolerance",  # How far its answer may be from its bound.
         "ceiling",  # No answer has so high a value.
         "slack",  # If it is finite, the root box is left holding every answer within this of the best one.
-        "share",  # Of `over` in the mixture with `under` that just fills the caps; NaN if either is missing.
+        "mixed",  # The value of the root's best mixture; NaN if its best answer is as good.
         "value",  # Of its best answer; +inf if none was found.
         "bound",  # +inf if it has no answer.
     ],
     ["first", "last", "first_gap", "last_gap", "first_cap", "last_cap"],
 )
-NODE = _record(["low", "high", "bound"], ["parent", "product"])
-"""It narrows its parent's range of one product. Its bound is +inf once it has been visited."""
+NODE = _record(["low", "high", "bound", "slack"], ["box", "product"])
+"""It narrows one product's range in a stored box, tightened to that slack. Once visited, its bound is +inf."""
+COLUMN = _record(["value", "share"], ["usable"])
+"""A minimiser met in a block's search, its share in the best mixture, and whether it lies in the node's box."""
 
 ALL, FREE, UNDECIDED, CLUSTER, CONFLICT = range(5)
 """The rows of a shelf's lists."""
-WORK, MARK, STALLED = range(3)
-"""A shelf's counters: the steps done, the last mark given out, and whether a propagation was given up."""
+WORK, MARK, STALLED, POOLED = range(4)
+"""A shelf's counters: the steps done, the last mark given out, whether a propagation was given up, the columns met."""
 
 
 class Compressed(NamedTuple):
@@ -98,3 +102,23 @@ class Caps(NamedTuple):
     states: Records
     rows: Compressed
     columns: Compressed
+
+
+class Pool(NamedTuple):
+    """The latest minimisers of one block's search."""
+
+    columns: Records
+    answers: Floats
+    """Shape (columns, products), in the order of the products that are searched."""
+    excesses: Floats
+    """Shape (columns, caps of the block)."""
+
+
+class Tree(NamedTuple):
+    """Room for one block's branch and bound."""
+
+    nodes: Records
+    boxes: Floats
+    """The boxes of the nodes that were split, end to end."""
+    pool: Pool
+    master: Master

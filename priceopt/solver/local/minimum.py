@@ -20,6 +20,7 @@ from priceopt.solver.local.gaps import (
 )
 from priceopt.solver.local.joint_response import EXACT, respond
 from priceopt.solver.local.layout import CLUSTER, MARK, UNDECIDED, WORK, Compressed, Records, Shelf
+from priceopt.solver.local.splicing import spliced
 
 _PROGRESS = 0.9
 """Tightening goes on while some range shrinks to this share of its width."""
@@ -34,14 +35,15 @@ _OWN_WEIGHT = 0.01
 _STEPS_PER_PRODUCT = 16
 
 
-@subroutine
-def minimise(shelf: Shelf, members: Integers, tolerance: float, deadline: float) -> float:
+@routine
+def minimise(shelf: Shelf, members: Integers, tolerance: float, steps: float) -> float:
     """Put in the members' `y` a minimiser over their box from `low` to `high`, which is consistent and is used up.
 
-    Return by how much the true minimum may be lower: about `tolerance` at most, unless the work passes the `deadline`.
+    Return by how much the true minimum may be lower: about `tolerance` at most, unless branching runs out of `steps`.
     """
     items, undecided, loss = shelf.items, 0, 0.0
     tighten(shelf, members, 0.0)
+    deadline = shelf.counters[WORK] + steps
     for i in members:
         item = items[i]
         item.y = item.low if item.low == item.high else 0.0
@@ -124,7 +126,7 @@ def tighten(shelf: Shelf, members: Integers, slack: float) -> None:
         exact = exact or not progress or sweep + 1 >= _ROUGH_SWEEPS
 
 
-@subroutine
+@spliced
 def _search(shelf: Shelf, members: Integers, joints: Integers, tolerance: float, deadline: float) -> float:
     """Branch and bound on one cluster, whose `y` is 0 at first. Its box ends as the answer. Return the loss."""
     items, stack = shelf.items, shelf.stacks[0]
@@ -155,7 +157,7 @@ def _search(shelf: Shelf, members: Integers, joints: Integers, tolerance: float,
     return max(best - passed_over, 0.0)
 
 
-@subroutine
+@spliced
 def _linearise(shelf: Shelf, members: Integers, joints: Integers) -> tuple[float, float, int]:
     """Respond to the fields at the centre of the box. Return the value, a bound, and the product to split, or -1.
 

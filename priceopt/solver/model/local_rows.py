@@ -18,6 +18,8 @@ GAP = np.dtype([("lesser", np.int64), ("greater", np.int64), ("ratio", np.float6
 """The row `x[greater] >= ratio * x[lesser] + offset`, with a positive ratio."""
 _MOST_WIDE, _THIN, _MOST = 6, 0.25, 0.5
 """At most this many rows are wide: those on less than this share of the products that they would join, or on most."""
+_MANY_PARTS, _FEW_EACH = 8, 3
+"""A thin row must also join many parts, or have few products in each. Otherwise it is a category with stray links."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,19 +125,21 @@ def find_blocks(coupling: csr_array, free: Flags, weights: csr_array) -> tuple[I
     """
     lengths, labels = np.diff(weights.indptr), np.cumsum(~free) - 1
     labels[free] = np.count_nonzero(~free) + connected_components(coupling[free][:, free], directed=False)[1]
-    labels = _joined(labels, weights[lengths <= 2])
+    labels = joined(labels, weights[lengths <= 2])
     touched = csr_array((abs(weights) @ _membership(labels)).astype(np.bool_))
     coverage = lengths / (touched @ np.bincount(labels))
-    wide = (np.diff(touched.indptr) > 1) & ((coverage < _THIN) | (lengths > _MOST * np.count_nonzero(free)))
+    parts = np.diff(touched.indptr)
+    scattered = (coverage < _THIN) & ((parts >= _MANY_PARTS) | (lengths <= _FEW_EACH * parts))
+    wide = (parts > 1) & (scattered | (lengths > _MOST * np.count_nonzero(free)))
     wide[np.flatnonzero(wide)[np.argsort(coverage[wide], kind="stable")[_MOST_WIDE:]]] = False
-    return _joined(labels, weights[~wide]), wide
+    return joined(labels, weights[~wide]), wide
 
 
 def _membership(labels: Integers) -> csr_array:
     return csr_array((np.ones(len(labels)), labels, np.arange(len(labels) + 1)))
 
 
-def _joined(labels: Integers, rows: csr_array) -> Integers:
+def joined(labels: Integers, rows: csr_array) -> Integers:
     """New labels, equal wherever a row has both."""
     firsts, count = np.repeat(rows.indices[rows.indptr[:-1]], np.diff(rows.indptr)), int(labels.max()) + 1
     links = coo_array((np.ones(rows.nnz), (labels[firsts], labels[rows.indices])), shape=(count, count))
