@@ -25,7 +25,7 @@ from .interrupts import shield_children
 from .local_workers import local_workers
 from .worker import Sealed, inspect, load_solver, perform, problem_of
 
-_POLL_SECONDS = 0.5
+_POLL_SECONDS, _CHECK_SECONDS = 0.01, 0.5
 _started: ContextVar["Callable[[], Cluster] | None"] = ContextVar("started", default=None)
 
 
@@ -160,8 +160,8 @@ def _check_workers(client: Client, address: str, root: Root, timeout: int) -> No
 
 
 def _finished(future: "Future[Any]") -> bool:
-    try:
-        future.exception(_POLL_SECONDS)
-    except TimeoutError:
-        return False
-    return True
+    """Waits a little. Dask's own wait ends in an error, whose traceback keeps the callers' tables and futures alive."""
+    deadline = time.monotonic() + _CHECK_SECONDS
+    while not future.done() and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+    return bool(future.done())

@@ -25,6 +25,7 @@ from priceopt.publishing import Spool
 from priceopt.results import RegionPlan
 
 from .cluster import Cluster
+from .collector import give_back_memory
 from .wording import region_line
 from .worker import Sealed
 
@@ -36,6 +37,7 @@ def staged(cluster: Cluster) -> ParallelMap:
         if not items:
             return []
         get_run_logger().info(label)
+        give_back_memory()
         stage = _step.with_options(name=label, task_run_name=label)
         return cast(list[Result], _value(stage(partial(cluster.map, label, work, items), return_state=True)))
 
@@ -47,6 +49,7 @@ def price_regions(cluster: Cluster, jobs: Sequence[RegionJob]) -> list[RegionPla
     log, plans, spool, settings = get_run_logger(), list[RegionPlan](), Spool(), jobs[0].inputs.settings
     cluster.await_solver(lambda: log.info("Loading the solver. A first run compiles it, which can take a minute"))
     log.info("Pricing regions")
+    give_back_memory()
     progress = cast(UUID, create_progress_artifact(0.0, description="Regions priced"))
 
     def price(index: int) -> RegionPlan:

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import weakref
 import zlib
 from functools import cache
 from importlib.resources import files
@@ -41,8 +42,12 @@ def render_report(plan: Plan) -> str:
     for position, each in enumerate(plan.regions):
         region = each.unpacked()
         totals.append(figures.Totals.of(region.prices))
-        values = {"region": region, "own": totals[-1], "several": several, "doubts": doubts, "most_rows": most_rows}
-        texts = (_render("region.html", plan, **values), _json(listings.add(position, region)))
+        values = {"own": totals[-1], "several": several, "doubts": doubts, "most_rows": most_rows}
+        # A template's macros form a cycle with its values, which would keep the region's tables in memory.
+        texts = (
+            _render("region.html", plan, region=weakref.proxy(region), **values),
+            _json(listings.add(position, region)),
+        )
         sections.append([Markup(_packed(text) if packed else text) for text in texts])
     return _render(
         "report.html",
