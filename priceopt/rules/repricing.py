@@ -39,11 +39,17 @@ class Repricing:
         return np.where(kept, 0.0, new_prices - self.basis.inputs.shelf["price"].to_numpy())
 
     def columns(self, moves: Floats) -> dict[str, Floats]:
-        """The columns of PRICES that follow from the moves. No product loses more than all its sales."""
+        """The columns of PRICES that follow from the moves.
+
+        No product loses more than all its sales, and a rise sends no more to its rivals once it sells nothing.
+        """
         before, lost = self.prices["units_before"].to_numpy(), self._units_lost(moves)
-        borne = np.divide(before, lost, out=np.ones_like(lost), where=lost > before)
-        after = np.maximum(before - lost, 0)
-        halfway = self._slope_of_profit((before + after) / 2, borne * (self.margin + self.profit_rate * moves / 2))
+        felt = np.where(moves > 0, np.divide(before, lost, out=np.ones_like(lost), where=lost > before), 1.0)
+        lost = self._units_lost(felt * moves)
+        after = np.where(felt < 1, 0.0, np.maximum(before - lost, 0))
+        borne = np.divide(before - after, lost, out=np.ones_like(lost), where=lost != 0)
+        margins = borne * (self.margin + self.profit_rate * moves / 2)
+        halfway = self.profit_rate * (before + after) / 2 - felt * self._margin_lost(margins)
         return {
             "units_after": after,
             "revenue_after": (self.revenue + self.revenue_rate * moves) * after,
@@ -54,11 +60,12 @@ class Repricing:
     def profit_slopes(self) -> Floats:
         """How much the region's profit rises for each minor unit on one price, at the plan's prices."""
         moves = self.moves(self.prices["new_price"].to_numpy())
-        return self._slope_of_profit(self.prices["units_after"].to_numpy(), self.margin + self.profit_rate * moves)
+        units, margins = self.prices["units_after"].to_numpy(), self.margin + self.profit_rate * moves
+        return np.asarray(self.profit_rate * units - self._margin_lost(margins))
 
     def _units_lost(self, moves: Floats) -> Floats:
         return np.asarray(self.basis.demand.slopes @ moves / self.basis.inputs.settings.money.scale)
 
-    def _slope_of_profit(self, units: Floats, margins: Floats) -> Floats:
-        on_margins = self.basis.demand.slopes.T @ margins / self.basis.inputs.settings.money.scale
-        return np.asarray(self.profit_rate * units - on_margins)
+    def _margin_lost(self, margins: Floats) -> Floats:
+        """Over all products, for each minor unit on one price."""
+        return np.asarray(self.basis.demand.slopes.T @ margins / self.basis.inputs.settings.money.scale)
