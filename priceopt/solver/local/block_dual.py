@@ -21,7 +21,7 @@ _HOPELESS, _HOPELESS_AT_ROOT = 0.2, 0.02
 _SEARCH_SHARE, _SEARCH_STEPS = 0.1, 1000
 """One minimum of the Lagrangian may take this share of the block's work, or else this many steps for each product."""
 _FEW_CAPS = 6
-"""With more in play, cutting planes take too many rounds, and each multiplier follows its own excess instead."""
+"""With more in play, cutting planes take too many rounds, so each multiplier first follows its own excess."""
 
 
 @spliced
@@ -35,9 +35,10 @@ def bound_node(
     """
     (inherited, enough, deadline), pool, states = levels, tree.pool, caps.states[block.first_cap : block.last_cap]
     root, bound, reached, most, rise = inherited == -np.inf, -np.inf, -np.inf, np.inf, np.inf
-    fitting, under, closing, few = 0, np.inf, False, _start_from_guesses(states, root) <= _FEW_CAPS
+    fitting, under, closing, in_play, most_cut = 0, np.inf, False, _start_from_guesses(states, root), _FEW_CAPS
     select_columns(shelf, pool, members)
     for turn in range(_ROUNDS + 1):
+        few = in_play <= most_cut
         if few and not closing:
             most, confined = mix(shelf, pool, tree.master, states)
             rise = np.inf if confined else most - reached
@@ -47,6 +48,10 @@ def bound_node(
         answered = under < np.inf or (few and not root)  # Deep enough in such a tree, answers come by themselves.
         lack = min(enough, under - block.tolerance) - most if answered else 0.0
         settled = rise <= max(_TOLERANCE_SHARE * block.tolerance, (_HOPELESS_AT_ROOT if root else _HOPELESS) * lack)
+        if settled and not (few or closing) and in_play <= len(tree.master.rows):
+            most_cut = len(tree.master.rows)  # The strides only estimate the rise, so cutting planes confirm it.
+            _return_to_centres(states, _STRIDE)
+            continue
         if closing or settled or turn >= _ROUNDS - _CLOSING_ROUNDS:
             if answered or turn == _ROUNDS:
                 break
@@ -63,10 +68,10 @@ def bound_node(
             fitting, under = slot, value
         for row in range(len(states) if lagrangian - loss > bound else 0):
             states[row].centre = states[row].multiplier
-        bound, reached, few = max(bound, lagrangian - loss), max(reached, lagrangian), in_play <= _FEW_CAPS
+        bound, reached = max(bound, lagrangian - loss), max(reached, lagrangian)
         if bound >= min(enough, under - block.tolerance):
             break
-    if not few:
+    if in_play > most_cut:
         _return_to_centres(states, 1.0)
         most = mix(shelf, pool, tree.master, states)[0]
     if root:

@@ -98,7 +98,8 @@ def _set_root(
     _tighten_node(shelf, caps, block, members, slack)
     for i in members:
         item, free[size] = items[i], i
-        item.root_low, item.root_high, item.y = item.low, item.high, item.low
+        item.root_low, item.root_high = item.low, item.high
+        item.y = item.mean = item.low
         size += item.low < item.high
     for joint in joints:
         if shortfall(shelf.gaps[joint], items["high"], items["low"]) > 0:
@@ -198,11 +199,13 @@ def _tighten_node(shelf: Shelf, caps: Caps, block: Record, members: Integers, sl
 
 @subroutine
 def _to_blame(items: Records, caps: Caps, block: Record) -> tuple[int, float]:
-    """Where the mixture has no dispute: the product with the widest range of load on a broken cap, and its middle."""
+    """Where the mixture has no dispute: the product with the widest range of load on a cap that it breaks."""
     rows, product, threshold, highest = caps.rows, -1, 0.0, 0.0
     for row in range(block.first_cap, block.last_cap):
-        excess = caps.states[row].excess
-        if excess > 0:
+        excess = -caps.states[row].at_most
+        for entry in range(rows.indptr[row], rows.indptr[row + 1]):
+            excess += rows.data[entry] * items[rows.indices[entry]].mean
+        if excess > caps.states[row].margin:
             for entry in range(rows.indptr[row], rows.indptr[row + 1]):
                 item = items[rows.indices[entry]]
                 score = abs(rows.data[entry]) * (item.node_high - item.node_low) / excess
