@@ -11,6 +11,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
+import dask.config
 from distributed import Client, Future, KilledWorker
 
 from priceopt.errors import PriceoptError
@@ -135,6 +136,8 @@ def _local() -> Iterator[Cluster]:
 def _configure() -> int:
     """Quieten Dask, which reports every connection, and give the seconds that a cluster may be without workers."""
     logging.getLogger("distributed").setLevel(logging.ERROR)
+    # Each connection keeps its last 1,000 messages for debugging, and those hold the regions' tables.
+    dask.config.set({"distributed.admin.low-level-log-length": 10})
     return environment.whole_number(environment.CLUSTER_TIMEOUT, 20)
 
 
