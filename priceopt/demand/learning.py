@@ -11,7 +11,7 @@ from priceopt.arrays import Flags, Floats
 from priceopt.demand.event_study import Panel, level_correction
 from priceopt.demand.factors import Factors
 from priceopt.demand.groups import pick, positions
-from priceopt.demand.hurdles import with_hurdles
+from priceopt.demand.hurdles import response_error, with_hurdles
 from priceopt.demand.linear import Demand, shelf_prices
 from priceopt.demand.outlook import NINETY_PERCENT
 from priceopt.demand.own_changes import OwnMoves
@@ -83,7 +83,9 @@ class Experiment:
         published = pick(self.published, row, np.nan)
         revocable = np.isclose(shelf_prices(inputs), published, rtol=1e-9) & (pick(self.selling.astype(float), row) > 0)
         back = np.expm1(-pick(self.panel.moved[:, -1], row)) * revocable
-        return with_hurdles(_with_way_back(demand, back), inputs, pick(self.changes, row), raised=back < 0)
+        # A factor above 1 adds the same to a whole category, so it does not amplify the noise in the fit.
+        error = response_error(fitted) * np.minimum(spread, 1)
+        return with_hurdles(_with_way_back(demand, back), inputs, pick(self.changes, row), raised=back < 0, error=error)
 
     def multipliers(self, skus: pa.ChunkedArray, factors: Factors) -> tuple[Floats, Floats]:
         """On these products' elasticities, and on their standard errors."""
