@@ -102,8 +102,8 @@ def test_the_plan_is_the_best_that_the_rules_allow():
     }
 
 
-@pytest.mark.parametrize("seed", [324, 1756, 4095])
-def test_whether_a_gap_forces_a_price_does_not_depend_on_the_other_enforced_gaps(seed):
+@pytest.mark.parametrize("seed", [1549, 1756, 4095])
+def test_an_enforced_gap_forces_no_move_that_another_one_defeats(seed):
     _, every, result = solved(seed)
     assert every.is_best(result.prices)
 

@@ -55,17 +55,23 @@ class _Families:
             self._rows[key].append(row)
         self.lines = {key: self._lines(key) for key in self._rows}
         self._unenforced = dict(self.lines)
+        self._mendable = defaultdict[str | int, list[Gap]](list)
 
     def enforce(self, gap: Gap) -> None:
-        """Force a price to mend the gap, unless its products could mend it with the prices that they may take anyway.
+        """Give the gap's products prices that mend it, unless that undoes a gap that was enforced before.
 
-        What other gaps have forced does not count here, since a move against today's price would not make up for it.
+        A gap that only the mending of another has put out of reach forces nothing: a move against today's price of the
+        other product would leave it broken.
         """
-        dear, cheap = (self._move_range(end, self._unenforced) for end in (gap.dear, gap.cheap))
-        if not gap.holds(dear[0], cheap[1]):
-            self._force(gap)
+        if self._can_mend(gap, self.lines) or (not self._can_mend(gap, self._unenforced) and self._force(gap)):
+            for end in (gap.dear, gap.cheap):
+                self._mendable[self._keys[end.row]].append(gap)
 
-    def _force(self, gap: Gap) -> None:
+    def _can_mend(self, gap: Gap, lines: _Lines) -> bool:
+        """Whether the two products have prices that keep the gap, among those that these lines allow."""
+        return gap.holds(self._move_range(gap.dear, lines)[0], self._move_range(gap.cheap, lines)[1])
+
+    def _force(self, gap: Gap) -> bool:
         """Force the dear product down if it can be, and else the cheap one up."""
         dear, cheap, (numerator, denominator) = gap.dear, gap.cheap, gap.ratio.as_integer_ratio()
         down = Bound(rounded_down(cheap.price, (numerator, denominator)) + dear.deposit, gap.rule, cheap.sku)
@@ -76,9 +82,11 @@ class _Families:
             lines, unforced = self._lines(key), self.lines[key]
             self.lines[key] = lines
             lowest, highest = self._move_range(end, self.lines)
-            if gap.holds(highest, 0) if end is dear else gap.holds(0, lowest):
-                return
+            mended = gap.holds(highest, 0) if end is dear else gap.holds(0, lowest)
+            if mended and all(self._can_mend(earlier, self.lines) for earlier in self._mendable[key]):
+                return True
             self._terms[end.row], self.lines[key] = before, unforced
+        return False
 
     def _lines(self, key: str | int) -> list[Line]:
         rows = tuple(self._rows[key])
