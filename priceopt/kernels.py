@@ -41,6 +41,15 @@ def routine(function: Function) -> Function:
     return _inner(function, inlined=False)
 
 
+def spliced(function: Function) -> Function:
+    """Put a function's source into its one caller.
+
+    Numba optimises a compiled function together with all that it calls, so each level above a large body of code takes
+    seconds to compile. A spliced function is no level of its own.
+    """
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def _inner(function: Function, *, inlined: bool) -> Function:
     """Numba would compile it again for each constant that a caller passes, so it is shown only their types."""
     compiled = numba.njit(no_cpython_wrapper=True, forceinline=inlined, **_OPTIONS)(function)

@@ -13,7 +13,7 @@ SMALL, _SMALL_GAP = 30, 1e-9
 """Up to this many products the search goes on to the optimum itself, not only to a gap that counts as optimal."""
 CLOSE_GAP, _FAIR_GAP = 1e-4, 1e-3
 """Under local limits each digit costs far more than all before it, so by default a search settles for these."""
-_PATIENCE, _PATIENT_SIZE = 1e9, 1000
+_PATIENCE, _PATIENT_SIZE = 2e9, 1000
 """The steps after which a close gap will do. A larger problem gets fewer, as its last digits are out of reach."""
 _FAIR_SHARE = 0.4
 """The share of the work after which a fair gap will do, up to that size. A shop's prices are lumpier than a store's."""

@@ -3,12 +3,11 @@
 import numpy as np
 
 from priceopt.arrays import Integers
-from priceopt.kernels import routine, subroutine
+from priceopt.kernels import routine, spliced, subroutine
 from priceopt.solver.local.caps import measure, offer, step_multipliers
 from priceopt.solver.local.columns import add_column, mix, recall_column, select_columns
 from priceopt.solver.local.layout import WORK, Caps, Record, Records, Shelf, Tree
 from priceopt.solver.local.minimum import minimise
-from priceopt.solver.local.splicing import spliced
 
 _ROUNDS, _CLOSING_ROUNDS = 40, 12
 """Of a node's search for multipliers. In the closing rounds they only rise, until a minimiser keeps the caps."""

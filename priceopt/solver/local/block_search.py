@@ -8,14 +8,13 @@ Each node that is split is tightened likewise, with the slack that it has left.
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
-from priceopt.kernels import kernel, routine, subroutine
+from priceopt.kernels import kernel, routine, spliced, subroutine
 from priceopt.solver.local.block_dual import bound_node, set_lagrangian
 from priceopt.solver.local.caps import measure, narrow_by_caps, offer
 from priceopt.solver.local.columns import summarise
 from priceopt.solver.local.gaps import propagate, shortfall, split_at
 from priceopt.solver.local.layout import ALL, FREE, POOLED, STALLED, WORK, Caps, Record, Records, Shelf, Tree
 from priceopt.solver.local.minimum import tighten
-from priceopt.solver.local.splicing import spliced
 
 _FIRST_SLACK, _SLACK_OF_GAP, _GROWTH = 8, 0.02, 8
 """The first slack is some tolerances or a share of the root's gap. Its growth makes the earlier tries cheap."""

@@ -3,11 +3,10 @@
 import numpy as np
 
 from priceopt.arrays import Integers
-from priceopt.kernels import routine, subroutine
+from priceopt.kernels import routine, spliced, subroutine
 from priceopt.solver.local.gaps import adjacent_values, best_value, own_cost
 from priceopt.solver.local.layout import ALL, WORK, Caps, Record, Records, Shelf
 from priceopt.solver.local.minimum import field_at_y
-from priceopt.solver.local.splicing import spliced
 
 GROWTH, _REGROWTH, _SHRINKAGE = 3.0, 1.2, 0.5
 """Of a multiplier's stride: before it first overshoots, on a later step the same way, and on turning back."""

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from priceopt.arrays import Integers
-from priceopt.kernels import routine, subroutine
+from priceopt.kernels import routine, spliced, subroutine
 from priceopt.solver.local.gaps import (
     DOWN,
     UP,
@@ -25,7 +25,6 @@ from priceopt.solver.local.gaps import (
     split_at,
 )
 from priceopt.solver.local.layout import CONFLICT, MARK, WORK, Shelf
-from priceopt.solver.local.splicing import spliced
 
 CEILING, FLOOR, EXACT = range(3)
 _MAX_NODES = 200

@@ -7,7 +7,7 @@ fields rise, so some minimiser lies between the responses to the two ends of the
 import numpy as np
 
 from priceopt.arrays import Integers
-from priceopt.kernels import routine, subroutine
+from priceopt.kernels import routine, spliced, subroutine
 from priceopt.solver.local.gaps import (
     best_value,
     gather,
@@ -20,7 +20,6 @@ from priceopt.solver.local.gaps import (
 )
 from priceopt.solver.local.joint_response import EXACT, respond
 from priceopt.solver.local.layout import CLUSTER, MARK, UNDECIDED, WORK, Compressed, Records, Shelf
-from priceopt.solver.local.splicing import spliced
 
 _PROGRESS = 0.9
 """Tightening goes on while some range shrinks to this share of its width."""
