@@ -138,6 +138,7 @@ def _configure() -> int:
     logging.getLogger("distributed").setLevel(logging.ERROR)
     # Each connection keeps its last 1,000 messages for debugging, and those hold the regions' tables.
     dask.config.set({"distributed.admin.low-level-log-length": 10})
+    dask.config.set({"distributed.worker.profile.enabled": False})  # Local workers have no dashboard to show it.
     return environment.whole_number(environment.CLUSTER_TIMEOUT, 20)
 
 

@@ -1,12 +1,22 @@
+import gc
 import os
 import shutil
+import signal
 import uuid
 
 import pytest
 
 from priceopt.storage import Root
+from priceopt_flows.collector import collect_seldom
 from tests.processes import eventually
 from tests.s3 import Proxy, credentials, seaweedfs
+
+
+def pytest_collection_finish():
+    gc.freeze()
+    collect_seldom()
+    # A suite that was started in the background ignores Ctrl-C, and the commands under test would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -19,14 +19,14 @@ def free_ports(count):
         return [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
 
 
-def eventually(check, seconds=120):
+def eventually(check, seconds=120, pause=0.25):
     """The first true result of `check`, which may fail to connect until then."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError):
             if result := check():
                 return result
-        time.sleep(0.25)
+        time.sleep(pause)
     raise AssertionError(f"still not true after {seconds} s")
 
 
@@ -65,15 +65,14 @@ def dask_cluster(folder, workers, env=None, worker_env=None, protocol="tcp"):
     [port] = free_ports(1)
     address = f"{protocol}://127.0.0.1:{port}"
     quiet = ["--host", "127.0.0.1", "--protocol", protocol, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    env = {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"} | (env or {})
     with ExitStack() as stack:
         processes = [
             stack.enter_context(running(["dask", "scheduler", "--port", port, *quiet], folder / "dask.log", env))
         ]
         for _ in range(workers):
             command = ["dask", "worker", address, "--nthreads", 1, "--no-nanny", *quiet]
-            processes.append(
-                stack.enter_context(running(command, folder / "dask.log", (env or {}) | (worker_env or {})))
-            )
+            processes.append(stack.enter_context(running(command, folder / "dask.log", env | (worker_env or {}))))
 
         def ready():
             log = (folder / "dask.log").read_text()

@@ -32,7 +32,7 @@ def new_database(tmp_path_factory):
     return variables
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def prefect_server(tmp_path_factory, new_database):
     """The environment in which a command uses a running `prefect server`."""
     [port] = free_ports(1)
@@ -43,7 +43,7 @@ def prefect_server(tmp_path_factory, new_database):
         yield {"PREFECT_API_URL": url}
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def scheduler(tmp_path_factory, s3_server):
     """The address of a `dask scheduler` with two `dask worker`s that reach S3."""
     with dask_cluster(tmp_path_factory.mktemp("dask"), workers=2) as (address, _):

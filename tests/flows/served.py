@@ -64,12 +64,15 @@ class Served:
             assert now["state_type"] not in ("FAILED", "CRASHED"), now["state"]["message"]
             return now["state_name"] == state and now
 
-        return eventually(reached, 200)
+        return eventually(reached, 200, pause=1)
 
     def open(self, browser, path):
         login = {"username": LOGIN[0], "password": LOGIN[1]}
-        page = browser.new_context(viewport={"width": 1300, "height": 1300}, http_credentials=login).new_page()
+        page = browser.new_context(
+            viewport={"width": 1300, "height": 1300}, http_credentials=login, reduced_motion="reduce"
+        ).new_page()
         page.context.set_default_timeout(90_000)
+        page.context.route("**/graph-v2*", lambda route: route.abort())  # Drawing a run's graph keeps a core busy.
         page.goto(f"{self.address}/v2/{path}")
         page.locator("input[type=password]").fill(":".join(LOGIN))
         page.keyboard.press("Enter")

@@ -111,9 +111,10 @@ def test_approval_from_the_command_line(s3_root, prefect_server, scheduler, webh
     assert [event["event"] for event in webhook[1]] == ["awaiting_approval", "published"]
 
 
-def test_a_flow_killed_at_each_write_to_s3_is_finished_by_the_next(s3_root, proxy, prefect_server, scheduler):
+def test_a_flow_killed_at_a_write_to_s3_is_finished_by_the_next(s3_root, proxy, prefect_server, scheduler):
+    """At every third write, or at each with PRICEOPT_TEST_EVERY_WRITE. The test on a folder tries them all."""
     seen = set()
-    for fatal in count(1):
+    for fatal in count(1, 1 if os.environ.get("PRICEOPT_TEST_EVERY_WRITE") else 3):
         root = write_shop(Root.at(f"{s3_root.location}/{fatal}"))
         run(root, ["North"])
         consume(root, "feeds")

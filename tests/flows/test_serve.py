@@ -60,7 +60,7 @@ def line(report, sku):
 
 @pytest.mark.timeout(600)
 def test_a_manager_takes_a_scheduled_week_through_the_report_to_the_feeds(served, browser):
-    waiting = eventually(lambda: served.runs("AwaitingInputs"), 200)[0]
+    waiting = eventually(lambda: served.runs("AwaitingInputs"), 200, pause=1)[0]
     # One scheduled run is enough.
     deployment = served.api.get(f"/deployments/{waiting['deployment_id']}").json()
     schedule = f"/deployments/{deployment['id']}/schedules/{deployment['schedules'][0]['id']}"
@@ -82,7 +82,7 @@ def test_a_manager_takes_a_scheduled_week_through_the_report_to_the_feeds(served
                 listening.update(each.laddr for each in process.net_connections() if each.status == "LISTEN")
         return waiting["id"] in {each["id"] for each in served.runs("AwaitingApproval")}
 
-    eventually(paused, 200)
+    eventually(paused, 200, pause=0.5)
     assert len(listening) > 2  # The Prefect server, and the Dask scheduler and worker.
     assert {address.ip for address in listening} == {"127.0.0.1"}
 
@@ -187,7 +187,7 @@ def test_runs_on_one_root_queue_also_under_the_names_of_release_1_0(served):
     start = f"/deployments/{served.api.get(f'/deployments/name/approve/{name}').json()['id']}/create_flow_run"
     for name in ("000000000001", "000000000002"):
         served.api.post(start, json={"parameters": {"week": str(PAST), "run": name}}).raise_for_status()
-    runs = eventually(lambda: len(served.runs("Failed")) == 2 and served.runs("Failed"), 200)
+    runs = eventually(lambda: len(served.runs("Failed")) == 2 and served.runs("Failed"), 200, pause=1)
     first, second = sorted(runs, key=lambda each: each["start_time"])
     states = served.api.get("/flow_run_states/", params={"flow_run_id": second["id"]}).json()
     assert min(state["timestamp"] for state in states if state["type"] == "PENDING") > first["end_time"]

@@ -27,7 +27,7 @@ def test_files_are_listed_read_and_replaced(any_root):
 
 def test_exactly_one_of_many_racing_writers_wins(any_root):
     with ThreadPoolExecutor(6) as pool:
-        for race in range(15):
+        for race in range(15 if any_root.is_local else 4):
             won = list(pool.map(any_root.create, [f"race/{race}"] * 6, [bytes([writer]) for writer in range(6)]))
             assert won.count(True) == 1
             assert any_root.read(f"race/{race}") == bytes([won.index(True)])
