@@ -8,7 +8,7 @@ demo: .venv/.installed
 	$(BIN)/priceopt demo
 
 test: compiled $(BIN)/weed
-	$(BIN)/pytest -n 3 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 compiled: .venv/.dev
 	$(BIN)/python -m compileall -q priceopt flows
