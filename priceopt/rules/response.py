@@ -91,7 +91,7 @@ def respond(inputs: RegionInputs, demand: Demand, lines: Sequence[Line]) -> tupl
     """The response, and the lines less the freedom that it cannot judge. Their least moves leave no units negative."""
     slopes = csr_array(demand.slopes / inputs.settings.money.scale)
     response, lines = _without_unsold(Response(demand.units, slopes, _follows(lines)), list(lines))
-    curvature = objective(response, margins(inputs, lines, 1.0)).quadratic.diagonal()
+    curvature = objective(response, margins(inputs, (), 1.0)).quadratic.diagonal()  # Of revenue, so no cost counts.
     cause = Cause("demand", "the demand model does not have its sales fall as its price rises")
     for index in np.flatnonzero(curvature <= 0):
         lines[index] = lines[index].at_least_move(cause)
