@@ -30,9 +30,9 @@ def budget_curve(formulation: Formulation, budgets: Iterable[int] | None, *, exa
     if budgets is None:
         tags = sum(line.tags for line in formulation.shelf.lines if line.choices)
         budgets = [min(formulation.max_changes, tags), *(round(share * tags) for share in _SHARES)]
-    needed = sum(change.tags for change in formulation.forced)
-    # Only the tags differ, unless they decide which forced changes wait or which rules give way.
-    settled = formulation.start is None and not formulation.misses and formulation.forced_tags == needed
+    # Where nothing waits or gives way, only the tags differ for any budget that has room for the known plan.
+    settled = not formulation.misses and formulation.forced_tags == sum(change.tags for change in formulation.forced)
+    needed = formulation.problem.tags[formulation.problem.forced | (formulation.feasible_moves != 0)].sum()
     points = []
     for budget in sorted(set(budgets)):
         restated = formulation if settled and budget >= needed else formulation.with_budget(budget)

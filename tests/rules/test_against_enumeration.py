@@ -133,6 +133,7 @@ def test_a_reason_says_when_a_product_is_expected_to_sell_nothing():
 def test_the_budget_curve_has_the_best_plan_of_each_budget():
     cases = comparable(CASES // 5)
     assert any(every.waiting for _, _, every, _ in cases)
+    assert any(result.formulation.start is not None and not result.formulation.misses for *_, result in cases)
     for _, case, _, result in cases:
         check_budget_curve(case, result)
 
