@@ -10,6 +10,7 @@ from priceopt.rules.shelf.gaps import GAP_RULES
 from priceopt.rules.shelf.product_rules import RANKS
 from priceopt.rules.shelf.ruled_shelf import apply_rules
 from priceopt.solver import FrontierPoint, Solution
+from priceopt.solver.budget_frontier import default_budgets
 
 _KINDS = {
     "gaps": (*GAP_RULES, "max_region_gap"),
@@ -18,8 +19,6 @@ _KINDS = {
     "competitor rules": ("max_competitor_index", "max_above_competitor", "max_below_competitor"),
     "floor on units": ("max_units_drop",),
 }
-_SHARES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0)
-"""The default budgets, as shares of the prices that can move."""
 
 
 def budget_curve(formulation: Formulation, budgets: Iterable[int] | None, *, exact: bool) -> list[FrontierPoint]:
@@ -29,7 +28,7 @@ def budget_curve(formulation: Formulation, budgets: Iterable[int] | None, *, exa
     """
     if budgets is None:
         tags = sum(line.tags for line in formulation.shelf.lines if line.choices)
-        budgets = [min(formulation.max_changes, tags), *(round(share * tags) for share in _SHARES)]
+        budgets = default_budgets(formulation.max_changes, tags)
     # Where nothing waits or gives way, only the tags differ for any budget that has room for the known plan.
     settled = not formulation.misses and formulation.forced_tags == sum(change.tags for change in formulation.forced)
     needed = formulation.problem.tags[formulation.problem.forced | (formulation.feasible_moves != 0)].sum()

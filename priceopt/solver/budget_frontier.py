@@ -40,6 +40,11 @@ class FrontierPoint:
     gap: float
 
 
+def default_budgets(own: int, tags: int) -> list[int]:
+    """A problem's own budget, and ten from none to the `tags` of all the prices that can move."""
+    return [min(own, tags), *(round(share * tags) for share in _SHARES)]
+
+
 def frontier(
     problem: Problem,
     budgets: Iterable[int] | None = None,
@@ -71,8 +76,7 @@ def frontier(
     if method not in ("exact", "gpa"):
         raise ValueError(f"method is {method!r}; it must be 'exact' or 'gpa'")
     if budgets is None:
-        tags = int(problem.tags @ movable(problem._stated.box))
-        budgets = [min(problem.max_changes, tags), *(round(share * tags) for share in _SHARES)]
+        budgets = default_budgets(problem.max_changes, int(problem.tags @ movable(problem._stated.box)))
     points, previous = list[FrontierPoint](), list[Floats]()
     for budget in sorted({whole("a budget", budget) for budget in budgets}):
         try:

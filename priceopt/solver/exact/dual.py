@@ -57,7 +57,7 @@ class DualSolution:
     def without_mixture(cls, points: list[DualPoint]) -> "DualSolution":
         """The best of some points, on its own."""
         best = max(points, key=lambda point: point.bound)
-        return cls(best, best.bound, points, np.array([float(point is best) for point in points]))
+        return cls(best, best.bound, points, _shares_of_only(best, points))
 
     def mixed(self) -> tuple[list[DualPoint], Floats]:
         used = np.flatnonzero(self.shares > _NEGLIGIBLE_SHARE)
@@ -72,6 +72,10 @@ class DualSolution:
         """The answers in the best mixture, shape (k, n), and their shares, shape (k,)."""
         points, shares = self.mixed()
         return np.array([point.x for point in points]), shares
+
+
+def _shares_of_only(best: DualPoint, points: Sequence[DualPoint]) -> Floats:
+    return np.array([float(point is best) for point in points])
 
 
 def multiplier_scales(model: Model) -> Floats:
@@ -148,7 +152,7 @@ def maximise_bound(
     ceiling = np.inf if model.local is None or cutoff < np.inf else float(model.term_ceilings().sum())
     for turn in range(_ROUNDS):
         if best.bound > ceiling:
-            return DualSolution(best, np.inf, points, np.array([float(point is best) for point in points]))
+            return DualSolution(best, np.inf, points, _shares_of_only(best, points))
         if best.bound >= cutoff:
             break
         mixture = empty_master(len(points), len(centre))
@@ -177,7 +181,7 @@ def maximise_bound(
         if converged or points[-1].lagrangian > at_centre:
             at_centre = max(at_centre, points[-1].lagrangian)
             centre, radius = multipliers, np.where(at_trust_bound, _RADIUS_GROWTH * radius, radius)
-    return DualSolution(best, best.bound, points, np.array([float(point is best) for point in points]))
+    return DualSolution(best, best.bound, points, _shares_of_only(best, points))
 
 
 def _proves_infeasible(model: Model, multipliers: Floats) -> bool:
