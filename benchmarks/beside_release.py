@@ -13,7 +13,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.week import ONE_THREAD, STAGES, measure, prefect_server
+from benchmarks.week import ONE_THREAD, TIMES, measure, prefect_server
 from tests.processes import dask_cluster
 
 RELEASE_1_0 = "c423252"
@@ -55,10 +55,9 @@ def main():
         ]
 
     best = {side: min((turn[side] for turn in turns), key=lambda run: run.seconds) for side in code}
-    columns = ["Start", *STAGES]
-    print(f"| | {' | '.join(columns)} | Total |\n{'|---' * (len(columns) + 2)}|")
+    print(f"| | {' | '.join(TIMES)} |\n{'|---' * (len(TIMES) + 1)}|")
     for side, run in best.items():
-        print(f"| {side} | {' | '.join(f'{each:.1f} s' for each in [*map(run.stages.get, columns), run.seconds])} |")
+        print(f"| {side} | {run.times} |")
     print(f"\nThis code takes {best['This code'].seconds / best[options.commit].seconds:.2f} of the time.")
 
 

@@ -9,7 +9,7 @@ import argparse
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.week import STAGES, measure
+from benchmarks.week import TIMES, measure
 from priceopt.sample import write_sample
 
 SETTINGS = """currency = "EUR"
@@ -35,18 +35,16 @@ def main():
     parser.add_argument("--products", type=int, default=1000)
     parser.add_argument("--weeks", type=int, default=26)
     options = parser.parse_args()
-    columns = ["Start", *STAGES]
-    print(f"| Regions | {' | '.join(columns)} | Total | For each region | Flow's memory | Report |")
-    print("|---" * (len(columns) + 5) + "|")
+    print(f"| Regions | {' | '.join(TIMES)} | For each region | Flow's memory | Report |")
+    print("|---" * (len(TIMES) + 4) + "|")
     for regions in options.regions:
         with TemporaryDirectory() as name:
             write_chain(root := Path(name), options.products, regions, options.weeks)
             run = measure(root, "run", env={})
             [report] = root.glob("runs/*/*/report.html")
-            times = " | ".join(f"{seconds:.1f} s" for seconds in [*map(run.stages.get, columns), run.seconds])
             each = (run.seconds - run.stages["Start"]) / regions
             sizes = f"{run.flow_mb:,.0f} MB | {report.stat().st_size / 1e6:.1f} MB"
-            print(f"| {regions:,} | {times} | {each:.2f} s | {sizes} |", flush=True)
+            print(f"| {regions:,} | {run.times} | {each:.2f} s | {sizes} |", flush=True)
 
 
 if __name__ == "__main__":

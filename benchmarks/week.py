@@ -15,11 +15,10 @@ from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import httpx
 import psutil
 
 from priceopt.sample import write_sample
-from tests.processes import BIN, dask_cluster, eventually, free_ports, running
+from tests.processes import BIN, dask_cluster, prefect_api
 
 WEEK = "2026-W52"
 # The line of output with which each stage begins.
@@ -31,6 +30,7 @@ STAGES = {
     "Store": f"{WEEK}: ",
     "Tags": "Making tags",
 }
+TIMES = ["Start", *STAGES, "Total"]
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -47,6 +47,12 @@ class Measured:
     @property
     def computing(self):
         return self.stages["Fit"] + self.stages["Solve"]
+
+    @property
+    def times(self):
+        """The cells of a table's row under TIMES."""
+        seconds = self.stages | {"Total": self.seconds}
+        return " | ".join(f"{seconds[name]:.1f} s" for name in TIMES)
 
 
 def peak_kb(pid):
@@ -102,15 +108,9 @@ def on_cluster(root, warm_up, workers, tries, env):
 @contextmanager
 def prefect_server(folder):
     """Gives the variables that lead a run to it."""
-    [port] = free_ports(1)
-    env = {
-        "PREFECT_HOME": str(folder / "prefect"),
-        "PREFECT_API_URL": f"http://127.0.0.1:{port}/api",
-        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-    }
-    with running(["prefect", "server", "start", "--host", "127.0.0.1", "--port", port], folder / "server.log", env):
-        eventually(lambda: httpx.get(f"{env['PREFECT_API_URL']}/health").is_success)
-        yield env
+    env = {"PREFECT_HOME": str(folder / "prefect"), "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+    with prefect_api(folder, env) as found:
+        yield env | found
 
 
 def main():
@@ -135,13 +135,11 @@ def main():
             )
             local, plan = measure(folder / "few", "run", env=env), fastest(2, folder / "few", "plan", env=env)
 
-    columns = ["Start", *STAGES]
-    print(f"| Regions | Workers | {' | '.join(columns)} | Total | Flow's memory | A worker's | Largest gap | Stolen |")
-    print("|---" * (len(columns) + 7) + "|")
+    print(f"| Regions | Workers | {' | '.join(TIMES)} | Flow's memory | A worker's | Largest gap | Stolen |")
+    print("|---" * (len(TIMES) + 6) + "|")
     for regions, workers, run in [(few, 1, one), (few, 2, two), (many, 2, large)]:
-        times = " | ".join(f"{seconds:.1f} s" for seconds in [*map(run.stages.get, columns), run.seconds])
         memory = f"{run.flow_mb:,.0f} MB | {run.worker_mb:,.0f} MB"
-        print(f"| {regions} | {workers} | {times} | {memory} | {run.gap:.0e} | {run.stolen:.0%} |")
+        print(f"| {regions} | {workers} | {run.times} | {memory} | {run.gap:.0e} | {run.stolen:.0%} |")
     until_plan = two.seconds - two.stages["Store"] - two.stages["Tags"]
     print("\n| Ratio | Measured |\n|---|---|")
     for label, ratio in {

@@ -60,6 +60,17 @@ def priceopt(*arguments, env=None, status=0, cwd=None):
 
 
 @contextmanager
+def prefect_api(folder, env, *options):
+    """Gives the variable that leads a run to a running `prefect server`."""
+    [port] = free_ports(1)
+    found = {"PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
+    command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", port, *options]
+    with running(command, folder / "prefect.log", env):
+        eventually(lambda: httpx.get(f"{found['PREFECT_API_URL']}/health").is_success)
+        yield found
+
+
+@contextmanager
 def dask_cluster(folder, workers, env=None, worker_env=None, protocol="tcp"):
     """Gives the scheduler's address, and the processes of the scheduler and each worker."""
     [port] = free_ports(1)

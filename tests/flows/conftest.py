@@ -3,13 +3,12 @@ import os
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
-import httpx
 import pytest
 from prefect.settings import temporary_settings
 
 from priceopt_flows import empty_database
 from priceopt_flows.server import temporary_server
-from tests.processes import dask_cluster, eventually, free_ports, running
+from tests.processes import dask_cluster, prefect_api
 
 
 @pytest.fixture(scope="session")
@@ -35,12 +34,8 @@ def new_database(tmp_path_factory):
 @pytest.fixture(scope="package")
 def prefect_server(tmp_path_factory, new_database):
     """The environment in which a command uses a running `prefect server`."""
-    [port] = free_ports(1)
-    url = f"http://127.0.0.1:{port}/api"
-    command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui"]
-    with running(command, tmp_path_factory.mktemp("server") / "prefect.log", new_database()):
-        eventually(lambda: httpx.get(f"{url}/health").is_success)
-        yield {"PREFECT_API_URL": url}
+    with prefect_api(tmp_path_factory.mktemp("server"), new_database(), "--no-ui") as env:
+        yield env
 
 
 @pytest.fixture(scope="package")
