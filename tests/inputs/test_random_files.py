@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from tests.inputs.roots import FILES, SALES_HEADER, Shop, parquet, workbook
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 
 NAMES = st.text("ABCéü019-/,;\"' ", min_size=1, max_size=6).map(lambda text: f"S{text.replace(' ', ' x')}1")
 ROWS = st.dictionaries(
@@ -124,7 +124,7 @@ def odd_cells(draw):
     return parquet(**cells)
 
 
-@settings(seeded, max_examples=120)
+@settings(seeded, max_examples=200)
 @given(
     st.sampled_from(TABLES),
     st.binary() | st.sampled_from([*SOUND, BOOK]).flatmap(harmed) | harmed_inside() | odd_cells(),

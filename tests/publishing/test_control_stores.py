@@ -181,7 +181,7 @@ def test_a_store_does_not_catch_up_with_a_price_that_is_probably_an_offer(tmp_pa
     assert chain.run() == {"N2": {"A": "2.20"}}
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(4))
 def test_through_reruns_rollbacks_and_moves_no_tag_is_lost_doubled_or_sent_by_choice(tmp_path, seed):
     generator, spans = random.Random(seed), {"N2": (0, 2), "N3": (1, 2), "S2": (0, 1)}
     chain, costs, events = Chain(tmp_path, spans), dict(shop.COSTS), Counter()
