@@ -21,8 +21,8 @@ class Unflagged:
     sales: RegionSales
 
     def read(self):
-        table, findings = self.sales.read()
-        return table.set_column(table.column_names.index("promo"), "promo", [np.zeros(len(table))]), findings
+        table, notices = self.sales.read()
+        return table.set_column(table.column_names.index("promo"), "promo", [np.zeros(len(table))]), notices
 
 
 def report(name: str, root: Root) -> None:

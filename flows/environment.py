@@ -2,7 +2,7 @@
 
 import os
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.storage import Root
 
 ROOT = "PRICEOPT_ROOT"
@@ -34,12 +34,12 @@ def prepare(root: Root, scheduler: str | None, workers: int | None) -> None:
 
 def root() -> Root:
     if ROOT not in os.environ:
-        raise InputError(Finding("no root", "start flows with `priceopt run ROOT` or `priceopt serve ROOT`"))
+        raise InputError(Notice("no root", "start flows with `priceopt run ROOT` or `priceopt serve ROOT`"))
     return Root.at(os.environ[ROOT])
 
 
 def whole_number(name: str, default: int) -> int:
     text = os.environ.get(name) or str(default)
     if not text.isdecimal() or not int(text):
-        raise InputError(Finding("bad setting", f"{name} is {text!r}: write a whole number above 0"))
+        raise InputError(Notice("bad setting", f"{name} is {text!r}: write a whole number above 0"))
     return int(text)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from priceopt.errors import Finding, PriceoptError
+from priceopt.errors import Notice, PriceoptError, doubts_among
 from priceopt.inputs import read_settings
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.planning import Assignment, approve, prune
@@ -22,7 +22,7 @@ from priceopt.publishing import (
     verdicts,
 )
 from priceopt.report.wording import count
-from priceopt.results import Plan, doubts_among
+from priceopt.results import Plan
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root
 from priceopt.weeks import Week
@@ -50,7 +50,7 @@ class Outcome:
     week: Week | None = None
     run: str | None = None
     """The stored run that it is about."""
-    findings: tuple[Finding, ...] = ()
+    notices: tuple[Notice, ...] = ()
     """About an approval's decisions."""
 
 
@@ -72,7 +72,7 @@ def release(
     prune(assignment)
     stopping = plan.stopping(attended)
     details = "\n".join([*violation_lines(stopping), report, approval])
-    if any(violation.fails for violation in stopping):
+    if any(notice.severity == "error" for notice in stopping):
         message = f"run {run.run} was not published, because its inputs look wrong:\n{details}"
         notify("failed", root, str(week), f"priceopt failed: {message}", plan.doubts, run=run.run)
         raise SanityError(message, week, run.run)
@@ -102,7 +102,7 @@ def approve_run(
         lines += [verdict_line(each) for each in verdicts(root, week) if each.published == approval.run.run][-1:]
     if approval.lines:
         lines.append(f"The decisions changed {count(approval.lines, 'price')} of the plan.")
-    return replace(outcome, message="\n".join(lines), findings=approval.findings)
+    return replace(outcome, message="\n".join(lines), notices=approval.notices)
 
 
 def restore(root: Root, week: Week, to: int, regions: Sequence[str]) -> Outcome:
@@ -115,7 +115,7 @@ def _delivered(
     publication: Publication,
     feeds: FeedSettings,
     run: str | None,
-    doubts: Sequence[Finding] = (),
+    doubts: Sequence[Notice] = (),
     approved: Manifest | None = None,
 ) -> Outcome:
     revision = publication.revision

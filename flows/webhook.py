@@ -9,7 +9,7 @@ from typing import Literal
 
 import httpx
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.storage import Root
 
 from . import environment
@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 
 def notify(
-    event: Event, root: Root, week: str | None, text: str, doubts: Sequence[Finding] = (), **details: object
+    event: Event, root: Root, week: str | None, text: str, doubts: Sequence[Notice] = (), **details: object
 ) -> None:
     """Post JSON to the webhook, if one is set. It never fails a run, and never logs the address, which is a secret."""
     url = os.environ.get(environment.WEBHOOK)
@@ -51,7 +51,7 @@ def notify_failure(root: Root, week: str | None, cause: str) -> None:
     notify("failed", root, week or None, f"priceopt failed: {cause}")
 
 
-def _with_doubts(text: str, doubts: Sequence[Finding]) -> dict[str, object]:
+def _with_doubts(text: str, doubts: Sequence[Notice]) -> dict[str, object]:
     """Chat services show the text alone, so the doubts that it does not name yet are added to it."""
     shown = doubts[:_MOST_DOUBTS]
     lines = [f"{doubt.kind}: {doubt}" for doubt in shown if str(doubt) not in text]

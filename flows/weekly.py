@@ -13,14 +13,14 @@ from priceopt.storage import Root
 from priceopt.weeks import Week
 
 from . import environment
-from .cluster import connect
-from .ending import answered, concluded, failing_plainly, leave_as, on_crashed
-from .forms import RuleOverrides, WeekText
-from .naming import APPROVE_FLOW, PRICE_FLOW, name_this_run
+from .cluster.connection import connect
+from .cluster.tasks import price_regions, staged
 from .release import Outcome, approve_run, release
-from .showing import show_plan, show_warnings
-from .tasks import price_regions, staged
-from .timing import coming_week, next_look
+from .runs.ending import answered, concluded, failing_plainly, leave_as, on_crashed
+from .runs.forms import RuleOverrides, WeekText
+from .runs.naming import APPROVE_FLOW, PRICE_FLOW, name_this_run
+from .runs.showing import show_plan, show_warnings
+from .runs.timing import coming_week, next_look
 
 _NO_OVERRIDES = RuleOverrides()
 

@@ -5,12 +5,12 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 
-from priceopt.errors import describe
+from priceopt.errors import Notice, describe
 from priceopt.money import Currency
 from priceopt.optimality import describe_gap
 from priceopt.publishing import Verdict
 from priceopt.report.wording import count, forced_effect, printable
-from priceopt.results import Decision, Plan, RegionSummary, SanityViolation
+from priceopt.results import Decision, Plan, RegionSummary
 
 _MOST_VIOLATIONS = 20
 _MOST_WARNINGS, _LONGEST_WARNING = 50, 400
@@ -57,7 +57,7 @@ def plan_lines(plan: Plan, shortened: bool = False) -> list[str]:
 
 def warnings_text(plan: Plan, shortened: bool = False) -> str:
     """The doubts come first. None is an error here, since the plan was made. Shorten them only beside a report."""
-    warnings = [replace(each, severity="warning") for each in dict.fromkeys([*plan.doubts, *plan.all_findings])]
+    warnings = [replace(each, severity="warning") for each in dict.fromkeys([*plan.doubts, *plan.all_notices])]
     if not shortened:
         return describe(warnings)
     text = describe(replace(each, message=_shorten(each.message)) for each in warnings[:_MOST_WARNINGS])
@@ -71,7 +71,7 @@ def _shorten(message: str) -> str:
     return textwrap.shorten(message, _LONGEST_WARNING, placeholder=" ... (the report has the rest)")
 
 
-def violation_lines(violations: Sequence[SanityViolation]) -> list[str]:
+def violation_lines(violations: Sequence[Notice]) -> list[str]:
     lines = [f"  {violation.message}" for violation in violations[:_MOST_VIOLATIONS]]
     return lines + [f"  and {len(violations) - len(lines):,} more"] * (len(violations) > len(lines))
 

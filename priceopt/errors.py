@@ -5,22 +5,38 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+Severity = Literal["error", "approval", "doubt", "warning"]
+"""What a notice does to a run, the gravest first.
+
+An *error* fails the run. *Approval* lets the plan be stored, and makes it wait for a person. A *doubt* says that an
+input is probably wrong, and is shown before all warnings. A *warning* only goes into the report.
+"""
+
 
 @dataclass(frozen=True)
-class Finding:
-    """One problem with the inputs. An error stops the run; a warning goes into the report."""
+class Notice:
+    """Anything to tell a person, from a cell that cannot be read to a plan that needs a second look.
+
+    Code acts on `severity` and `limit`. `kind` and `message` are for people.
+    """
 
     kind: str
-    """A few words that group like findings, such as "missing column"."""
+    """A few words that group like notices, such as "missing column"."""
     message: str
-    """What was found and what to do about it."""
-    severity: Literal["error", "warning"] = "error"
+    """What was found, in which products, and what to do about it."""
+    severity: Severity = "error"
     file: str | None = None
     """Relative to the root."""
     row: int | None = None
     """As an editor or spreadsheet numbers it."""
     column: str | None = None
     value: str | None = None
+    limit: str | None = None
+    """The key in `[limits]` that was passed, if any."""
+
+    @property
+    def stops_run(self) -> bool:
+        return self.severity in ("error", "approval")
 
     def __str__(self) -> str:
         place = [
@@ -33,13 +49,19 @@ class Finding:
         return f"{where}: {self.message}" if where else self.message
 
 
-def describe(findings: Iterable[Finding]) -> str:
-    """List findings under a heading for each kind, errors first."""
-    groups: dict[tuple[str, str], list[Finding]] = defaultdict(list)
-    for finding in sorted(findings, key=lambda finding: finding.severity):
-        groups[finding.severity, finding.kind].append(finding)
+def doubts_among(notices: Iterable[Notice]) -> list[Notice]:
+    """What a person should read first: all that stops the run, and then the doubts about single inputs."""
+    grave = [notice for notice in notices if notice.severity != "warning"]
+    return sorted(grave, key=lambda notice: not notice.stops_run)
+
+
+def describe(notices: Iterable[Notice]) -> str:
+    """List notices under a heading for each kind, errors first."""
+    groups: dict[tuple[str, str], list[Notice]] = defaultdict(list)
+    for notice in sorted(notices, key=lambda notice: notice.severity != "error"):
+        groups["error" if notice.severity == "error" else "warning", notice.kind].append(notice)
     return "\n".join(
-        f"{severity}: {kind}\n" + "\n".join(f"  {finding}" for finding in group)
+        f"{severity}: {kind}\n" + "\n".join(f"  {notice}" for notice in group)
         for (severity, kind), group in groups.items()
     )
 
@@ -51,12 +73,12 @@ class PriceoptError(Exception):
 class InputError(PriceoptError, ValueError):
     """Bad files, settings or arguments. The command line exits with 2."""
 
-    def __init__(self, *findings: Finding) -> None:
-        super().__init__(*findings)
-        self.findings = findings
+    def __init__(self, *notices: Notice) -> None:
+        super().__init__(*notices)
+        self.notices = notices
 
     def __str__(self) -> str:
-        return describe(self.findings)
+        return describe(self.notices)
 
 
 class StorageError(PriceoptError):

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import BaseModel, ConfigDict
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice, doubts_among
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.settings import Settings
 from priceopt.weeks import Week
@@ -65,17 +65,6 @@ the last price and cost that were."""
 DECISION = "decision"
 """The `rule` of a price that a person has kept or set."""
 BROKEN_BY_DECISION = "decision breaks a rule"
-_DOUBT_KINDS = {
-    BROKEN_BY_DECISION,
-    "decision no longer applies",
-    *(rule.replace("_", " ") for rule in DOUBT_RULES),
-    "forced change out of reach",
-    "family looks like a department",
-    "price unlike its history",
-    "old sales",
-    "sales in the future",
-    "level of prices",
-}
 
 
 def changed(prices: pa.Table) -> pa.Table:
@@ -177,27 +166,6 @@ class RegionSummary(Record):
 
 
 @dataclass(frozen=True)
-class SanityViolation:
-    """A doubt about a whole plan, which is then stored but published only by approval."""
-
-    kind: str
-    message: str
-    fails: bool = False
-    """Whether the run ends as failed, because its inputs look wrong, or else as waiting for approval."""
-    limit: str | None = None
-    """The key in `[limits]`, if it has one."""
-
-    @property
-    def finding(self) -> Finding:
-        return Finding(self.kind, self.message, "error" if self.fails else "warning")
-
-
-def doubts_among(findings: Iterable[Finding]) -> list[Finding]:
-    """The warnings that a person should read before all others: an input is probably wrong."""
-    return [finding for finding in findings if finding.kind in _DOUBT_KINDS]
-
-
-@dataclass(frozen=True)
 class Basis:
     """What a region's prices were chosen from, and so what another price is judged by."""
 
@@ -211,8 +179,7 @@ class RegionPlan:
     summary: RegionSummary
     prices: pa.Table
     """Has the PRICES schema."""
-    findings: tuple[Finding, ...] = ()
-    violations: tuple[SanityViolation, ...] = ()
+    notices: tuple[Notice, ...] = ()
     track_record: pa.Table | None = None
     """The last year's published weeks, with the schema demand.reviewing.TRACK_RECORD. Only the report shows it."""
     basis: Basis | None = None
@@ -249,12 +216,10 @@ class Plan:
     settings: Settings
     regions: tuple[RegionPlan, ...]
     """Sorted by name."""
-    findings: tuple[Finding, ...] = ()
-    """Warnings about the inputs; each region has its own besides."""
+    notices: tuple[Notice, ...] = ()
+    """About the inputs and the whole chain; each region has its own besides."""
     chain_gap: float | None = None
     """Where the regions share a tag budget: the proven gap of the whole, the split included."""
-    violations: tuple[SanityViolation, ...] = ()
-    """Each region has its own besides."""
     pilot: "PilotReading | None" = None
     """What the control stores have shown, if a pilot is running or has just ended."""
 
@@ -264,19 +229,15 @@ class Plan:
         return _PricesByRegion(self.regions)
 
     @property
-    def all_findings(self) -> tuple[Finding, ...]:
+    def all_notices(self) -> tuple[Notice, ...]:
         """Those of the inputs and of every region, each once."""
-        return tuple(dict.fromkeys([*self.findings, *(each for region in self.regions for each in region.findings)]))
+        return tuple(dict.fromkeys([*self.notices, *(each for region in self.regions for each in region.notices)]))
 
     @property
-    def all_violations(self) -> tuple[SanityViolation, ...]:
-        return (*self.violations, *(each for region in self.regions for each in region.violations))
+    def doubts(self) -> tuple[Notice, ...]:
+        """What the report leads with."""
+        return tuple(doubts_among(self.all_notices))
 
-    @property
-    def doubts(self) -> tuple[Finding, ...]:
-        """What the report leads with: the doubts about the whole plan, then those about single inputs."""
-        return (*(violation.finding for violation in self.all_violations), *doubts_among(self.all_findings))
-
-    def stopping(self, attended: bool) -> list[SanityViolation]:
+    def stopping(self, attended: bool) -> list[Notice]:
         """Whoever attends a run, by naming its week, may have loosened its rules and then expects a large uplift."""
-        return [violation for violation in self.all_violations if not (attended and violation.limit == "uplift")]
+        return [each for each in self.all_notices if each.stops_run and not (attended and each.limit == "uplift")]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Self
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 
 
 @dataclass(frozen=True, order=True)
@@ -27,7 +27,7 @@ class Week:
                 return cls(date.fromisocalendar(int(match[1]), int(match[2]), 1))
             except ValueError:
                 advice = f"{match[1]} has no week {int(match[2])}"
-        raise InputError(Finding("bad week", f"{text!r} is not an ISO week: {advice}"))
+        raise InputError(Notice("bad week", f"{text!r} is not an ISO week: {advice}"))
 
     def __add__(self, weeks: int) -> Self:
         return type(self)(self.monday + timedelta(weeks=weeks))

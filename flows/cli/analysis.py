@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from priceopt.errors import Finding, InputError, PriceoptError
+from priceopt.errors import InputError, Notice, PriceoptError
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -59,7 +59,7 @@ def _current_run(root: Root, week: Week, region: str | None) -> "Manifest":
     revision, runs = live_revision(root, week), stored_runs(root, week)
     if not runs:
         advice = f"{root.location} has no stored run of {week}: `priceopt run --dry-run` stores one with its report"
-        raise InputError(Finding("no report", advice))
+        raise InputError(Notice("no report", advice))
     runs = [each for each in runs if region in each.regions] or runs
     live = {entry.run for name, entry in revision.regions.items() if region in (name, None)} if revision else set()
     chosen = ([each for each in runs if each.run in live] or runs)[-1]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -31,7 +31,7 @@ def approve(
 
     table = _contents(decisions) if decisions else None
     outcome = approve_run(*place(root, week), run, table, source=str(decisions), by=by, note=note)
-    warn(outcome.findings)
+    warn(outcome.notices)
     print(outcome.message)
 
 
@@ -65,16 +65,16 @@ def _contents(path: Path) -> bytes:
     try:
         data = path.read_bytes()
     except OSError as error:
-        raise InputError(Finding("unreadable file", error.strerror or str(error), file=str(path))) from error
+        raise InputError(Notice("unreadable file", error.strerror or str(error), file=str(path))) from error
     if not data.strip():  # It would approve the whole plan, which is not what whoever names a file wants.
-        raise InputError(Finding("empty file", "save the decisions again, or leave out --decisions", file=str(path)))
+        raise InputError(Notice("empty file", "save the decisions again, or leave out --decisions", file=str(path)))
     return data
 
 
 def _print_verdict(root: Root, week: Week, verdict: "Verdict", revisions: "list[Revision]") -> None:
     from priceopt.publishing import read_manifest
 
-    from ..standing import first_with
+    from ..runs.standing import first_with
     from ..wording import decision_text, one_line, verdict_line
 
     revision = first_with(verdict.published, revisions) if verdict.published else None

@@ -11,7 +11,7 @@ from rich.progress import track
 from rich.table import Table
 from rich.text import Text
 
-from priceopt.errors import Finding, describe
+from priceopt.errors import Notice, describe
 from priceopt.parallel import Item, Result
 
 from ..progress import reminders
@@ -38,8 +38,8 @@ def note(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def warn(findings: Iterable[Finding]) -> None:
-    if text := describe(findings):
+def warn(notices: Iterable[Notice]) -> None:
+    if text := describe(notices):
         from priceopt.report.wording import case_by_case
 
         note("\n".join(case_by_case(line).replace("\n", "\n    ") for line in text.split("\n")))

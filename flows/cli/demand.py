@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.storage import Root
 
 from .console import note, print_table, thread_map, warn
@@ -27,8 +27,8 @@ def elasticities(
     from priceopt.publishing import as_csv
 
     at, when = (Root.at(root), None) if week is None else place(root, week)
-    table, findings = fitted_elasticities(at, when, region or (), thread_map)
-    warn(findings)
+    table, notices = fitted_elasticities(at, when, region or (), thread_map)
+    warn(notices)
     for number, column in enumerate(table.schema):
         if pa.types.is_floating(column.type):
             table = table.set_column(number, column, pc.round(table[number], 6))
@@ -47,7 +47,7 @@ def backtest(
     from priceopt.publishing import as_csv
 
     result = demand.backtest(Root.at(root), holdout_weeks, thread_map)
-    warn(result.findings)
+    warn(result.notices)
     scores = result.scores.rename_columns({"wape": "WAPE", "region_wape": "region WAPE"}).to_pylist()
     print_table(scores, {"WAPE": ".3f", "bias": "+.3f", "region WAPE": ".3f", "region_bias": "+.3f"})
     if result.steps.num_rows:
@@ -59,4 +59,4 @@ def backtest(
         try:
             predictions.write_text(as_csv(result.predictions), encoding="utf-8", newline="")
         except OSError as error:
-            raise InputError(Finding("bad path", f"cannot write {predictions}: {error.strerror}")) from error
+            raise InputError(Notice("bad path", f"cannot write {predictions}: {error.strerror}")) from error

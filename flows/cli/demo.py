@@ -18,7 +18,7 @@ def demo(
     weeks: Annotated[int, typer.Option(min=1, help="Weeks to live: each plan goes on the shelf and sells.")] = 1,
 ) -> None:
     """Write a synthetic grocer as a root, then price and publish its week, or live several."""
-    from ..one_run import one_run
+    from .one_run import one_run
 
     root = Root.at(folder)
     note(f"Writing a synthetic grocer to {folder}")

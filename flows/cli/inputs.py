@@ -54,7 +54,7 @@ def check(root: RootArgument, week: WeekOption) -> None:
     report = check_week(*place(root, week))
     for reading in report.readings:
         print(reading, flush=True)
-    warn(report.findings)
-    errors = sum(finding.severity == "error" for finding in report.findings)
-    print(f"Errors: {errors}. Warnings: {len(report.findings) - errors}.")
+    warn(report.notices)
+    errors = sum(notice.severity == "error" for notice in report.notices)
+    print(f"Errors: {errors}. Warnings: {len(report.notices) - errors}.")
     raise typer.Exit(2 if errors else 0)

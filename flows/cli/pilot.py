@@ -39,7 +39,7 @@ def design(
     found = design_pilot(at, first, weeks, controls, seed, control or (), treat or (), thread_map)
     rows = [(store, found.first, found.last) for store in found.controls]
     csv.writer(sys.stdout, lineterminator="\n").writerows([("store", "from_week", "to_week"), *rows])
-    warn(found.findings)
+    warn(found.notices)
     note("\n".join(design_summary(found, Money.of(read_settings(at, missing_ok=True).money))))
     note(f"To start the pilot, put these rows in {at.url('inputs/control_stores.csv')}.")
 
@@ -60,7 +60,7 @@ def read(
 
     at = Root.at(root)
     reading = read_pilot(at, None if week is None else Week.parse(week), thread_map)
-    warn(reading.findings)
+    warn(reading.notices)
     summary = pilot.summary(reading, Money.of(read_settings(at, missing_ok=True).money))
     if format == Format.CSV:
         print("measure,estimate,low,high")

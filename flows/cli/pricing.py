@@ -73,8 +73,8 @@ def run(
     """Price a week and publish it, as a Prefect flow on a Dask cluster."""
     from priceopt.inputs import parse_overrides, read_settings
 
-    from ..one_run import one_run
     from ..webhook import notify_failure
+    from .one_run import one_run
 
     at, named = Root.at(root), "" if week is None else str(Week.parse(week))
     try:  # A mistyped root or setting should not wait for Prefect to start.
@@ -103,7 +103,7 @@ def serve(
     at = Root.at(root)
     schedule = read_settings(at).schedule
     environment.prepare(at, scheduler, workers)
-    from ..serving import serve_root
+    from ..server.serving import serve_root
 
     serve_root(at, schedule, host, port, report_port)
 

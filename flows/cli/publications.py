@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from priceopt.errors import Finding, InputError, PriceoptError
+from priceopt.errors import InputError, Notice, PriceoptError
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -41,7 +41,7 @@ def rollback(
 
     if to != "baseline" and not to.isdecimal():
         raise InputError(
-            Finding("bad revision", f'--to is {to!r}: give a number from `priceopt history`, or "baseline"')
+            Notice("bad revision", f'--to is {to!r}: give a number from `priceopt history`, or "baseline"')
         )
     print(restore(*place(root, week), 0 if to == "baseline" else int(to), region or ()).message)
 
@@ -70,7 +70,7 @@ def deliver(
     answered = send or skip or new_folder
     if (send and skip) or (answered and not week) or (to and not answered):
         raise InputError(
-            Finding("bad options", "give --week with --send, --skip or --new-folder, and not both --send and --skip")
+            Notice("bad options", "give --week with --send, --skip or --new-folder, and not both --send and --skip")
         )
     at, answer = Root.at(root), None
     feeds = read_settings(at).feeds

@@ -16,7 +16,7 @@ from priceopt.demand.history import MAX_WEEKS
 from priceopt.demand.holdout import MODELS, forecast_holdout
 from priceopt.demand.rows import Rows, in_weeks, numbered_week, week_number
 from priceopt.demand.steps import STEPS, step_test
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import ControlPeriod, load_sales, read_control_stores, read_products, read_settings
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.storage import Root
@@ -34,7 +34,7 @@ class Backtest:
     """
     predictions: pa.Table
     """Region, SKU, week, units and predicted units, in that order of sorting."""
-    findings: tuple[Finding, ...] = ()
+    notices: tuple[Notice, ...] = ()
     steps: pa.Table = field(default_factory=STEPS.empty_table)
     """The step test by grade, over all the sales: how units followed lasting steps of a regular price."""
 
@@ -48,13 +48,13 @@ def backtest(root: Root, holdout_weeks: int, parallel_map: ParallelMap = serial_
     most = min(week_number(last) - week_number(first), MAX_WEEKS)
     if not 1 <= holdout_weeks <= most:
         advice = f"hold out from 1 to {most} weeks" if most else "a backtest needs two weeks or more"
-        raise InputError(Finding("bad holdout", f"the sales run from {first} to {last}: {advice}"))
+        raise InputError(Notice("bad holdout", f"the sales run from {first} to {last}: {advice}"))
     sources = {region: sales.region(region) for region in sales.regions}
     start, country = last + (1 - holdout_weeks), settings.demand.country
     controls = read_control_stores(root, settings).periods
     result = score_holdout(sources, products.table, start, holdout_weeks, parallel_map, country, controls)
     steps = step_test(sources, products.table, sales.weeks, parallel_map, country, controls)
-    return replace(result, steps=steps, findings=(*products.findings, *sales.findings, *result.findings))
+    return replace(result, steps=steps, notices=(*products.notices, *sales.notices, *result.notices))
 
 
 def score_holdout(
@@ -74,7 +74,7 @@ def score_holdout(
     table = table.append_column("category", products["category"].take(pc.index_in(table["sku"], products["sku"])))
     units = np.asarray(table["units"])
     if not units.any():
-        raise InputError(Finding("bad holdout", f"nothing was sold from {start} on: hold out more weeks"))
+        raise InputError(Notice("bad holdout", f"nothing was sold from {start} on: hold out more weeks"))
     forecasts = [_fill_new_products(table, model) for model in MODELS]
     scores = {
         "model": MODELS,
@@ -84,7 +84,7 @@ def score_holdout(
         "region_bias": pa.array(ratio(errors[1], sold, np.nan), from_pandas=True),
     }
     predictions = table.select(["region", "sku", "week", "units"]).append_column("predicted_units", [forecasts[0]])
-    return Backtest(pa.table(scores), predictions, tuple(finding for region in regions for finding in region.findings))
+    return Backtest(pa.table(scores), predictions, tuple(notice for region in regions for notice in region.notices))
 
 
 class _Predicted(NamedTuple):
@@ -93,7 +93,7 @@ class _Predicted(NamedTuple):
     sold: float
     errors: Floats
     """The absolute and the signed errors of the region's weekly units, summed, as (2, MODELS)."""
-    findings: tuple[Finding, ...]
+    notices: tuple[Notice, ...]
 
 
 def _predict(start: int, weeks: int, fitted: FittedRegion) -> _Predicted:
@@ -117,7 +117,7 @@ def _predict(start: int, weeks: int, fitted: FittedRegion) -> _Predicted:
         missed = np.array(holdout.totals) - holdout.actual_totals
         sold, errors = holdout.actual_totals.sum(), np.array([np.abs(missed), missed]).sum(axis=(2, 3))
     columns |= {model: pa.array(values, from_pandas=True) for model, values in zip(MODELS, forecasts, strict=True)}
-    return _Predicted(pa.table(columns), sold, errors, fitted.findings)
+    return _Predicted(pa.table(columns), sold, errors, fitted.notices)
 
 
 def _fill_new_products(table: pa.Table, model: str) -> Floats:

@@ -23,7 +23,7 @@ from priceopt.demand.pooling import Chain, Regressed, Survey, Tally, step_error
 from priceopt.demand.regression import regress
 from priceopt.demand.regressors import Market, category_numbers
 from priceopt.demand.substitution import reweighted
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs import ControlPeriod
 from priceopt.parallel import ParallelMap, Result
 from priceopt.weeks import Week
@@ -37,7 +37,7 @@ _HELD_SERIES, _MIN_HELD_REGIONS = 30_000, 4
 class SalesSource(Protocol):
     """A small handle on one region's sales."""
 
-    def read(self) -> tuple[pa.Table, Sequence[Finding]]: ...
+    def read(self) -> tuple[pa.Table, Sequence[Notice]]: ...
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class FittedRegion:
     region: str
     sales: pa.Table
     """All of them, later weeks too."""
-    findings: tuple[Finding, ...]
+    notices: tuple[Notice, ...]
     fit: Fit | None
     """None where the region has no earlier sales."""
 
@@ -144,7 +144,7 @@ def _finish(
     item: tuple[str, SalesSource, Estimate | None],
 ) -> Result:
     region, source, estimate = item
-    sales, findings = source.read()
+    sales, notices = source.read()
     earlier, fit = sales_before(sales, task.week), None
     if earlier.num_rows:
         history, market = task.read(earlier)
@@ -153,4 +153,4 @@ def _finish(
             estimate = chain.completed(chain.from_history(own), own.product, error)
         assert estimate
         fit = Fit(history, reweighted(market, estimate.substitution_exponent), estimate, task.country)
-    return finish(FittedRegion(region, sales, tuple(findings), fit))
+    return finish(FittedRegion(region, sales, tuple(notices), fit))

@@ -17,7 +17,7 @@ from priceopt.demand.outlook import NINETY_PERCENT
 from priceopt.demand.own_changes import OwnMoves
 from priceopt.demand.regressors import among_rivals
 from priceopt.demand.weekly_sales import WeeklySales
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs import RegionInputs
 from priceopt.weeks import Week
 
@@ -78,7 +78,7 @@ class Experiment:
             standard_error=fitted.standard_error * spread,
             uncertainty=unsure
             and replace(unsure, shared_error=unsure.shared_error * spread, model_error=unsure.model_error * spread),
-            findings=(*fitted.findings, *lesson_findings(factors)),
+            notices=(*fitted.notices, *lesson_notices(factors)),
         )
         published = pick(self.published, row, np.nan)
         revocable = np.isclose(shelf_prices(inputs), published, rtol=1e-9) & (pick(self.selling.astype(float), row) > 0)
@@ -96,7 +96,7 @@ class Experiment:
         return pick(on_elasticity, row, 1.0), pick(factors.on_errors(category), row, 1.0)
 
 
-def lesson_findings(factors: Factors) -> tuple[Finding, ...]:
+def lesson_notices(factors: Factors) -> tuple[Notice, ...]:
     chain, reach = factors.chain, NINETY_PERCENT * factors.chain_error
     if abs(chain - 1) - reach < _NOTABLE:
         return ()
@@ -104,7 +104,7 @@ def lesson_findings(factors: Factors) -> tuple[Finding, ...]:
         f"shoppers have answered the published price changes {chain:.1f} times as strongly as the sales history "
         f"suggests (90% interval {max(chain - reach, 0):.1f} to {chain + reach:.1f}), and plans go by that"
     )
-    return (Finding("history misleads", message, "warning"),)
+    return (Notice("history misleads", message, "warning"),)
 
 
 def learned_estimates(estimates: pa.Table, factor: Floats, spread: Floats) -> pa.Table:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from priceopt.arrays import Floats, Integers
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs import RegionInputs
 
 
@@ -50,7 +50,7 @@ class Demand:
     """A one-word grade for each product."""
     held: tuple[str | None, ...]
     """Why the model cannot be trusted to move this price, in plain words; None where it can."""
-    findings: tuple[Finding, ...] = ()
+    notices: tuple[Notice, ...] = ()
     uncertainty: Uncertainty | None = None
     """None for a supplied model."""
     max_rise: Floats | None = None

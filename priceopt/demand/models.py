@@ -14,7 +14,7 @@ from priceopt.demand.forecast import Fit
 from priceopt.demand.model_table import MODEL, tabulate
 from priceopt.demand.nests import with_nests
 from priceopt.demand.rows import numbered_week
-from priceopt.errors import Finding, InputError, StorageError
+from priceopt.errors import InputError, Notice, StorageError
 from priceopt.inputs import Products, Sales, read_control_stores
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.settings import Settings
@@ -23,7 +23,7 @@ from priceopt.version import source_digest
 from priceopt.weeks import Week
 
 FORMAT_VERSION = 2
-_VERSION_KEY, _FINDINGS_KEY = b"priceopt.format_version", b"priceopt.findings"
+_VERSION_KEY, _NOTICES_KEY = b"priceopt.format_version", b"priceopt.findings"
 _STALE_WEEKS = 4
 _REPETITIVE = ["evidence", "shortfall", "model_error", "tested", "recent_fit.list.element"]
 """The columns that a dictionary shortens. Trying one on the others only takes time."""
@@ -36,7 +36,7 @@ class ModelRef:
     key: str
     """A digest of all that the fit depends on."""
     path: str
-    findings: tuple[Finding, ...] = ()
+    notices: tuple[Notice, ...] = ()
     content: bytes | None = field(default=None, repr=False)
     """The file itself, where the root could not be written."""
 
@@ -74,7 +74,7 @@ def fit_models(
         models = fit_chain(sources, products.table, week, store, parallel_map, settings.demand.country, controls)
     if lacking := [region for region in regions if models[region] is None]:
         advice = f"has no sales before {week}: add them under inputs/sales/, or supply a model under inputs/demand/"
-        raise InputError(*(Finding("no sales", f"region {region!r} {advice}") for region in lacking))
+        raise InputError(*(Notice("no sales", f"region {region!r} {advice}") for region in lacking))
     return {region: model for region in regions if (model := models[region])}
 
 
@@ -88,7 +88,7 @@ def read_model(root: Root, model: ModelRef) -> pa.Table:
         raise StorageError(f"{model.path} is missing or damaged: run again to fit it anew") from error
     if version > FORMAT_VERSION:
         advice = f"has format {version}, and this priceopt reads up to {FORMAT_VERSION}: upgrade priceopt"
-        raise InputError(Finding("newer format", advice, file=model.path))
+        raise InputError(Notice("newer format", advice, file=model.path))
     return table
 
 
@@ -104,18 +104,18 @@ def _locate(chain_key: str, week: Week, region: str) -> ModelRef:
 
 def _find(root: Root, model: ModelRef) -> ModelRef | None:
     try:
-        findings = json.loads(read_model(root, model).schema.metadata[_FINDINGS_KEY])
+        notices = json.loads(read_model(root, model).schema.metadata[_NOTICES_KEY])
     except StorageError:
         return None
-    return replace(model, findings=tuple(Finding(**finding) for finding in findings))
+    return replace(model, notices=tuple(Notice(**notice) for notice in notices))
 
 
 def _store(root: Root, week: Week, chain_key: str, fitted: FittedRegion) -> ModelRef | None:
     if fitted.fit is None:
         return None
-    findings = fitted.findings + _staleness(fitted.region, fitted.fit, week)
-    model = replace(_locate(chain_key, week, fitted.region), findings=findings)
-    metadata = {_VERSION_KEY: str(FORMAT_VERSION), _FINDINGS_KEY: json.dumps([asdict(finding) for finding in findings])}
+    notices = fitted.notices + _staleness(fitted.region, fitted.fit, week)
+    model = replace(_locate(chain_key, week, fitted.region), notices=notices)
+    metadata = {_VERSION_KEY: str(FORMAT_VERSION), _NOTICES_KEY: json.dumps([asdict(notice) for notice in notices])}
     file = pa.BufferOutputStream()
     table = tabulate(fitted.fit, week).replace_schema_metadata(metadata)
     pq.write_table(table, file, use_dictionary=_REPETITIVE, write_statistics=False, write_page_checksum=True)
@@ -127,9 +127,9 @@ def _store(root: Root, week: Week, chain_key: str, fitted: FittedRegion) -> Mode
     return model
 
 
-def _staleness(region: str, fit: Fit, week: Week) -> tuple[Finding, ...]:
+def _staleness(region: str, fit: Fit, week: Week) -> tuple[Notice, ...]:
     last = numbered_week(fit.history.first_week + fit.history.weeks - 1)
     if last + _STALE_WEEKS >= week:
         return ()
     message = f"the sales of region {region!r} end in {last}, long before {week}: add the weeks between"
-    return (Finding("old sales", message, "warning"),)
+    return (Notice("old sales", message, "doubt"),)

@@ -10,7 +10,7 @@ import pyarrow as pa
 from priceopt.arrays import Flags, Floats
 from priceopt.demand.groups import ratio
 from priceopt.demand.weekly_sales import Dispersion, WeeklySales
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.money import Currency
 from priceopt.weeks import Week
 
@@ -59,7 +59,7 @@ def review(prices: pa.Table, sales: pa.Table, week: Week, currency: Currency) ->
     """Compare one region's PRICES table with its SALES table. A product without a row sold nothing."""
     sold = WeeklySales.of(sales, week, 1)
     if not sold.arrived.all():
-        raise InputError(Finding("no sales", f"no sales of {week} have arrived: add them under inputs/sales/"))
+        raise InputError(Notice("no sales", f"no sales of {week} have arrived: add them under inputs/sales/"))
     return _review(prices, sold.select(prices["sku"]), currency)
 
 

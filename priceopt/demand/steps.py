@@ -69,7 +69,7 @@ def step_test(
     if weeks < _FIRST_FIT + STEP_WEEKS:
         return STEPS.empty_table()
     first, names = week_number(span[1]) + 1 - weeks, sorted(sources)
-    regions = parallel_map("Finding price steps", partial(_find, skus, first, weeks), [sources[name] for name in names])
+    regions = parallel_map("Notice price steps", partial(_find, skus, first, weeks), [sources[name] for name in names])
     region = np.repeat(np.arange(len(regions)), [each.steps.shape[1] for each in regions])
     product, week, step, change, noise = np.hstack([each.steps for each in regions])
     product, week = product.astype(np.int64), week.astype(np.int64)

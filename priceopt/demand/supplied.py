@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags_array
 from priceopt.arrays import Floats
 from priceopt.demand.groups import pick, positions, ratio
 from priceopt.demand.linear import Demand, shelf_prices
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs import RegionInputs, SuppliedElasticities, SuppliedSlopes
 
 
@@ -20,12 +20,12 @@ def supplied_demand(inputs: RegionInputs, model: SuppliedSlopes | SuppliedElasti
         units = intercept - slopes @ price
         # Demand that is exactly zero on paper must not count as negative for a rounding error.
         units[np.abs(units) <= 1e-12 * np.abs(intercept)] = 0
-        return _checked(inputs, "supplied", units, slopes, model.findings)
+        return _checked(inputs, "supplied", units, slopes, model.notices)
     units = _column(model.own, "base_units", skus)
     own = np.nan_to_num(_column(model.own, "elasticity", skus))
     elasticities = diags_array(own) + _matrix(model.cross, "elasticity", skus)
     slopes = diags_array(-np.nan_to_num(units)) @ elasticities @ diags_array(1 / price)
-    return _checked(inputs, "elasticities", units, slopes, model.findings)
+    return _checked(inputs, "elasticities", units, slopes, model.notices)
 
 
 def _column(table: pa.Table, name: str, skus: pa.ChunkedArray) -> Floats:
@@ -44,7 +44,7 @@ def _checked(
     source: Literal["supplied", "elasticities"],
     units: Floats,
     slopes: csr_array,
-    findings: tuple[Finding, ...],
+    notices: tuple[Notice, ...],
 ) -> Demand:
     """Hold what the model cannot price. Zero units are no obstacle: a cut may be just what makes the product sell."""
     absent, negative, own = np.isnan(units), units < 0, slopes.diagonal()
@@ -60,7 +60,7 @@ def _checked(
             f"the supplied model of region {inputs.region!r} predicts negative sales at the current prices of "
             f"{negative.sum():,} products, such as {examples}; they are held and count as not selling"
         )
-        findings += (Finding("negative demand", message, "warning"),)
+        notices += (Notice("negative demand", message, "warning"),)
 
     # A product that does not sell can neither lose sales to its rivals nor be counted on to win any.
     selling = ~(absent | negative)
@@ -75,5 +75,5 @@ def _checked(
         standard_error=np.full(len(units), np.nan),
         evidence=tuple(np.where(absent, "none", "supplied").tolist()),
         held=tuple(reason or None for reason in held.tolist()),
-        findings=findings,
+        notices=notices,
     )

@@ -11,7 +11,7 @@ from priceopt.demand.linear import Demand, Uncertainty, shelf_margins, shelf_pri
 from priceopt.demand.moves import move_limits
 from priceopt.demand.nests import IN_NEST
 from priceopt.demand.regressors import Market, among_rivals
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs import RegionInputs
 
 MAX_RIVALS = 11
@@ -57,7 +57,7 @@ def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
         standard_error=error,
         evidence=tuple(evidence.tolist()),
         held=tuple(reason or None for reason in held.tolist()),
-        findings=_prices_out_of_range(inputs, np.flatnonzero(out_of_range))
+        notices=_prices_out_of_range(inputs, np.flatnonzero(out_of_range))
         + _inelastic(inputs, inelastic, int((held == "").sum())),
         uncertainty=Uncertainty(
             category,
@@ -126,7 +126,7 @@ def _grades_and_holds(model: pa.Table, borrow: bool) -> tuple[Strings, Strings]:
     return np.where(borrows, "category", np.asarray(model["evidence"], dtype=str)), np.where(borrows, "", held)
 
 
-def _prices_out_of_range(inputs: RegionInputs, rows: Integers) -> tuple[Finding, ...]:
+def _prices_out_of_range(inputs: RegionInputs, rows: Integers) -> tuple[Notice, ...]:
     if not len(rows):
         return ()
     examples = ", ".join(inputs.shelf["sku"].take(rows[:3]).to_pylist())
@@ -134,10 +134,10 @@ def _prices_out_of_range(inputs: RegionInputs, rows: Integers) -> tuple[Finding,
         f"region {inputs.region!r} holds {len(rows):,} products, such as {examples}, whose price is over twice the "
         "highest in their sales or under half the lowest: check that both files give prices in the same unit"
     )
-    return (Finding("price unlike its history", message, "warning"),)
+    return (Notice("price unlike its history", message, "doubt"),)
 
 
-def _inelastic(inputs: RegionInputs, rows: Integers, priced: int) -> tuple[Finding, ...]:
+def _inelastic(inputs: RegionInputs, rows: Integers, priced: int) -> tuple[Notice, ...]:
     if len(rows) <= _MANY * priced:
         return ()
     examples = ", ".join(inputs.shelf["sku"].take(rows[:3]).to_pylist())
@@ -146,4 +146,4 @@ def _inelastic(inputs: RegionInputs, rows: Integers, priced: int) -> tuple[Findi
         "have an elasticity above -1, at which every rise would pay without end. Past prices probably moved together "
         "with competitors' prices or with demand, so these rise only in small steps: test them in some stores first"
     )
-    return (Finding("inelastic demand", message, "warning"),)
+    return (Notice("inelastic demand", message, "warning"),)

@@ -1,7 +1,7 @@
 """Price changes to CSV, ZPL and PDF."""
 
 from priceopt.feeds.batch import TAGS, FeedFile, TagBatch
-from priceopt.feeds.findings import product_findings, tag_findings
+from priceopt.feeds.notices import product_notices, tag_notices
 from priceopt.feeds.render import render_feeds
 
-__all__ = ["TAGS", "FeedFile", "TagBatch", "product_findings", "render_feeds", "tag_findings"]
+__all__ = ["TAGS", "FeedFile", "TagBatch", "product_notices", "render_feeds", "tag_notices"]

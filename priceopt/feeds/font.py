@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from font_roboto import font_files
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.feeds.text import one_line, respell
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root
@@ -56,7 +56,7 @@ def read_fonts(settings: FeedSettings, root: Root | None) -> Fonts:
         except OSError as error:
             advice = "give a path in the root, or one that every worker has"
             message = f"feeds.font names {path!r}, which cannot be read ({error.strerror or 'no such file'}): {advice}"
-            raise InputError(Finding("bad font", message)) from None
+            raise InputError(Notice("bad font", message)) from None
     return _fonts(tuple(files))
 
 

@@ -14,7 +14,7 @@ import uharfbuzz as hb
 from bidi import algorithm as bidi
 
 from priceopt.arrays import Floats
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 
 _CURVE_STEPS = np.linspace(0, 1, 7)[1:, None]
 """A curve becomes six straight pieces, which no printer can tell from it at the size of a tag's letters."""
@@ -66,7 +66,7 @@ def _face(path: str, data: bytes) -> hb.Face:
     face = hb.Face(data)
     if not face.unicodes or not {"glyf", "CFF ", "CFF2"} & set(face.table_tags):
         message = f"feeds.font names {path!r}, which is no font with outlines: give a .ttf, .otf or .ttc file"
-        raise InputError(Finding("bad font", message))
+        raise InputError(Notice("bad font", message))
     return face
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from priceopt.errors import Finding
-from priceopt.inputs.finding_log import FindingLog, cap_findings
+from priceopt.errors import Notice
+from priceopt.inputs.notice_log import NoticeLog, cap_notices
 from priceopt.inputs.sales.history import no_sales, parse_sales
 from priceopt.inputs.settings_file import parse_settings
 from priceopt.inputs.tables.supplied_demand import parse_supplied
@@ -16,7 +16,7 @@ from priceopt.weeks import Week
 
 @dataclass(frozen=True)
 class CheckReport:
-    findings: tuple[Finding, ...]
+    notices: tuple[Notice, ...]
     """Errors and warnings."""
     readings: tuple[str, ...]
     """A line for each file on how it was read."""
@@ -26,7 +26,7 @@ class CheckReport:
 
 def check_root(root: Root, week: Week) -> CheckReport:
     """Read all that pricing the week would read, without stopping at an error and without writing."""
-    log = FindingLog(root)
+    log = NoticeLog(root)
     settings = Settings()
     with log.collecting_errors():
         settings = parse_settings(log, {}, missing_ok=False)
@@ -43,24 +43,24 @@ def check_root(root: Root, week: Week) -> CheckReport:
     if set(regions) - found.supplied or (not regions and root.names("inputs/sales")):
         with log.collecting_errors():
             _check_sales(log, week, settings, found, inputs, regions)
-    return CheckReport(cap_findings(log.findings), tuple(log.file_summaries), inputs)
+    return CheckReport(cap_notices(log.notices), tuple(log.file_summaries), inputs)
 
 
 def _check_sales(
-    log: FindingLog, week: Week, settings: Settings, found: PartialWeek, inputs: WeekInputs | None, regions: list[str]
+    log: NoticeLog, week: Week, settings: Settings, found: PartialWeek, inputs: WeekInputs | None, regions: list[str]
 ) -> None:
-    before = len(log.findings)
+    before = len(log.notices)
     skus = found.products.known_skus if found.products else None
     sales = parse_sales(log, skus, settings, serial_map, False, regions)
-    if any(finding.severity == "error" for finding in log.findings[before:]):
+    if any(notice.severity == "error" for notice in log.notices[before:]):
         return  # A region may look empty only because its file could not be read.
-    log.findings += inputs.reconcile(sales) if inputs else ()
+    log.notices += inputs.reconcile(sales) if inputs else ()
     for region in sorted(set(regions) - found.supplied):
         if region not in sales.regions:
-            log.findings.append(no_sales(region, sales.regions))
+            log.notices.append(no_sales(region, sales.regions))
             continue
-        table, findings = sales.region(region).read()
-        log.findings += findings
+        table, notices = sales.region(region).read()
+        log.notices += notices
         if not any(monday < week.monday for monday in table["week"].unique().to_pylist()):
             message = f"region {region!r} has no sales of listed products before {week}, so demand cannot be fitted"
-            log.findings.append(Finding("no sales", message, file="inputs/sales"))
+            log.notices.append(Notice("no sales", message, file="inputs/sales"))

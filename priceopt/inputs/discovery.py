@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from urllib.parse import unquote
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs.column import tidy
-from priceopt.inputs.finding_log import FindingLog, quoted_list
+from priceopt.inputs.notice_log import NoticeLog, quoted_list
 from priceopt.storage import Root, StoredFile
 from priceopt.weeks import Week
 
@@ -52,7 +52,7 @@ def files_at(root: Root, path: str) -> list[StoredFile]:
 def only_one(candidates: list[StoredFile], name: str) -> StoredFile | None:
     if len(candidates) > 1:
         message = f"{quoted_list(file.path for file in candidates)} could each be the {name} table: keep one"
-        raise InputError(Finding("two files for one table", message))
+        raise InputError(Notice("two files for one table", message))
     return candidates[0] if candidates else None
 
 
@@ -70,7 +70,7 @@ def find_required(root: Root, folder: str, name: str) -> StoredFile:
         return file
     present = [entry for entry in root.names(folder) if not _STRAY.fullmatch(entry)]
     beside = f"the folder holds {quoted_list(present, 8)}" if present else f"there is nothing in {root.url(folder)}"
-    raise InputError(Finding("missing file", f"add it as {_FORMATS}; {beside}", file=f"{folder}/{name}.csv"))
+    raise InputError(Notice("missing file", f"add it as {_FORMATS}; {beside}", file=f"{folder}/{name}.csv"))
 
 
 def missing_inputs(root: Root, week: Week) -> list[str]:
@@ -86,8 +86,8 @@ def latest_week(root: Root) -> Week | None:
     return Week.parse(latest) if latest else None
 
 
-def _unsupported(path: str) -> Finding:
-    return Finding("unsupported file", f"this format is not read: save it as {_FORMATS}", file=path)
+def _unsupported(path: str) -> Notice:
+    return Notice("unsupported file", f"this format is not read: save it as {_FORMATS}", file=path)
 
 
 def _without_strays(files: Iterable[StoredFile], folder: str) -> list[StoredFile]:
@@ -99,14 +99,14 @@ def _without_strays(files: Iterable[StoredFile], folder: str) -> list[StoredFile
     return [file for file in files if not stray(file.path)]
 
 
-def sales_files(log: FindingLog) -> list[StoredFile]:
-    """Every table under the sales folder. What might be sales and is not read gets a finding."""
+def sales_files(log: NoticeLog) -> list[StoredFile]:
+    """Every table under the sales folder. What might be sales and is not read gets a notice."""
     tables = []
     for file in _without_strays(log.root.files(SALES_FOLDER), SALES_FOLDER):
         if _OTHER_TABLE.fullmatch(file.path):
-            log.findings.append(_unsupported(file.path))
+            log.notices.append(_unsupported(file.path))
         elif why := _reason_to_skip(file):
-            log.findings.append(Finding("file not read", why, "warning", file.path))
+            log.notices.append(Notice("file not read", why, "warning", file.path))
         else:
             tables.append(file)
     return tables
@@ -120,10 +120,10 @@ def _reason_to_skip(file: StoredFile) -> str | None:
     return "it is empty" if file.size == 0 else None
 
 
-def unread_tables(root: Root, folder: str, names: Collection[str]) -> list[Finding]:
+def unread_tables(root: Root, folder: str, names: Collection[str]) -> list[Notice]:
     """Warnings about tables under other names: `competitors.csv` or `costs (1).csv` was surely meant to be read."""
     return [
-        Finding("file not read", f"only {quoted_list(names)} are read from this folder", "warning", f"{folder}/{entry}")
+        Notice("file not read", f"only {quoted_list(names)} are read from this folder", "warning", f"{folder}/{entry}")
         for entry in root.names(folder)
         if table_name(entry) not in (None, *names) and not _STRAY.fullmatch(entry) and not entry.endswith(".txt")
     ]

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
-from priceopt.inputs.finding_log import closest_name, quoted_list
 from priceopt.inputs.header_names import REVENUE, header_key, looks_like, plain_key
+from priceopt.inputs.notice_log import closest_name, quoted_list
 from priceopt.settings import Settings
 from priceopt.settings.reading import ColumnName
 
@@ -147,22 +147,22 @@ class Header:
 
     def positions(self, path: str, row: int | None) -> dict[str, int]:
         """Where each column is, from left to right, or an InputError with all that is wrong with the header."""
-        problems = [Finding("missing column", self._advice(name), "error", path, row, name) for name in self.missing]
+        problems = [Notice("missing column", self._advice(name), "error", path, row, name) for name in self.missing]
         for name, found in self.places.items():
             if len(found) > 1:
                 message = f"columns {' and '.join(str(place + 1) for place in found)} both have this name: keep one"
-                problems.append(Finding("repeated column", message, "error", path, row, name))
+                problems.append(Notice("repeated column", message, "error", path, row, name))
         if problems:
             raise InputError(*problems)
         return {name: self.places[name][0] for name in sorted(self.places, key=lambda name: self.places[name][0])}
 
-    def near_misses(self, path: str, row: int | None) -> list[Finding]:
+    def near_misses(self, path: str, row: int | None) -> list[Notice]:
         """Warnings about ignored columns that look like optional ones: a misspelt `locked` must not pass unseen."""
         absent = [name for name in self.layout.optional if name not in self.places and name != "revenue"]
         if "sold_by" in self.places and "unit" in absent:
             absent.remove("unit")  # Without it, a bare number is reported as a size that cannot be read.
         return [
-            Finding(
+            Notice(
                 "ignored column",
                 f'if it holds {name}, set {name} = "{cell}" under [columns]' + _WITHOUT.get(name, ""),
                 "warning",

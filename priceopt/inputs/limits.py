@@ -1,6 +1,6 @@
 """How large an input may be. Each limit is far above a large chain's needs and below what would exhaust memory."""
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 
 FILE_BYTES = 4 * 10**9
 SETTINGS_BYTES = 50 * 10**6
@@ -23,4 +23,4 @@ def unpacked_limit(packed_bytes: int, ceiling: int) -> int:
 
 def enforce(path: str, found: int, limit: int, what: str, advice: str = "split it into smaller files") -> None:
     if found > limit:
-        raise InputError(Finding("too large", f"it is past the limit of {limit:,} {what}: {advice}", file=path))
+        raise InputError(Notice("too large", f"it is past the limit of {limit:,} {what}: {advice}", file=path))

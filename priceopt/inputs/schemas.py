@@ -74,7 +74,7 @@ DECISIONS = pa.schema(
         pa.field("sku", pa.string(), nullable=False),
         ("price", pa.int64()),  # In minor units; null keeps the current price.
         ("note", pa.string()),
-        pa.field("row", pa.int64(), nullable=False),  # In the file, for findings.
+        pa.field("row", pa.int64(), nullable=False),  # In the file, for notices.
         pa.field("withdrawn", pa.bool_(), nullable=False),  # The price is the word "plan", and `price` is null.
     ]
 )

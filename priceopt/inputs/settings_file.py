@@ -9,12 +9,12 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
 from priceopt.inputs.column import tidy
 from priceopt.inputs.discovery import files_at, only_one
-from priceopt.inputs.finding_log import FindingLog, suggestion
 from priceopt.inputs.formats.decoding import decode
+from priceopt.inputs.notice_log import NoticeLog, suggestion
 from priceopt.settings import Settings
 from priceopt.settings.reading import ColumnName
 from priceopt.storage import Root, StoredFile
@@ -31,19 +31,19 @@ def read_settings(
     root: Root, overrides: Mapping[str, object] = MappingProxyType({}), missing_ok: bool = False
 ) -> Settings:
     """The root's settings, with overrides such as `{"rules.max_changes": 5000}` on top."""
-    log = FindingLog(root)
+    log = NoticeLog(root)
     with log.collecting_errors():
         settings = parse_settings(log, overrides, missing_ok)
     log.warnings_or_raise()
     return settings
 
 
-def parse_settings(log: FindingLog, overrides: Mapping[str, object], missing_ok: bool) -> Settings:
+def parse_settings(log: NoticeLog, overrides: Mapping[str, object], missing_ok: bool) -> Settings:
     """Bad settings go to the log and give way to their defaults, so that the tables can still be checked."""
     file = find_settings(log.root)
     if file is None and not missing_ok:
         message = f"it is not in {log.root.location}: check the path, or start a root with `priceopt init`"
-        raise InputError(Finding("missing file", message, file=SETTINGS_FILE))
+        raise InputError(Notice("missing file", message, file=SETTINGS_FILE))
     written = _load(log, file) if file else {}
     overridden = [_override(written, key, value) for key, value in overrides.items()]
     try:
@@ -51,7 +51,7 @@ def parse_settings(log: FindingLog, overrides: Mapping[str, object], missing_ok:
     except ValidationError as invalid:
         for error in invalid.errors():
             in_file = not any(error["loc"][: len(keys)] == keys[: len(error["loc"])] for keys in overridden)
-            log.findings.append(Finding("bad setting", _explain(error), file=SETTINGS_FILE if in_file else None))
+            log.notices.append(Notice("bad setting", _explain(error), file=SETTINGS_FILE if in_file else None))
         faulty = {error["loc"][0] for error in invalid.errors() if error["loc"]} or set(written)
     try:
         return Settings.model_validate({key: value for key, value in written.items() if key not in faulty})
@@ -65,7 +65,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, object]:
     for assignment in assignments:
         match = re.fullmatch(rf"({_KEY})=(.+)", assignment)
         if match is None:
-            raise InputError(Finding("bad setting", f"{assignment!r}: write it like rules.max_changes=5000"))
+            raise InputError(Notice("bad setting", f"{assignment!r}: write it like rules.max_changes=5000"))
         try:
             overrides[match[1].strip()] = tomllib.loads(f"value = {match[2]}")["value"]
         except (ValueError, RecursionError):
@@ -79,7 +79,7 @@ def find_settings(root: Root) -> StoredFile | None:
     return only_one([file for name in names for file in files_at(root, name)], "settings")
 
 
-def _load(log: FindingLog, file: StoredFile) -> dict[str, Any]:
+def _load(log: NoticeLog, file: StoredFile) -> dict[str, Any]:
     limits.enforce(file.path, file.size, limits.SETTINGS_BYTES, "bytes", "move rules for single SKUs to the baseline")
     decoded = decode(file.path, log.fetch(file))
     log.file_summaries.append(f"{file.path}: {decoded.encoding}")
@@ -97,14 +97,14 @@ def _load(log: FindingLog, file: StoredFile) -> dict[str, Any]:
     return written
 
 
-def _syntax_error(path: str, text: str, error: str) -> Finding:
+def _syntax_error(path: str, text: str, error: str) -> Notice:
     place = re.search(r"at line ([0-9]+)", error)
     row = int(place[1]) if place else text.rstrip().count("\n") + 1
     advice = (
         'text, percentages and names with spaces go in quotes ("15%", [regions."North East"]), numbers have a point'
     )
     line = _quotable(text.split("\n")[row - 1].strip())
-    return Finding("bad setting", f"not valid TOML: {error}. In TOML, {advice}", file=path, row=row, value=line)
+    return Notice("bad setting", f"not valid TOML: {error}. In TOML, {advice}", file=path, row=row, value=line)
 
 
 def _quotable(text: str) -> str:
@@ -114,7 +114,7 @@ def _quotable(text: str) -> str:
 
 def _override(written: dict[str, Any], key: str, value: object) -> tuple[str, ...]:
     if not re.fullmatch(_KEY, key):
-        raise InputError(Finding("bad setting", f"{key!r}: name a setting like rules.max_changes"))
+        raise InputError(Notice("bad setting", f"{key!r}: name a setting like rules.max_changes"))
     keys = tuple(part.strip().strip("\"'") for part in re.findall(_KEY_PART, key))
     table = written
     for name in keys[:-1]:

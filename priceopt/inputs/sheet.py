@@ -3,19 +3,16 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
 from priceopt.arrays import Flags, Integers
-from priceopt.errors import Finding
+from priceopt.errors import Notice, Severity
 from priceopt.inputs import limits
 from priceopt.inputs.column import NO_VALUE, Column, constant_column, tidy
 from priceopt.inputs.header_names import header_key
 from priceopt.inputs.layouts import Header, TableLayout
 from priceopt.settings import Settings
-
-Severity = Literal["error", "warning"]
 
 _ROWS_OF_A_KIND = 10
 _IGNORED_COLUMNS = 12
@@ -37,8 +34,8 @@ class FileReading:
     """What has been decided about a column. The whole column is held to it."""
     notes: list[str] = field(default_factory=list)
     rows: int = 0
-    _findings: list[Finding] = field(default_factory=list)
-    _counts: Counter[Finding] = field(default_factory=Counter)
+    _notices: list[Notice] = field(default_factory=list)
+    _counts: Counter[Notice] = field(default_factory=Counter)
 
     def adopt(self, header: Header, row: int | None) -> dict[str, int]:
         """Take a row as the header, and give the position of each column in it."""
@@ -46,11 +43,11 @@ class FileReading:
         positions = header.positions(self.path, row)
         self.header = header
         self.headers = {name: tidy(header.cells[place]) for name, place in positions.items()}
-        self._findings += header.near_misses(self.path, row)
+        self._notices += header.near_misses(self.path, row)
         own = [header_key(name) for name in ("revenue", *self.settings.columns.get("revenue", ()))]
         if (revenue := self.headers.get("revenue")) and not header_key(revenue).startswith(tuple(own)):
             message = f'read as what shoppers paid, with VAT: set revenue = "{revenue}" under [columns] to confirm it'
-            self.add(Finding("guessed column", message, "warning", self.path, row, revenue))
+            self.add(Notice("guessed column", message, "warning", self.path, row, revenue))
         if row is not None and row > 1:
             self.notes.append(f"header in row {row}")
         if header.ignored:
@@ -59,35 +56,35 @@ class FileReading:
             self.notes.append(f"ignored {names}" + (f" and {more:,} more" if more > 0 else ""))
         return positions
 
-    def add(self, finding: Finding) -> None:
-        self._findings.append(finding)
+    def add(self, notice: Notice) -> None:
+        self._notices.append(notice)
 
-    def add_for_row(self, finding: Finding) -> None:
+    def add_for_row(self, notice: Notice) -> None:
         """Like `add`, where there may be one for every row."""
-        if self.room_for(replace(finding, message="", row=None, value=None), 1):
-            self.add(finding)
+        if self.room_for(replace(notice, message="", row=None, value=None), 1):
+            self.add(notice)
 
-    def room_for(self, group: Finding, count: int) -> int:
-        """Count more findings like `group`, and say how many of them are worth listing."""
+    def room_for(self, group: Notice, count: int) -> int:
+        """Count more notices like `group`, and say how many of them are worth listing."""
         room = max(0, _ROWS_OF_A_KIND - self._counts[group])
         self._counts[group] += count
         return room
 
     @property
     def has_errors(self) -> bool:
-        return any(finding.severity == "error" for finding in self._findings)
+        return any(notice.severity == "error" for notice in self._notices)
 
     def has_error_in(self, column: str) -> bool:
-        return any(finding.severity == "error" and finding.column == column for finding in self._findings)
+        return any(notice.severity == "error" and notice.column == column for notice in self._notices)
 
     @property
-    def findings(self) -> list[Finding]:
+    def notices(self) -> list[Notice]:
         rest = [
             replace(group, message=f"and {count - _ROWS_OF_A_KIND:,} more rows like these")
             for group, count in self._counts.items()
             if count > _ROWS_OF_A_KIND
         ]
-        return self._findings + rest
+        return self._notices + rest
 
     @property
     def summary(self) -> str:
@@ -140,7 +137,7 @@ class Sheet:
         if not where.any():
             return
         indices = np.flatnonzero(where)
-        group = Finding(kind, "", severity, self.reading.path, column=name)
+        group = Notice(kind, "", severity, self.reading.path, column=name)
         for index in indices[: self.reading.room_for(group, len(indices))].tolist():
             text = message if isinstance(message, str) else message(index)
             value = self.column(name).text(index)[:80]

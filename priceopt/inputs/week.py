@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, unread_tables
-from priceopt.inputs.finding_log import FindingLog, cap_findings, closest_name, suggestion
+from priceopt.inputs.notice_log import NoticeLog, cap_notices, closest_name, suggestion
 from priceopt.inputs.sales import reconciliation
 from priceopt.inputs.sales.history import Sales
 from priceopt.inputs.schemas import GAPS, SHELF, RegionInputs
@@ -42,7 +42,7 @@ class WeekInputs:
     """For each region that has any in `inputs/stores`."""
     supplied: frozenset[str]
     """The regions with a model under `inputs/demand`."""
-    findings: tuple[Finding, ...]
+    notices: tuple[Notice, ...]
     checksums: Mapping[str, str]
     _baseline: Baseline = field(repr=False)
     _gaps: pa.Table = field(repr=False)
@@ -53,24 +53,24 @@ class WeekInputs:
     def region(self, name: str) -> RegionInputs:
         if name not in self.regions:
             message = f"the baseline of {self.week} has no region {name!r}: {suggestion(name, self.regions)}"
-            raise InputError(Finding("unknown region", message))
+            raise InputError(Notice("unknown region", message))
         shelf = _shelf(self._baseline, self.products.table, self.regions.index(name))
         stocked = [pc.is_in(self._gaps[column], shelf["sku"]) for column in ("sku", "other_sku")]
         gaps, unpriced = self._gaps.filter(pc.and_(*stocked)), tuple(self._baseline.unpriced.get(name, ()))
         return RegionInputs(name, self.week, self.settings, shelf, gaps, unpriced, self.decisions.of_region(name))
 
-    def reconcile(self, sales: Sales) -> tuple[Finding, ...]:
+    def reconcile(self, sales: Sales) -> tuple[Notice, ...]:
         """Warnings about sales that do not fit this week: their dates, stores, SKUs and level of prices."""
         regions = [region for region in self.regions if region in sales.regions and region not in self.supplied]
-        findings = [
+        notices = [
             *reconciliation.dates_that_do_not_fit(sales, self.week, regions),
             *reconciliation.stores_that_do_not_fit(sales, self.stores, regions),
             *reconciliation.skus_that_do_not_fit(sales, self.products.table),
         ]
         for name in regions:
             shelf = _shelf(self._baseline, self.products.table, self.regions.index(name))
-            findings += reconciliation.prices_that_do_not_fit(sales, name, shelf, self.week, self.settings.money)
-        return cap_findings(findings)
+            notices += reconciliation.prices_that_do_not_fit(sales, name, shelf, self.week, self.settings.money)
+        return cap_notices(notices)
 
 
 @dataclass
@@ -88,7 +88,7 @@ class PartialWeek:
 
 def read_week(root: Root, week: Week, settings: Settings) -> WeekInputs:
     """Raises one InputError with every error. Sales are left to `load_sales`."""
-    log = FindingLog(root)
+    log = NoticeLog(root)
     if file := find_settings(root):
         log.fetch(file)
     found = parse_week(log, week, settings)
@@ -98,7 +98,7 @@ def read_week(root: Root, week: Week, settings: Settings) -> WeekInputs:
     return inputs
 
 
-def week_inputs(log: FindingLog, week: Week, settings: Settings, found: PartialWeek) -> WeekInputs | None:
+def week_inputs(log: NoticeLog, week: Week, settings: Settings, found: PartialWeek) -> WeekInputs | None:
     """None without a product list or a baseline. Rows and tables that have errors may be missing."""
     if found.products is None or found.baseline is None:
         return None
@@ -109,7 +109,7 @@ def week_inputs(log: FindingLog, week: Week, settings: Settings, found: PartialW
         regions=tuple(found.baseline.regions.names.to_pylist()),
         stores=found.stores,
         supplied=found.supplied,
-        findings=cap_findings(finding for finding in log.findings if finding.severity == "warning"),
+        notices=cap_notices(notice for notice in log.notices if notice.severity != "error"),
         checksums=dict(sorted(log.checksums.items())),
         _baseline=found.baseline,
         _gaps=found.gaps,
@@ -118,15 +118,15 @@ def week_inputs(log: FindingLog, week: Week, settings: Settings, found: PartialW
     )
 
 
-def parse_week(log: FindingLog, week: Week, settings: Settings) -> PartialWeek:
+def parse_week(log: NoticeLog, week: Week, settings: Settings) -> PartialWeek:
     found = PartialWeek()
-    log.findings += unread_tables(
+    log.notices += unread_tables(
         log.root, "inputs", ("products", "stores", "gaps", "promotions", "control_stores", "groups")
     )
-    log.findings += unread_tables(log.root, f"inputs/{week}", ("baseline", "costs", "competitor", "decisions"))
+    log.notices += unread_tables(log.root, f"inputs/{week}", ("baseline", "costs", "competitor", "decisions"))
     with log.collecting_errors():
         found.products = parse_products(log, settings)
-        log.findings += _unknown_products(settings, found.products.table)
+        log.notices += _unknown_products(settings, found.products.table)
     with log.collecting_errors():
         skus = found.products.known_skus if found.products else None
         found.baseline = parse_baseline(log, week, settings, skus, regions_of_stores(log.root, settings))
@@ -147,11 +147,11 @@ def parse_week(log: FindingLog, week: Week, settings: Settings) -> PartialWeek:
         found.decisions = parse_decisions(log, week, settings, found.baseline)
     if found.baseline:
         regions = found.baseline.regions.names.to_pylist()
-        log.findings += _unknown_regions(settings, regions)
+        log.notices += _unknown_regions(settings, regions)
         found.supplied = _supplied_regions(log, regions)
         found.baseline.columns["region_median"] = _region_medians(found.baseline)
         if found.products:
-            log.findings += join_deposits(found.baseline, found.products.table, settings)
+            log.notices += join_deposits(found.baseline, found.products.table, settings)
     return found
 
 
@@ -172,9 +172,9 @@ def _shelf(baseline: Baseline, products: pa.Table, region: int) -> pa.Table:
     return pa.Table.from_arrays(list(columns.values()), schema=SHELF)
 
 
-def _unknown_regions(settings: Settings, regions: list[str]) -> list[Finding]:
+def _unknown_regions(settings: Settings, regions: list[str]) -> list[Notice]:
     return [
-        Finding(
+        Notice(
             "unknown region",
             f"[regions.{name}] is not in the baseline: {suggestion(name, regions)}",
             file=SETTINGS_FILE,
@@ -184,25 +184,25 @@ def _unknown_regions(settings: Settings, regions: list[str]) -> list[Finding]:
     ]
 
 
-def _unknown_products(settings: Settings, products: pa.Table) -> list[Finding]:
+def _unknown_products(settings: Settings, products: pa.Table) -> list[Notice]:
     """Only warnings, since products come and go; but a name that is off by its case is surely meant to apply."""
-    findings = []
+    notices = []
     for table, column, names in (("categories", "category", settings.categories), ("skus", "sku", settings.skus)):
         known = set(products[column].drop_null().to_pylist()) if names else set()
         for number, name in enumerate(name for name in names if name not in known):
             close = closest_name(name, sorted(known)) if number < 10 else None
             message = f"[{table}.{name}] matches no product" + (f": did you mean {close!r}?" if close else "")
             misspelt = close is not None and close.casefold() == name.casefold()
-            findings.append(Finding("unused rules", message, "error" if misspelt else "warning", SETTINGS_FILE))
-    return findings
+            notices.append(Notice("unused rules", message, "error" if misspelt else "warning", SETTINGS_FILE))
+    return notices
 
 
-def _supplied_regions(log: FindingLog, regions: list[str]) -> frozenset[str]:
+def _supplied_regions(log: NoticeLog, regions: list[str]) -> frozenset[str]:
     folders = demand_folders(log.root)
     claimed = {region: folder for region in regions if (folder := folder_of(region, folders)) is not None}
     for folder in sorted(folders.keys() - claimed.values()):
         message = f"it is named after no region of the baseline, and is not read: {suggestion(folder, regions)}"
-        log.findings.append(Finding("unknown region", message, "warning", f"{DEMAND_FOLDER}/{folder}"))
+        log.notices.append(Notice("unknown region", message, "warning", f"{DEMAND_FOLDER}/{folder}"))
     for folder in claimed.values():
         with log.collecting_errors():
             for file in model_files(folder, folders[folder]).values():

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Floats
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs import Products
 from priceopt.inputs.cells.identifiers import KnownNames
 from priceopt.inputs.discovery import files_in
-from priceopt.inputs.finding_log import FindingLog
+from priceopt.inputs.notice_log import NoticeLog
 from priceopt.inputs.tables.baseline import Baseline
 from priceopt.inputs.tables.costs import parse_costs
 from priceopt.settings import Settings
@@ -55,22 +55,22 @@ def input_weeks(root: Root, table: str, first: Week, last: Week) -> list[Week]:
 
 def read_costs(
     root: Root, settings: Settings, products: Products, regions: Sequence[str], first: Week, last: Week
-) -> tuple[dict[str, Costs], list[Finding]]:
+) -> tuple[dict[str, Costs], list[Notice]]:
     """It needs no baseline: every region counts as stocking every product. A faulty file is passed over."""
     shape = len(regions), len(products.table)
     region_codes, sku_codes = np.indices(shape, np.int32).reshape(2, -1)
     names = KnownNames(pa.array(regions, pa.string()), "the sales")
     shelves = Baseline(names, products.known_skus, region_codes, sku_codes, {}, {})
-    found, findings = {}, []
+    found, notices = {}, []
     for week in input_weeks(root, "costs", first, last):
-        log, costs = FindingLog(root), None
+        log, costs = NoticeLog(root), None
         with log.collecting_errors():
             costs = parse_costs(log, week, settings, shelves)
-        if faults := [each for each in log.findings if each.severity == "error" and each.kind != "missing costs"]:
-            findings.append(Finding("costs not used", f"the pilot does without these costs: {faults[0]}", "warning"))
+        if faults := [each for each in log.notices if each.severity == "error" and each.kind != "missing costs"]:
+            notices.append(Notice("costs not used", f"the pilot does without these costs: {faults[0]}", "warning"))
         elif costs is not None:
             found[week] = costs.reshape(shape)
     by_region = {
         region: Costs(tuple(found), tuple(costs[row] for costs in found.values())) for row, region in enumerate(regions)
     }
-    return by_region, findings
+    return by_region, notices

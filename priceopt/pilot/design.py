@@ -7,8 +7,8 @@ import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
 
 from priceopt.arrays import Flags, Floats, Indices
-from priceopt.errors import Finding, InputError
-from priceopt.inputs.finding_log import quoted_list, suggestion
+from priceopt.errors import InputError, Notice
+from priceopt.inputs.notice_log import quoted_list, suggestion
 from priceopt.pilot.comparison import FEWEST_STORES, WEEKS_BEFORE, Interval, comparable, effect_share, outcomes, strata
 from priceopt.pilot.panel import Panel
 from priceopt.weeks import Week
@@ -35,7 +35,7 @@ class PilotDesign:
     weekly_amount: float
     """That share of the treated stores' usual week."""
     placebo_runs: int
-    findings: tuple[Finding, ...]
+    notices: tuple[Notice, ...]
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def design(
         message = (
             f"a pilot needs {2 * _FEWEST_WEEKS_BEFORE} weeks of sales by store before {first}, and has {len(traded)}"
         )
-        raise InputError(Finding("too few weeks", message, file="inputs/sales"))
+        raise InputError(Notice("too few weeks", message, file="inputs/sales"))
     before = _marked(panel, traded[-WEEKS_BEFORE:])
     usable = comparable(before, panel.is_open[:, traded[-_LAST_WEEKS:]])
     draw = _checked_draw(panel, usable, controls, always, never)
@@ -86,7 +86,7 @@ def design(
             break
     else:
         message = "the stores' sales have too many gaps to say what a pilot could detect: add the missing weeks"
-        raise InputError(Finding("too few weeks", message, file="inputs/sales"))
+        raise InputError(Notice("too few weeks", message, file="inputs/sales"))
     is_control = draw.among(matched_order(panel, measure, before), np.random.default_rng(seed))
     usual = outcomes(panel, measure, before, before)
     names = np.array(panel.stores)
@@ -162,7 +162,7 @@ def _checked_draw(
     panel: Panel, usable: Flags, controls: int | None, always: Collection[str], never: Collection[str]
 ) -> Draw:
     def refuse(kind: str, message: str) -> InputError:
-        return InputError(Finding(kind, message))
+        return InputError(Notice(kind, message))
 
     stores = int(usable.sum())
     if stores < FEWEST_STORES:
@@ -182,15 +182,15 @@ def _checked_draw(
     return Draw(controls or int(np.clip(stores // 2, fewest, most)), fixed, barred)
 
 
-def _warnings(left_out: list[str], draw: Draw, tried: int, weeks: int) -> Iterator[Finding]:
+def _warnings(left_out: list[str], draw: Draw, tried: int, weeks: int) -> Iterator[Notice]:
     if left_out:
         message = f"{quoted_list(left_out)} sold in too few of the last weeks to be drawn or compared"
-        yield Finding("stores left out", message, "warning")
+        yield Notice("stores left out", message, "warning")
     if draw.always.any() or draw.never.any():
         message = "stores that you fix are not drawn at random, so whatever made you pick them can pass for an effect"
-        yield Finding("fixed stores", message, "warning")
+        yield Notice("fixed stores", message, "warning")
     if tried < weeks:
         message = (
             f"the sales allow placebo runs of only {tried} weeks, so {weeks} weeks may detect a little less or more"
         )
-        yield Finding("short history", message, "warning")
+        yield Notice("short history", message, "warning")

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from priceopt.arrays import Flags, Floats, Integers
 from priceopt.demand.groups import positions, ratio
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import Products, RegionSales, Sales
 from priceopt.parallel import ParallelMap
 from priceopt.pilot.costs import Costs
@@ -76,7 +76,7 @@ def store_panel(
     stores = sorted({store for names, _ in parts for store in names})
     if not stores:
         message = "a pilot compares stores, and the sales name none: export them by store, with a store column"
-        raise InputError(Finding("no sales by store", message, file="inputs/sales"))
+        raise InputError(Notice("no sales by store", message, file="inputs/sales"))
     row_of = {store: row for row, store in enumerate(stores)}
     totals, region, latest = np.zeros((6, len(stores), len(weeks))), np.zeros(len(stores), int), np.zeros(len(stores))
     for number, (names, sums) in enumerate(parts):

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from priceopt.arrays import Flags, Floats
 from priceopt.demand.groups import ratio
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import Products, Sales
 from priceopt.parallel import ParallelMap
 from priceopt.pilot.caveats import about_stores, about_tags
@@ -79,7 +79,7 @@ class PilotReading:
     controls_at_new_prices: float | None = None
     """Both are shares of the prices that should have differed; None if none should, or none did."""
     series: tuple[GroupWeek, ...] = ()
-    findings: tuple[Finding, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 def read(
@@ -180,14 +180,14 @@ def assignment(pilot: Pilot, panel: Panel) -> tuple[Flags, Flags, Flags]:
 def _require_stores(pilot: Pilot, before: Flags, rows: Flags, is_control: Flags) -> None:
     if not before.any():
         message = f"the stores are compared with their own weeks before {pilot.first}: add the sales of those"
-        raise InputError(Finding("no sales before the pilot", message, file="inputs/sales"))
+        raise InputError(Notice("no sales before the pilot", message, file="inputs/sales"))
     controls, others = int((rows & is_control).sum()), int((rows & ~is_control).sum())
     if not controls or not others or controls + others < FEWEST_STORES:
         message = (
             f"{controls} control stores and {others} others have sales before and since {pilot.first}. A pilot needs "
             f"some of each, and {FEWEST_STORES} in all"
         )
-        raise InputError(Finding("too few stores", message))
+        raise InputError(Notice("too few stores", message))
 
 
 def _response(jobs: Sequence[Stratum], scores: Sequence[Scores]) -> Interval | None:

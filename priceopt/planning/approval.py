@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import read_decisions
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.planning.editing import edit, over_chain_budget
@@ -35,7 +35,7 @@ class Approval:
     publication: Publication
     run: Manifest
     """The run that is live. Decisions make a new one, with its own report."""
-    findings: tuple[Finding, ...] = ()
+    notices: tuple[Notice, ...] = ()
     """About the decisions: the rules that they break, and how their table was read."""
     lines: int = 0
     """How many prices they changed."""
@@ -87,13 +87,13 @@ def approve(
         manifest = read_manifest(root, week, publication.revision.regions[min(manifest.regions)].run or run)
         if edits:  # They change no price, and still bind the reruns.
             store_verdict(root, week, verdict.model_copy(update={"published": manifest.run}))
-    return Approval(publication, manifest, edits.findings, edits.lines) if edits else Approval(publication, manifest)
+    return Approval(publication, manifest, edits.notices, edits.lines) if edits else Approval(publication, manifest)
 
 
 def reject(root: Root, week: Week, run: str, *, by: str = "", note: str = "") -> None:
     """Record that a run is not to go out. It stays stored, and can still be approved."""
     if _live_form(read_manifest(root, week, run), live_revision(root, week), verdicts(root, week)):
-        raise InputError(Finding("run is live", f"run {run} of {week} is published: `priceopt rollback` undoes that"))
+        raise InputError(Notice("run is live", f"run {run} of {week} is published: `priceopt rollback` undoes that"))
     store_verdict(
         root, week, Verdict(at=datetime.now(UTC), action="rejected", run=run, by=by.strip(), note=note.strip())
     )
@@ -103,7 +103,7 @@ def reject(root: Root, week: Week, run: str, *, by: str = "", note: str = "") ->
 class _Edits:
     plan: Plan
     decisions: tuple[Decision, ...]
-    findings: tuple[Finding, ...]
+    notices: tuple[Notice, ...]
     lines: int
 
 
@@ -126,10 +126,10 @@ def _edits(
     table = read_decisions(data, plan.settings, shelves, source)
     if any(table.table["withdrawn"].to_pylist()):
         advice = f'"plan" needs a new plan: write the row in inputs/{plan.week}/decisions.csv and run the week again'
-        raise InputError(Finding("bad decision", advice, file=source))
+        raise InputError(Notice("bad decision", advice, file=source))
     if not len(table.table):
         return None
-    regions, made, errors, lines = [], list[Decision](), list[Finding](), 0
+    regions, made, errors, lines = [], list[Decision](), list[Notice](), 0
     for region in plan.regions:
         name = region.summary.region
         if rows := table.of_region(name):
@@ -146,8 +146,8 @@ def _edits(
         regions.append(region)
     if errors:
         raise InputError(*errors)
-    others = [finding for finding in plan.findings if finding.kind != BROKEN_BY_DECISION]
+    others = [notice for notice in plan.notices if notice.kind != BROKEN_BY_DECISION]
     excess = over_chain_budget(plan.settings, regions) if run.whole_chain else []
-    plan = replace(plan, regions=tuple(regions), findings=(*excess, *others))
-    broken = [finding for finding in plan.all_findings if finding.kind == BROKEN_BY_DECISION]
-    return _Edits(plan, tuple(made), (*broken, *table.findings), lines)
+    plan = replace(plan, regions=tuple(regions), notices=(*excess, *others))
+    broken = [notice for notice in plan.all_notices if notice.kind == BROKEN_BY_DECISION]
+    return _Edits(plan, tuple(made), (*broken, *table.notices), lines)

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from scipy.sparse import csr_array, eye_array
 
 from priceopt.arrays import Flags, Floats
-from priceopt.errors import Finding
-from priceopt.feeds import tag_findings
+from priceopt.errors import Notice
+from priceopt.feeds import tag_notices
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.planning.summary import price_figures
 from priceopt.results import (
@@ -31,7 +31,7 @@ from priceopt.rules.response import Response
 from priceopt.rules.shelf.gaps import shelf_gaps
 from priceopt.rules.shelf.terms import shelf_rules, tag_budget
 from priceopt.rules.shelf.wording import counted
-from priceopt.safeguards import broken_product_rules, broken_rule_findings, replaced, rows_of, unlawful_today
+from priceopt.safeguards import broken_product_rules, broken_rule_notices, replaced, rows_of, unlawful_today
 from priceopt.settings import Settings
 from priceopt.storage import Root
 
@@ -81,18 +81,18 @@ def edit(
     ]
     name = region.summary.region
     new_tags = changed(prices.filter(edited & (planned == old)))
-    findings = [
-        *broken_rule_findings(name, cases),
-        *(finding for finding in region.findings if finding.kind != BROKEN_BY_DECISION),
-        *tag_findings(new_tags, basis.inputs.settings.feeds, [name, *stores], root),
+    notices = [
+        *broken_rule_notices(name, cases),
+        *(notice for notice in region.notices if notice.kind != BROKEN_BY_DECISION),
+        *tag_notices(new_tags, basis.inputs.settings.feeds, [name, *stores], root),
     ]
-    return replace(region, findings=tuple(dict.fromkeys(findings)))
+    return replace(region, notices=tuple(dict.fromkeys(notices)))
 
 
-def over_chain_budget(settings: Settings, regions: Sequence[RegionPlan]) -> list[Finding]:
+def over_chain_budget(settings: Settings, regions: Sequence[RegionPlan]) -> list[Notice]:
     """A warning if prices set by hand take more tags than the chain has. `regions` are all the chain's."""
     budget = chain_budget(settings, sum(region.summary.products for region in regions))
-    return broken_rule_findings("the chain", _excess_tags(sum(region.summary.changes for region in regions), budget))
+    return broken_rule_notices("the chain", _excess_tags(sum(region.summary.changes for region in regions), budget))
 
 
 def _refigured(region: RegionPlan, prices: pa.Table, repricing: Repricing, moves: Floats, edited: Flags) -> RegionPlan:

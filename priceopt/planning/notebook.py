@@ -83,11 +83,9 @@ class WeekPlan:
     @property
     def warnings(self) -> pa.Table:
         """The doubts first. `stops_run` marks those for which a run would not publish without approval."""
-        stopping = {violation.finding for violation in self._plan.stopping(attended=True)}
-        findings = dict.fromkeys([*self._plan.doubts, *self._plan.all_findings])
-        rows = [
-            {"kind": each.kind, "message": printable(str(each)), "stops_run": each in stopping} for each in findings
-        ]
+        stopping = set(self._plan.stopping(attended=True))
+        notices = dict.fromkeys([*self._plan.doubts, *self._plan.all_notices])
+        rows = [{"kind": each.kind, "message": printable(str(each)), "stops_run": each in stopping} for each in notices]
         return pa.Table.from_pylist(rows, _WARNINGS)
 
     def report(self) -> str:

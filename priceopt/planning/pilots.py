@@ -10,7 +10,7 @@ import pyarrow as pa
 from scipy.sparse import csr_array
 
 from priceopt.demand import estimates, fit_models, region_demand
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import (
     Products,
     RegionInputs,
@@ -59,9 +59,9 @@ def design_pilot(
     history = ordinary_weeks(sales.weeks[0], min(sales.weeks[1], week + -1), earlier, HISTORY_WEEKS)
     if not history:
         raise InputError(
-            Finding("too few weeks", f"there are no sales before {week} outside a pilot to match stores on")
+            Notice("too few weeks", f"there are no sales before {week} outside a pilot to match stores on")
         )
-    costs, findings = read_costs(root, settings, products, sales.regions, week, week)
+    costs, notices = read_costs(root, settings, products, sales.regions, week, week)
     found = design(
         store_panel(sales, products, settings, costs, history, parallel_map), week, weeks, controls, seed, always, never
     )
@@ -69,8 +69,8 @@ def design_pilot(
         message = (
             f"the pilot from {earlier[-1].first} runs until {earlier[-1].last}, and would be read with this as one"
         )
-        findings.append(Finding("pilots overlap", message, "warning", "inputs/control_stores"))
-    return replace(found, findings=(*findings, *found.findings))
+        notices.append(Notice("pilots overlap", message, "warning", "inputs/control_stores"))
+    return replace(found, notices=(*notices, *found.notices))
 
 
 def read_pilot(root: Root, week: Week | None = None, parallel_map: ParallelMap = serial_map) -> PilotReading:
@@ -80,7 +80,7 @@ def read_pilot(root: Root, week: Week | None = None, parallel_map: ParallelMap =
 
 def pilot_for_report(
     root: Root, inputs: WeekInputs, sales: Sales | None, parallel_map: ParallelMap
-) -> tuple[PilotReading | None, tuple[Finding, ...]]:
+) -> tuple[PilotReading | None, tuple[Notice, ...]]:
     """A pilot that ran in the quarter before the priced week, or else why it cannot be read. It fits no model."""
     week, settings, products = inputs.week, inputs.settings, inputs.products
     begun = [pilot for pilot in pilots(inputs.control_stores.periods) if pilot.first < week]
@@ -90,7 +90,7 @@ def pilot_for_report(
         sales = sales or load_sales(root, products, settings, parallel_map)
         reading = _read(root, settings, products, sales, week + -1, parallel_map, with_response=False)
     except InputError as error:
-        return None, (Finding("pilot not read", error.findings[0].message, "warning"),)
+        return None, (Notice("pilot not read", error.notices[0].message, "warning"),)
     return reading if reading.weeks and reading.first == begun[-1].first else None, ()
 
 
@@ -112,19 +112,19 @@ def _read(
     sales = replace(sales, weeks=(sales.weeks[0], min(sales.weeks[1], until or sales.weeks[1])))
     if not (listed := pilots(read_control_stores(root, settings).periods)):
         message = "no store is a control: save the table that `priceopt pilot design` prints as this file"
-        raise InputError(Finding("no pilot", message, file="inputs/control_stores.csv"))
+        raise InputError(Notice("no pilot", message, file="inputs/control_stores.csv"))
     if not (begun := [pilot for pilot in listed if pilot.first <= sales.weeks[1]]):
         return PilotReading(listed[0].first, listed[0].last)
     first, last = begun[-1].first, min(begun[-1].last, sales.weeks[1])
     weeks = ordinary_weeks(sales.weeks[0], first + -1, begun[:-1], WEEKS_BEFORE) + weeks_between(first, last)
-    costs, findings = read_costs(root, settings, products, sales.regions, first, last)
+    costs, notices = read_costs(root, settings, products, sales.regions, first, last)
     panel = store_panel(sales, products, settings, costs, weeks, parallel_map)
     spelt = read_control_stores(root, settings, panel.stores)
     periods = (period for period in spelt.periods if first <= period.from_week <= begun[-1].last)
     predicted = _elasticities(root, settings, products, sales, first, parallel_map) if with_response else {}
     published = _publications(root, first, last, settings, parallel_map)
     reading = read(Pilot(tuple(periods)), panel, sales, products, published, predicted, parallel_map)
-    return replace(reading, findings=(*spelt.findings, *findings, *reading.findings))
+    return replace(reading, notices=(*spelt.notices, *notices, *reading.notices))
 
 
 def _elasticities(

@@ -5,7 +5,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import read_settings
 from priceopt.money import Currency
 from priceopt.parallel import ParallelMap
@@ -37,15 +37,13 @@ def region_prices(
     shared = read_settings(root, overrides).chain.max_changes is not None
     plan = plan_week(root, week, () if shared else [region], overrides, parallel_map)
     if region not in plan.prices:
-        raise InputError(
-            Finding("unknown region", f"{week} has no region {region!r}. It has: {', '.join(plan.prices)}")
-        )
+        raise InputError(Notice("unknown region", f"{week} has no region {region!r}. It has: {', '.join(plan.prices)}"))
     return plan.prices[region], plan.settings.money, "As planned from today's inputs; this is not published."
 
 
 def _only(regions: Sequence[str], week: Week) -> str:
     if len(regions) != 1:
-        raise InputError(Finding("no region given", f"name one with --region. {week} has: {', '.join(regions)}"))
+        raise InputError(Notice("no region given", f"name one with --region. {week} has: {', '.join(regions)}"))
     return regions[0]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from priceopt.demand import ModelRef, region_demand
 from priceopt.errors import InputError, PriceoptError
-from priceopt.feeds import tag_findings
+from priceopt.feeds import tag_notices
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.planning.controls import Controls, with_coverage
 from priceopt.planning.editing import edit
@@ -14,7 +14,7 @@ from priceopt.planning.experience import Experience
 from priceopt.planning.summary import summarise
 from priceopt.publishing import PackedRegion, pack
 from priceopt.results import Basis, RegionPlan, changed
-from priceopt.rules import Formulation, formulate, plan_findings, price_table, verify_prices
+from priceopt.rules import Formulation, formulate, plan_notices, price_table, verify_prices
 from priceopt.safeguards import RegionHistory, plan_violations, pricing_inputs, screen, with_given_values
 from priceopt.safeguards.missed_plans import missed_plans
 from priceopt.solver import InfeasibleError, Problem, Trial, run_start
@@ -62,14 +62,14 @@ def finish(job: RegionJob, formulation: Formulation, trials: Sequence[Trial | No
         prices = price_table(formulation, solution)
         if broken := verify_prices(inputs, prices, job.budget):
             raise PriceoptError(f"its prices break a rule, which is a bug in priceopt: {'; '.join(broken[:5])}")
-        labels = tag_findings(changed(prices), inputs.settings.feeds, [inputs.region, *job.stores], root=job.root)
+        labels = tag_notices(changed(prices), inputs.settings.feeds, [inputs.region, *job.stores], root=job.root)
         summary = summarise(formulation, solution, prices).model_copy(update={"control_stores": job.controls.stores})
         screening = screen(job.root, job.inputs, job.history, job.fingerprint)
-        findings = (*screening.findings, *formulation.demand.findings, *plan_findings(formulation, prices), *labels)
+        notices = (*screening.notices, *formulation.demand.notices, *plan_notices(formulation, prices), *labels)
         record, doubts = job.experience.track_record, plan_violations(summary, prices, inputs.settings)
-        violations = (*screening.violations, *doubts, *missed_plans(record, inputs))
+        notices = (*notices, *doubts, *missed_plans(record, inputs))
         basis = Basis(inputs, formulation.demand)
-        plan = RegionPlan(summary, with_given_values(prices, inputs, job.inputs), findings, violations, record, basis)
+        plan = RegionPlan(summary, with_given_values(prices, inputs, job.inputs), notices, record, basis)
         return edit(plan, screening.decisions.all, job.stores, job.root)
 
 
@@ -93,7 +93,7 @@ def _region_in_errors(region: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        named = (replace(finding, kind=f"{finding.kind} (region {region})") for finding in error.findings)
+        named = (replace(notice, kind=f"{notice.kind} (region {region})") for notice in error.notices)
         raise InputError(*named) from error
     except Exception as error:
         cause = str(error) if isinstance(error, PriceoptError) else f"{type(error).__name__}: {error}"

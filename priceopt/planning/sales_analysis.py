@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from priceopt.demand import Review, estimates, fit_models, review
 from priceopt.demand.controls import without_controls
-from priceopt.demand.learning import learned_estimates, lesson_findings
-from priceopt.errors import Finding, InputError
+from priceopt.demand.learning import learned_estimates, lesson_notices
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import Products, Sales, load_sales, read_control_stores, read_products, read_settings
 from priceopt.inputs.discovery import demand_folders
 from priceopt.inputs.tables.supplied_demand import folder_of
@@ -34,7 +34,7 @@ class YearReview:
 
 def fitted_elasticities(
     root: Root, week: Week | None, regions: Sequence[str], parallel_map: ParallelMap
-) -> tuple[pa.Table, list[Finding]]:
+) -> tuple[pa.Table, list[Notice]]:
     """From the sales before `week`, or from all, and from what the published changes have shown."""
     settings, products, sales = _sales(root, parallel_map)
     chosen = sorted(set(regions or sales.regions))
@@ -48,9 +48,9 @@ def fitted_elasticities(
         table, learned = estimates(root, model), experience.get(region, Experience())
         tables.append((region, learned_estimates(table, *learned.multipliers(table["sku"]))))
     joined = pa.concat_tables(table.add_column(0, "region", pa.repeat(region, len(table))) for region, table in tables)
-    findings = [finding for model in models.values() for finding in model.findings]
-    findings += [finding for each in experience.values() if each.factors for finding in lesson_findings(each.factors)]
-    return joined, list(dict.fromkeys([*sales.findings, *findings]))
+    notices = [notice for model in models.values() for notice in model.notices]
+    notices += [notice for each in experience.values() if each.factors for notice in lesson_notices(each.factors)]
+    return joined, list(dict.fromkeys([*sales.notices, *notices]))
 
 
 def review_week(root: Root, week: Week, parallel_map: ParallelMap) -> tuple[dict[str, Review], Currency]:
@@ -60,7 +60,7 @@ def review_week(root: Root, week: Week, parallel_map: ParallelMap) -> tuple[dict
     controls = read_control_stores(root, settings).periods
     reviews, lacking = (
         {},
-        InputError(Finding("nothing to review", f"no region has published prices and sales for {week}")),
+        InputError(Notice("nothing to review", f"no region has published prices and sales for {week}")),
     )
     for region, stored in published_prices(root, live).items():
         try:
@@ -81,7 +81,7 @@ def review_year(root: Root, last: Week | None, parallel_map: ParallelMap) -> Yea
     sales = _sales(root, parallel_map, [*histories])[2] if root.files("inputs/sales") else None
     if not last or not (records := track_records(root, last + 1, settings, histories, sales, parallel_map)):
         advice = f"no plan is live in {root.location}: `priceopt run` publishes a week"
-        raise InputError(Finding("nothing to review", advice))
+        raise InputError(Notice("nothing to review", advice))
     caps = {region: settings.rules_for(region).max_index_rise_per_year for region in records}
     return YearReview(
         records, {region: None if cap is None else float(cap.share) for region, cap in caps.items()}, settings.money

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from priceopt.demand import ModelRef, fit_models
-from priceopt.errors import Finding, PriceoptError
+from priceopt.errors import Notice, PriceoptError
 from priceopt.inputs import SETTINGS_FILE, Sales, WeekInputs, load_sales
 from priceopt.inputs.sales.stored_copy import stored_copies
 from priceopt.optimality import relative_gap
@@ -20,7 +20,7 @@ from priceopt.planning.pilots import pilot_for_report
 from priceopt.planning.region import RegionJob, prepare, price_region
 from priceopt.planning.run_inputs import RunInputs, read_run_inputs
 from priceopt.publishing import RunContext, published_weeks
-from priceopt.results import Plan, RegionPlan, SanityViolation
+from priceopt.results import Plan, RegionPlan
 from priceopt.rules import allot_budget, chain_budget
 from priceopt.safeguards import RegionHistory, chain_violations, read_history, trusted_medians, with_medians
 from priceopt.storage import Root, checksum
@@ -37,8 +37,7 @@ class Assignment:
     jobs: Sequence[RegionJob]
     """Each is made when it is asked for."""
     context: RunContext
-    findings: tuple[Finding, ...]
-    violations: tuple[SanityViolation, ...]
+    notices: tuple[Notice, ...]
     earlier_copies: Sequence[str] = ()
     """The stored copies of sales that there were before this run read any."""
     chain_tags: int | None = None
@@ -61,15 +60,15 @@ def plan_week(
 def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit: bool = False) -> Assignment:
     """Fit or find each region's demand and, where the chain has one tag budget, split it."""
     root, inputs = run_inputs.root, run_inputs.inputs
-    checksums, findings = dict(inputs.checksums), [*inputs.findings, *_later_weeks(run_inputs)]
+    checksums, notices = dict(inputs.checksums), [*inputs.notices, *_later_weeks(run_inputs)]
     models: dict[str, ModelRef] = {}
     sales, earlier_copies = None, stored_copies(root)
     if fitted := [region for region in run_inputs.regions if region not in inputs.supplied]:
         sales = load_sales(root, inputs.products, inputs.settings, parallel_map, regions=inputs.regions)
         models = fit_models(root, inputs.week, inputs.products, sales, inputs.settings, fitted, parallel_map, refit)
         checksums |= sales.checksums
-        findings += [*sales.findings, *inputs.reconcile(sales)]
-        findings += [finding for model in models.values() for finding in model.findings]
+        notices += [*sales.notices, *inputs.reconcile(sales)]
+        notices += [notice for model in models.values() for notice in model.notices]
     histories = read_history(root, inputs.week, inputs.settings, run_inputs.live)
     stores = {region: inputs.stores.get(region, ()) for region in run_inputs.regions}
     experience = gather_experience(
@@ -106,8 +105,8 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
     violations = tuple(chain_violations(root, inputs, histories, run_inputs.whole_chain))
     jobs = OnDemand(job, run_inputs.regions)
     pilot, unread = pilot_for_report(root, inputs, sales, parallel_map)
-    distinct = tuple(dict.fromkeys([*findings, *unread]))
-    assignment = Assignment(run_inputs, jobs, context, distinct, violations, earlier_copies, pilot=pilot)
+    distinct = tuple(dict.fromkeys([*violations, *notices, *unread]))
+    assignment = Assignment(run_inputs, jobs, context, distinct, earlier_copies, pilot=pilot)
     return _with_chain_budget(assignment, parallel_map)
 
 
@@ -122,8 +121,8 @@ def assemble(assignment: Assignment, regions: Sequence[RegionPlan]) -> Plan:
         value = math.fsum(region.summary.objective_uplift - region.summary.noise for region in regions)
         gap = 1.0 if math.isinf(bound) else relative_gap(value, bound)
     excess = over_chain_budget(inputs.settings, regions) if assignment.run_inputs.whole_chain else []
-    findings, violations = (*excess, *assignment.findings), assignment.violations
-    return Plan(inputs.week, inputs.settings, tuple(regions), findings, gap, violations, assignment.pilot)
+    notices = (*excess, *assignment.notices)
+    return Plan(inputs.week, inputs.settings, tuple(regions), notices, gap, assignment.pilot)
 
 
 def _with_chain_budget(assignment: Assignment, parallel_map: ParallelMap) -> Assignment:
@@ -158,9 +157,9 @@ def _common_fingerprint(run_inputs: RunInputs, medians: Mapping[str, float | Non
     return checksum(json.dumps([files, settings, medians], sort_keys=True).encode())
 
 
-def _later_weeks(run_inputs: RunInputs) -> list[Finding]:
+def _later_weeks(run_inputs: RunInputs) -> list[Notice]:
     later = [week for week in published_weeks(run_inputs.root) if week > run_inputs.inputs.week]
     if not later:
         return []
     message = f"{later[0]} is published too: if this week's prices change, update its baseline and run it again"
-    return [Finding("a later week is published", message, "warning")]
+    return [Notice("a later week is published", message, "warning")]

@@ -12,11 +12,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.schemas import DECISIONS, GAPS, SHELF, RegionInputs
+from priceopt.publishing.migration import migrated
 from priceopt.publishing.parquet import with_schema
 from priceopt.publishing.records import Document
-from priceopt.results import Basis, RegionPlan, RegionSummary, SanityViolation
+from priceopt.results import Basis, RegionPlan, RegionSummary
 from priceopt.settings import Settings
 from priceopt.weeks import Week
 
@@ -28,8 +29,7 @@ _IN_PRICES = ("sku", "description", "category", "brand", "gtin", "family", "size
 class _Details(Document):
     gaps: dict[str, list[Any]]
     decisions: dict[str, list[Any]]
-    findings: tuple[Finding, ...]
-    violations: tuple[SanityViolation, ...]
+    notices: tuple[Notice, ...]
     track_record: dict[str, list[Any]] | None
 
 
@@ -46,8 +46,7 @@ def encode_basis(region: RegionPlan) -> bytes:
     details = _Details(
         gaps=inputs.gaps.to_pydict(),
         decisions=inputs.decisions.to_pydict(),
-        findings=region.findings,
-        violations=region.violations,
+        notices=region.notices,
         track_record=None if region.track_record is None else region.track_record.to_pydict(),
     )
     sink, table = pa.BufferOutputStream(), pa.table(columns, metadata={_KEY: json.dumps(details.model_dump())})
@@ -63,7 +62,7 @@ def decode_region(data: bytes, summary: RegionSummary, prices: pa.Table, week: W
     from priceopt.demand.reviewing import TRACK_RECORD
 
     table = pq.ParquetFile(pa.BufferReader(data)).read()
-    details, size = _Details.model_validate(json.loads(table.schema.metadata[_KEY])), len(table)
+    details, size = _Details.model_validate(migrated(json.loads(table.schema.metadata[_KEY]))), len(table)
     for name in _IN_PRICES:
         table = table.append_column(name, prices[name])
     inputs = RegionInputs(
@@ -90,4 +89,4 @@ def decode_region(data: bytes, summary: RegionSummary, prices: pa.Table, week: W
         uncertainty=Uncertainty(**errors) if errors else None,
     )
     record = None if details.track_record is None else pa.table(details.track_record, schema=TRACK_RECORD)
-    return RegionPlan(summary, prices, details.findings, details.violations, record, Basis(inputs, demand))
+    return RegionPlan(summary, prices, details.notices, record, Basis(inputs, demand))

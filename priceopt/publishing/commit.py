@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 import pyarrow as pa
 
-from priceopt.errors import Finding, InputError, PriceoptError
+from priceopt.errors import InputError, Notice, PriceoptError
 from priceopt.money import Currency
 from priceopt.parallel import OnDemand, ParallelMap, serial_map
 from priceopt.publishing.own_shelves import StoredShelf, latest_shelves
@@ -76,10 +76,10 @@ def roll_back(root: Root, week: Week, to: int, feeds: FeedSettings, regions: Seq
     live = require_live(root, week)
     earlier = {revision.number: revision for revision in history(root, week)}
     if to and to not in earlier:
-        raise InputError(Finding("unknown revision", f"{week} has revisions 1 to {live.number}, not {to}"))
+        raise InputError(Notice("unknown revision", f"{week} has revisions 1 to {live.number}, not {to}"))
     if unknown := sorted(set(regions) - live.regions.keys()):
         known = ", ".join(live.regions)
-        raise InputError(Finding("unknown region", f"{week} has no region {unknown[0]!r}. It has: {known}"))
+        raise InputError(Notice("unknown region", f"{week} has no region {unknown[0]!r}. It has: {known}"))
     restored = live_manifests(root, earlier[to]) if to else {}
     targets = {region: restored.get(region) for region in regions or live.regions}
     if all(live.regions[region].run == (run.run if run else None) for region, run in targets.items()):
@@ -115,7 +115,7 @@ class _NextRevision:
         """Bring each region of `targets` to a run's prices, or to the baseline. None if a rival took the number."""
         if self.live and self.live.currency != self.currency:
             advice = f"{self.week} is published in {self.live.currency.code}: change the currency between weeks"
-            raise InputError(Finding("currency changed", advice, file="priceopt.toml"))
+            raise InputError(Notice("currency changed", advice, file="priceopt.toml"))
         number = self.live.number + 1 if self.live else 1
         entries = dict(self.live.regions) if self.live else {}
         undone = live_manifests(self.root, self.live) if self.live and None in targets.values() else {}

@@ -38,7 +38,7 @@ class PackedRegion(RegionPlan):
     settings: Settings
 
     def __init__(self, plan: RegionPlan, files: Mapping[str, File], week: Week, settings: Settings) -> None:
-        small = {name: getattr(plan, name) for name in ("summary", "findings", "violations", "track_record")}
+        small = {name: getattr(plan, name) for name in ("summary", "notices", "track_record")}
         vars(self).update(small, files=files, week=week, settings=settings)
 
     @property
@@ -51,7 +51,7 @@ class PackedRegion(RegionPlan):
 
     def unpacked(self) -> RegionPlan:
         if "basis" not in self.files:
-            return RegionPlan(self.summary, self.prices, self.findings, self.violations, self.track_record)
+            return RegionPlan(self.summary, self.prices, self.notices, self.track_record)
         return decode_region(self.files["basis"].read(), self.summary, self.prices, self.week, self.settings)
 
 

@@ -6,14 +6,15 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from priceopt.errors import Finding, StorageError
+from priceopt.errors import Notice, StorageError
 from priceopt.money import Currency
+from priceopt.publishing.migration import migrated
 from priceopt.results import Record, RegionSummary
 from priceopt.settings.feeds import FeedFormat
 from priceopt.storage import Root
 from priceopt.storage.mounts import FolderIdentity
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Document(Record):
@@ -31,7 +32,7 @@ class Document(Record):
                     f"{root.url(path)} has format version {fields['format_version']}, and this priceopt reads up to "
                     f"{FORMAT_VERSION}: upgrade priceopt"
                 )
-            return cls.model_validate(fields)
+            return cls.model_validate(migrated(fields))
         except (ValueError, KeyError, TypeError) as error:
             raise StorageError(f"{root.url(path)} is damaged: restore it from a backup") from error
 
@@ -63,7 +64,7 @@ class Manifest(Document, RunContext):
     """The SHA-256 of each file of the run, by its path in the run's folder."""
     regions: dict[str, RegionSummary]
     chain_gap: float | None
-    warnings: tuple[Finding, ...]
+    warnings: tuple[Notice, ...]
 
 
 class OwnShelf(Record):

@@ -1,7 +1,7 @@
 """One region's report, made from its stored run. The report of a very large run lists only the first lines of each."""
 
-from priceopt.errors import Finding, InputError
-from priceopt.inputs.finding_log import suggestion
+from priceopt.errors import InputError, Notice
+from priceopt.inputs.notice_log import suggestion
 from priceopt.publishing.records import Manifest
 from priceopt.publishing.runs import read_region
 from priceopt.report import render_report
@@ -14,6 +14,6 @@ from priceopt.weeks import Week
 def region_report(root: Root, run: Manifest, region: str) -> str:
     if region not in run.regions:
         message = f"run {run.run} has no region {region!r}: {suggestion(region, list(run.regions))}"
-        raise InputError(Finding("unknown region", message))
+        raise InputError(Notice("unknown region", message))
     settings = Settings.model_validate(run.settings)
     return render_report(Plan(Week.parse(run.week), settings, (read_region(root, run, region, settings),)))

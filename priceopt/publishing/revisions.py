@@ -2,7 +2,7 @@
 
 import re
 
-from priceopt.errors import Finding, InputError, StorageError
+from priceopt.errors import InputError, Notice, StorageError
 from priceopt.publishing.records import Revision
 from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
@@ -38,7 +38,7 @@ def require_live(root: Root, week: Week) -> Revision:
     if revision := live_revision(root, week):
         return revision
     advice = f"nothing is published for {week} in {root.location}: `priceopt run` publishes a week"
-    raise InputError(Finding("not published", advice))
+    raise InputError(Notice("not published", advice))
 
 
 def published_weeks(root: Root) -> list[Week]:

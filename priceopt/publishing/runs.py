@@ -10,7 +10,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from priceopt.errors import Finding, InputError, StorageError
+from priceopt.errors import InputError, Notice, StorageError
 from priceopt.publishing.basis import decode_region
 from priceopt.publishing.changes import changes_table, rounded_csv
 from priceopt.publishing.packed import File, PackedRegion, pack
@@ -85,7 +85,7 @@ def store_run(root: Root, plan: Plan, context: RunContext) -> Manifest:
             outputs=outputs,
             regions={region.summary.region: region.summary for region in plan.regions},
             chain_gap=plan.chain_gap,
-            warnings=plan.all_findings,
+            warnings=tuple(notice for notice in plan.all_notices if not notice.stops_run),
         )
         # Last, so that a run with a manifest is whole. If a twin got there first, its manifest is as good.
         root.create(manifest_path(plan.week, run), manifest.encode())
@@ -101,7 +101,7 @@ def read_manifest(root: Root, week: Week | str, run: str) -> Manifest:
     if re.fullmatch(f"[0-9a-f]{{{_RUN_DIGITS}}}", run) and root.exists(manifest_path(week, run)):
         return Manifest.read(root, manifest_path(week, run))
     known = ", ".join(root.names(f"runs/{week}")) or "none"
-    raise InputError(Finding("unknown run", f"{week} has no run {run!r}. Its runs are: {known}"))
+    raise InputError(Notice("unknown run", f"{week} has no run {run!r}. Its runs are: {known}"))
 
 
 def stored_runs(root: Root, week: Week) -> list[Manifest]:
@@ -120,18 +120,18 @@ def read_plan(root: Root, manifest: Manifest) -> Plan:
 
     settings = Settings.model_validate(manifest.settings)
     regions = tuple(read_region(root, manifest, region, settings) for region in manifest.regions)
-    regional = {finding for region in regions for finding in region.findings}
-    findings = tuple(finding for finding in manifest.warnings if finding not in regional)
+    regional = {notice for region in regions for notice in region.notices}
+    notices = tuple(notice for notice in manifest.warnings if notice not in regional)
     path = run_path(manifest.week, manifest.run, _PILOT)
     pilot = StoredPilot.read(root, path).reading if _PILOT in manifest.outputs else None
-    return Plan(Week.parse(manifest.week), settings, regions, findings, manifest.chain_gap, pilot=pilot)
+    return Plan(Week.parse(manifest.week), settings, regions, notices, manifest.chain_gap, pilot=pilot)
 
 
 def read_region(root: Root, manifest: Manifest, region: str, settings: Settings) -> PackedRegion:
     """Its tables stay in the root until they are asked for."""
     if _region_file("basis", region) not in manifest.outputs:
         advice = f"run {manifest.run} was stored by an earlier priceopt without its rules: run {manifest.week} again"
-        raise InputError(Finding("run cannot be edited", advice))
+        raise InputError(Notice("run cannot be edited", advice))
     files, stored = dict[str, File](), StoredPrices.of(manifest, region)
     for folder in ("prices", "basis"):
         digest = manifest.outputs[name := _region_file(folder, region)]

@@ -8,7 +8,7 @@ from typing import Self
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.results import DECISION, uplifts
 from priceopt.settings import Settings
 from priceopt.settings.rules import DEFAULT_RULES, DEFAULT_YEARLY_LIMIT, RegionRules
@@ -94,10 +94,10 @@ def tally(column: pa.ChunkedArray) -> list[tuple[str | None, int]]:
     return Counter(column.to_pylist()).most_common()
 
 
-def by_kind(findings: Iterable[Finding]) -> dict[str, list[Finding]]:
-    groups: dict[str, list[Finding]] = defaultdict(list)
-    for finding in findings:
-        groups[finding.kind].append(finding)
+def by_kind(notices: Iterable[Notice]) -> dict[str, list[Notice]]:
+    groups: dict[str, list[Notice]] = defaultdict(list)
+    for notice in notices:
+        groups[notice.kind].append(notice)
     return groups
 
 

@@ -33,7 +33,7 @@ def summary_markdown(plan: Plan) -> str:
     ]
     if more := len(regions[_MOST_REGIONS:]):
         lines += ["", f"The report has {count(more, 'more region')}."]
-    if warnings := len(plan.all_findings):
+    if warnings := len(plan.all_notices):
         lines += ["", f"The report lists {count(warnings, 'warning')}."]
     # Some renderers read what lies between two dollar signs as a formula.
     return "\n".join(lines).replace("$", "\\$") + "\n"

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from priceopt.rules.explanation import explain
-from priceopt.rules.shelf.findings import shelf_findings
+from priceopt.rules.shelf.notices import shelf_notices
 
 if TYPE_CHECKING:
     from priceopt.rules.chain import allot_budget, chain_budget
     from priceopt.rules.control_stores import control_prices
-    from priceopt.rules.findings import plan_findings
     from priceopt.rules.formulation import Formulation, formulate
+    from priceopt.rules.notices import plan_notices
     from priceopt.rules.table import price_table
     from priceopt.rules.verification import verify_prices
     from priceopt.rules.what_if import budget_curve, rule_costs
@@ -23,14 +23,14 @@ __all__ = [
     "control_prices",
     "explain",
     "formulate",
-    "plan_findings",
+    "plan_notices",
     "price_table",
     "rule_costs",
-    "shelf_findings",
+    "shelf_notices",
     "verify_prices",
 ]
 
-_MODULES = ("formulation", "chain", "table", "findings", "what_if", "verification", "control_stores")
+_MODULES = ("formulation", "chain", "table", "notices", "what_if", "verification", "control_stores")
 
 
 def __getattr__(name: str) -> object:

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.money import Currency
 from priceopt.rules.shelf.wording import money
 
@@ -22,7 +22,7 @@ def explain(prices: pa.Table, sku: str, currency: Currency) -> str:
     if not rows:
         nearest = difflib.get_close_matches(sku, prices["sku"].to_pylist(), n=1)
         advice = f"did you mean {nearest[0]!r}?" if nearest else "check it against the week's baseline"
-        raise InputError(Finding("unknown SKU", f"{sku!r} is not on this region's shelves: {advice}"))
+        raise InputError(Notice("unknown SKU", f"{sku!r} is not on this region's shelves: {advice}"))
     return "\n".join(_sentences(rows[0], currency))
 
 

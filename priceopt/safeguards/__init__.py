@@ -5,7 +5,7 @@ See docs/safeguards.md. Nothing here needs demand or the solver, so `priceopt ch
 
 from priceopt.safeguards.check import check_week
 from priceopt.safeguards.decisions import approved_decisions, rows_of, standing_decisions
-from priceopt.safeguards.hand_prices import absurd_prices, broken_product_rules, broken_rule_findings, unlawful_today
+from priceopt.safeguards.hand_prices import absurd_prices, broken_product_rules, broken_rule_notices, unlawful_today
 from priceopt.safeguards.history import RegionHistory, read_history
 from priceopt.safeguards.holds import with_given_values
 from priceopt.safeguards.region_medians import trusted_medians, with_medians
@@ -18,7 +18,7 @@ __all__ = [
     "absurd_prices",
     "approved_decisions",
     "broken_product_rules",
-    "broken_rule_findings",
+    "broken_rule_notices",
     "chain_violations",
     "check_week",
     "plan_violations",

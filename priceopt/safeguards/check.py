@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from priceopt.feeds import product_findings
+from priceopt.feeds import product_notices
 from priceopt.inputs import CheckReport, check_root
 from priceopt.publishing import live_revision
-from priceopt.rules import shelf_findings
-from priceopt.safeguards.hand_prices import broken_product_rules, broken_rule_findings
+from priceopt.rules import shelf_notices
+from priceopt.safeguards.hand_prices import broken_product_rules, broken_rule_notices
 from priceopt.safeguards.history import RegionHistory, read_history
 from priceopt.safeguards.region_medians import trusted_medians, with_medians
 from priceopt.safeguards.sanity import chain_violations
@@ -21,7 +21,7 @@ def check_week(root: Root, week: Week) -> CheckReport:
     if (inputs := report.inputs) is None:
         return report
     histories = read_history(root, week, inputs.settings, live_revision(root, week))
-    findings = [violation.finding for violation in chain_violations(root, inputs, histories, whole_chain=True)]
+    notices = list(chain_violations(root, inputs, histories, whole_chain=True))
     medians = trusted_medians(root, inputs, histories)
     for region in inputs.regions:
         history = histories.get(region, RegionHistory())
@@ -29,9 +29,6 @@ def check_week(root: Root, week: Week) -> CheckReport:
         screening = screen(root, given, history)
         priced = pricing_inputs(root, screening, history)
         broken = broken_product_rules(priced, given.shelf["price"], screening.decisions.all)
-        findings += [violation.finding for violation in screening.violations]
-        findings += [*screening.errors, *broken_rule_findings(region, list(broken))]
-        findings += [*screening.findings, *shelf_findings(priced)]
-    return replace(
-        report, findings=tuple(dict.fromkeys([*findings, *report.findings, *product_findings(root, inputs)]))
-    )
+        notices += [*screening.errors, *broken_rule_notices(region, list(broken))]
+        notices += [*screening.notices, *shelf_notices(priced)]
+    return replace(report, notices=tuple(dict.fromkeys([*notices, *report.notices, *product_notices(root, inputs)])))

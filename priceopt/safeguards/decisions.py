@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.results import Decision
-from priceopt.rules.shelf.findings import listed
+from priceopt.rules.shelf.notices import listed
 from priceopt.safeguards.snapshot import replaced
 
 
@@ -23,7 +23,7 @@ class StandingDecisions:
     all: Mapping[str, Decision]
     planned_around: Mapping[str, Decision]
     """Those that the optimiser is told of."""
-    findings: tuple[Finding, ...]
+    notices: tuple[Notice, ...]
 
 
 def standing_decisions(inputs: RegionInputs, approved: Sequence[Decision], fingerprint: str = "") -> StandingDecisions:
@@ -45,8 +45,8 @@ def standing_decisions(inputs: RegionInputs, approved: Sequence[Decision], finge
     standing = with_file(approved)
     still_approved = {sku for sku, decision in standing.items() if decision.fingerprint}
     replaced_by_file = [each.sku for each in lapsed if each.sku not in still_approved]
-    findings = _lapse_findings(inputs, replaced_by_file, [each.sku for each in gone])
-    return StandingDecisions(standing, with_file(approved[: len(approved) - recent]), tuple(findings))
+    notices = _lapse_notices(inputs, replaced_by_file, [each.sku for each in gone])
+    return StandingDecisions(standing, with_file(approved[: len(approved) - recent]), tuple(notices))
 
 
 def approved_decisions(inputs: RegionInputs, rows: pa.Table, fingerprint: str) -> list[Decision]:
@@ -89,10 +89,10 @@ def _said(row: Mapping[str, Any] | None) -> str | None:
     return "plan" if row["withdrawn"] else str(row["price"] or "keep")
 
 
-def _lapse_findings(inputs: RegionInputs, replaced_by_file: Sequence[str], gone: Sequence[str]) -> Iterator[Finding]:
+def _lapse_notices(inputs: RegionInputs, replaced_by_file: Sequence[str], gone: Sequence[str]) -> Iterator[Notice]:
     causes = {f"inputs/{inputs.week}/decisions has a newer row": replaced_by_file, "the baseline has no price": gone}
     for cause, skus in causes.items():
         if skus:
             which = listed(list(dict.fromkeys(skus)))
             message = f"In {inputs.region}, what was decided at an approval no longer applies where {cause}: {which}."
-            yield Finding("decision no longer applies", message, "warning")
+            yield Notice("decision no longer applies", message, "doubt")

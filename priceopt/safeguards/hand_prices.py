@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.money import Currency
 from priceopt.results import BROKEN_BY_DECISION, Decision
-from priceopt.rules.shelf.findings import listed
+from priceopt.rules.shelf.notices import listed
 from priceopt.rules.shelf.product_rules import REQUIRED
 from priceopt.rules.shelf.terms import DemandLimits, Terms, shelf_rules, shelf_terms
 from priceopt.rules.shelf.wording import named
@@ -24,7 +24,7 @@ _ABSURD = 2
 
 def absurd_prices(
     held: RegionInputs, given: pa.ChunkedArray, decisions: Mapping[str, Decision], file: str
-) -> list[Finding]:
+) -> list[Notice]:
     """The errors. `held` has the last trusted price of a product in doubt, and `given` the baseline's prices."""
     amount, errors = held.settings.money.amount, []
     for decision, terms, current in _decided(held, given, decisions):
@@ -39,7 +39,7 @@ def absurd_prices(
                 "Give it another price there. If this one is meant, raise the product's max_forced_change and run "
                 "the week again"
             )
-            errors.append(Finding("absurd hand price", message, file=file))
+            errors.append(Notice("absurd hand price", message, file=file))
     return errors
 
 
@@ -61,9 +61,9 @@ def unlawful_today(held: RegionInputs, given: pa.ChunkedArray, decisions: Mappin
     return [terms.sku for _, terms, _ in decided if any(_broken_by_keeping(terms, held.settings.money))]
 
 
-def broken_rule_findings(region: str, cases: Sequence[str]) -> list[Finding]:
+def broken_rule_notices(region: str, cases: Sequence[str]) -> list[Notice]:
     message = f"In {region}, {listed(cases)}. A decision overrides the rules."
-    return [Finding(BROKEN_BY_DECISION, message, "warning")] if cases else []
+    return [Notice(BROKEN_BY_DECISION, message, "doubt")] if cases else []
 
 
 def _decided(

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.money import Currency
 from priceopt.results import DOUBTFUL_COST, DOUBTFUL_PRICE, PROBABLE_OFFER
@@ -58,7 +58,7 @@ def with_given_values(prices: pa.Table, held: RegionInputs, given: RegionInputs)
     return replaced(prices, "unit_cost", doubted, given.shelf["unit_cost"])
 
 
-def hold_findings(inputs: RegionInputs) -> Iterator[Finding]:
+def hold_notices(inputs: RegionInputs) -> Iterator[Notice]:
     """A warning for each kind of hold that `with_holds` has set."""
     for rule, advice in _ADVICE.items():
         if held := inputs.shelf.filter(pc.field("hold_rule") == rule):
@@ -70,7 +70,7 @@ def hold_findings(inputs: RegionInputs) -> Iterator[Finding]:
                 if len(held) == 1
                 else f"{len(held):,} products in {inputs.region} are"
             )
-            yield Finding(rule.replace("_", " "), f"{products} held. {'; '.join(cases)}. {advice}.", "warning")
+            yield Notice(rule.replace("_", " "), f"{products} held. {'; '.join(cases)}. {advice}.", "doubt")
 
 
 def cost_text(cost: float, money: Currency) -> str:

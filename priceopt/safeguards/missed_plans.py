@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from priceopt.errors import Notice
 from priceopt.inputs.schemas import RegionInputs
-from priceopt.results import SanityViolation
 from priceopt.weeks import Week
 
 _MISSES = 3
@@ -17,7 +17,7 @@ _SHORT_BY = 1.645
 """In standard errors. Each week must show it alone, since an error in the forecast of units lasts for weeks."""
 
 
-def missed_plans(track_record: pa.Table | None, inputs: RegionInputs) -> Iterator[SanityViolation]:
+def missed_plans(track_record: pa.Table | None, inputs: RegionInputs) -> Iterator[Notice]:
     """If each of the region's last plans earned clearly less than half of its promise. See TRACK_RECORD."""
     hangs_tags = inputs.settings.limits.missing_changes.share < 1
     reviewed = [
@@ -46,4 +46,4 @@ def missed_plans(track_record: pa.Table | None, inputs: RegionInputs) -> Iterato
         f"{promised.sum():,.{money.decimals}f} {money.code} a week and earned about "
         f"{realised.sum():z,.{money.decimals}f} {money.code}. {advice}. `priceopt review` shows the weeks"
     )
-    yield SanityViolation("plans keep missing", message)
+    yield Notice("plans keep missing", message, "approval")

@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from priceopt.errors import Notice
 from priceopt.inputs import WeekInputs
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.publishing import later_delivered_week
-from priceopt.results import RegionSummary, SanityViolation
+from priceopt.results import RegionSummary
 from priceopt.safeguards.comparison import Comparison, is_same
 from priceopt.safeguards.history import RegionHistory
 from priceopt.safeguards.snapshot import Snapshot, differs
@@ -25,7 +26,7 @@ _MANY_OFFERS = 0.5
 
 def chain_violations(
     root: Root, inputs: WeekInputs, histories: Mapping[str, RegionHistory], whole_chain: bool
-) -> Iterator[SanityViolation]:
+) -> Iterator[Notice]:
     """Those that belong to no region that is priced."""
     weeks = {region: history.latest.week for region, history in histories.items() if history.latest}
     # A region that the latest publication already lacked is no news.
@@ -35,12 +36,12 @@ def chain_violations(
             yield _exceeded("rows_lost", "rows lost", f"region {region} is gone from the baseline")
     if later := later_delivered_week(root, inputs.week, inputs.settings.feeds):
         message = f"{later} has already gone to a drop, and the tags of {inputs.week} would replace its newer ones"
-        yield SanityViolation("a later week is delivered", message)
+        yield Notice("a later week is delivered", message, "approval")
 
 
 def input_violations(
     inputs: RegionInputs, comparison: Comparison, last_week: Snapshot | None, latest: Snapshot | None
-) -> Iterator[SanityViolation]:
+) -> Iterator[Notice]:
     """`last_week` is the region's last publication before the priced week; `latest` may be of that week itself."""
     if last_week:
         yield from _stale_baseline(inputs, comparison, last_week)
@@ -50,7 +51,7 @@ def input_violations(
     yield from _many_doubts(inputs, comparison, latest)
 
 
-def plan_violations(summary: RegionSummary, prices: pa.Table, settings: Settings) -> Iterator[SanityViolation]:
+def plan_violations(summary: RegionSummary, prices: pa.Table, settings: Settings) -> Iterator[Notice]:
     """Those that only a region's solved plan shows."""
     revenue, gain = pc.sum(prices["revenue_before"]).as_py(), summary.uplift + summary.avoided_loss
     if revenue > 0 and gain > float(settings.limits.uplift.share) * revenue:
@@ -64,14 +65,14 @@ def plan_violations(summary: RegionSummary, prices: pa.Table, settings: Settings
             f"nearest lose {-summary.uplift:,.{money.decimals}f} {money.code} a week. Loosen the rule, or approve "
             "the loss"
         )
-        yield SanityViolation("a missed guard loses money", message)
+        yield Notice("a missed guard loses money", message, "approval")
 
 
-def _exceeded(limit: str, kind: str, message: str) -> SanityViolation:
-    return SanityViolation(kind, f"{message} (limits.{limit})", fails=True, limit=limit)
+def _exceeded(limit: str, kind: str, message: str) -> Notice:
+    return Notice(kind, f"{message} (limits.{limit})", limit=limit)
 
 
-def _stale_baseline(inputs: RegionInputs, comparison: Comparison, last_week: Snapshot) -> Iterator[SanityViolation]:
+def _stale_baseline(inputs: RegionInputs, comparison: Comparison, last_week: Snapshot) -> Iterator[Notice]:
     today = comparison.today
     # An offer hides whether the tag was hung. A price that is still the old one is never taken for an offer.
     changed = (np.abs(last_week.new_price - last_week.price) > 0) & ~comparison.offer
@@ -88,13 +89,13 @@ def _stale_baseline(inputs: RegionInputs, comparison: Comparison, last_week: Sna
         yield _exceeded("missing_changes", "stale baseline", message)
 
 
-def _lost_rows(inputs: RegionInputs, latest: Snapshot) -> Iterator[SanityViolation]:
+def _lost_rows(inputs: RegionInputs, latest: Snapshot) -> Iterator[Notice]:
     now, then = len(inputs.shelf), latest.products
     if then - now > inputs.settings.limits.rows_lost.share * then:
         yield _exceeded("rows_lost", "rows lost", f"region {inputs.region} has {now} products, and had {then}")
 
 
-def _cost_jumps(inputs: RegionInputs, comparison: Comparison, latest: Snapshot | None) -> Iterator[SanityViolation]:
+def _cost_jumps(inputs: RegionInputs, comparison: Comparison, latest: Snapshot | None) -> Iterator[Notice]:
     today, factor, money = comparison.today, inputs.settings.limits.cost_jump, inputs.settings.money
     was = np.full(today.products, np.nan)
     if latest:
@@ -111,7 +112,7 @@ def _cost_jumps(inputs: RegionInputs, comparison: Comparison, latest: Snapshot |
         yield _exceeded("cost_jump", "cost jump", f"{found}{more}. If a cost is for a case, give its case_size")
 
 
-def _many_doubts(inputs: RegionInputs, comparison: Comparison, latest: Snapshot | None) -> Iterator[SanityViolation]:
+def _many_doubts(inputs: RegionInputs, comparison: Comparison, latest: Snapshot | None) -> Iterator[Notice]:
     today = comparison.today
     doubts = comparison.doubtful_cost | comparison.doubtful_price | today.implausible
     if latest:  # Those that were published before have been seen.
@@ -126,5 +127,5 @@ def _many_doubts(inputs: RegionInputs, comparison: Comparison, latest: Snapshot 
                 "be wrong too: look for a shifted column, for amounts in other units, or for costs by the case "
                 "(case_size)"
             )
-            yield SanityViolation("many products in doubt", message, fails=True)
+            yield Notice("many products in doubt", message)
             return

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 from priceopt.arrays import Floats
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.schemas import RegionInputs
-from priceopt.results import SanityViolation
 from priceopt.safeguards.comparison import compare
 from priceopt.safeguards.cooldown import with_published_changes
 from priceopt.safeguards.decisions import StandingDecisions, standing_decisions, with_decisions
 from priceopt.safeguards.hand_prices import absurd_prices
 from priceopt.safeguards.history import RegionHistory
-from priceopt.safeguards.holds import hold_findings, with_holds
+from priceopt.safeguards.holds import hold_notices, with_holds
 from priceopt.safeguards.reference import with_references
 from priceopt.safeguards.sanity import input_violations
 from priceopt.safeguards.snapshot import Snapshot
@@ -25,10 +24,9 @@ class Screening:
     """With the products in doubt held."""
     last_cost: Floats
     """Each product's last trusted cost before this week, or NaN."""
-    findings: tuple[Finding, ...]
-    violations: tuple[SanityViolation, ...]
+    notices: tuple[Notice, ...]
     decisions: StandingDecisions
-    errors: tuple[Finding, ...]
+    errors: tuple[Notice, ...]
     """The decisions that are refused."""
 
 
@@ -41,8 +39,8 @@ def screen(root: Root, inputs: RegionInputs, history: RegionHistory, fingerprint
     held = with_holds(inputs, comparison)
     decisions = standing_decisions(inputs, history.decisions, fingerprint)
     errors = absurd_prices(held, inputs.shelf["price"], decisions.all, file=f"inputs/{inputs.week}/decisions")
-    findings = (*hold_findings(held), *decisions.findings)
-    return Screening(held, comparison.last_cost, findings, tuple(violations), decisions, tuple(errors))
+    notices = (*violations, *hold_notices(held), *decisions.notices)
+    return Screening(held, comparison.last_cost, notices, decisions, tuple(errors))
 
 
 def pricing_inputs(root: Root, screening: Screening, history: RegionHistory) -> RegionInputs:

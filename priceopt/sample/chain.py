@@ -7,7 +7,7 @@ import pyarrow as pa
 from scipy.sparse import csr_array
 
 from priceopt.arrays import Flags, Floats, Integers
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.sample.catalogue import Catalogue, make_catalogue
 from priceopt.sample.history import ELASTICITY_RANGE, History, ending_in_nine, make_history, price_walk
 from priceopt.sample.log_linear import LogLinear
@@ -185,7 +185,7 @@ def make_chain(
     """The chain that `write_sample` writes, without writing it."""
     least = {"products": (products, 1), "regions": (regions, 1), "weeks": (weeks, 1), "seed": (seed, 0)}
     wrong = [
-        Finding("bad sample size", f"{name} is {value}: give at least {minimum}")
+        Notice("bad sample size", f"{name} is {value}: give at least {minimum}")
         for name, (value, minimum) in least.items()
         if value < minimum
     ]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.sample.catalogue import STAPLES
 from priceopt.sample.chain import SampleChain, make_chain
 from priceopt.storage import Root
@@ -75,7 +75,7 @@ def _already_written(root: Root, contents: Contents) -> set[str]:
 
 def _refusal(root: Root, path: str, fault: str) -> InputError:
     message = f"{root.url(path)} {fault}, so nothing was written: give a new or empty folder"
-    return InputError(Finding("folder in use", message))
+    return InputError(Notice("folder in use", message))
 
 
 def _settings(chain: SampleChain, heading: str) -> bytes:

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, Self, cast
 
-from priceopt.errors import Finding, InputError, StorageError
+from priceopt.errors import InputError, Notice, StorageError
 from priceopt.storage.local import LocalStore
 from priceopt.storage.names import foreign_path_advice
 from priceopt.storage.staging import Release
@@ -37,13 +37,13 @@ class Root:
     def at(cls, location: str | Path) -> Self:
         text = str(location)
         if advice := foreign_path_advice(text):
-            raise InputError(Finding("bad location", f"{text}: {advice}"))
+            raise InputError(Notice("bad location", f"{text}: {advice}"))
         if "://" not in text:
             return cls(Path(text).expanduser().resolve().as_posix())
         if not re.fullmatch(r"s3://[A-Za-z0-9._-]+(/.*)?", text):
             # The text is not repeated: a URL that fails here may hold a password.
             raise InputError(
-                Finding("bad location", "give a folder or s3://bucket/prefix, with credentials in the AWS variables")
+                Notice("bad location", "give a folder or s3://bucket/prefix, with credentials in the AWS variables")
             )
         return cls(text.rstrip("/"))
 
@@ -53,7 +53,7 @@ class Root:
 
     def url(self, path: str) -> str:
         if path.startswith("/") or ".." in path.split("/"):
-            raise InputError(Finding("bad path", f"{path!r} points outside {self.location}"))
+            raise InputError(Notice("bad path", f"{path!r} points outside {self.location}"))
         return f"{self.location}/{path}".rstrip("/")
 
     def files(self, folder: str = "") -> list[StoredFile]:

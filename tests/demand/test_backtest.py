@@ -111,4 +111,4 @@ def test_a_region_with_only_unlisted_products_is_passed_over_with_a_warning(shop
     shop.stock([*SALES, ordinary("X", region="South")]).shelve({"A": 2.0, "B": 2.0})
     result = backtest(shop.root, 5)
     assert set(result.predictions["region"].to_pylist()) == {"North"}
-    assert "unknown SKU" in [finding.kind for finding in result.findings]
+    assert "unknown SKU" in [notice.kind for notice in result.notices]

@@ -32,7 +32,7 @@ def piloted(shop, past, true, moves=(0.08, 0, -0.06, 0.05), busier=1.0):
 def test_the_comparison_is_trusted_above_the_history(shop, past, true):
     demand = piloted(shop, past, true, busier=1.05).demand()
     assert np.median(demand.elasticity) == pytest.approx(true, rel=0.15)
-    assert not demand.findings
+    assert not demand.notices
 
 
 def test_prices_are_not_averaged_and_units_are_of_every_store(shop):

@@ -71,7 +71,7 @@ def test_demand_that_looks_inelastic_rises_in_small_steps_with_a_warning(shop):
     moves, region = rises(shop.stock([ordinary(sku, -0.5, units=3000) for sku in "ABC"], None))
     assert moves == pytest.approx(0.03, abs=0.005)
     assert region.summary.uplift_interval[0] < 0
-    assert "inelastic demand" in [finding.kind for finding in shop.demand().findings]
+    assert "inelastic demand" in [notice.kind for notice in shop.demand().notices]
 
 
 def test_a_product_that_sells_under_one_unit_a_week_is_held_whatever_its_category_shows(shop):

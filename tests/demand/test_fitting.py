@@ -125,7 +125,7 @@ def test_each_kind_of_thin_evidence_is_held_with_its_reason(shop):
     reasons = ["is new", "sold in fewer than", "has not sold for", "no sales in this region", "far from any"]
     assert [words in reason for words, reason in zip(reasons, demand.held, strict=False)] == [True] * 5
     assert (demand.held[5], demand.evidence[5]) == (None, "strong")
-    assert [finding.kind for finding in demand.findings] == ["price unlike its history"]
+    assert [notice.kind for notice in demand.notices] == ["price unlike its history"]
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -100,7 +100,7 @@ def test_returns_and_zero_prices_are_left_out_with_a_warning(shop, rng):
     units[10], price[20] = -5, 0
     plan = plan_week(shop.stock([series("A", price, units)]).root, WEEK)
     assert plan.regions[0].prices["elasticity"][0].as_py() == pytest.approx(-2, abs=0.4)
-    assert len([finding for finding in plan.all_findings if finding.severity == "warning"]) >= 2
+    assert len([notice for notice in plan.all_notices if notice.severity == "warning"]) >= 2
 
 
 @pytest.mark.parametrize(("price_slip", "units_slip"), [(0.01, 1), (100, 1), (1, 1000)])

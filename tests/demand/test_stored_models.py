@@ -104,7 +104,7 @@ def test_a_region_without_earlier_sales_is_an_input_error(shop, sales):
 def test_old_sales_are_reported_on_every_run(shop):
     shop.stock([ordinary("A", end=WEEK + -30)])
     for model in (shop.models()["North"], shop.models(parallel_map=refuse)["North"]):
-        assert [finding.kind for finding in model.findings] == ["old sales"]
+        assert [notice.kind for notice in model.notices] == ["old sales"]
 
 
 def test_a_large_chain_is_pooled_in_batches_to_the_same_estimates(shop, monkeypatch):

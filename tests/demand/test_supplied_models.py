@@ -42,7 +42,7 @@ def test_what_the_model_cannot_price_is_held_with_a_reason(shop):
         assert words in reason
     assert demand.units == pytest.approx([102, 0, 0, 50])
     assert not demand.slopes[[1, 2]].count_nonzero()
-    assert "negative demand" in [finding.kind for finding in demand.findings]
+    assert "negative demand" in [notice.kind for notice in demand.notices]
 
 
 def test_a_product_that_sells_nothing_at_its_price_is_cut_to_its_optimum(shop):

@@ -4,7 +4,7 @@ import pytest
 import zxingcpp
 from PIL import Image, ImageOps
 
-from priceopt.feeds import tag_findings
+from priceopt.feeds import tag_notices
 from priceopt.inputs.cells.gtins import read_gtin
 from tests.feeds.batches import batch, csv_rows, pdf_images, render, scan, table, with_check_digit, zpl_images
 
@@ -48,16 +48,16 @@ def test_a_good_gtin_scans_back_as_itself(written, in_csv, scanned):
     tags = batch({"gtin": written}, currency="USD")
     assert csv_rows(render(tags, "csv"))[0]["gtin"] == in_csv
     assert scan(printed(tags, "pdf")) == scan(printed(tags, "zpl")) == [scanned.zfill(14)]
-    assert not [finding for finding in tag_findings(tags.tags) if finding.kind == "bad GTIN"]
+    assert not [notice for notice in tag_notices(tags.tags) if notice.kind == "bad GTIN"]
 
 
 @pytest.mark.parametrize(("written", "reason"), BAD)
 def test_a_bad_gtin_gives_a_warning_and_no_barcode(written, reason):
     tags = batch({"sku": "A1", "gtin": written}, currency="USD")
-    (finding,) = tag_findings(tags.tags)
-    assert (finding.severity, finding.column, finding.value) == ("warning", "gtin", written)
-    assert "A1" in finding.message
-    assert reason in finding.message
+    (notice,) = tag_notices(tags.tags)
+    assert (notice.severity, notice.column, notice.value) == ("warning", "gtin", written)
+    assert "A1" in notice.message
+    assert reason in notice.message
     assert scan(printed(tags, "pdf")) == scan(printed(tags, "zpl")) == []
 
 
@@ -67,9 +67,9 @@ def test_the_csv_feed_holds_only_valid_gtins():
 
 
 def test_a_restored_zero_is_reported_and_a_missing_gtin_is_not():
-    (finding,) = tag_findings(table({"gtin": "36000291452"}, {"gtin": None}, {"gtin": " "}))
-    assert finding.kind == "restored GTIN"
-    assert "036000291452" in finding.message
+    (notice,) = tag_notices(table({"gtin": "36000291452"}, {"gtin": None}, {"gtin": " "}))
+    assert notice.kind == "restored GTIN"
+    assert "036000291452" in notice.message
 
 
 @pytest.mark.parametrize("body", ["0654320", "0654321", "0654322", "0654323", "0654324"])
@@ -109,6 +109,6 @@ def test_labels_scan_at_every_resolution(dpi, size):
 
 
 def test_a_whole_bad_column_is_counted_and_not_listed():
-    findings = tag_findings(table(*[{"gtin": "n/a"}] * 500))
-    assert len(findings) == 51
-    assert "450 more" in findings[-1].message
+    notices = tag_notices(table(*[{"gtin": "n/a"}] * 500))
+    assert len(notices) == 51
+    assert "450 more" in notices[-1].message

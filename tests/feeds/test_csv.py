@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from priceopt.feeds import render_feeds, tag_findings
+from priceopt.feeds import render_feeds, tag_notices
 from priceopt.settings.feeds import FeedSettings
 from tests.feeds.batches import batch, csv_rows, render
 
@@ -79,8 +79,8 @@ def test_formulas_stay_text(text):
 
 def test_an_escaped_sku_is_reported_and_escaping_can_be_turned_off():
     tags = batch({"sku": "-12"})
-    assert [finding.kind for finding in tag_findings(tags.tags)] == ["altered SKU or place"]
-    assert tag_findings(tags.tags, FeedSettings(csv={"escape_formulas": False})) == []
+    assert [notice.kind for notice in tag_notices(tags.tags)] == ["altered SKU or place"]
+    assert tag_notices(tags.tags, FeedSettings(csv={"escape_formulas": False})) == []
     assert csv_rows(render(tags, "csv", csv={"escape_formulas": False}))[0]["sku"] == "-12"
 
 
@@ -90,9 +90,9 @@ def test_what_the_encoding_lacks_is_respelled_and_reported():
     first, second = sorted(csv_rows(render(tags, "csv", csv=feed), "windows-1252"), key=lambda row: row["description"])
     assert first["description"] == "Lódz café"
     assert (first["sku"], second["sku"], first["store"]) == ("\\u01411", "L1", "\\u0141\\xf3d\\u017a")
-    findings = tag_findings(tags.tags, FeedSettings(csv=feed), tags.stores)
-    assert [finding.kind for finding in findings] == ["text outside the encoding", *["altered SKU or place"] * 2]
-    assert "'Łź'" in findings[0].message
+    notices = tag_notices(tags.tags, FeedSettings(csv=feed), tags.stores)
+    assert [notice.kind for notice in notices] == ["text outside the encoding", *["altered SKU or place"] * 2]
+    assert "'Łź'" in notices[0].message
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=60)

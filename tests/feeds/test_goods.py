@@ -2,7 +2,7 @@
 
 import pytest
 
-from priceopt.feeds import product_findings, tag_findings
+from priceopt.feeds import product_notices, tag_notices
 from priceopt.feeds.tags import tag_style
 from priceopt.money import Currency
 from priceopt.settings.feeds import FeedSettings
@@ -50,8 +50,8 @@ def test_the_csv_feed_has_columns_for_them():
         ["400 g", "3.71", "", "", "", "", "240 g"],
         ["30x40cm", "", "", "", "", "", ""],
     ]
-    assert kinds(tag_findings(table(CAN))) == {"column not in the feed"}
-    assert tag_findings(table(CAN), FeedSettings(csv={"columns": columns})) == []
+    assert kinds(tag_notices(table(CAN))) == {"column not in the feed"}
+    assert tag_notices(table(CAN), FeedSettings(csv={"columns": columns})) == []
 
 
 def test_a_category_has_its_own_measures():
@@ -88,7 +88,7 @@ def test_a_tags_style_follows_only_the_settings_that_it_shows():
 def test_the_whole_list_is_checked_whatever_changes(tmp_path, rows, kind):
     products = f"sku,description,gtin,plu\n{rows}\nA2,Tea & cake <1 kg,,\n"
     shop = Shop(tmp_path).write(FILES | {"priceopt.toml": '[feeds]\nformats = ["pdf"]', "products.csv": products})
-    assert [finding.kind for finding in product_findings(shop.root, shop.week())] == [kind]
+    assert [notice.kind for notice in product_notices(shop.root, shop.week())] == [kind]
 
 
 def test_a_brand_is_left_out_only_where_the_name_has_it_as_a_word():
@@ -97,5 +97,5 @@ def test_a_brand_is_left_out_only_where_the_name_has_it_as_a_word():
 
 
 def test_a_list_without_any_name_gets_one_warning():
-    (finding,) = tag_findings(table(*({"description": None} for _ in range(20))))
-    assert "none of the 20 products" in finding.message
+    (notice,) = tag_notices(table(*({"description": None} for _ in range(20))))
+    assert "none of the 20 products" in notice.message

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from PIL import ImageOps
 from reportlab.pdfbase.ttfonts import TTFontFile
 
-from priceopt.feeds import font, tag_findings
+from priceopt.feeds import font, tag_notices
 from priceopt.settings.feeds import FeedSettings
 from tests.feeds.batches import batch, pdf_text, render, scan, words, zpl_images
 
@@ -60,15 +60,15 @@ class TestWording:
     def test_words_without_glyphs_are_left_out_and_reported(self, format, name, shown):
         tags = batch({"sku": "A7", "description": name})
         assert words(tags, format).replace("€ ", "").startswith(shown)
-        (finding,) = tag_findings(tags.tags, FeedSettings(formats=[format]))
-        assert (finding.kind, finding.column) == ("unprintable text", "description")
-        assert tag_findings(tags.tags, FeedSettings(formats=["csv"])) == []
+        (notice,) = tag_notices(tags.tags, FeedSettings(formats=[format]))
+        assert (notice.kind, notice.column) == ("unprintable text", "description")
+        assert tag_notices(tags.tags, FeedSettings(formats=["csv"])) == []
 
 
 @pytest.mark.parametrize("name", ["Żółć ğış phở", "Γιαούρτι στραγγιστό", "Їжак молоко", "Cafe\u0301 noir \\&"])
 def test_accents_greek_and_cyrillic_print(name):
     tags = batch({"description": name}, currency="USD")
-    assert tag_findings(tags.tags) == []
+    assert tag_notices(tags.tags) == []
     assert name.replace("e\u0301", "é") in words(tags, "pdf")
     # As a graphic, which needs no font in the printer.
     (label,) = zpl_images(render(tags, "zpl"))

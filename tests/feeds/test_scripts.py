@@ -9,7 +9,7 @@ from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 
 from priceopt.errors import InputError
-from priceopt.feeds import render_feeds, tag_findings
+from priceopt.feeds import render_feeds, tag_notices
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root
 from tests.feeds.batches import batch, csv_rows, pdf_images, pdf_text, render, zpl_images
@@ -94,10 +94,10 @@ def test_a_name_without_spaces_wraps_at_full_size(font, format):
 def test_a_font_in_the_root_silences_the_warning_and_the_sheet_can_be_searched(font):
     tags, root = batch({"description": "乳น"}), Root.at(font.parent)
     settings = FeedSettings(formats=["pdf"], font=font.name)
-    assert tag_findings(tags.tags, settings, root=root) == []
+    assert tag_notices(tags.tags, settings, root=root) == []
     first, second = (next(render_feeds(tags, settings, root)).data for _ in range(2))
     assert ("乳น" in pdf_text(first), first == second) == (True, True)
-    assert "'水'" in tag_findings(batch({"description": "乳水"}).tags, settings, root=root)[0].message
+    assert "'水'" in tag_notices(batch({"description": "乳水"}).tags, settings, root=root)[0].message
 
 
 @pytest.mark.parametrize("name", ["missing.ttf", "notes.txt"])

@@ -6,8 +6,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 from prefect.settings import temporary_settings
 
-from priceopt_flows import empty_database
-from priceopt_flows.server import temporary_server
+from priceopt_flows.server import empty_database
+from priceopt_flows.server.connection import temporary_server
 from tests.processes import dask_cluster, prefect_api
 
 

@@ -19,14 +19,16 @@ from prefect.states import Pending, Running
 
 from priceopt.publishing import history, live_revision, read_manifest
 from priceopt.storage import Root
-from priceopt_flows import ending, environment, serving
-from priceopt_flows.approval import pause
-from priceopt_flows.comparison import compare
-from priceopt_flows.naming import PRICE_FLOW, StoredRun, deployment_name, root_name
+from priceopt_flows import environment
 from priceopt_flows.release import approve_run
-from priceopt_flows.report_server import report_server
-from priceopt_flows.run_page import show_stored_run
-from priceopt_flows.watcher import recover, settle_waiting_runs
+from priceopt_flows.runs import ending
+from priceopt_flows.runs.approval import pause
+from priceopt_flows.runs.comparison import compare
+from priceopt_flows.runs.naming import PRICE_FLOW, StoredRun, deployment_name, root_name
+from priceopt_flows.runs.page import show_stored_run
+from priceopt_flows.server import serving
+from priceopt_flows.server.reports import report_server
+from priceopt_flows.server.watcher import recover, settle_waiting_runs
 from priceopt_flows.weekly import price_week
 from tests.commands import call
 from tests.shop import WEEK, everywhere, live_prices, run, tags, write_costs, write_settings, write_shop
@@ -179,7 +181,7 @@ def test_a_report_is_shown_only_at_the_address_on_its_runs_page(client, root, tm
         assert browser.get(f"/{flow_run}/{stored}").content == root.read(f"runs/{WEEK}/{stored}/report.html")
         for path in ("/", f"/{uuid4()}/{stored}", f"/{stranger}/{stored}", f"/{flow_run}/{'0' * 12}", "/priceopt.toml"):
             assert browser.get(path).status_code == 404
-        monkeypatch.setattr("priceopt_flows.report_server.is_loopback", lambda host: host == "127.0.0.1")
+        monkeypatch.setattr("priceopt_flows.server.reports.is_loopback", lambda host: host == "127.0.0.1")
         with report_server(client, root, "127.0.0.2", None) as second:  # As if beyond loopback, without a password.
             assert second.startswith("http://127.0.0.1:")
             assert second != address

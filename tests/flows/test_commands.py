@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pytest
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.sample import write_sample
 from priceopt_flows.wording import plan_lines, warnings_text
 from tests.commands import call
@@ -133,12 +133,12 @@ def test_backtest_and_elasticities_need_only_products_and_sales(folder_root, tmp
 
 
 def test_a_run_cuts_long_output_and_points_to_the_report(folder_root):
-    long = Finding("many gaps", ", ".join(f"product {number}" for number in range(99)), "warning")
-    plan = replace(planned(write_shop(folder_root))[1], findings=(long, Finding("few", "Two  products.", "warning")))
+    long = Notice("many gaps", ", ".join(f"product {number}" for number in range(99)), "warning")
+    plan = replace(planned(write_shop(folder_root))[1], notices=(long, Notice("few", "Two  products.", "warning")))
     assert long.message in warnings_text(plan)
     _, cut, _, whole, *_ = warnings_text(plan, shortened=True).splitlines()
     assert (cut.endswith("(the report has the rest)"), 380 < len(cut) < 410, whole) == (True, True, "  Two  products.")
-    many = replace(plan, regions=plan.regions * 16, findings=tuple(replace(long, row=row) for row in range(52)))
+    many = replace(plan, regions=plan.regions * 16, notices=tuple(replace(long, row=row) for row in range(52)))
     assert warnings_text(many, shortened=True).endswith("The report has 2 more warnings.")
     assert plan_lines(many, shortened=True)[-1] == "  The report has 2 more regions."
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from priceopt.errors import Finding, PriceoptError
+from priceopt.errors import Notice, PriceoptError
 from priceopt_flows.webhook import notify
 from tests.shop import WEEK, run, write_next_week, write_shop
 
@@ -25,6 +25,6 @@ def test_a_name_cannot_put_a_link_or_a_mention_in_a_chat(folder_root, webhook, m
     environment, heard = webhook
     monkeypatch.setenv(*environment.popitem())
     name = "<!channel> [Tea](https://example.com)"
-    notify("failed", folder_root, None, "Stopped.", [Finding("doubt", f"{name} costs < 0")])
+    notify("failed", folder_root, None, "Stopped.", [Notice("doubt", f"{name} costs < 0")])
     assert heard[0]["text"] == "Stopped.\ndoubt: < !channel> [Tea] (https://example.com) costs < 0"
     assert name in heard[0]["doubts"][0]["message"]

@@ -12,7 +12,7 @@ from prefect.settings import temporary_settings
 
 from priceopt.errors import InputError, PriceoptError
 from priceopt.settings.operations import ScheduleSettings
-from priceopt_flows import server
+from priceopt_flows.server import connection as server
 
 
 @pytest.fixture

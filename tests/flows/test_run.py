@@ -19,7 +19,7 @@ from priceopt.errors import InputError
 from priceopt.publishing import audit, history, live_revision
 from priceopt.sample import write_sample
 from priceopt.storage import Root
-from priceopt_flows import server
+from priceopt_flows.server import connection as server
 from tests.dying import processes, run_flow
 from tests.processes import dask_cluster, eventually, free_ports, priceopt, running
 from tests.s3 import SECRET

@@ -16,9 +16,9 @@ from priceopt.publishing import live_revision
 from priceopt.settings.operations import ScheduleSettings
 from priceopt.storage import Root
 from priceopt.weeks import Week
-from priceopt_flows import server
-from priceopt_flows.forms import RuleOverrides
-from priceopt_flows.timing import coming_week, next_look
+from priceopt_flows.runs.forms import RuleOverrides
+from priceopt_flows.runs.timing import coming_week, next_look
+from priceopt_flows.server import connection as server
 from tests.commands import call
 from tests.flows.served import LOGIN, Served, photograph, submit
 from tests.processes import eventually, priceopt

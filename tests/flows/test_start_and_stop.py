@@ -10,8 +10,9 @@ import psutil
 import pytest
 from prefect.settings import temporary_settings
 
-from priceopt_flows import empty_database, progress
-from priceopt_flows.local_workers import default_count
+from priceopt_flows import progress
+from priceopt_flows.cluster.local_workers import default_count
+from priceopt_flows.server import empty_database
 from tests.processes import eventually, running
 from tests.shop import WEEK, write_shop
 
@@ -33,7 +34,7 @@ def test_an_ended_run_leaves_no_process_and_no_database(folder_root, tmp_path, e
     with running(command, log, {"TMPDIR": str(temporary)}) as run:
         eventually(lambda: "Reading the inputs" in log.read_text())
         children = psutil.Process(run.pid).children(recursive=True)
-        assert any("priceopt_flows.server_process" in child.cmdline() for child in children)
+        assert any("priceopt_flows.server.process" in child.cmdline() for child in children)
         assert list(temporary.glob("*/prefect.db"))
         if ending == "kill":
             run.kill()

@@ -92,9 +92,9 @@ class Shop:
     def sold(self, *columns, region="North"):
         """The region's sales as sorted tuples with ISO weeks, and the kinds of its warnings."""
         sales = self.sales()
-        table, findings = sales.region(region).read()
+        table, notices = sales.region(region).read()
         rows = [row | {"week": str(Week(row["week"]))} for row in table.to_pylist()]
-        return sorted(tuple(row[name] for name in columns) for row in rows), kinds(sales.findings + findings)
+        return sorted(tuple(row[name] for name in columns) for row in rows), kinds(sales.notices + notices)
 
     def check(self):
         return check_root(self.root, WEEK)
@@ -104,9 +104,9 @@ def refusal(action, *arguments):
     """The only error that an action raises."""
     with pytest.raises(InputError) as caught:
         action(*arguments)
-    (finding,) = caught.value.findings
-    return finding
+    (notice,) = caught.value.notices
+    return notice
 
 
-def kinds(findings):
-    return {finding.kind for finding in findings}
+def kinds(notices):
+    return {notice.kind for notice in notices}

@@ -14,7 +14,7 @@ BOTH_KINDS, ONLY_UPC_E = "01234565", ["04252614", "06543208", "06543217"]
 def read(shop, codes, setting=""):
     rows = "".join(f"A{number:03},{code}\n" for number, code in enumerate(codes))
     products = shop.write({"priceopt.toml": f"[reading]\n{setting}", "products.csv": "sku,gtin\n" + rows}).products()
-    return products.table["gtin"].to_pylist(), products.findings
+    return products.table["gtin"].to_pylist(), products.notices
 
 
 def scanned(gtins):
@@ -26,9 +26,9 @@ def test_codes_without_check_digits_give_no_barcode_by_chance(shop, digits, padd
     draw = random.Random(0)
     codes = [str(draw.randrange(10 ** (digits - 1), 10**digits)).zfill(padded) for _ in range(100)]
     assert any(code == with_check_digit(code[:-1]) for code in codes)
-    gtins, (finding,) = read(shop, [*codes, "4006381333931", "96385074"])
+    gtins, (notice,) = read(shop, [*codes, "4006381333931", "96385074"])
     assert gtins == [None] * 100 + ["4006381333931", "96385074"]
-    assert NO_CHECK_DIGIT in finding.message
+    assert NO_CHECK_DIGIT in notice.message
 
 
 def test_one_suppliers_codes_are_judged_apart_from_the_rest(shop):
@@ -54,8 +54,8 @@ def test_the_setting_adds_the_check_digit(shop):
 
 def test_the_setting_does_not_spoil_codes_that_have_one(shop):
     codes = [with_check_digit(f"036000{number:05}") for number in range(9)]
-    gtins, findings = read(shop, codes, NO_CHECK_DIGIT)
-    assert (gtins, kinds(findings)) == (codes, {"bad GTIN"})
+    gtins, notices = read(shop, codes, NO_CHECK_DIGIT)
+    assert (gtins, kinds(notices)) == (codes, {"bad GTIN"})
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import re
 import tomllib
 from pathlib import Path
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs import write_templates
 from priceopt.settings import Settings
 from priceopt_flows.cli.console import warn
@@ -11,11 +11,11 @@ from tests.inputs.roots import FILES, SALES_HEADER, WEEK, Shop, kinds
 SALES = {"sales/a.csv": SALES_HEADER + "2026-W51,North,A1,1.99,5\n"}
 
 
-def test_a_sound_root_has_no_findings_and_nothing_is_written(shop):
+def test_a_sound_root_has_no_notices_and_nothing_is_written(shop):
     shop.write(SALES | {"costs.csv": "Costs\nsku;unit_cost;supplier\nA1;1,00;X\nA2;1,50;X\n".encode("utf-16")})
     before = set(shop.folder.rglob("*"))
     report = shop.check()
-    assert report.findings == ()
+    assert report.notices == ()
     assert len(report.readings) == 5
     assert (
         f"inputs/{WEEK}/costs.csv: 2 rows; UTF-16 text with semicolons; header in row 2; ignored supplier; "
@@ -36,33 +36,33 @@ def test_every_files_problems_are_listed_at_once(shop):
         }
     )
     expected = ["bad setting", "missing column", "not a number", "non-positive price", "negative value"]
-    assert [finding.kind for finding in shop.check().findings] == [*expected, "reversed sign", "not a date"]
+    assert [notice.kind for notice in shop.check().notices] == [*expected, "reversed sign", "not a date"]
 
 
 def test_repeats_of_one_kind_are_counted_not_listed(shop):
     shop.write(SALES | {"baseline.csv": "region,sku,price\n" + "North,A1,0\n" * 500})
-    findings = [finding for finding in shop.check().findings if finding.kind == "non-positive price"]
-    assert len(findings) == 11
-    assert "490 more rows" in findings[-1].message
+    notices = [notice for notice in shop.check().notices if notice.kind == "non-positive price"]
+    assert len(notices) == 11
+    assert "490 more rows" in notices[-1].message
 
 
 def test_a_region_needs_earlier_sales_or_a_supplied_model(shop):
-    assert kinds(shop.check().findings) == {"no sales"}
+    assert kinds(shop.check().notices) == {"no sales"}
     for row in ("2026-W51,South", f"{WEEK},North"):
-        finding = shop.write({"sales/a.csv": f"{SALES_HEADER}{row},A1,1.99,5\n"}).check().findings[-1]
-        assert "region 'North' has no sales" in finding.message
+        notice = shop.write({"sales/a.csv": f"{SALES_HEADER}{row},A1,1.99,5\n"}).check().notices[-1]
+        assert "region 'North' has no sales" in notice.message
     model = "sku,elasticity,base_units\nA1,-2,10\nA2,-2,10\n"
-    assert shop.write({"demand/North/elasticities.csv": model, "sales/a.csv": "not needed"}).check().findings == ()
+    assert shop.write({"demand/North/elasticities.csv": model, "sales/a.csv": "not needed"}).check().notices == ()
 
 
 def test_a_folder_that_is_no_root(tmp_path):
-    assert kinds(Shop(tmp_path / "nowhere").check().findings) == {"missing file"}
+    assert kinds(Shop(tmp_path / "nowhere").check().notices) == {"missing file"}
 
 
 def test_templates_only_need_filling_in(tmp_path):
     shop = Shop(tmp_path)
     assert len(write_templates(shop.root, WEEK)) == 5
-    assert kinds(shop.check().findings) == {"empty table", "no sales"}
+    assert kinds(shop.check().notices) == {"empty table", "no sales"}
     rows = {
         "products": "A1,,,,,,,7%",
         "baseline": "North,A1,1.99",
@@ -71,7 +71,7 @@ def test_templates_only_need_filling_in(tmp_path):
     }
     for file in tmp_path.rglob("*.csv"):
         file.write_text(file.read_text() + rows[file.stem])
-    assert shop.check().findings == ()
+    assert shop.check().notices == ()
 
 
 def test_every_commented_setting_of_the_template_is_valid(tmp_path):
@@ -100,7 +100,7 @@ def test_the_small_root_of_the_manual_is_sound(tmp_path):
         (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / path).write_text(text)
     shop = Shop(tmp_path / "shop")
-    assert shop.check().findings == ()
+    assert shop.check().notices == ()
     assert shop.shelf("price") == [549, 199, 399]
     assert shop.sold("units") == ([(352,), (418,)], set())
 
@@ -113,12 +113,12 @@ def test_the_tutorials_exports_are_read_with_its_settings(tmp_path):
     settings = (tmp_path / "priceopt.toml").read_text() + re.search(r"(?s)```toml\n(.*?)```", page)[1]
     shop.write(dict.fromkeys(("products.csv", "baseline.csv", "costs.csv"), prices))
     shop.write({"priceopt.toml": settings, "sales/till.csv": sales})
-    assert kinds(shop.check().findings) == {"old sales"}
+    assert kinds(shop.check().notices) == {"old sales"}
     assert shop.shelf("unit_cost", "Main") == [1.352, 2.78, 1.68]
     assert shop.shelf("sold_by", "Main") == [None, None, "kg"]
     assert shop.shelf("deposit", "Main") == [None, 150, None]
 
 
 def test_a_warning_about_many_products_is_printed_with_a_line_for_each(capsys):
-    warn([Finding("forced change", "; ".join(f"A{number}: it must rise" for number in range(9)), "warning")])
+    warn([Notice("forced change", "; ".join(f"A{number}: it must rise" for number in range(9)), "warning")])
     assert capsys.readouterr().err.splitlines()[1:3] == ["  A0: it must rise;", "    A1: it must rise;"]

@@ -31,8 +31,8 @@ def test_week_53_of_2026_in_its_usual_spellings(shop, written):
 
 @pytest.mark.parametrize("written", ["2025-W53", "2026-02-30", "52", "soon", "Dec 2026", ""])
 def test_what_is_no_week_is_refused(shop, written):
-    finding = refusal(with_weeks(shop, "2026-W01", written).sales)
-    assert (finding.kind, finding.row) == ("not a date", 3)
+    notice = refusal(with_weeks(shop, "2026-W01", written).sales)
+    assert (notice.kind, notice.row) == ("not a date", 3)
 
 
 def test_weekly_spacing_settles_the_order_of_day_and_month(shop):
@@ -41,9 +41,9 @@ def test_weekly_spacing_settles_the_order_of_day_and_month(shop):
 
 
 def test_dates_that_nothing_settles_name_the_setting(shop):
-    finding = refusal(with_weeks(shop, "03/04/2026", "04/04/2026").sales)
-    assert (finding.kind, finding.value) == ("ambiguous date", "03/04/2026")
-    assert 'date_order = "month-first"' in finding.message
+    notice = refusal(with_weeks(shop, "03/04/2026", "04/04/2026").sales)
+    assert (notice.kind, notice.value) == ("ambiguous date", "03/04/2026")
+    assert 'date_order = "month-first"' in notice.message
     assert weeks_read(with_weeks(shop, "03/04/2026", settings='[reading]\ndate_order = "month-first"')) == ["2026-W10"]
 
 

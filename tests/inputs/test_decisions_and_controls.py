@@ -19,7 +19,7 @@ def test_a_decision_holds_wherever_the_product_is_stocked_unless_the_region_has_
     week = shop.write({"baseline.csv": REGIONS, "decisions.csv": decisions}).week()
     assert rows(week.region("North").decisions) == [("North", "A1", 179, "Leaflet", 2), ("North", "A2", 259, None, 4)]
     assert rows(week.region("South").decisions) == [("South", "A1", None, None, 3)]
-    assert (week.decisions.file in week.checksums, week.findings) == (True, ())
+    assert (week.decisions.file in week.checksums, week.notices) == (True, ())
     assert read_decisions(decisions, Settings(), SHELVES).table == week.decisions.table
 
 
@@ -66,8 +66,8 @@ def test_a_table_without_decisions_decides_nothing():
     ],
 )
 def test_a_decision_that_cannot_be_carried_out_is_refused(row, kind):
-    finding = refusal(read_decisions, f"sku,price,region\n{row}\n", Settings(), SHELVES, "mine.csv")
-    assert (finding.kind, finding.file) == (kind, "mine.csv")
+    notice = refusal(read_decisions, f"sku,price,region\n{row}\n", Settings(), SHELVES, "mine.csv")
+    assert (notice.kind, notice.file) == (kind, "mine.csv")
 
 
 def test_control_stores_are_spelt_as_the_stores_are(shop):
@@ -75,7 +75,7 @@ def test_control_stores_are_spelt_as_the_stores_are(shop):
     shop.write({"stores.csv": "store,region\nHigh St,North\nDocks,North\n", "control_stores.csv": periods})
     week = shop.week()
     assert [week.control_stores.during(WEEK + ahead) for ahead in (-3, 0, 2)] == [set(), {"High St"}, {"Docks"}]
-    assert kinds(week.findings) == {"other spelling", "unknown store"}
+    assert kinds(week.notices) == {"other spelling", "unknown store"}
     assert read_control_stores(shop.root, Settings()).during(WEEK) == {"high st"}
 
 

@@ -84,12 +84,12 @@ def test_cells_are_read_as_they_are_meant(shop, name, data):
         ("00417", 199, 0.05, date(2026, 3, 4)),
         ("A 2", 249, None, None),
     ]
-    assert week.findings == ()
+    assert week.notices == ()
 
 
 def test_an_error_in_an_old_workbook_is_not_an_empty_cell(shop):
     shop.write({"products.csv": "sku\n00417\nA 2\n", "baseline.xls": xls("#DIV/0!")})
-    assert "#DIV/0!" in {finding.value for finding in shop.check().findings}
+    assert "#DIV/0!" in {notice.value for notice in shop.check().notices}
 
 
 @pytest.mark.parametrize(
@@ -143,8 +143,8 @@ def test_the_code_page_follows_the_words_or_the_locale(shop, names, page, locale
     ],
 )
 def test_an_ignored_column_that_looks_as_if_it_matters(shop, header, column):
-    (finding,) = shop.write({"products.csv": f"sku,{header},Supplier\nA1,1,X\n"}).products().findings
-    assert f'set {column} = "{header}"' in finding.message
+    (notice,) = shop.write({"products.csv": f"sku,{header},Supplier\nA1,1,X\n"}).products().notices
+    assert f'set {column} = "{header}"' in notice.message
 
 
 @pytest.mark.parametrize(
@@ -156,8 +156,8 @@ def test_an_ignored_column_that_looks_as_if_it_matters(shop, header, column):
     ids=["text", "workbook"],
 )
 def test_an_ignored_column_of_percentages(shop, data):
-    (finding,) = shop.write({"products.csv": data}).products().findings
-    assert 'vat_rate = "Satz"' in finding.message
+    (notice,) = shop.write({"products.csv": data}).products().notices
+    assert 'vat_rate = "Satz"' in notice.message
 
 
 @pytest.mark.parametrize(
@@ -166,9 +166,9 @@ def test_an_ignored_column_of_percentages(shop, data):
 )
 def test_no_rates_where_prices_hold_vat(shop, currency, products, found):
     shop.write({"priceopt.toml": f'currency = "{currency}"', "products.csv": products})
-    assert kinds(shop.products().findings) == found
+    assert kinds(shop.products().notices) == found
 
 
 def test_a_web_shops_names_are_pointed_to(shop):
     shop.write({"products.csv": "sku,Item Name,Description\nA1,Oats,<p>Slow &amp; creamy</p>\n"})
-    assert 'description = "Item Name"' in shop.products().findings[0].message
+    assert 'description = "Item Name"' in shop.products().notices[0].message

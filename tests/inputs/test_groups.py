@@ -70,7 +70,7 @@ def test_the_printed_table_is_read_back_and_edits_are_kept(shop, capsys):
     groups(str(shop.write({"groups.csv": ""}).folder))
     printed = capsys.readouterr().out
     week = shop.write({"groups.csv": printed}).week()
-    assert (week.findings, "inputs/groups.csv" in week.checksums) == ((), True)
+    assert (week.notices, "inputs/groups.csv" in week.checksums) == ((), True)
     assert all(members(week.products.table, name) == members(proposed, name) for name in ("size_group", "family"))
 
     edited = [line for line in printed.replace("Fizz cola,", "Colas,").splitlines() if "cola-six" not in line]
@@ -90,7 +90,7 @@ def test_a_later_proposal_keeps_the_tiers(shop):
 def test_the_product_lists_own_groups_come_first(shop):
     files = {"products.csv": "sku,family\nA1,Own\nA2,\n", "groups.csv": "sku,family\nA1,Other\nA2,Other\nGone,Other\n"}
     products = shop.write(files).products()
-    assert (products.table["family"].to_pylist(), products.findings[0].value) == (["Own", "Other"], "Gone")
+    assert (products.table["family"].to_pylist(), products.notices[0].value) == (["Own", "Other"], "Gone")
 
 
 def test_a_deposit_does_not_make_a_larger_pack_dearer_per_unit(shop):

@@ -15,20 +15,20 @@ def stocking(shop, *skus):
 
 def test_skus_that_differ_only_by_zeros_are_different_products(shop):
     stocking(shop, "007", "7").write({"costs.csv": "sku,unit_cost\n7,1\n007,2\n"})
-    assert (shop.shelf("sku"), shop.shelf("unit_cost"), shop.week().findings) == (["007", "7"], [2, 1], ())
+    assert (shop.shelf("sku"), shop.shelf("unit_cost"), shop.week().notices) == (["007", "7"], [2, 1], ())
 
 
 def test_integer_skus_in_parquet(shop):
     stocking(shop, "417", "12345678901234567")
     shop.write({"costs.parquet": parquet(sku=[417, 12345678901234567], unit_cost=[1.0, 2.0])})
-    assert (shop.shelf("unit_cost"), shop.week().findings) == ([2, 1], ())
+    assert (shop.shelf("unit_cost"), shop.week().notices) == ([2, 1], ())
 
 
 def test_zeros_lost_in_a_workbook_are_restored_and_reported(shop):
     stocking(shop, "00417").write({"costs.xlsx": workbook([["sku", "unit_cost"], [417, 1.25]])})
-    (finding,) = shop.week().findings
-    assert (shop.shelf("unit_cost"), finding.kind, finding.row, finding.value) == ([1.25], "lost zeros", 2, "417")
-    assert "'00417'" in finding.message
+    (notice,) = shop.week().notices
+    assert (shop.shelf("unit_cost"), notice.kind, notice.row, notice.value) == ([1.25], "lost zeros", 2, "417")
+    assert "'00417'" in notice.message
 
 
 @pytest.mark.parametrize(
@@ -41,15 +41,15 @@ def test_zeros_lost_in_a_workbook_are_restored_and_reported(shop):
     ],
 )
 def test_zeros_that_cannot_be_restored_for_certain_are_refused(shop, skus, costs):
-    finding = refusal(stocking(shop, *skus).write(costs).week)
-    assert finding.kind == "lost zeros"
-    assert "leading zeros" in finding.message
+    notice = refusal(stocking(shop, *skus).write(costs).week)
+    assert notice.kind == "lost zeros"
+    assert "leading zeros" in notice.message
 
 
 def test_a_file_that_keeps_its_zeros_may_list_other_products(shop):
     stocking(shop, "007", "008").write({"costs.csv": "sku,unit_cost\n007,1\n8,5\n"})
     assert shop.shelf("unit_cost") == [1, None]
-    assert "lost zeros" in kinds(shop.week().findings)
+    assert "lost zeros" in kinds(shop.week().notices)
 
 
 def test_lost_zeros_in_sales_and_regions(shop):
@@ -57,7 +57,7 @@ def test_lost_zeros_in_sales_and_regions(shop):
     shop.write({"sales/a.parquet": parquet(week=["2026-W01"], region=[1], sku=[417], price=[1.0], units=[2])})
     sales = shop.sales(regions=["01"])
     assert sales.region("01").read()[0]["sku"].to_pylist() == ["00417"]
-    assert [finding.column for finding in sales.findings if finding.kind == "lost zeros"] == ["sku", "region"]
+    assert [notice.column for notice in sales.notices if notice.kind == "lost zeros"] == ["sku", "region"]
 
 
 def test_a_sku_in_scientific_notation_has_lost_its_digits(shop):
@@ -67,7 +67,7 @@ def test_a_sku_in_scientific_notation_has_lost_its_digits(shop):
 def test_case_and_spaces_are_resolved_and_reported(shop):
     shop.write({"costs.csv": "region,sku,unit_cost\nNORTH,a1,1\nNorth,A 2,2\n"})
     assert shop.shelf("unit_cost") == [1, 2]
-    assert kinds(shop.week().findings) == {"other spelling"}
+    assert kinds(shop.week().notices) == {"other spelling"}
 
 
 def test_case_is_not_guessed_between_two_products(shop):

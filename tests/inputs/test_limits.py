@@ -48,9 +48,9 @@ def sheet(rows):
     ],
 )
 def test_past_a_limit_the_refusal_states_it(shop, make, limit):
-    finding = refusal(shop.write({"products.csv": make()}).products)
-    assert finding.kind == "too large"
-    assert limit in finding.message
+    notice = refusal(shop.write({"products.csv": make()}).products)
+    assert notice.kind == "too large"
+    assert limit in notice.message
 
 
 def test_a_huge_file_is_refused_by_its_size_alone(shop):

@@ -43,9 +43,9 @@ def test_other_currencies(shop, currency, prices, expected):
 
 
 def test_an_unsettled_separator_names_the_setting_that_settles_it(shop):
-    finding = refusal(with_prices(shop, "5", "1,299").week)
-    assert (finding.kind, finding.row, finding.value) == ("ambiguous number", 3, "1,299")
-    assert 'decimal = "."' in finding.message
+    notice = refusal(with_prices(shop, "5", "1,299").week)
+    assert (notice.kind, notice.row, notice.value) == ("ambiguous number", 3, "1,299")
+    assert 'decimal = "."' in notice.message
     assert with_prices(shop, "5", "1,299", settings='[reading]\ndecimal = "."').shelf("price") == [500, 129900]
 
 
@@ -55,7 +55,7 @@ def test_a_quoted_comma_is_no_less_ambiguous_in_a_comma_separated_file(shop):
 
 def test_thousands_inferred_from_other_rows_are_reported(shop):
     assert with_prices(shop, "2.50", "1,299", settings="").shelf("price") == [250, 129900]
-    assert kinds(shop.week().findings) == {"thousands separator"}
+    assert kinds(shop.week().notices) == {"thousands separator"}
 
 
 @pytest.mark.parametrize("settings", ["", '[reading]\ndecimal = ","'])
@@ -66,8 +66,8 @@ def test_three_decimals_in_a_comma_separated_file_are_decimals(shop, settings):
 
 @pytest.mark.parametrize("price", ["2,49", "£1.99", "1.99 USD"])
 def test_a_price_that_puts_the_column_in_doubt_is_refused_with_its_place(shop, price):
-    finding = refusal(with_prices(shop, "1.99", price).week)
-    assert (finding.kind, finding.row, finding.column, finding.value) == ("not a number", 3, "price", price)
+    notice = refusal(with_prices(shop, "1.99", price).week)
+    assert (notice.kind, notice.row, notice.column, notice.value) == ("not a number", 3, "price", price)
 
 
 @pytest.mark.parametrize("rates", [("0.19", "0.055"), ("19%", "5,5 %"), ("19", "5.5"), ("19%", "0.055")])

@@ -86,7 +86,7 @@ def test_a_baseline_in_any_dialect_and_order_reads_back_the_same(written, data):
         for row in week.region(region).shelf.to_pylist()
     ]
     assert read == [(key, values, 0.25) for key, values in sorted(written.items())]
-    assert week.findings == ()
+    assert week.notices == ()
 
 
 HEADER = [*SALES_HEADER.strip().split(","), "unit_cost", "size", "vat_rate", "last_changed", "elasticity", "base_units"]
@@ -132,4 +132,4 @@ def odd_cells(draw):
 def test_any_bytes_give_a_table_or_an_input_error(table, data):
     with tempfile.TemporaryDirectory() as folder:
         report = Shop(Path(folder)).write(FILES | {table: data}).check()
-    assert any(table in line for line in [*report.readings, *map(str, report.findings)])
+    assert any(table in line for line in [*report.readings, *map(str, report.notices)])

@@ -24,8 +24,8 @@ def test_a_deposit_is_inside_the_price_unless_the_settings_put_it_beside(shop):
 
 
 def test_a_deposit_that_is_no_amount_is_reported(shop):
-    (finding,) = shop.write({"products.csv": "sku,deposit\nA1,yes\nA2,no\n"}).products().findings
-    assert (finding.severity, finding.row, finding.column) == ("warning", 2, "deposit")
+    (notice,) = shop.write({"products.csv": "sku,deposit\nA1,yes\nA2,no\n"}).products().notices
+    assert (notice.severity, notice.row, notice.column) == ("warning", 2, "deposit")
 
 
 def test_the_median_over_regions_needs_two_of_them(shop):
@@ -37,7 +37,7 @@ def test_the_competitor_price_is_the_median_of_those_that_have_one(shop):
     rows = ["X,,A1,1.00", "Y,,A1,2.00", "Z,,A1,9.00", "Y,South,A1,3.00", "X,,A2,", "Y,,A2,sold out", "Z,,A2,2.40"]
     shop.write({"baseline.csv": REGIONS, "competitor.csv": "\n".join(["competitor,region,sku,price", *rows])})
     assert (shop.shelf("competitor_price"), shop.shelf("competitor_price", "South")) == ([200, 240], [300])
-    assert [finding.value for finding in shop.week().findings] == ["sold out"]
+    assert [notice.value for notice in shop.week().notices] == ["sold out"]
     assert shop.write({"competitor.csv": "sku,price\n"}).shelf("competitor_price") == [None, None]
 
 
@@ -47,7 +47,7 @@ def test_a_region_gets_the_gaps_between_its_own_products(shop):
     north = week.region("North").gaps
     assert [tuple(row.values()) for row in north.to_pylist()] == [("A1", "A2", None, 0.9), ("A2", "A1", 1.1, None)]
     assert week.region("South").gaps == GAPS.empty_table()
-    assert kinds(week.findings) == {"unknown SKU"}
+    assert kinds(week.notices) == {"unknown SKU"}
     assert "inputs/gaps.csv" in week.checksums
 
 
@@ -56,8 +56,8 @@ def test_a_region_gets_the_gaps_between_its_own_products(shop):
     [("A1,A2,,", "missing value"), ("A1,A2,2,1", "bad ratio"), ("A1,A2,,0", "bad ratio"), ("A1,A1,1,", "bad gap")],
 )
 def test_a_gap_that_means_nothing_is_refused(shop, row, kind):
-    finding = refusal(shop.write({"gaps.csv": f"sku,other_sku,min_ratio,max_ratio\n{row}\n"}).week)
-    assert (finding.kind, finding.row) == (kind, 2)
+    notice = refusal(shop.write({"gaps.csv": f"sku,other_sku,min_ratio,max_ratio\n{row}\n"}).week)
+    assert (notice.kind, notice.row) == (kind, 2)
 
 
 def test_the_running_promotion_counts_or_else_the_next(shop):
@@ -66,7 +66,7 @@ def test_the_running_promotion_counts_or_else_the_next(shop):
     shop.write({"baseline.csv": REGIONS, "promotions.csv": "\n".join(["sku,from_week,to_week,region", *rows])})
     assert shop.shelf("promotion_from") == [date(2027, 2, 1), date(2026, 12, 7)]
     assert shop.shelf("promotion_from", "South") == [date(2027, 1, 11)]
-    assert [finding.value for finding in shop.week().findings] == ["New"]
+    assert [notice.value for notice in shop.week().notices] == ["New"]
     assert "inputs/promotions.csv" in shop.week().checksums
 
 

@@ -73,9 +73,9 @@ def test_overlapping_days_count_once(shop):
 def test_the_later_file_restates_a_week_and_both_are_named(shop, earlier, later):
     files = {earlier: sales("2026-03-02,2,7", "2026-03-09,2,1"), later: sales("2026-03-02,2,9")}
     assert sold(shop, **files)[0] == [("2026-W10", 2, 9), ("2026-W11", 2, 1)]
-    (finding,) = shop.sales().region("North").read()[1]
-    assert (finding.kind, finding.file) == ("restated sales", f"inputs/sales/{earlier}.csv")
-    assert f"{later}.csv" in finding.message
+    (notice,) = shop.sales().region("North").read()[1]
+    assert (notice.kind, notice.file) == ("restated sales", f"inputs/sales/{earlier}.csv")
+    assert f"{later}.csv" in notice.message
 
 
 def test_a_regions_total_is_not_added_to_its_stores(shop):
@@ -97,9 +97,9 @@ def test_returns_are_netted_and_counted(shop):
 
 def test_a_price_of_zero_is_left_out_and_counted(shop):
     assert sold(shop, a=sales("2026-W10,2,7", "2026-W11,0,3", "2026-W12,,0"))[0] == [("2026-W10", 2, 7)]
-    (finding,) = shop.sales().findings
-    assert (finding.row, finding.column) == (3, "price")
-    assert "left out: 2" in finding.message
+    (notice,) = shop.sales().notices
+    assert (notice.row, notice.column) == (3, "price")
+    assert "left out: 2" in notice.message
 
 
 def test_the_price_column_settles_the_thousands_of_the_units(shop):
@@ -146,8 +146,8 @@ def test_any_split_into_overlapping_files_and_batches_gives_the_plain_sums(shop,
 def test_a_columns_format_and_row_numbers_hold_across_batches(shop, monkeypatch):
     monkeypatch.setattr(validation, "BATCH_ROWS", 2)
     rows = [f'2026-W{week:02d},"1,99",1' for week in range(1, 10)] + ["2026-W10,1.99,1"] * 9
-    findings = shop.write({"sales/a.csv": sales(*rows)}).check().findings
-    assert [finding.row for finding in findings if finding.kind == "not a number"] == list(range(11, 20))
+    notices = shop.write({"sales/a.csv": sales(*rows)}).check().notices
+    assert [notice.row for notice in notices if notice.kind == "not a number"] == list(range(11, 20))
 
 
 class TestStoredCopy:

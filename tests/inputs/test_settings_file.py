@@ -36,9 +36,9 @@ def test_as_notepad_or_a_word_processor_saves_it(shop, files):
     ],
 )
 def test_a_bad_setting_says_what_to_do(shop, text, advice):
-    finding = refusal(shop.write({"priceopt.toml": text}).settings)
-    assert finding.file == "priceopt.toml"
-    assert advice in str(finding)
+    notice = refusal(shop.write({"priceopt.toml": text}).settings)
+    assert notice.file == "priceopt.toml"
+    assert advice in str(notice)
 
 
 def test_a_password_in_a_refused_address_is_not_repeated(shop):

@@ -75,7 +75,7 @@ SIZES = {
 @pytest.mark.parametrize(("row", "expected"), SIZES.items())
 def test_sizes_as_lists_write_them(shop, row, expected):
     products = read(shop, row)
-    assert (values(products, "size", "unit"), products.findings) == ([expected], ())
+    assert (values(products, "size", "unit"), products.notices) == ([expected], ())
 
 
 @pytest.mark.parametrize(
@@ -89,13 +89,13 @@ def test_sizes_as_lists_write_them(shop, row, expected):
 def test_a_size_with_no_reading_or_two_is_kept_as_written_and_reported(shop, size):
     products = read(shop, f"{size};")
     assert values(products, "size", "size_text") == [(None, size)]
-    assert kinds(products.findings) == {"unreadable size"}
+    assert kinds(products.notices) == {"unreadable size"}
 
 
 def test_three_decimals_of_a_gram_are_not_guessed_against_the_rest_of_the_column(shop):
     products = read(shop, "1.250 g;", "0.75 l;", "1,250 g;", "500.000 g;")
     assert values(products, "size") == [(None,), (0.75,), (1250,), (500,)]
-    assert "1.25 g or 1250 g" in products.findings[0].message
+    assert "1.25 g or 1250 g" in products.notices[0].message
 
 
 @pytest.mark.parametrize(("currency", "expected"), [("USD", 64), ("GBP", 2273.045), ("CAD", None)])
@@ -128,7 +128,7 @@ def test_the_settings_add_spellings(shop):
 def test_drained_weight(shop, row, expected):
     products = read(shop, row, header="size;drained_size")
     assert values(products, "size", "unit", "drained_size") == [expected]
-    assert bool(products.findings) == (expected[0] is None)
+    assert bool(products.notices) == (expected[0] is None)
 
 
 def test_the_price_of_weighed_goods_is_for_their_measure_whatever_the_size(shop):
@@ -138,14 +138,14 @@ def test_the_price_of_weighed_goods_is_for_their_measure_whatever_the_size(shop)
         *(("lb", 1, "lb"), ("100 g", 100, "g"), ("kg", 1, "kg"), ("lb", 1, "lb")),
         *((None, None, None), (None, 8, "oz"), (None, None, None), ("lb", 1, "lb")),
     ]
-    assert [finding.value for finding in products.findings] == ["handful"]
+    assert [notice.value for notice in products.notices] == ["handful"]
 
 
 def test_without_sold_by_the_unit_and_the_name_tell_and_that_is_reported(shop):
     rows = ["Leeks;;kg", "Ham, price per kg;200 g;kg", "Flour;1;kg", "Tea;;g"]
     products = read(shop, *rows, header="description;size;unit")
     assert values(products, "sold_by") == [("kg",), ("kg",), (None,), (None,)]
-    assert [(finding.kind, finding.row) for finding in products.findings] == [
+    assert [(notice.kind, notice.row) for notice in products.notices] == [
         ("sold by weight", 2),
         ("sold by weight", 3),
     ]
@@ -154,7 +154,7 @@ def test_without_sold_by_the_unit_and_the_name_tell_and_that_is_reported(shop):
 def test_a_unit_column_that_holds_the_measure_of_the_unit_price_makes_nothing_weighed(shop):
     products = read(shop, "500 g;kg", "250 g;kg", ";kg")
     assert values(products, "sold_by", "size") == [(None, 500), (None, 250), (None, None)]
-    assert [finding.kind for finding in products.findings] == ["sold by the pack"]
+    assert [notice.kind for notice in products.notices] == ["sold by the pack"]
 
 
 def test_what_a_price_buys():
@@ -168,7 +168,7 @@ def test_what_a_price_buys():
 def test_a_jar_is_no_gallon_and_a_bottle_no_part_of_a_piece(shop, row):
     products = read(shop, row, settings='currency = "EUR"')
     assert values(products, "size") == [(None,)]
-    assert "unreadable size" in kinds(products.findings)
+    assert "unreadable size" in kinds(products.notices)
 
 
 def test_american_lists_abbreviate_the_gallon(shop):
@@ -176,6 +176,6 @@ def test_american_lists_abbreviate_the_gallon(shop):
 
 
 def test_an_ignored_column_of_units_is_reported(shop):
-    (finding,) = read(shop, ";kg;1.10", header="size;Einheit;Unit cost").findings
-    assert 'unit = "Einheit"' in finding.message
-    assert read(shop, "1 kg;1.10", header="size;Unit cost").findings == ()
+    (notice,) = read(shop, ";kg;1.10", header="size;Einheit;Unit cost").notices
+    assert 'unit = "Einheit"' in notice.message
+    assert read(shop, "1 kg;1.10", header="size;Unit cost").notices == ()

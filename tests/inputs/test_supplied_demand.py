@@ -22,7 +22,7 @@ def test_slopes(shop):
         "price_sku": ["A1", "A2", "A2"],
         "slope": [10, -0.005, 1.25],
     }
-    assert model.findings == ()
+    assert model.notices == ()
 
 
 def test_elasticities(shop):
@@ -33,7 +33,7 @@ def test_elasticities(shop):
 
 def test_a_product_outside_the_model_is_reported(shop):
     model = supplied(shop, elasticities="sku,elasticity,base_units\nA1,-2,100\n")
-    assert kinds(model.findings) == {"product without demand"}
+    assert kinds(model.notices) == {"product without demand"}
 
 
 @pytest.mark.parametrize(
@@ -64,4 +64,4 @@ def test_the_folder_of_a_region_with_an_awkward_name(shop, region, folder):
 def test_a_folder_named_after_no_region_is_reported(shop):
     week = shop.write({"demand/Nort/elasticities.csv": ELASTICITIES}).week()
     assert week.supplied == frozenset()
-    assert "did you mean 'North'" in week.findings[0].message
+    assert "did you mean 'North'" in week.notices[0].message

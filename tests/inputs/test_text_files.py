@@ -11,7 +11,7 @@ def test_semicolons_and_decimal_commas_in_windows_1252_under_a_title(shop):
     text = "Preisliste für Süd\r\n\r\nregion;sku;price\r\nSüd;A1;5,60\r\n"
     shop.write({"baseline.csv": text.encode("cp1252")})
     assert shop.shelf("price", "Süd") == [560]
-    assert kinds(shop.week().findings) == {"guessed encoding"}
+    assert kinds(shop.week().notices) == {"guessed encoding"}
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_semicolons_and_decimal_commas_in_windows_1252_under_a_title(shop):
 def test_dialects_give_the_same_prices_without_a_warning(shop, content):
     shop.write({"baseline.csv": content})
     assert shop.shelf("price") == [199, 249]
-    assert shop.week().findings == ()
+    assert shop.week().notices == ()
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_dialects_give_the_same_prices_without_a_warning(shop, content):
 def test_totals_and_notes_are_left_out_and_reported(shop, content):
     shop.write({"baseline.csv": content})
     assert shop.shelf("price") == [199, 249]
-    assert kinds(shop.week().findings) == {"skipped row"}
+    assert kinds(shop.week().notices) == {"skipped row"}
 
 
 @pytest.mark.parametrize(
@@ -77,8 +77,8 @@ def test_totals_and_notes_are_left_out_and_reported(shop, content):
     ],
 )
 def test_what_could_be_misread_is_refused_at_its_row(shop, content, kind, row):
-    findings = shop.write({"baseline.csv": content}).check().findings
-    assert (kind, row, "error") in [(finding.kind, finding.row, finding.severity) for finding in findings]
+    notices = shop.write({"baseline.csv": content}).check().notices
+    assert (kind, row, "error") in [(notice.kind, notice.row, notice.severity) for notice in notices]
 
 
 @pytest.mark.parametrize(
@@ -95,14 +95,14 @@ def test_a_code_page_is_guessed_and_reported(shop, currency, encoding, descripti
     products = f"sku,description\nA1,{description}\n".encode(encoding)
     found = shop.write({"priceopt.toml": f'currency = "{currency}"', "products.csv": products}).products()
     assert found.table["description"].to_pylist() == [description]
-    assert "encoding under [reading]" in found.findings[0].message
+    assert "encoding under [reading]" in found.notices[0].message
 
 
 def test_the_encoding_setting_replaces_the_guess_and_leaves_utf8_alone(shop):
     shop.write({"priceopt.toml": '[reading]\nencoding = "cp1250"'})
     for encoding in ("cp1250", "utf-8"):
         found = shop.write({"products.csv": "sku,description\nA1,Čaj\n".encode(encoding)}).products()
-        assert (found.table["description"].to_pylist(), found.findings) == (["Čaj"], ())
+        assert (found.table["description"].to_pylist(), found.notices) == (["Čaj"], ())
 
 
 def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_file(shop):
@@ -116,18 +116,18 @@ def test_names_in_any_case_packed_or_beside_stray_files(shop):
     for stray in (".DS_Store", "~$baseline.xlsx", "._baseline.csv", "_SUCCESS"):
         (shop.folder / f"inputs/{WEEK}/{stray}").write_bytes(b"\0")
     assert shop.shelf("price") == [199, 249]
-    assert shop.week().findings == ()
+    assert shop.week().notices == ()
 
 
 def test_two_files_for_one_table_are_named(shop):
-    finding = refusal(shop.write({"baseline.csv": PLAIN, "baseline.tsv": PLAIN}).week)
-    assert "baseline.csv" in finding.message
-    assert "baseline.tsv" in finding.message
+    notice = refusal(shop.write({"baseline.csv": PLAIN, "baseline.tsv": PLAIN}).week)
+    assert "baseline.csv" in notice.message
+    assert "baseline.tsv" in notice.message
 
 
 def test_a_table_or_column_that_is_nearly_named_right_is_reported(shop):
     shop.write({"competitors.csv": "sku,price\n", "baseline.csv": "region,sku,price,lockd\nNorth,A1,1.99,yes\n"})
-    assert kinds(shop.week().findings) == {"file not read", "ignored column"}
+    assert kinds(shop.week().notices) == {"file not read", "ignored column"}
 
 
 def test_own_headers_beat_priceopts_and_suit_several_tables(shop):
@@ -147,6 +147,6 @@ def test_a_title_that_mentions_the_sku_is_not_the_header(shop):
 
 
 def test_a_missing_column_suggests_the_setting(shop):
-    finding = refusal(shop.write({"costs.csv": "sku,cost\nA1,1\n"}).week)
-    assert (finding.file, finding.column) == (f"inputs/{WEEK}/costs.csv", "unit_cost")
-    assert 'unit_cost = "cost" under [columns]' in finding.message
+    notice = refusal(shop.write({"costs.csv": "sku,cost\nA1,1\n"}).week)
+    assert (notice.file, notice.column) == (f"inputs/{WEEK}/costs.csv", "unit_cost")
+    assert 'unit_cost = "cost" under [columns]' in notice.message

@@ -25,8 +25,8 @@ def scans(receipts, price=2):
 
 
 def only(shop, kind):
-    (finding,) = [finding for finding in shop.check().findings if finding.kind == kind]
-    return finding
+    (notice,) = [notice for notice in shop.check().notices if notice.kind == kind]
+    return notice
 
 
 class TestSingleSales:
@@ -107,7 +107,7 @@ class TestRegions:
     @pytest.mark.parametrize("baseline", ["sku,price\nA1,2\n", "region,sku,price\n,A1,2\n"])
     def test_a_single_shop_needs_none(self, shop, baseline):
         shop.write({"baseline.csv": baseline, "sales/a.csv": self.SALES})
-        assert (shop.week().regions, shop.sales().regions, shop.check().findings) == (("Main",), ("Main",), ())
+        assert (shop.week().regions, shop.sales().regions, shop.check().notices) == (("Main",), ("Main",), ())
         assert shop.write({"demand/Shop/elasticities.csv": "sku"}).week().regions == ("Shop",)
         assert refusal(shop.write({"stores.csv": TWO_REGIONS["stores.csv"]}).week).kind == "missing column"
 
@@ -122,8 +122,8 @@ class TestRegions:
     )
     def test_one_that_the_baseline_lacks_is_reported_with_its_rows(self, shop, written, kind, units):
         rows = ("2026-W51,North,S1,A1,2,5", f"2026-W51,{written},S2,A1,2,8")
-        finding = only(shop.write({"sales/a.csv": lines("week,region,store,sku,price,units", *rows)}), kind)
-        assert (finding.value, "1 rows of store 'S2'" in finding.message) == (written, True)
+        notice = only(shop.write({"sales/a.csv": lines("week,region,store,sku,price,units", *rows)}), kind)
+        assert (notice.value, "1 rows of store 'S2'" in notice.message) == (written, True)
         assert sum(shop.sales(regions=["North"]).region("North").read()[0]["units"].to_pylist()) == units
 
 
@@ -170,7 +170,7 @@ class TestDates:
         assert "20 weeks before" in only(shop, "old sales").message
         last = max(WEEK, Week.of(date.today())) + 3
         weeks = [WEEK + step for step in range(-2, (last.monday - WEEK.monday).days // 7 + 1)]
-        assert kinds(shop.write({"sales/a.csv": self.dated(weeks)}).check().findings) == {"sales in the future"}
+        assert kinds(shop.write({"sales/a.csv": self.dated(weeks)}).check().notices) == {"sales in the future"}
 
 
 class TestReconciliation:
@@ -205,7 +205,7 @@ class TestReconciliation:
 
     @pytest.mark.parametrize("factor", [1, 0.93, 1.05])
     def test_prices_that_have_only_moved_are_not(self, shop, factor):
-        assert self.sell(shop, lambda price: price * factor).check().findings == ()
+        assert self.sell(shop, lambda price: price * factor).check().notices == ()
 
     def test_stores(self, shop):
         rows = (f"2026-W51,North,{store},B1,1.19,5" for store in ("01", "Old"))
@@ -215,12 +215,12 @@ class TestReconciliation:
                 "sales/a.csv": lines("week,region,store,sku,price,units", *rows),
             }
         )
-        old, new = (finding.message for finding in shop.check().findings)
+        old, new = (notice.message for notice in shop.check().notices)
         assert ("'Old' has sales" in old, "'New' has no sales" in new) == (True, True)
 
     def test_sales_by_another_code(self, shop):
         shop.write({"sales/a.csv": SALES_HEADER + lines("2026-W51,North,4011,1.19,5", "2026-W51,North,B2,2.38,5")})
-        assert any("in its plu column" in finding.message for finding in shop.check().findings)
+        assert any("in its plu column" in notice.message for notice in shop.check().notices)
 
 
 def daily(days, first=date(2026, 3, 2)):
@@ -249,10 +249,10 @@ def test_equal_totals_that_differ_only_in_a_row_number_are_reported(shop):
 
 def test_a_tills_own_headers_are_reported_once_with_the_settings_that_name_them(shop):
     export = lines("Datum;Bon;Artikelnr;Menge;Betrag", "02.03.2026;1;A1;2;3,98")
-    findings = shop.write({f"sales/{number}.csv": export for number in range(9)}).check().findings
-    assert [finding.column for finding in findings] == ["week", "sku", "price", "units"]
-    assert all(finding.message.endswith("(also in 8 more files)") for finding in findings)
-    assert 'revenue = "Betrag"' in findings[2].message
+    notices = shop.write({f"sales/{number}.csv": export for number in range(9)}).check().notices
+    assert [notice.column for notice in notices] == ["week", "sku", "price", "units"]
+    assert all(notice.message.endswith("(also in 8 more files)") for notice in notices)
+    assert 'revenue = "Betrag"' in notices[2].message
 
 
 def test_revenue_with_vat_is_preferred_to_revenue_without(shop):
@@ -267,4 +267,4 @@ def test_a_few_receipt_lines_without_a_sku_are_left_out_and_many_are_refused(sho
         return shop.write({"sales/till.csv": "week,receipt,sku,units,revenue\n" + rows})
 
     assert lines(2).sold("sku", "units") == ([("A1", 20)], {"sales left out"})
-    assert "missing value" in kinds(lines(3).check().findings)
+    assert "missing value" in kinds(lines(3).check().notices)

@@ -49,22 +49,22 @@ def test_a_regions_own_cost_beats_the_chains(shop):
 
 
 def test_the_same_region_and_sku_with_two_prices_names_both_rows(shop):
-    finding = refusal(shop.write({"baseline.csv": TWO_REGIONS + "North,A2,2.99\n"}).week)
-    assert (finding.row, finding.value) == (6, "2.99")
-    assert "row 3 has '2.49' for the same region 'North' and sku 'A2'" in finding.message
+    notice = refusal(shop.write({"baseline.csv": TWO_REGIONS + "North,A2,2.99\n"}).week)
+    assert (notice.row, notice.value) == (6, "2.99")
+    assert "row 3 has '2.49' for the same region 'North' and sku 'A2'" in notice.message
 
 
 def test_a_row_repeated_exactly_counts_once(shop):
     shop.write({"baseline.csv": TWO_REGIONS + "North,A2,2.490\n"})
     assert shop.shelf("price") == [199, 249]
-    assert kinds(shop.week().findings) == {"repeated row"}
+    assert kinds(shop.week().notices) == {"repeated row"}
 
 
 def test_one_missing_cost_is_held_and_reported(shop):
     shop.write({"costs.csv": "sku,unit_cost\nA1,1\nA2,#N/A\n"})
-    (finding,) = shop.week().findings
+    (notice,) = shop.week().notices
     assert shop.shelf("unit_cost") == [1, None]
-    assert "'A2'" in finding.message
+    assert "'A2'" in notice.message
 
 
 def test_many_missing_costs_stop_the_run_unless_allowed(shop):
@@ -93,7 +93,7 @@ def test_refusals(shop, files, kind):
 def test_stores_by_region(shop):
     shop.write({"stores.csv": "store,region\n010,North\n002,North\n003,Nort\n", "baseline.csv": TWO_REGIONS})
     assert shop.week().stores == {"North": ("002", "010")}
-    assert kinds(shop.week().findings) == {"unknown region", "region without stores"}
+    assert kinds(shop.week().notices) == {"unknown region", "region without stores"}
 
 
 def test_rules_for_an_unknown_region_are_an_error_with_a_suggestion(shop):
@@ -104,7 +104,7 @@ def test_rules_for_an_unknown_region_are_an_error_with_a_suggestion(shop):
 
 def test_rules_for_unknown_products_are_reported(shop):
     shop.write({"priceopt.toml": "[categories.Tea]\nmin_change = 1\n[skus.A9]\nmin_change = 1"})
-    assert [finding.kind for finding in shop.week().findings] == ["unused rules"] * 2
+    assert [notice.kind for notice in shop.week().notices] == ["unused rules"] * 2
     assert "'A1'" in refusal(shop.write({"priceopt.toml": "[skus.a1]\nmin_change = 1"}).week).message
 
 

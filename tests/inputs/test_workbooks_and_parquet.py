@@ -43,10 +43,10 @@ def test_zeros_that_a_cell_format_shows_are_kept(shop):
 
 @pytest.mark.parametrize("cell", ["#REF!", "=C2*0.9"])
 def test_an_error_or_an_uncalculated_formula_is_not_an_empty_cell(shop, cell):
-    finding = refusal(
+    notice = refusal(
         shop.write({"baseline.xlsx": workbook([[*HEADER, "min_price"], ["North", "A1", 1.99, cell]])}).week
     )
-    assert (finding.kind, finding.row, finding.column) == ("not a number", 2, "min_price")
+    assert (notice.kind, notice.row, notice.column) == ("not a number", 2, "min_price")
 
 
 def test_a_merged_cell_holds_for_all_its_rows(shop):
@@ -122,4 +122,4 @@ def test_folders_may_give_every_key(shop):
 def test_the_content_decides_the_format_not_the_extension(shop):
     shop.write({"baseline.csv": workbook([HEADER, ["North", "A1", 2.99]])})
     assert shop.shelf("price") == [299]
-    assert "unsupported file" in kinds(shop.write({"baseline.numbers": b"PK"}).check().findings)
+    assert "unsupported file" in kinds(shop.write({"baseline.numbers": b"PK"}).check().notices)

@@ -112,7 +112,7 @@ def test_the_promise_adds_up_the_published_weeks_and_idle_stores_are_named(folde
     assert read_pilot(folder_root).promised == pytest.approx(first + second / 2)
     early = read_pilot(folder_root, WEEK + 3)
     assert (early.treated_at_new_prices, early.controls_at_new_prices) == pytest.approx((5 / 6, 1 / 6))
-    assert [each.message.split(" often")[0] for each in early.findings] == [repr(TREATED[0]), "the controls 'S1'"]
+    assert [each.message.split(" often")[0] for each in early.notices] == [repr(TREATED[0]), "the controls 'S1'"]
     assert read_pilot(folder_root).treated_at_new_prices == pytest.approx(5 / 6 * 2 / 3)  # Nobody hung C and D.
 
 

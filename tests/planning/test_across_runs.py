@@ -11,7 +11,7 @@ def test_earlier_publications_start_a_cool_down(folder_root):
         run(write_shop(folder_root, "cooldown_weeks = 2", max_changes=1, week=WEEK + weeks), week=WEEK + weeks)
         assert live_prices(folder_root, WEEK + weeks) == everywhere(**expected)
     assert run(folder_root).state == "Unchanged"
-    assert "a later week is published" in [finding.kind for finding in planned(folder_root)[1].findings]
+    assert "a later week is published" in [notice.kind for notice in planned(folder_root)[1].notices]
 
 
 def test_a_change_that_was_rolled_back_starts_none(folder_root):

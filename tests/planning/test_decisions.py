@@ -50,15 +50,15 @@ def file(root, *rows):
     write(root, f"inputs/{WEEK}/decisions.csv", HEADER, rows)
 
 
-def broken(findings):
-    return " ".join(each.message for each in findings if each.kind == "decision breaks a rule")
+def broken(notices):
+    return " ".join(each.message for each in notices if each.kind == "decision breaks a rule")
 
 
 def test_an_approval_changes_just_those_lines_and_a_rerun_publishes_nothing(any_root):
     name = stored(write_shop(any_root))
     write_costs(any_root, D=1.0)  # What becomes of the inputs meanwhile does not matter.
     approval = decide(any_root, name, ",A,,Not before Christmas", "North,B,2.10,", by=" Pricing ", note="Seen")
-    assert (approval.lines, approval.findings) == (3, ())
+    assert (approval.lines, approval.notices) == (3, ())
     assert tags(any_root) == sorted([*sent(1, ["North"], B="2.10"), *sent(1, ["South"], B="2.20")])
     write_costs(any_root)
     assert run(any_root).state == run(any_root, ["South"]).state == "Unchanged"
@@ -169,7 +169,7 @@ def test_a_bad_decision_is_refused_everywhere_and_nothing_is_stored(folder_root,
     with pytest.raises(InputError, match=words):
         planned(folder_root)
     assert any(
-        words in f"{each.kind} {each}" for each in check_week(folder_root, WEEK).findings if each.severity == "error"
+        words in f"{each.kind} {each}" for each in check_week(folder_root, WEEK).notices if each.severity == "error"
     )
 
 
@@ -192,9 +192,9 @@ def test_a_far_price_is_taken_where_a_rule_reaches_it(folder_root, rule):
 def test_the_approval_the_run_and_check_name_the_rules_that_a_price_breaks(folder_root, rule, row, words):
     name = stored(write_shop(folder_root, rule))
     file(folder_root, row)
-    for findings in (planned(folder_root)[1].doubts, check_week(folder_root, WEEK).findings):
-        assert re.search(words, broken(findings))
-    assert re.search(words, broken(decide(folder_root, name, row).findings))
+    for notices in (planned(folder_root)[1].doubts, check_week(folder_root, WEEK).notices):
+        assert re.search(words, broken(notices))
+    assert re.search(words, broken(decide(folder_root, name, row).notices))
 
 
 @pytest.mark.parametrize(
@@ -209,7 +209,7 @@ def test_the_approval_the_run_and_check_name_the_rules_that_a_price_breaks(folde
 )
 def test_an_approval_names_the_shared_rules_that_it_breaks(folder_root, rule, row, words):
     write(write_shop(folder_root, rule), "inputs/gaps.csv", "sku,other_sku,max_ratio", ["B,A,1.05"])
-    assert words in broken(decide(folder_root, stored(folder_root), row).findings)
+    assert words in broken(decide(folder_root, stored(folder_root), row).notices)
     assert run(folder_root).state == "Unchanged"
 
 
@@ -225,11 +225,11 @@ def test_a_family_that_a_decision_splits_is_named(folder_root):
     write(write_shop(folder_root), "inputs/products.csv", "sku,family", ["A,Soup", "B,Soup", "C,", "D,"])
     name = stored(folder_root)
     assert "Soup no longer has one price (A at 2.10, B at 2.20), so later weeks hold it" in broken(
-        decide(folder_root, name, ",A,2.10,").findings
+        decide(folder_root, name, ",A,2.10,").notices
     )
     later = planned(write_next_week(folder_root, WEEK + 1), week=WEEK + 1)[1]
-    assert "family prices differ" in {finding.kind for finding in later.all_findings}
-    assert not decide(folder_root, name, ",B,2.10,").findings
+    assert "family prices differ" in {notice.kind for notice in later.all_notices}
+    assert not decide(folder_root, name, ",B,2.10,").notices
 
 
 @pytest.mark.parametrize("price", ["2.00", "2.10"])

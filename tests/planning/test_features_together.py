@@ -24,7 +24,7 @@ def test_a_gap_follows_a_hand_price_but_not_into_a_control_store(tmp_path):
     file(chain.root, ",D,2.25,")
     assert chain.run() == {store: {"C": "2.25", "D": "2.25"} for store in ("N1", "N3", "S1", "S2")}
     assert "N2" not in chain.decide("C,")
-    assert "D costs more than 1 times C" in broken(north(chain.root).all_findings)
+    assert "D costs more than 1 times C" in broken(north(chain.root).all_notices)
 
 
 def test_a_rollback_gives_back_the_room_under_a_yearly_cap(folder_root):
@@ -34,7 +34,7 @@ def test_a_rollback_gives_back_the_room_under_a_yearly_cap(folder_root):
     restore(folder_root, WEEK, 0, ())
     write_baseline(folder_root, WEEK + 1)
     again = north(folder_root, WEEK + 1)
-    assert (prices(again), again.regions[0].summary.changes, again.all_violations) == ([206] * 4, 4, ())
+    assert (prices(again), again.regions[0].summary.changes, again.stopping(attended=False)) == ([206] * 4, 4, [])
 
 
 def test_a_deposit_forces_a_rise_and_an_index_cap_the_cuts_that_the_report_marks(folder_root):

@@ -58,8 +58,8 @@ def test_what_loses_money_is_taken_back_and_a_warning_says_why(misled):
     _, _, gains, plan = misled
     assert gains[0] < -0.05
     assert gains[2] > -0.02
-    assert sum(finding.kind == "history misleads" for finding in plan.all_findings) == 1
-    assert not plan.all_violations
+    assert sum(notice.kind == "history misleads" for notice in plan.all_notices) == 1
+    assert not plan.stopping(attended=False)
 
 
 def test_the_elasticities_are_those_that_plans_use(misled):

@@ -16,7 +16,7 @@ from priceopt.solver import FrontierPoint, Start, Status
 from priceopt.storage import sftp
 from priceopt_flows import environment
 from priceopt_flows.cli import app
-from priceopt_flows.forms import RuleOverrides
+from priceopt_flows.runs.forms import RuleOverrides
 from priceopt_flows.weekly import approve, price_week
 
 PROJECT = Path(__file__).parents[2]

@@ -39,4 +39,4 @@ def test_a_pilot_that_cannot_be_read_stops_no_week(folder_root):
     assert planned(write_pilot(folder_root))[1].pilot is None
     write_sales(folder_root, [row for row in sales() if row["store"] in ("N0", "N1")])
     plan = plan_after(folder_root, 6)
-    assert (plan.pilot, "pilot not read" in [finding.kind for finding in plan.findings]) == (None, True)
+    assert (plan.pilot, "pilot not read" in [notice.kind for notice in plan.notices]) == (None, True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pypdfium2
 import pytest
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.report import review_order
 from priceopt.results import StartResult
 from tests.report.plans import make_plan, with_columns, with_summary
@@ -123,7 +123,7 @@ def test_a_product_known_only_by_its_sku_is_listed(show, plan):
 def test_users_text_stays_text(show, plan):
     texts = dict.fromkeys(["description", "category", "reason", "rule", "evidence", "unit"], MARKUP)
     plan = with_summary(with_columns(plan, **texts), region=MARKUP, starts=(StartResult(name=MARKUP, uplift=1),))
-    page = show(replace(plan, findings=(Finding(MARKUP, MARKUP, "warning"),)))
+    page = show(replace(plan, notices=(Notice(MARKUP, MARKUP, "warning"),)))
     assert page.locator("b:text-is('x')").count() == 0
     for place in ("nav a", ".shown h2", ".warning li", ".categories tbody th", ".starts tbody th", NAME):
         assert page.locator(place).first.inner_text() == MARKUP

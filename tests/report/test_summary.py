@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from markdown_it import MarkdownIt
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.report import render_report, summary_markdown
 from tests.report.plans import make_plan, with_summary
 from tests.shop import planned, write, write_shop
@@ -117,7 +117,7 @@ def test_a_regions_name_makes_no_new_line_and_no_link_in_markdown(plan):
 
 
 def test_the_page_repeats_and_can_be_saved_whatever_a_file_is_called(plan):
-    plan = replace(plan, findings=(Finding("stray file", "ignored", "warning", file="caf\udce9.csv"),))
+    plan = replace(plan, notices=(Notice("stray file", "ignored", "warning", file="caf\udce9.csv"),))
     assert "caf\N{REPLACEMENT CHARACTER}.csv".encode() in render_report(plan).encode()
     assert render_report(make_plan()) == render_report(make_plan())
     assert "1 warning." in summary_markdown(plan)

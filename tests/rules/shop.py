@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from priceopt.demand import Demand
 from priceopt.inputs.schemas import GAPS, SHELF, RegionInputs
-from priceopt.rules import Formulation, formulate, plan_findings, price_table, verify_prices
+from priceopt.rules import Formulation, formulate, plan_notices, price_table, verify_prices
 from priceopt.settings import Settings
 from priceopt.solver import Solution
 from priceopt.weeks import Week
@@ -76,7 +76,7 @@ class Priced:
 
     @property
     def warnings(self):
-        found = plan_findings(self.formulation, self.table)
+        found = plan_notices(self.formulation, self.table)
         return {kind: " ".join(f.message for f in found if f.kind == kind) for kind in (f.kind for f in found)}
 
     def total(self, column):

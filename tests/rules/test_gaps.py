@@ -2,7 +2,7 @@
 
 import pytest
 
-from priceopt.rules import shelf_findings
+from priceopt.rules import shelf_notices
 from tests.rules.shop import plan, product, region, wanting
 
 TIERS = 'tier_gaps = [{ lower = "own", higher = "brand", at_least = "10%", at_most = "40%" }]'
@@ -80,7 +80,7 @@ def test_the_other_product_follows_a_forced_change_or_else_the_gap_gives_way():
 def test_gaps_that_no_prices_can_keep_are_named_without_solving():
     gaps = [("A", "B", None, 0.9), ("B", "C", None, 0.9), ("A", "C", 0.95, None), ("C", "D", None, 0.5)]
     inputs, _ = region([product(sku) for sku in "ABCD"], gaps=gaps)
-    [message] = [finding.message for finding in shelf_findings(inputs) if finding.kind == "gaps contradict"]
+    [message] = [notice.message for notice in shelf_notices(inputs) if notice.kind == "gaps contradict"]
     assert all(f"{sku} costs more than" in message for sku in "ABC")
     assert "times D" not in message
 

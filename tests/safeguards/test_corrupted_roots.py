@@ -111,6 +111,6 @@ def test_with_a_week_to_compare_no_spoilt_product_gets_a_tag(clean, tmp_path, fa
         true, shelf, plan = spoilt_plan(clean, tmp_path, [fault], seed, first_week=False)
         spoilt = (true["price"] != shelf["price"]) | (true["cost"] != shelf["cost"])
         assert (plan.prices["N"]["new_price"].to_numpy() == shelf["price"])[spoilt].all(), seed
-        stopped = "many products in doubt" in [violation.kind for violation in plan.all_violations]
+        stopped = "many products in doubt" in [violation.kind for violation in plan.stopping(attended=False)]
         assert stopped == (spoilt.sum() > 4), seed
         assert plan.regions[0].summary.changes > 0 or stopped

@@ -95,7 +95,7 @@ def test_an_offer_in_one_region_forces_no_cut_in_another(folder_root):
     run(write_shop(folder_root, 'max_region_gap = "5%"\nenforce_gaps = true'))
     path = f"inputs/{WEEK + 1}/baseline.csv"
     write_next_week(folder_root, WEEK + 1).write(path, folder_root.read(path).replace(b"North,C,2.00", b"North,C,1.50"))
-    assert "forced change" not in {finding.kind for finding in check_week(folder_root, WEEK + 1).findings}
+    assert "forced change" not in {notice.kind for notice in check_week(folder_root, WEEK + 1).notices}
     row = rows_of(planned(folder_root, ["South"], WEEK + 1)[1])["C"]
     assert (row["outcome"], row["new_price"]) == ("changed", 210)
 

@@ -27,18 +27,18 @@ def shop(tmp_path):
 
 
 def test_three_misses_in_a_row_wait_for_approval_and_say_why(shop):
-    [violation] = fourth_plan(shop, [0.6] * 3).all_violations
-    assert (violation.kind, violation.fails) == ("plans keep missing", False)
+    [violation] = fourth_plan(shop, [0.6] * 3).stopping(attended=False)
+    assert (violation.kind, violation.severity) == ("plans keep missing", "approval")
     assert "in region North, the plans of 2026-W52, 2026-W53, 2027-W01 together promised 36.00 EUR" in violation.message
 
 
 @pytest.mark.parametrize("shares", [[0.6, 1, 0.6], [0.98] * 3], ids=["not in a row", "within chance"])
 def test_other_misses_stop_nothing(shop, shares):
-    assert not fourth_plan(shop, shares).all_violations
+    assert not fourth_plan(shop, shares).stopping(attended=False)
 
 
 def test_tags_that_were_not_hung_are_named_unless_the_shop_hangs_none(tmp_path):
-    [violation] = fourth_plan(Root.at(tmp_path / "a"), [0.8] * 3, hung=False).all_violations
+    [violation] = fourth_plan(Root.at(tmp_path / "a"), [0.8] * 3, hung=False).stopping(attended=False)
     assert "3 of their changes still sold at the old price" in violation.message
     trying = '[limits]\nmissing_changes = "100%"'
-    assert not fourth_plan(Root.at(tmp_path / "b"), [0.8] * 3, hung=False, settings=trying).all_violations
+    assert not fourth_plan(Root.at(tmp_path / "b"), [0.8] * 3, hung=False, settings=trying).stopping(attended=False)

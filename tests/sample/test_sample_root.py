@@ -46,7 +46,7 @@ def test_settings_use_endings_an_index_cap_a_budget_and_every_feed(root):
 @pytest.mark.parametrize("size", [{}, {**TINY, "by_store": True}])
 def test_the_readers_find_no_fault(tmp_path, size):
     chain = write_sample(tmp_path, **size)
-    assert not check_root(Root.at(tmp_path), chain.week).findings
+    assert not check_root(Root.at(tmp_path), chain.week).notices
 
 
 @pytest.mark.parametrize("count", [1, 30, 600, 14750])

@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Codes, Flags, Floats, Indices
+from priceopt.errors import Severity
 from priceopt.inputs.column import DistinctCells, as_mask
-from priceopt.inputs.sheet import Severity, Sheet
+from priceopt.inputs.sheet import Sheet
 
 BLANK = -1
 UNKNOWN = -2

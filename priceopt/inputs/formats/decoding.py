@@ -7,7 +7,7 @@ import re
 import zlib
 from dataclasses import dataclass
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
 from priceopt.inputs.formats.code_pages import code_page
 from priceopt.settings import Settings
@@ -27,7 +27,7 @@ _PIECE = 1 << 24
 class Decoded:
     utf8: bytes
     encoding: str
-    guess: Finding | None = None
+    guess: Notice | None = None
     """A warning, where the file does not say what its encoding is."""
 
 
@@ -42,7 +42,7 @@ def gunzip(path: str, data: bytes) -> bytes:
                 what = f"unpacked bytes for {packed.tell():,} packed ones"
                 limits.enforce(path, unpacked.tell(), limit, what, "unpack or split it")
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(Finding("unreadable file", f"damaged gzip ({error}): export it again", file=path)) from None
+        raise InputError(Notice("unreadable file", f"damaged gzip ({error}): export it again", file=path)) from None
     return unpacked.getvalue()
 
 
@@ -66,7 +66,7 @@ def decode(path: str, data: bytes, settings: Settings | None = None) -> Decoded:
         f"it is not UTF-8 and was read as {encoding}, which gives {example!r}. "
         "If that is garbled, save it as UTF-8 or set encoding under [reading]"
     )
-    return Decoded(utf8, encoding, Finding("guessed encoding", message, "warning", path))
+    return Decoded(utf8, encoding, Notice("guessed encoding", message, "warning", path))
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -98,7 +98,7 @@ def _recode(path: str, data: bytes, encoding: str) -> bytes:
         return data.decode(encoding).removeprefix("\ufeff").encode()
     except UnicodeError:
         message = f"it is not text in UTF-8 or {encoding}: save it as UTF-8, or set encoding under [reading]"
-        raise InputError(Finding("unreadable file", message, file=path)) from None
+        raise InputError(Notice("unreadable file", message, file=path)) from None
 
 
 def _sample(data: bytes) -> bytes:

@@ -11,7 +11,7 @@ from statistics import median_low
 import pyarrow as pa
 import pyarrow.csv
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
 from priceopt.inputs.column import Column
 from priceopt.inputs.formats.decoding import Decoded
@@ -69,7 +69,7 @@ def _find_header(reading: FileReading, text: bytes) -> tuple[Header, int, int]:
     """Choose the separator under which a line looks most like the header. Gives its row, and where data starts."""
     lines = [match[0] for match in islice(_LINE.finditer(text, 0, _HEAD_BYTES), HEADER_ROWS)]
     if not any(line.strip() for line in lines):
-        raise InputError(Finding("empty file", "there is nothing in it: export it again", file=reading.path))
+        raise InputError(Notice("empty file", "there is nothing in it: export it again", file=reading.path))
     stated = re.fullmatch(rb'"?sep=([!#-~\t])"?[\s,;]*', lines[0], re.IGNORECASE)
     best = None
     present = [separator for separator in _SEPARATORS if any(separator.encode() in line for line in lines)]
@@ -163,13 +163,13 @@ def _parse_ragged(
                 problem = "a quote opens here and takes in the rows below: close or remove it"
             if problem:
                 value = reading.separator.join(cells)[:80]
-                reading.add_for_row(Finding("broken row", problem, file=reading.path, row=row, value=value))
+                reading.add_for_row(Notice("broken row", problem, file=reading.path, row=row, value=value))
                 cells = []
             for name, place in positions.items():
                 columns[name].append(cells[place] if place < len(cells) else "")
     except csv.Error:
         message = f"a cell is past the limit of {limits.CELL_CHARACTERS:,} characters: look for a quote left open"
-        raise InputError(Finding("too large", message, file=reading.path)) from None
+        raise InputError(Notice("too large", message, file=reading.path)) from None
     return pa.table({name: pa.array(cells, pa.string()) for name, cells in columns.items()})
 
 

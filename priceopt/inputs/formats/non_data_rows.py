@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from priceopt.arrays import Flags
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.column import DistinctCells
 from priceopt.inputs.sheet import Sheet
 
@@ -40,7 +40,7 @@ def drop_non_data_rows(sheet: Sheet) -> Sheet:
         message = "taken for a total or a note, and left out"
         value = " ".join(filter(None, _cells(sheet, index).values()))[:80]
         reading.add_for_row(
-            Finding("skipped row", message, "warning", reading.path, int(sheet.rows[index]), None, value)
+            Notice("skipped row", message, "warning", reading.path, int(sheet.rows[index]), None, value)
         )
     return sheet.keep(~(silent | reported))
 

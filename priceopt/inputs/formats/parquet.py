@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
 from priceopt.inputs.column import Column, constant_column
 from priceopt.inputs.layouts import Header
@@ -26,7 +26,7 @@ def read_parquet(reading: FileReading, data: bytes, batch_rows: int) -> Iterator
         yield from _batches(reading, pa.py_buffer(data), batch_rows)
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         message = f"damaged Parquet ({str(error).strip()[:200]}): export it again"
-        raise InputError(Finding("unreadable file", message, file=reading.path)) from None
+        raise InputError(Notice("unreadable file", message, file=reading.path)) from None
 
 
 def _batches(reading: FileReading, data: pa.Buffer, batch_rows: int) -> Iterator[Sheet]:
@@ -41,7 +41,7 @@ def _batches(reading: FileReading, data: pa.Buffer, batch_rows: int) -> Iterator
     for name, field in fields.items():
         if not _PLAIN_TYPE.match(str(field.type)):
             message = f"it holds {field.type}: store it as text, a number or a date"
-            raise InputError(Finding("unreadable file", message, file=reading.path, column=name))
+            raise InputError(Notice("unreadable file", message, file=reading.path, column=name))
 
     stored = [field.name for field in fields.values()]
     file = pq.ParquetFile(pa.BufferReader(data), metadata=metadata, read_dictionary=stored)

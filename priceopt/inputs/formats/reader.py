@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 
 from priceopt.inputs import limits
 from priceopt.inputs.column import constant_column
-from priceopt.inputs.finding_log import FindingLog
 from priceopt.inputs.formats.decoding import decode, gunzip
 from priceopt.inputs.formats.delimited import read_delimited
 from priceopt.inputs.formats.non_data_rows import drop_non_data_rows
 from priceopt.inputs.formats.parquet import read_parquet
 from priceopt.inputs.formats.workbook import XLS_SIGNATURE, read_web_page, read_workbook
 from priceopt.inputs.layouts import TableLayout
+from priceopt.inputs.notice_log import NoticeLog
 from priceopt.inputs.sheet import FileReading, Sheet
 from priceopt.settings import Settings
 from priceopt.storage import StoredFile
@@ -25,7 +25,7 @@ _MARKUP = re.compile(rb"\s*<(\?xml|!doctype|html|head|meta|style|body|div|table)
 
 
 @contextmanager
-def open_table(log: FindingLog, file: StoredFile, layout: TableLayout, settings: Settings) -> Iterator[Sheet]:
+def open_table(log: NoticeLog, file: StoredFile, layout: TableLayout, settings: Settings) -> Iterator[Sheet]:
     """A whole file as one sheet. What is found in it goes to the log when the block ends."""
     reading = FileReading(file.path, layout, settings)
     try:
@@ -33,7 +33,7 @@ def open_table(log: FindingLog, file: StoredFile, layout: TableLayout, settings:
         yield sheet
         log.file_summaries.append(f"{file.path}: {reading.summary}")
     finally:
-        log.findings += reading.findings
+        log.notices += reading.notices
 
 
 def read_sheets(reading: FileReading, data: bytes, batch_rows: int) -> Iterator[Sheet]:

@@ -11,13 +11,13 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs.column import Column
-from priceopt.inputs.finding_log import quoted_list
 from priceopt.inputs.formats.decoding import Decoded
 from priceopt.inputs.formats.other_workbooks import Grid, html_tables, ods_sheets, spread_down, xls_sheets
 from priceopt.inputs.formats.workbook_xml import DAMAGE, CellDisplay, inspect_workbook
 from priceopt.inputs.layouts import HEADER_ROWS, Header, find_header
+from priceopt.inputs.notice_log import quoted_list
 from priceopt.inputs.sheet import FileReading, Sheet
 
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -49,7 +49,7 @@ def read_workbook(reading: FileReading, data: bytes) -> Iterator[Sheet]:
         raise
     except (CalamineError, *DAMAGE) as error:
         message = f"it is not a workbook that can be read ({error}): save it again as .xlsx or .csv"
-        raise InputError(Finding("unreadable file", message, file=reading.path)) from None
+        raise InputError(Notice("unreadable file", message, file=reading.path)) from None
     yield sheet
 
 
@@ -57,7 +57,7 @@ def read_web_page(reading: FileReading, decoded: Decoded) -> Iterator[Sheet]:
     pages = [_Page.of(*table) for table in html_tables(reading.path, decoded.utf8.decode())]
     if not any(page.top for page in pages):
         message = "it is XML, or a web page without a table: save it as .xlsx or .csv"
-        raise InputError(Finding("unsupported file", message, file=reading.path))
+        raise InputError(Notice("unsupported file", message, file=reading.path))
     if decoded.guess:
         reading.add(decoded.guess)
     yield _table(reading, pages, "web page")
@@ -108,7 +108,7 @@ def _choose_page(reading: FileReading, pages: list[_Page]) -> tuple[_Page, int, 
         rows = [[*map(_text, row), *reading.folder_columns] for row in page.top]
         found.append((page, *find_header(rows, reading.layout, reading.settings)))
     if not found:
-        raise InputError(Finding("empty file", "it has no visible sheet", file=reading.path))
+        raise InputError(Notice("empty file", "it has no visible sheet", file=reading.path))
     fitting = [choice for choice in found if not choice[2].missing]
     named = [choice for choice in fitting if choice[0].name.strip().casefold() == reading.layout.name]
     if len(fitting) > 1 and len(named) != 1:
@@ -116,7 +116,7 @@ def _choose_page(reading: FileReading, pages: list[_Page]) -> tuple[_Page, int, 
             f"sheets {quoted_list(sheet.name for sheet, _, _ in fitting)} could each be the table: "
             f"name the right one {reading.layout.name!r}, or save each as a file of its own"
         )
-        raise InputError(Finding("two sheets for one table", message, file=reading.path))
+        raise InputError(Notice("two sheets for one table", message, file=reading.path))
     return max(named or found, key=lambda choice: choice[2].fit)
 
 

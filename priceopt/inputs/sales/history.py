@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import KnownNames
 from priceopt.inputs.discovery import SALES_FOLDER, sales_files
-from priceopt.inputs.finding_log import FindingLog, once_for_all_files, quoted_list, suggestion
+from priceopt.inputs.notice_log import NoticeLog, once_for_all_files, quoted_list, suggestion
 from priceopt.inputs.sales.months import months_read_as_weeks
 from priceopt.inputs.sales.names import match_names
 from priceopt.inputs.sales.periods import day_of, judge_dates
@@ -36,7 +36,7 @@ class Sales:
     key: str
     """A digest of all that decides the rows."""
     checksums: Mapping[str, str]
-    findings: tuple[Finding, ...]
+    notices: tuple[Notice, ...]
     _handles: Mapping[str, RegionSales] = field(repr=False)
     profiles: Mapping[str, Mapping[str, RegionProfile]] = field(default_factory=dict, repr=False)
     """By file and region, without what was left out."""
@@ -56,7 +56,7 @@ class _LoadedFile:
     """What a worker sends back about one file."""
 
     path: str
-    log: FindingLog
+    log: NoticeLog
     key: str = ""
     index: CopyIndex | None = None
     row_groups: Mapping[str, list[RowGroup]] = field(default_factory=dict)
@@ -72,22 +72,22 @@ def load_sales(
     regions: Sequence[str] = (),
 ) -> Sales:
     """Validate each sales file, or find its validated copy. Where `regions` spell a name otherwise, they decide."""
-    log = FindingLog(root)
+    log = NoticeLog(root)
     with log.collecting_errors():
         sales = parse_sales(log, products.known_skus, settings, parallel_map, store, regions)
-    findings = log.warnings_or_raise()
-    return replace(sales, findings=findings)
+    notices = log.warnings_or_raise()
+    return replace(sales, notices=notices)
 
 
-def no_sales(region: str, known: Sequence[str]) -> Finding:
+def no_sales(region: str, known: Sequence[str]) -> Notice:
     hint = f". If the sales have it under another name, {suggestion(region, known)}" if known else ""
     model = f"inputs/demand/{safe_name(region)}/"
     message = f"region {region!r} has no sales to fit demand from: add some, or supply a model under {model}{hint}"
-    return Finding("no sales", message, file=SALES_FOLDER)
+    return Notice("no sales", message, file=SALES_FOLDER)
 
 
 def parse_sales(
-    log: FindingLog,
+    log: NoticeLog,
     skus: KnownNames | None,
     settings: Settings,
     parallel_map: ParallelMap,
@@ -97,21 +97,21 @@ def parse_sales(
     files = sorted(sales_files(log), key=_precedence)
     stores = regions_of_stores(log.root, settings)
     loaded = parallel_map("Reading sales", partial(_load, log.root, skus, stores, settings, store), files)
-    log.findings += once_for_all_files(finding for file in loaded for finding in file.log.findings)
+    log.notices += once_for_all_files(notice for file in loaded for notice in file.log.notices)
     log.file_summaries += [summary for file in loaded for summary in file.log.file_summaries]
     filled = [(file.index, file) for file in loaded if file.index and file.row_groups]
     if not filled:
-        if any(finding.severity == "error" for file in loaded for finding in file.log.findings):
+        if any(notice.severity == "error" for file in loaded for notice in file.log.notices):
             raise InputError()  # The log already says why no file could be read.
         message = "there are no sales here: add files with week, region, sku, price and units, or supply a demand model"
-        raise InputError(Finding("no sales", message, file=SALES_FOLDER))
+        raise InputError(Notice("no sales", message, file=SALES_FOLDER))
 
     indexes = {file.path: index for index, file in filled}
     spelling = region_names(log, indexes, regions, stores, settings)
-    end, findings = judge_dates({path: index.days for path, index in indexes.items()}, any_week=not regions)
-    log.findings += findings
-    if not any(finding.kind == "ambiguous date" for index in indexes.values() for finding in index.findings):
-        log.findings += months_read_as_weeks(log.root, indexes, settings)
+    end, notices = judge_dates({path: index.days for path, index in indexes.items()}, any_week=not regions)
+    log.notices += notices
+    if not any(notice.kind == "ambiguous date" for index in indexes.values() for notice in index.notices):
+        log.notices += months_read_as_weeks(log.root, indexes, settings)
     kept = [day for index in indexes.values() for day in index.days if end is None or day < end]
     handles = _by_region(log.root, filled, spelling, end)
     sources = [[(file.key, file.respelt) for _, file in filled], spelling, end]
@@ -120,7 +120,7 @@ def parse_sales(
         weeks=(Week.of(day_of(min(kept))), Week.of(day_of(max(kept)))),
         key=checksum(json.dumps(sources, sort_keys=True).encode()),
         checksums={path: digest for file in loaded for path, digest in file.log.checksums.items()},
-        findings=(),
+        notices=(),
         _handles=handles,
         profiles={file.path: _profiles(index, file.respelt, spelling, end) for index, file in filled},
         unknown_skus=frozenset(sku for _, file in filled for sku, known in file.respelt.items() if not known),
@@ -171,7 +171,7 @@ def _precedence(file: StoredFile) -> str:
 def _load(
     root: Root, skus: KnownNames | None, stores: Mapping[str, str], settings: Settings, store: bool, file: StoredFile
 ) -> _LoadedFile:
-    log = FindingLog(root)
+    log = NoticeLog(root)
     try:
         data = log.fetch(file)
         key = copy_key(file.path, log.checksums[file.path], settings)
@@ -179,15 +179,15 @@ def _load(
             root, key, file.path, data, stores, settings, store
         )
     except InputError as error:
-        return _LoadedFile(file.path, FindingLog(root, _downgrade_if_notes(file.path, error.findings)))
+        return _LoadedFile(file.path, NoticeLog(root, _downgrade_if_notes(file.path, error.notices)))
 
     # The copy may have been made from the same bytes under another name.
-    log.findings += [replace(finding, file=file.path) for finding in index.findings]
+    log.notices += [replace(notice, file=file.path) for notice in index.notices]
     log.file_summaries.append(f"{file.path}: {index.summary}")
     respelt = match_names(log, file.path, "sku", from_lines(index.skus), index.numeric_skus, skus) if skus else {}
     if unknown := sorted(name for name, known in respelt.items() if not known):
         message = f"the sales of SKUs that are not in the product list are left out: {quoted_list(unknown)}"
-        log.findings.append(Finding("unknown SKU", message, "warning", file.path, column="sku"))
+        log.notices.append(Notice("unknown SKU", message, "warning", file.path, column="sku"))
     return _LoadedFile(
         file.path,
         log,
@@ -198,9 +198,9 @@ def _load(
     )
 
 
-def _downgrade_if_notes(path: str, findings: Sequence[Finding]) -> list[Finding]:
+def _downgrade_if_notes(path: str, notices: Sequence[Notice]) -> list[Notice]:
     """A `.txt` file with hardly any of the columns is somebody's notes, and no reason to stop."""
-    lacking = sum(finding.kind == "missing column" for finding in findings)
+    lacking = sum(notice.kind == "missing column" for notice in notices)
     if path.lower().endswith(".txt") and lacking >= len(layouts.SALES.required) - 2:
-        return [Finding("file not read", "it is not a table of sales", "warning", path)]
-    return list(findings)
+        return [Notice("file not read", "it is not a table of sales", "warning", path)]
+    return list(notices)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import has_bare_weeks
 from priceopt.inputs.discovery import latest_week, partition_columns
@@ -19,7 +19,7 @@ _MONTHS = 12
 _FEWEST_LABELS = 3
 
 
-def months_read_as_weeks(root: Root, files: Mapping[str, CopyIndex], settings: Settings) -> list[Finding]:
+def months_read_as_weeks(root: Root, files: Mapping[str, CopyIndex], settings: Settings) -> list[Notice]:
     """An error if some years have no week after their twelfth, and their labels would do as months that have begun.
 
     A history that runs on from the year before is weekly, and so is one that reaches 2026-12 in April 2026.
@@ -42,7 +42,7 @@ def months_read_as_weeks(root: Root, files: Mapping[str, CopyIndex], settings: S
         f"the sales from {first} to {last} seem to be monthly totals, and each would be taken for one week's: export "
         "them by the day or by the week. If they are weeks, write them like 2026-W05"
     )
-    return [Finding("periods longer than a week", message, file=path, column="week")]
+    return [Notice("periods longer than a week", message, file=path, column="week")]
 
 
 def _is_bare(root: Root, path: str, settings: Settings) -> bool:

@@ -4,20 +4,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.cells.identifiers import UNKNOWN, KnownNames
 from priceopt.inputs.column import as_mask
-from priceopt.inputs.finding_log import FindingLog, cap_findings
+from priceopt.inputs.notice_log import NoticeLog, cap_notices
 
 
 def match_names(
-    log: FindingLog, path: str, column: str, written: pa.StringArray, numeric: list[str], known_names: KnownNames
+    log: NoticeLog, path: str, column: str, written: pa.StringArray, numeric: list[str], known_names: KnownNames
 ) -> dict[str, str]:
     """The written names that the known names spell otherwise, with "" for those that they lack."""
     typed = as_mask(pc.is_in(written, pa.array(numeric))) if numeric else np.zeros(len(written), np.bool_)
     positions, mismatches = known_names.match(written, typed)
-    log.findings += cap_findings(
-        Finding(mismatch.kind, mismatch.message, mismatch.severity, path, column=column, value=written[code].as_py())
+    log.notices += cap_notices(
+        Notice(mismatch.kind, mismatch.message, mismatch.severity, path, column=column, value=written[code].as_py())
         for code, mismatch in mismatches.items()
     )
     respelt = [code for code in mismatches if positions[code] >= 0]

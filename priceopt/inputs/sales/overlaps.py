@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from priceopt.arrays import Flags, Floats, Integers
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.cells.dates import monday
-from priceopt.inputs.finding_log import quoted_list
+from priceopt.inputs.notice_log import quoted_list
 from priceopt.inputs.sales.repeats import find_copies, has_repeats, run_starts
 from priceopt.inputs.sales.rows import NO_STORE, SalesRows, SourceFiles
 
@@ -15,13 +15,13 @@ _RESTATED = 0.8
 """The share of equal figures above which two lists of single sales are two exports of the same ones."""
 
 
-def resolve_overlaps(rows: SalesRows, sources: SourceFiles) -> tuple[SalesRows, list[Finding]]:
-    findings: list[Finding] = []
+def resolve_overlaps(rows: SalesRows, sources: SourceFiles) -> tuple[SalesRows, list[Notice]]:
+    notices: list[Notice] = []
     if len(rows.day) and rows.store.min() == NO_STORE != rows.store.max():
-        rows = _without_totals(rows, sources, findings)
+        rows = _without_totals(rows, sources, notices)
     if (returns := rows.units < 0).any():
         message = "negative units (returns) are taken off the week's sales, and a week that ends below zero is left out"
-        findings.append(sources.warning("returns in sales", message, rows[returns]))
+        notices.append(sources.warning("returns in sales", message, rows[returns]))
     if len(rows.day) and has_repeats(key := rows.keys()):
         # Sorting by the values too makes the sums the same whatever the order of the rows.
         weekday = np.where(sources.weekly[rows.file], 0, rows.day - monday(rows.day) + 1)
@@ -30,26 +30,26 @@ def resolve_overlaps(rows: SalesRows, sources: SourceFiles) -> tuple[SalesRows, 
         if not run_starts(period[order], rows.file[order]).all():
             order = np.lexsort((rows.regular_price, rows.mark, rows.promo, rows.units, rows.price, rows.file, period))
         rows, period = rows[order], period[order]
-        copies, itemised = find_copies(rows, period, sources, findings)
+        copies, itemised = find_copies(rows, period, sources, notices)
         rows, period = rows[~copies], period[~copies]
-        kept = _latest_statements(rows, period, itemised, sources, findings)
+        kept = _latest_statements(rows, period, itemised, sources, notices)
         rows = _sum_by_week(rows[kept], period[kept] // 8)
-    return (rows[rows.units >= 0] if returns.any() else rows), findings
+    return (rows[rows.units >= 0] if returns.any() else rows), notices
 
 
-def _without_totals(rows: SalesRows, sources: SourceFiles, findings: list[Finding]) -> SalesRows:
+def _without_totals(rows: SalesRows, sources: SourceFiles, notices: list[Notice]) -> SalesRows:
     """A file without stores holds the sum of what another file gives store by store."""
     named = rows.store != NO_STORE
     key = rows.keys(by_store=False)
     totals = ~np.isin(rows.file, np.unique(rows.file[named])) & np.isin(key, key[named])
     if totals.any():
         message = "left out, because another file has the same weeks store by store"
-        findings.append(sources.warning("overlapping sales", message, rows[totals]))
+        notices.append(sources.warning("overlapping sales", message, rows[totals]))
     return rows[~totals]
 
 
 def _latest_statements(
-    rows: SalesRows, period: Integers, itemised: Flags, sources: SourceFiles, findings: list[Finding]
+    rows: SalesRows, period: Integers, itemised: Flags, sources: SourceFiles, notices: list[Notice]
 ) -> Flags:
     """The rows that count: of each day or week those of the last file, and no days of a week that is given whole."""
     starts = run_starts(period)
@@ -60,7 +60,7 @@ def _latest_statements(
     covered = (period[week_starts] % 8 == 0)[week] & (period % 8 != 0)
     if covered.any():
         message = "days left out, because another file has the whole week"
-        findings.append(sources.warning("overlapping sales", message, rows[covered]))
+        notices.append(sources.warning("overlapping sales", message, rows[covered]))
 
     if (older := ~latest & ~covered).any():
         statement = np.cumsum(run_starts(period, rows.file)) - 1
@@ -69,10 +69,10 @@ def _latest_statements(
             same &= np.isclose(np.bincount(statement, values)[statement], np.bincount(group, values * latest)[group])
         if (separate := _other_tills(rows, older, same, latest & np.isin(group, group[older]), itemised)).any():
             message = "another file has other receipts of the same days, and they are added up"
-            findings.append(sources.warning("overlapping sales", message, rows[separate]))
+            notices.append(sources.warning("overlapping sales", message, rows[separate]))
             older, latest = older & ~separate, latest | separate
         if (older & same).any():
-            findings.append(
+            notices.append(
                 sources.warning(
                     "overlapping sales", "they are also in another file, and are counted once", rows[older & same]
                 )
@@ -80,7 +80,7 @@ def _latest_statements(
         if (restated := older & ~same).any():
             winners = [sources.paths[file] for file in np.unique(rows.file[latest & np.isin(group, group[restated])])]
             message = f"replaced by other figures from {quoted_list(winners)}, whose name sorts later"
-            findings.append(sources.warning("restated sales", message, rows[restated]))
+            notices.append(sources.warning("restated sales", message, rows[restated]))
     latest[covered] = False
     return latest
 

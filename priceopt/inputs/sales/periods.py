@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from itertools import groupby, pairwise
 from statistics import median
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.cells.dates import EPOCH, monday
 from priceopt.inputs.discovery import SALES_FOLDER
 from priceopt.weeks import Week
@@ -34,8 +34,8 @@ def day_of(number: int) -> date:
     return EPOCH + timedelta(number)
 
 
-def judge_dates(files: Mapping[str, Mapping[int, int]], any_week: bool) -> tuple[int | None, list[Finding]]:
-    """The day from which rows are left out, if any, and the findings. `files` gives each file's rows on each day.
+def judge_dates(files: Mapping[str, Mapping[int, int]], any_week: bool) -> tuple[int | None, list[Notice]]:
+    """The day from which rows are left out, if any, and the notices. `files` gives each file's rows on each day.
 
     Unless `any_week`, rows in the future are judged later against the priced week, which a simulation may put there.
     """
@@ -43,16 +43,16 @@ def judge_dates(files: Mapping[str, Mapping[int, int]], any_week: bool) -> tuple
     for rows_of_day in files.values():
         days.update(rows_of_day)
     stray = first_stray_day(days, date.today())
-    findings = []
+    notices = []
     for path, rows_of_day in files.items():
-        findings += long_periods(path, rows_of_day, days)
+        notices += long_periods(path, rows_of_day, days)
         if any_week or stray is not None:
-            findings += future_rows(path, rows_of_day, date.today(), stray)
+            notices += future_rows(path, rows_of_day, date.today(), stray)
     lone = [min(rows_of_day) for rows_of_day in files.values() if len(rows_of_day) == 1]
-    if lone and not any(finding.severity == "error" for finding in findings):
+    if lone and not any(notice.severity == "error" for notice in notices):
         # A file for each month. Where other files fill the weeks between, it is no such thing.
         first, last = min(lone), max(lone)
-        findings += long_periods(SALES_FOLDER, [day for day in days if first <= day <= last], days)
+        notices += long_periods(SALES_FOLDER, [day for day in days if first <= day <= last], days)
 
     kept = {day: rows for day, rows in days.items() if stray is None or day < stray}
     last = max(kept)
@@ -65,8 +65,8 @@ def judge_dates(files: Mapping[str, Mapping[int, int]], any_week: bool) -> tuple
             f"the sales end on {day_of(last):%A} {day_of(last)}, and earlier weeks go on longer. "
             f"{Week.of(day_of(last))} is left out until later sales arrive, or it would be read as a fall in demand"
         )
-        return monday(last), [*findings, Finding("unfinished week", message, "warning", SALES_FOLDER)]
-    return stray, findings
+        return monday(last), [*notices, Notice("unfinished week", message, "warning", SALES_FOLDER)]
+    return stray, notices
 
 
 def _stops_early(rows_of_day: Mapping[int, int], last: int) -> bool:
@@ -79,7 +79,7 @@ def _stops_early(rows_of_day: Mapping[int, int], last: int) -> bool:
     return len(later_shares) in _USUAL_WEEKS and median(later_shares) >= _MISSING_SHARE
 
 
-def long_periods(path: str, days: Collection[int], all_days: Collection[int]) -> list[Finding]:
+def long_periods(path: str, days: Collection[int], all_days: Collection[int]) -> list[Notice]:
     """An error if the rows stand for more than a week each: no week's units can be told from them.
 
     A few regular steps are enough where no other file has dates between them, as it has beside one of corrections.
@@ -97,7 +97,7 @@ def long_periods(path: str, days: Collection[int], all_days: Collection[int]) ->
                 f"from {day_of(starts[0])} on, {len(starts) + 1} dates are {period} apart, so each row would be taken "
                 "for one week's sales: export the sales by the day or by the week, and remove these"
             )
-            return [Finding("periods longer than a week", message, file=path, column="week")]
+            return [Notice("periods longer than a week", message, file=path, column="week")]
     return []
 
 
@@ -115,7 +115,7 @@ def first_stray_day(rows_of_day: Mapping[int, int], today: date) -> int | None:
     return None
 
 
-def future_rows(path: str, rows_of_day: Mapping[int, int], after: date, stray: int | None = None) -> list[Finding]:
+def future_rows(path: str, rows_of_day: Mapping[int, int], after: date, stray: int | None = None) -> list[Notice]:
     """A warning about a file's rows from the `stray` day on, or else about those more than a week past `after`."""
     start = (after - EPOCH).days + 8 if stray is None else stray
     if not (late := sorted(day for day in rows_of_day if day >= start)):
@@ -126,4 +126,4 @@ def future_rows(path: str, rows_of_day: Mapping[int, int], after: date, stray: i
         f"rows dated {dated}, {when}{'' if stray is None else ', are left out'}: "
         f"{sum(rows_of_day[day] for day in late):,}. Look for a mistyped year, or for days and months changing places"
     )
-    return [Finding("sales in the future", message, "warning", path, column="week")]
+    return [Notice("sales in the future", message, "doubt", path, column="week")]

@@ -6,10 +6,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pyarrow as pa
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs.cells.identifiers import KnownNames, commonest_spellings
 from priceopt.inputs.discovery import SALES_FOLDER, latest_week
-from priceopt.inputs.finding_log import FindingLog, quoted_list, suggestion
+from priceopt.inputs.notice_log import NoticeLog, quoted_list, suggestion
 from priceopt.inputs.sales.names import match_names
 from priceopt.inputs.sales.stored_copy import CopyIndex
 from priceopt.inputs.tables.baseline import ONLY_REGION, parse_baseline
@@ -20,7 +20,7 @@ NO_REGION = ""
 
 
 def region_names(
-    log: FindingLog,
+    log: NoticeLog,
     files: Mapping[str, CopyIndex],
     regions: Sequence[str],
     stores: Mapping[str, str],
@@ -35,7 +35,7 @@ def region_names(
         # A single shop, which only its sales give a name.
         message = f"it is the sales' only region, and is read as the baseline's only one, {ONLY_REGION!r}"
         for name in sorted(spelling.keys() - {ONLY_REGION}):
-            log.findings.append(Finding("other spelling", message, "warning", SALES_FOLDER, None, "region", name))
+            log.notices.append(Notice("other spelling", message, "warning", SALES_FOLDER, None, "region", name))
         spelling = dict.fromkeys(spelling, ONLY_REGION)
     elif regions and counts:
         numeric = [region for index in files.values() for region in index.numeric_regions]
@@ -52,14 +52,14 @@ def region_names(
 
 def _latest_regions(root: Root, settings: Settings, stores: Mapping[str, str]) -> list[str]:
     """Those of the latest baseline, so that commands about no week give a single shop the name that its plans do."""
-    log = FindingLog(root)
+    log = NoticeLog(root)
     with log.collecting_errors():
         if week := latest_week(root):
             return list(parse_baseline(log, week, settings, None, stores).regions.names.to_pylist())
     return []
 
 
-def _unknown_region(log: FindingLog, name: str, files: Mapping[str, CopyIndex], regions: Sequence[str]) -> str | None:
+def _unknown_region(log: NoticeLog, name: str, files: Mapping[str, CopyIndex], regions: Sequence[str]) -> str | None:
     """Report a region that the baseline lacks. Gives the one that is meant, where only a stray mark parts them."""
     profiles = {path: index.profiles[name] for path, index in files.items() if name in index.profiles}
     stores = sorted({store for profile in profiles.values() for store in profile.stores})
@@ -73,12 +73,12 @@ def _unknown_region(log: FindingLog, name: str, files: Mapping[str, CopyIndex], 
     else:
         kind = "unknown region"
         message = f"the baseline has no such region, so no region's demand uses its {rows}: {suggestion(name, regions)}"
-    log.findings.append(Finding(kind, message, "warning", next(iter(profiles)), column="region", value=name))
+    log.notices.append(Notice(kind, message, "warning", next(iter(profiles)), column="region", value=name))
     return meant[0] if len(meant) == 1 else None
 
 
 def _region_of_the_rest(
-    log: FindingLog, files: Mapping[str, CopyIndex], regions: Collection[str], stores: Mapping[str, str]
+    log: NoticeLog, files: Mapping[str, CopyIndex], regions: Collection[str], stores: Mapping[str, str]
 ) -> str:
     """Rows without a region whose store is not listed either."""
     profiles = {path: index.profiles[NO_REGION] for path, index in files.items()}
@@ -88,14 +88,14 @@ def _region_of_the_rest(
                 f"{profile.rows:,} rows have no region and are left out, since inputs/stores lacks their store, "
                 f"{quoted_list(profile.stores)}: add it there, unless it has closed"
             )
-            log.findings.append(Finding("unknown store", message, "warning", path, column="store"))
+            log.notices.append(Notice("unknown store", message, "warning", path, column="store"))
         return NO_REGION
     if len(regions) == 1:
         return next(iter(regions))
     advice = "give each row its region, or give it its store and list the stores' regions in inputs/stores.csv"
     raise InputError(
         *(
-            Finding(
+            Notice(
                 "missing value",
                 f"{profile.rows:,} rows have no region, and there are {len(regions)}: {advice}",
                 file=path,

@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Floats
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.cells.dates import EPOCH
 from priceopt.inputs.cells.identifiers import place_key
 from priceopt.inputs.discovery import SALES_FOLDER
-from priceopt.inputs.finding_log import quoted_list
+from priceopt.inputs.notice_log import quoted_list
 from priceopt.inputs.sales.history import Sales
 from priceopt.inputs.sales.periods import day_of, future_rows
 from priceopt.inputs.sales.profile import RegionProfile
@@ -30,7 +30,7 @@ _FEWEST_PRODUCTS = 3
 """With fewer, a different price is a change of price."""
 
 
-def dates_that_do_not_fit(sales: Sales, week: Week, regions: list[str]) -> Iterator[Finding]:
+def dates_that_do_not_fit(sales: Sales, week: Week, regions: list[str]) -> Iterator[Notice]:
     for path, profiles in sales.profiles.items():
         yield from future_rows(path, RegionProfile.joined(list(profiles.values())).days, max(week.monday, date.today()))
     stale: dict[int, list[str]] = {}
@@ -45,12 +45,10 @@ def dates_that_do_not_fit(sales: Sales, week: Week, regions: list[str]) -> Itera
             f"{(start - last + 6) // 7} weeks before {week}, so demand is as it was then: "
             "add the later sales, or check how the dates are written"
         )
-        yield Finding("old sales", message, "warning", SALES_FOLDER)
+        yield Notice("old sales", message, "doubt", SALES_FOLDER)
 
 
-def stores_that_do_not_fit(
-    sales: Sales, stores: Mapping[str, tuple[str, ...]], regions: list[str]
-) -> Iterator[Finding]:
+def stores_that_do_not_fit(sales: Sales, stores: Mapping[str, tuple[str, ...]], regions: list[str]) -> Iterator[Notice]:
     listed = {place_key(store): region for region, own in stores.items() for store in own}
     for region in regions if listed else ():
         selling = {place_key(store): store for store in sales.profile(region).stores}
@@ -78,10 +76,10 @@ def stores_that_do_not_fit(
         for names, problem, cause in problems:
             if names:
                 message = f"in region {region!r}, store {quoted_list(names)} {problem}: {cause}"
-                yield Finding("stores that do not fit", message, "warning", SALES_FOLDER, column="store")
+                yield Notice("stores that do not fit", message, "warning", SALES_FOLDER, column="store")
 
 
-def skus_that_do_not_fit(sales: Sales, products: pa.Table) -> Iterator[Finding]:
+def skus_that_do_not_fit(sales: Sales, products: pa.Table) -> Iterator[Notice]:
     """Sales that name products by another column of the product list."""
     unknown = {sku.lstrip("0").casefold() for sku in sales.unknown_skus}
     for column in ("gtin", "plu", "description") if unknown else ():
@@ -91,7 +89,7 @@ def skus_that_do_not_fit(sales: Sales, products: pa.Table) -> Iterator[Finding]:
                 f"{len(found):,} of the {len(unknown):,} SKUs that the product list lacks are in its {column} column: "
                 "export the sales with the same SKUs as the list"
             )
-            yield Finding("unknown SKU", message, "warning", SALES_FOLDER, column="sku")
+            yield Notice("unknown SKU", message, "warning", SALES_FOLDER, column="sku")
 
 
 @dataclass(frozen=True)
@@ -141,9 +139,7 @@ class _Comparison:
         )
 
 
-def prices_that_do_not_fit(
-    sales: Sales, region: str, shelf: pa.Table, week: Week, money: Currency
-) -> Iterator[Finding]:
+def prices_that_do_not_fit(sales: Sales, region: str, shelf: pa.Table, week: Week, money: Currency) -> Iterator[Notice]:
     start = (week.monday - EPOCH).days
     samples = {
         path: rows
@@ -171,4 +167,4 @@ def prices_that_do_not_fit(
             message = (
                 f"in region {region!r}, the latest prices paid are {found.level:.3g} times the baseline's: {cause}"
             )
-            yield Finding("level of prices", message, "warning", path, column="price")
+            yield Notice("level of prices", message, "doubt", path, column="price")

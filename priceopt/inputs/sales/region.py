@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Codes, Floats
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.cells.dates import monday
 from priceopt.inputs.cells.identifiers import BLANK, commonest_spellings, sort_and_encode
 from priceopt.inputs.column import compact_codes
@@ -43,11 +43,11 @@ class RegionSales:
     left_out_from: int | None = None
     """The day since 1970 from which rows are left out."""
 
-    def read(self) -> tuple[pa.Table, tuple[Finding, ...]]:
+    def read(self) -> tuple[pa.Table, tuple[Notice, ...]]:
         """The rows with the SALES schema, and warnings about overlaps and returns."""
         rows, stores, skus = self._read_rows()
         sources = SourceFiles(self.region, [file.path for file in self.files], np.array([f.weekly for f in self.files]))
-        rows, findings = resolve_overlaps(rows, sources)
+        rows, notices = resolve_overlaps(rows, sources)
         week = pa.array(monday(rows.day)).view(pa.date32())
         unknown = np.isnan(rows.regular_price)
         columns = [
@@ -59,7 +59,7 @@ class RegionSales:
             rows.promo,
             pa.nulls(len(week), pa.float64()) if unknown.all() else pa.array(rows.regular_price, mask=unknown),
         ]
-        return pa.Table.from_arrays(columns, schema=SALES), tuple(findings)
+        return pa.Table.from_arrays(columns, schema=SALES), tuple(notices)
 
     def _read_rows(self) -> tuple[SalesRows, pa.StringArray, pa.StringArray]:
         numbers = [number for number, file in enumerate(self.files) for _ in file.row_groups]

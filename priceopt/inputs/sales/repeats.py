@@ -3,7 +3,7 @@
 import numpy as np
 
 from priceopt.arrays import Codes, Flags, Floats, Integers
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.sales.rows import SalesRows, SourceFiles
 
 _SINGLES = 0.9
@@ -27,9 +27,7 @@ def run_starts(*columns: Integers | Codes | Floats) -> Flags:
     return starts
 
 
-def find_copies(
-    rows: SalesRows, period: Integers, sources: SourceFiles, findings: list[Finding]
-) -> tuple[Flags, Flags]:
+def find_copies(rows: SalesRows, period: Integers, sources: SourceFiles, notices: list[Notice]) -> tuple[Flags, Flags]:
     """The rows that one file holds twice, and the files that list single sales. The rows are sorted by all columns."""
     starts = run_starts(period, rows.file)
     if starts.all():
@@ -42,7 +40,7 @@ def find_copies(
     pasted = told_apart & (np.bincount(rows.file, alone, len(itemised)) == 0)
     copies &= (~itemised | pasted)[rows.file]
     if copies.any():
-        findings.append(
+        notices.append(
             sources.warning("repeated sales", "they are exact copies of other rows, and are counted once", rows[copies])
         )
     # Totals that are equal in every figure, and differ only in a row number or a date of export, may yet be copies.
@@ -54,7 +52,7 @@ def find_copies(
         message = (
             "they have the same date, store and SKU as other rows, and are added to them. Remove any that are copies"
         )
-        findings.append(sources.warning("repeated sales", message, rows[added]))
+        notices.append(sources.warning("repeated sales", message, rows[added]))
     return copies, itemised
 
 

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from priceopt.arrays import Codes, Flags, Floats, Indices, Integers
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.cells.dates import EPOCH, monday
-from priceopt.inputs.finding_log import quoted_list
+from priceopt.inputs.notice_log import quoted_list
 from priceopt.weeks import Week
 
 NO_STORE = 0
@@ -51,8 +51,8 @@ class SourceFiles:
     paths: Sequence[str]
     weekly: Flags
 
-    def warning(self, kind: str, message: str, rows: SalesRows) -> Finding:
+    def warning(self, kind: str, message: str, rows: SalesRows) -> Notice:
         paths = [self.paths[file] for file in np.unique(rows.file)]
         weeks = [str(Week.of(EPOCH + timedelta(int(day)))) for day in np.unique(monday(rows.day))]
         where = f"in {quoted_list(weeks, 3)}" + (f" of {quoted_list(paths, 3)}" if len(paths) > 1 else "")
-        return Finding(kind, f"region {self.region!r}, {len(rows.day):,} rows {where}: {message}", "warning", paths[0])
+        return Notice(kind, f"region {self.region!r}, {len(rows.day):,} rows {where}: {message}", "warning", paths[0])

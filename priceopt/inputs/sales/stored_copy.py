@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
-from priceopt.errors import Finding, InputError, StorageError
+from priceopt.errors import InputError, Notice, StorageError
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import monday
 from priceopt.inputs.discovery import partition_columns
@@ -42,7 +42,7 @@ class CopyIndex(BaseModel):
     """What is known of a sales file without reading its rows."""
 
     summary: str
-    findings: list[Finding]
+    notices: list[Notice]
     weekdays: list[int]
     """Those on which its dates fall. None, if it has only ISO weeks."""
     profiles: dict[str, RegionProfile]
@@ -109,10 +109,10 @@ def make_copy(
                 profiles[region].append(RegionProfile.of(table.table, table.stores, table.skus))
             batches.append(list(tables))
     except InputError as error:
-        raise InputError(*reading.findings, *error.findings) from None
+        raise InputError(*reading.notices, *error.notices) from None
     index = CopyIndex(
         summary=reading.summary,
-        findings=reading.findings,
+        notices=reading.notices,
         weekdays=sorted({day - monday(day) for day in tally.dates}),
         profiles={region: RegionProfile.joined(parts) for region, parts in profiles.items()},
         skus=_to_lines(tally.skus),

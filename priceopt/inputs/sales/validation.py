@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Codes, Flags, Floats
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.cells.dates import NO_DAY, parse_dates
 from priceopt.inputs.cells.identifiers import parse_identifiers, place_key
 from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares
@@ -73,7 +73,7 @@ def validated_batches(
     for name, count in () if reading.has_errors else tally.left_out.items():
         lacking = _LACKING.get(name, "a price that is missing, zero or negative")
         message = f"rows with {lacking} are left out: {count:,} in all, and this is the first"
-        reading.add(Finding("sales left out", message, "warning", reading.path, tally.first_left_out[name], name))
+        reading.add(Notice("sales left out", message, "warning", reading.path, tally.first_left_out[name], name))
 
 
 def _validate(sheet: Sheet, regions_of_stores: Mapping[str, str], tally: FileTotals) -> dict[str, CodedRows]:

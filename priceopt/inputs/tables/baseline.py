@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Codes, Floats
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import NO_DAY, parse_dates
 from priceopt.inputs.cells.identifiers import (
@@ -24,8 +24,8 @@ from priceopt.inputs.cells.identifiers import (
 from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares
 from priceopt.inputs.cells.text import parse_yes_no
 from priceopt.inputs.discovery import demand_folders, find_required
-from priceopt.inputs.finding_log import FindingLog, quoted_list
 from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.notice_log import NoticeLog, quoted_list
 from priceopt.inputs.schemas import SHELF
 from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.tables.products import require_rows
@@ -52,7 +52,7 @@ class Baseline:
 
 
 def parse_baseline(
-    log: FindingLog, week: Week, settings: Settings, skus: KnownNames | None, stores: Mapping[str, str]
+    log: NoticeLog, week: Week, settings: Settings, skus: KnownNames | None, stores: Mapping[str, str]
 ) -> Baseline:
     """Without a readable product list the baseline's own SKUs stand in, so that the other files can be checked."""
     file = find_required(log.root, f"inputs/{week}", "baseline")
@@ -92,12 +92,12 @@ def _names_regions(sheet: Sheet) -> bool:
     return not sheet.column("region").distinct.equal("").all()
 
 
-def _only_region(log: FindingLog, sheet: Sheet, stores: Mapping[str, str]) -> tuple[KnownNames, Codes]:
+def _only_region(log: NoticeLog, sheet: Sheet, stores: Mapping[str, str]) -> tuple[KnownNames, Codes]:
     """A price list without regions is one region's, which takes its name from the stores or from supplied demand."""
     names = sorted(set(stores.values()) or set(filter(None, demand_folders(log.root))) or [ONLY_REGION])
     if len(names) > 1:
         message = f"add it, since the root has several regions: {quoted_list(names)}"
-        raise InputError(Finding("missing column", message, file=sheet.reading.path, column="region"))
+        raise InputError(Notice("missing column", message, file=sheet.reading.path, column="region"))
     sheet.reading.notes.append(f"one region, {names[0]!r}")
     return KnownNames(pa.array(names), "the baseline"), np.zeros(len(sheet), np.int32)
 

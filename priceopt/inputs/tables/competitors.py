@@ -7,15 +7,15 @@ from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import BLANK, parse_identifiers, sort_and_encode, unique_rows
 from priceopt.inputs.cells.numbers import parse_numbers
 from priceopt.inputs.discovery import find_optional
-from priceopt.inputs.finding_log import FindingLog
 from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.notice_log import NoticeLog
 from priceopt.inputs.tables.baseline import Baseline
 from priceopt.inputs.tables.joins import group_medians, region_codes_of, sku_codes_of, values_on_shelves
 from priceopt.settings import Settings
 from priceopt.weeks import Week
 
 
-def parse_competitors(log: FindingLog, week: Week, settings: Settings, baseline: Baseline | None) -> Floats | None:
+def parse_competitors(log: NoticeLog, week: Week, settings: Settings, baseline: Baseline | None) -> Floats | None:
     """For each row of the baseline, the median price of the competitors that have one, in minor units; else NaN."""
     file = find_optional(log.root, f"inputs/{week}", "competitor")
     if file is None:

@@ -7,13 +7,13 @@ from datetime import timedelta
 import numpy as np
 import pyarrow as pa
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import EPOCH, parse_periods
 from priceopt.inputs.cells.identifiers import UNKNOWN, KnownNames, look_up, parse_identifiers
 from priceopt.inputs.discovery import find_optional
-from priceopt.inputs.finding_log import FindingLog, suggestion
 from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.notice_log import NoticeLog, suggestion
 from priceopt.inputs.sheet import Sheet
 from priceopt.settings import Settings
 from priceopt.storage import Root
@@ -33,7 +33,7 @@ class ControlPeriod:
 class ControlStores:
     periods: tuple[ControlPeriod, ...] = ()
     """Sorted, without repeats. A store may have several."""
-    findings: tuple[Finding, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     def during(self, week: Week) -> frozenset[str]:
         return frozenset(period.store for period in self.periods if period.from_week <= week <= period.to_week)
@@ -41,14 +41,14 @@ class ControlStores:
 
 def read_control_stores(root: Root, settings: Settings, stores: Collection[str] | None = None) -> ControlStores:
     """No periods if the root has no such table. Names are spelt as in `stores`, and others are warned of."""
-    log = FindingLog(root)
+    log = NoticeLog(root)
     with log.collecting_errors():
         found = parse_control_stores(log, settings, stores)
     log.warnings_or_raise()
     return found
 
 
-def parse_control_stores(log: FindingLog, settings: Settings, stores: Collection[str] | None) -> ControlStores:
+def parse_control_stores(log: NoticeLog, settings: Settings, stores: Collection[str] | None) -> ControlStores:
     file = find_optional(log.root, "inputs", "control_stores")
     if file is None:
         return ControlStores()
@@ -60,7 +60,7 @@ def parse_control_stores(log: FindingLog, settings: Settings, stores: Collection
         for row in np.flatnonzero(usable).tolist()
         if names[row]
     }
-    return ControlStores(tuple(sorted(periods)), tuple(sheet.reading.findings))
+    return ControlStores(tuple(sorted(periods)), tuple(sheet.reading.notices))
 
 
 def _store_names(sheet: Sheet, stores: Collection[str] | None) -> list[str]:

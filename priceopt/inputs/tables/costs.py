@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from priceopt.arrays import Floats
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import BLANK, unique_rows
 from priceopt.inputs.cells.numbers import parse_numbers
 from priceopt.inputs.discovery import find_required
-from priceopt.inputs.finding_log import FindingLog, quoted_list
 from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.notice_log import NoticeLog, quoted_list
 from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.tables.baseline import Baseline, parse_baseline
 from priceopt.inputs.tables.joins import region_codes_of, sku_codes_of, values_on_shelves
@@ -24,7 +24,7 @@ _LARGE_CASE = 4
 _FEWEST_CASES = 3
 
 
-def parse_costs(log: FindingLog, week: Week, settings: Settings, baseline: Baseline | None) -> Floats | None:
+def parse_costs(log: NoticeLog, week: Week, settings: Settings, baseline: Baseline | None) -> Floats | None:
     """A cost for each row of the baseline; NaN where there is none."""
     file = find_required(log.root, f"inputs/{week}", "costs")
     with open_table(log, file, layouts.COSTS, settings) as sheet:
@@ -43,7 +43,7 @@ def parse_costs(log: FindingLog, week: Week, settings: Settings, baseline: Basel
         rows = unique_rows(sheet, usable, {"region": regions, "sku": skus}, {"unit_cost": costs})
     on_shelf = values_on_shelves(baseline, regions[rows], skus[rows], costs[rows])
     if not sheet.reading.has_errors:
-        log.findings += _missing_costs(file.path, on_shelf, baseline, settings)
+        log.notices += _missing_costs(file.path, on_shelf, baseline, settings)
     return on_shelf
 
 
@@ -56,10 +56,10 @@ def _case_sizes(sheet: Sheet) -> Floats:
     return np.where(unusable, np.nan, np.nan_to_num(sizes, nan=1))
 
 
-def _shelf_prices(log: FindingLog, week: Week, settings: Settings, baseline: Baseline) -> Floats:
+def _shelf_prices(log: NoticeLog, week: Week, settings: Settings, baseline: Baseline) -> Floats:
     """Each SKU's highest price, or 0. A pilot asks for the costs of shelves that have no prices."""
     prices = np.zeros(len(baseline.skus.names))
-    with (aside := FindingLog(log.root)).collecting_errors():
+    with (aside := NoticeLog(log.root)).collecting_errors():
         if "price" not in baseline.columns:
             baseline = parse_baseline(aside, week, settings, baseline.skus, {})
         np.maximum.at(prices, baseline.sku_codes, baseline.columns["price"].to_numpy() / settings.money.scale)
@@ -86,8 +86,8 @@ def _are_for_one_item(sheet: Sheet, costs: Floats, prices: Floats) -> bool:
     return found
 
 
-def _missing_costs(path: str, costs: Floats, baseline: Baseline, settings: Settings) -> list[Finding]:
-    findings = []
+def _missing_costs(path: str, costs: Floats, baseline: Baseline, settings: Settings) -> list[Notice]:
+    notices = []
     limit = settings.reading.max_missing_costs
     shelves = np.bincount(baseline.region_codes)
     regions, skus = baseline.region_codes[np.isnan(costs)], baseline.sku_codes[np.isnan(costs)]
@@ -99,7 +99,7 @@ def _missing_costs(path: str, costs: Floats, baseline: Baseline, settings: Setti
         )
         if count > (math.ceil(limit.share * int(shelves[code])) if isinstance(limit, Percent) else limit):
             message = f"{found}. Add their costs, or raise max_missing_costs under [reading] from {limit}"
-            findings.append(Finding("missing costs", message, file=path))
+            notices.append(Notice("missing costs", message, file=path))
         else:
-            findings.append(Finding("missing costs", f"{found}. Their prices are held", "warning", path))
-    return findings
+            notices.append(Notice("missing costs", f"{found}. Their prices are held", "warning", path))
+    return notices

@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Codes, Flags, Floats
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import layouts, limits
 from priceopt.inputs.cells.identifiers import BLANK, UNKNOWN, KnownNames, look_up, sort_and_encode, unique_rows
 from priceopt.inputs.cells.numbers import parse_numbers, whole_minor_units
 from priceopt.inputs.cells.text import parse_text
 from priceopt.inputs.discovery import find_optional
-from priceopt.inputs.finding_log import FindingLog, cap_findings, suggestion
 from priceopt.inputs.formats.reader import open_table, read_sheets
+from priceopt.inputs.notice_log import NoticeLog, cap_notices, suggestion
 from priceopt.inputs.schemas import DECISIONS
 from priceopt.inputs.sheet import FileReading, Sheet
 from priceopt.inputs.tables.baseline import Baseline
@@ -29,7 +29,7 @@ class Decisions:
     table: pa.Table = field(default_factory=DECISIONS.empty_table)
     """Has the DECISIONS schema."""
     file: str | None = None
-    findings: tuple[Finding, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     def of_region(self, name: str) -> pa.Table:
         return self.table.filter(pc.equal(self.table["region"], name))
@@ -40,19 +40,19 @@ def read_decisions(
 ) -> Decisions:
     """Read a file's bytes in any format, or pasted text. `shelves` gives the SKUs of each region.
 
-    Raises one InputError with every error. Findings call the table `name`.
+    Raises one InputError with every error. Notices call the table `name`.
     """
     reading = FileReading(name, layouts.DECISIONS, settings)
     data = data.encode() if isinstance(data, str) else data
     limits.enforce(name, len(data), limits.FILE_BYTES, "bytes in a file")
     (sheet,) = read_sheets(reading, data, batch_rows=limits.FILE_BYTES)
     decisions = _decisions(sheet, _as_baseline(shelves))
-    if errors := [finding for finding in decisions.findings if finding.severity == "error"]:
-        raise InputError(*cap_findings(errors))
+    if errors := [notice for notice in decisions.notices if notice.severity == "error"]:
+        raise InputError(*cap_notices(errors))
     return decisions
 
 
-def parse_decisions(log: FindingLog, week: Week, settings: Settings, baseline: Baseline | None) -> Decisions:
+def parse_decisions(log: NoticeLog, week: Week, settings: Settings, baseline: Baseline | None) -> Decisions:
     file = find_optional(log.root, f"inputs/{week}", "decisions")
     if file is None:
         return Decisions()
@@ -98,7 +98,7 @@ def _decisions(sheet: Sheet, baseline: Baseline) -> Decisions:
         pa.array(np.asarray(sheet.rows, np.int64)[rows]),
         pa.array(withdrawn[rows]),
     ]
-    return Decisions(pa.table(columns, schema=DECISIONS), sheet.reading.path, tuple(sheet.reading.findings))
+    return Decisions(pa.table(columns, schema=DECISIONS), sheet.reading.path, tuple(sheet.reading.notices))
 
 
 def _stocked(baseline: Baseline, regions: Codes, skus: Codes) -> Flags:

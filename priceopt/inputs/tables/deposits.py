@@ -5,8 +5,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Flags
-from priceopt.errors import Finding
-from priceopt.inputs.finding_log import quoted_list
+from priceopt.errors import Notice
+from priceopt.inputs.notice_log import quoted_list
 from priceopt.inputs.tables.baseline import Baseline
 from priceopt.settings import Settings
 
@@ -15,7 +15,7 @@ _LARGEST_MULTIPLE = 5
 _FEWEST_PRODUCTS = 3
 
 
-def join_deposits(baseline: Baseline, products: pa.Table, settings: Settings) -> list[Finding]:
+def join_deposits(baseline: Baseline, products: pa.Table, settings: Settings) -> list[Notice]:
     """Fill in `deposit_in_price`, and hold the products whose price and deposit cannot both be right."""
     columns, included = baseline.columns, settings.reading.deposit_in_price
     if products["deposit"].null_count == len(products):
@@ -35,11 +35,11 @@ def join_deposits(baseline: Baseline, products: pa.Table, settings: Settings) ->
         return _hold(baseline, impossible | losing, "its price does not cover its deposit and its cost", f". {advice}")
     if len(skus := _skus(baseline, losing)) >= _FEWEST_PRODUCTS and 2 * losing.sum() > np.count_nonzero(deposit):
         message = f"most products with a deposit sell below cost once it is taken off the price: {quoted_list(skus)}"
-        return [Finding("doubtful price", f"{message}. {advice}", "warning", column="deposit")]
+        return [Notice("doubtful price", f"{message}. {advice}", "warning", column="deposit")]
     return []
 
 
-def _hold(baseline: Baseline, rows: Flags, reason: str, advice: str) -> list[Finding]:
+def _hold(baseline: Baseline, rows: Flags, reason: str, advice: str) -> list[Notice]:
     if not rows.any():
         return []
     for name, text in (("hold_rule", "deposit"), ("hold_reason", reason)):
@@ -48,7 +48,7 @@ def _hold(baseline: Baseline, rows: Flags, reason: str, advice: str) -> list[Fin
         f"each of these is held, because {reason}: {quoted_list(_skus(baseline, rows))}. "
         f"Write the deposit of one pack like its price, as in 0.25{advice}"
     )
-    return [Finding("doubtful price", message, "warning", column="deposit")]
+    return [Notice("doubtful price", message, "warning", column="deposit")]
 
 
 def _skus(baseline: Baseline, rows: Flags) -> list[str]:

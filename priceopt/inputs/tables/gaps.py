@@ -6,15 +6,15 @@ import pyarrow as pa
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.numbers import parse_numbers_or_shares
 from priceopt.inputs.discovery import find_optional
-from priceopt.inputs.finding_log import FindingLog
 from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.notice_log import NoticeLog
 from priceopt.inputs.schemas import GAPS
 from priceopt.inputs.tables.baseline import Baseline
 from priceopt.inputs.tables.joins import sku_codes_of
 from priceopt.settings import Settings
 
 
-def parse_gaps(log: FindingLog, settings: Settings, baseline: Baseline | None) -> pa.Table:
+def parse_gaps(log: NoticeLog, settings: Settings, baseline: Baseline | None) -> pa.Table:
     """A sorted table with the GAPS schema. A pair may have several rows, and all of them apply."""
     file = find_optional(log.root, "inputs", "gaps")
     if file is None:

@@ -8,12 +8,12 @@ from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import UNKNOWN, KnownNames, look_up, unique_rows
 from priceopt.inputs.cells.text import parse_text
 from priceopt.inputs.discovery import find_optional
-from priceopt.inputs.finding_log import FindingLog
 from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.notice_log import NoticeLog
 from priceopt.settings import Settings
 
 
-def with_groups(log: FindingLog, settings: Settings, products: pa.Table) -> pa.Table:
+def with_groups(log: NoticeLog, settings: Settings, products: pa.Table) -> pa.Table:
     """The product list, with those of its group columns that are empty filled in."""
     file = find_optional(log.root, "inputs", "groups")
     if file is None or file.size == 0:  # A shell makes the file before the command that is to fill it reads the root.

@@ -4,7 +4,7 @@ import numpy as np
 
 from priceopt.arrays import Codes, Floats, Indices
 from priceopt.inputs.cells.identifiers import BLANK, UNKNOWN, look_up
-from priceopt.inputs.finding_log import suggestion
+from priceopt.inputs.notice_log import suggestion
 from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.tables.baseline import Baseline
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import KnownNames, parse_identifiers, sort_and_encode, unique_rows
 from priceopt.inputs.cells.numbers import parse_numbers, whole_minor_units
 from priceopt.inputs.cells.sizes import parse_sizes
 from priceopt.inputs.cells.text import parse_text, parse_yes_no, yes_no_values
 from priceopt.inputs.discovery import find_required
-from priceopt.inputs.finding_log import FindingLog
 from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.notice_log import NoticeLog
 from priceopt.inputs.schemas import PRODUCTS
 from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.tables.groups import with_groups
@@ -29,7 +29,7 @@ _TEXTS = ("description", "category", "brand", "family", "size_group", "tier_grou
 class Products:
     table: pa.Table
     """Has the PRODUCTS schema, and is sorted by SKU."""
-    findings: tuple[Finding, ...]
+    notices: tuple[Notice, ...]
     checksum: str
 
     @property
@@ -38,16 +38,16 @@ class Products:
 
 
 def read_products(root: Root, settings: Settings) -> Products:
-    log = FindingLog(root)
+    log = NoticeLog(root)
     with log.collecting_errors():
         products = parse_products(log, settings)
     log.warnings_or_raise()
     return products
 
 
-def parse_products(log: FindingLog, settings: Settings) -> Products:
+def parse_products(log: NoticeLog, settings: Settings) -> Products:
     """Bad cells go to the log, and the rest of the table is still given."""
-    file, before = find_required(log.root, "inputs", "products"), len(log.findings)
+    file, before = find_required(log.root, "inputs", "products"), len(log.notices)
     with open_table(log, file, layouts.PRODUCTS, settings) as sheet:
         require_rows(sheet)
         skus = parse_identifiers(sheet, "sku")
@@ -58,24 +58,24 @@ def parse_products(log: FindingLog, settings: Settings) -> Products:
         key_items = parse_yes_no(sheet, "key_item")
         columns["key_item"] = pa.array(key_items) if "key_item" in sheet.columns else pa.nulls(len(sheet), pa.bool_())
         columns |= {"vat_rate": pa.array(parse_vat_rates(sheet)), "deposit": _deposits(sheet)}
-        for finding in (*missing_vat(sheet), *_better_names(sheet)):
-            sheet.reading.add(finding)
-        several_codes = any(finding.kind == "several codes" for finding in sheet.reading.findings)
+        for notice in (*missing_vat(sheet), *_better_names(sheet)):
+            sheet.reading.add(notice)
+        several_codes = any(notice.kind == "several codes" for notice in sheet.reading.notices)
         # Rows that agree in the size may still spell it differently.
         compared = {name: column for name, column in columns.items() if name != "size_text"}
         rows = unique_rows(sheet, codes >= 0, {"sku": codes}, compared, warn_of_repeats=not several_codes)
     table = pa.table({"sku": names} | {name: column.take(rows) for name, column in columns.items()}, PRODUCTS)
     with log.collecting_errors():
         table = with_groups(log, settings, table)
-    return Products(table, tuple(log.findings[before:]), log.checksums[file.path])
+    return Products(table, tuple(log.notices[before:]), log.checksums[file.path])
 
 
 def require_rows(sheet: Sheet) -> None:
     if not len(sheet):
-        raise InputError(Finding("empty table", "it has a header and no rows: fill it in", file=sheet.reading.path))
+        raise InputError(Notice("empty table", "it has a header and no rows: fill it in", file=sheet.reading.path))
 
 
-def _better_names(sheet: Sheet) -> list[Finding]:
+def _better_names(sheet: Sheet) -> list[Notice]:
     """Web shops export the name as Item Name, and keep their prose under Description."""
     header, cells = sheet.reading.header, sheet.column("description").distinct
     if header is None or "description" not in sheet.columns or not (other := header.lookalike("description")):
@@ -86,7 +86,7 @@ def _better_names(sheet: Sheet) -> list[Finding]:
         "some descriptions are empty, long or hold markup: "
         f'if this has the names, set description = "{other}" under [columns]'
     )
-    return [Finding("ignored column", message, "warning", sheet.reading.path, column=other)]
+    return [Notice("ignored column", message, "warning", sheet.reading.path, column=other)]
 
 
 def _deposits(sheet: Sheet) -> pa.Int64Array:

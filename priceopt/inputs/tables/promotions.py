@@ -7,15 +7,15 @@ from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import EPOCH, parse_periods
 from priceopt.inputs.cells.identifiers import BLANK
 from priceopt.inputs.discovery import find_optional
-from priceopt.inputs.finding_log import FindingLog
 from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.notice_log import NoticeLog
 from priceopt.inputs.tables.baseline import Baseline
 from priceopt.inputs.tables.joins import region_codes_of, sku_codes_of
 from priceopt.settings import Settings
 from priceopt.weeks import Week
 
 
-def parse_promotions(log: FindingLog, week: Week, settings: Settings, baseline: Baseline | None) -> Floats | None:
+def parse_promotions(log: NoticeLog, week: Week, settings: Settings, baseline: Baseline | None) -> Floats | None:
     """For each row of the baseline, the first Monday of the promotion that runs in `week`, or else of the next one.
 
     In days since 1970; NaN where there is none. A region has the chain's promotions as well as its own.

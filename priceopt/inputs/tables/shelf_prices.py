@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from priceopt.arrays import Codes, Flags, Floats
-from priceopt.errors import Finding
+from priceopt.errors import Notice, Severity
 from priceopt.inputs.cells.numbers import parse_numbers, whole_minor_units
-from priceopt.inputs.sheet import Severity, Sheet
+from priceopt.inputs.sheet import Sheet
 
 _MULTI_BUY = re.compile(
     r"(?i)(?P<count>[2-9]|[1-9][0-9]) ?(/|for|für|pour|por|per|voor|för|za) ?[^\w\s]? ?"
@@ -79,5 +79,5 @@ def _in_crowded_regions(sheet: Sheet, odd: Flags, regions: Codes) -> Flags:
             f"{faulty[crowded].sum():,.0f} of {rows[crowded].sum():,} rows have no usable price, which is too many to "
             "hold one by one: check that the export is whole and that this is the right column"
         )
-        sheet.reading.add(Finding("many odd prices", message, file=sheet.reading.path, column="price"))
+        sheet.reading.add(Notice("many odd prices", message, file=sheet.reading.path, column="price"))
     return np.asarray((crowded | (faulty == rows))[groups])

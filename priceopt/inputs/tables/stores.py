@@ -4,19 +4,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import parse_identifiers, sort_and_encode, unique_rows
 from priceopt.inputs.discovery import find_optional
-from priceopt.inputs.finding_log import FindingLog, quoted_list
 from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.notice_log import NoticeLog, quoted_list
 from priceopt.inputs.tables.baseline import Baseline
 from priceopt.inputs.tables.joins import region_codes_of
 from priceopt.settings import Settings
 from priceopt.storage import Root
 
 
-def parse_stores(log: FindingLog, settings: Settings, baseline: Baseline | None) -> dict[str, tuple[str, ...]]:
+def parse_stores(log: NoticeLog, settings: Settings, baseline: Baseline | None) -> dict[str, tuple[str, ...]]:
     file = find_optional(log.root, "inputs", "stores")
     if file is None:
         return {}
@@ -35,15 +35,15 @@ def parse_stores(log: FindingLog, settings: Settings, baseline: Baseline | None)
         for code, region in enumerate(baseline.regions.names.to_pylist())
     }
     if without := [region for region, found in stores.items() if not found]:
-        log.findings.append(
-            Finding("region without stores", f"no store is in {quoted_list(without)}", "warning", file.path)
+        log.notices.append(
+            Notice("region without stores", f"no store is in {quoted_list(without)}", "warning", file.path)
         )
     return {region: found for region, found in stores.items() if found}
 
 
 def regions_of_stores(root: Root, settings: Settings) -> Mapping[str, str]:
     """Each store's region as it is written, for tables that name none. Its faults are left to `parse_stores`."""
-    log = FindingLog(root)
+    log = NoticeLog(root)
     with log.collecting_errors():
         if file := find_optional(root, "inputs", "stores"):
             with open_table(log, file, layouts.STORES, settings) as sheet:

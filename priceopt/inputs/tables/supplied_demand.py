@@ -8,13 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Codes
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import BLANK, UNKNOWN, KnownNames, fold_name, look_up, unique_rows
 from priceopt.inputs.cells.numbers import parse_numbers
 from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, only_one, table_name
-from priceopt.inputs.finding_log import FindingLog, quoted_list
 from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.notice_log import NoticeLog, quoted_list
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.inputs.sheet import Sheet
 from priceopt.settings import Settings
@@ -29,7 +29,7 @@ class SuppliedSlopes:
     """sku, intercept"""
     slopes: pa.Table
     """sku, price_sku, slope"""
-    findings: tuple[Finding, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -40,21 +40,21 @@ class SuppliedElasticities:
     """sku, elasticity, base_units"""
     cross: pa.Table
     """sku, price_sku, elasticity"""
-    findings: tuple[Finding, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 def read_supplied(root: Root, inputs: RegionInputs) -> SuppliedSlopes | SuppliedElasticities:
     """Every SKU in the model is on the region's shelf. A product on the shelf may be missing from the model."""
-    log = FindingLog(root)
+    log = NoticeLog(root)
     with log.collecting_errors():
         skus = inputs.shelf["sku"].combine_chunks()
         model = parse_supplied(log, inputs.region, skus, inputs.unpriced, inputs.settings)
-    findings = log.warnings_or_raise()
-    return replace(model, findings=findings)
+    notices = log.warnings_or_raise()
+    return replace(model, notices=notices)
 
 
 def parse_supplied(
-    log: FindingLog, region: str, skus: pa.StringArray, unpriced: Sequence[str], settings: Settings
+    log: NoticeLog, region: str, skus: pa.StringArray, unpriced: Sequence[str], settings: Settings
 ) -> SuppliedSlopes | SuppliedElasticities:
     """`unpriced` products are in the baseline without a price. The model may name them, and comes without them."""
     absent = pa.array(unpriced, pa.string())
@@ -68,7 +68,7 @@ def parse_supplied(
     dropped = pa.concat_arrays([absent, *leaning.chunks])
     if held := sorted(set(leaning.to_pylist()) - set(unpriced)):
         message = f"region {region!r} holds {quoted_list(held)}, whose slopes need a price that the baseline lacks"
-        log.findings.append(Finding("product without demand", message, "warning", DEMAND_FOLDER))
+        log.notices.append(Notice("product without demand", message, "warning", DEMAND_FOLDER))
     return SuppliedSlopes(_without(model.intercepts, "sku", dropped), _without(model.slopes, "sku", dropped))
 
 
@@ -77,7 +77,7 @@ def _without(table: pa.Table, column: str, skus: pa.StringArray) -> pa.Table:
 
 
 def _parse_model(
-    log: FindingLog, region: str, skus: pa.StringArray, settings: Settings
+    log: NoticeLog, region: str, skus: pa.StringArray, settings: Settings
 ) -> SuppliedSlopes | SuppliedElasticities:
     folders = demand_folders(log.root)
     folder = folder_of(region, folders)
@@ -116,7 +116,7 @@ def model_files(folder: str, files: list[StoredFile]) -> dict[str, StoredFile]:
         f"a supplied model is intercepts.csv with slopes.csv, or else elasticities.csv; the folder holds {present}"
     )
     kind = "two files for one table" if "elasticities" in found else "missing file"
-    raise InputError(Finding(kind, message, file=f"{DEMAND_FOLDER}/{folder}"))
+    raise InputError(Notice(kind, message, file=f"{DEMAND_FOLDER}/{folder}"))
 
 
 def _on_shelf(sheet: Sheet, name: str, shelf: KnownNames, required: bool = True) -> Codes:
@@ -171,5 +171,5 @@ def _note_uncovered(sheet: Sheet, shelf: KnownNames, covered: Codes, what: str) 
             f"no own {what} for {len(names):,} of {len(shelf.names):,} products, which are held: {quoted_list(names)}"
         )
         sheet.reading.add(
-            Finding("product without demand", message, "warning" if len(covered) else "error", sheet.reading.path)
+            Notice("product without demand", message, "warning" if len(covered) else "error", sheet.reading.path)
         )

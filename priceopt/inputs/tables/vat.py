@@ -3,7 +3,7 @@
 import numpy as np
 
 from priceopt.arrays import Flags, Floats
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.cells.identifiers import fold_name
 from priceopt.inputs.cells.numbers import parse_numbers_or_shares
 from priceopt.inputs.sheet import Sheet
@@ -32,7 +32,7 @@ def parse_vat_rates(sheet: Sheet) -> Floats:
     return np.where(np.isnan(rates), 0, rates).round(9)
 
 
-def missing_vat(sheet: Sheet) -> list[Finding]:
+def missing_vat(sheet: Sheet) -> list[Notice]:
     """A warning for a product list without rates, in which every margin would be too high by the tax."""
     reading = sheet.reading
     if reading.header is None or not sheet.column("vat_rate").distinct.equal("").all():
@@ -50,10 +50,10 @@ def missing_vat(sheet: Sheet) -> list[Finding]:
                 and cells.rows_where(rates).sum() > 0.8 * cells.rows_where(filled).sum()
             ):
                 message = f'it holds percentages, and {effect}: if it is VAT, set vat_rate = "{header}" under [columns]'
-                return [Finding("ignored column", message, "warning", reading.path, column=header)]
+                return [Notice("ignored column", message, "warning", reading.path, column=header)]
     if "currency" in reading.settings.model_fields_set and reading.settings.currency not in _TAX_AT_THE_TILL:
         message = f"no product has a rate and {effect}: fill in a vat_rate column, with 0 where prices hold none"
-        return [Finding("no VAT rate", message, "warning", reading.path, column="vat_rate")]
+        return [Notice("no VAT rate", message, "warning", reading.path, column="vat_rate")]
     return []
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.money import Currency
 from priceopt.rules.shelf.baskets import baskets
@@ -53,6 +53,8 @@ _TEXTS = {
     WarningKind.UNSOLD: ("cannot be expected to sell at a lawful price", "Check their costs, floors and demand.", 10),
 }
 """What happened, what to do, and how many lines to name."""
+_DOUBTS = (WarningKind.OUT_OF_REACH, WarningKind.DEPARTMENT)
+"""The kinds that suggest a wrong input."""
 _MOST_NAMED = 50
 _WEEKS_A_YEAR = 52
 _FEWEST_NINES, _SHARE_OF_NINES = 20, 0.8
@@ -61,14 +63,14 @@ _FEWEST_NINES, _SHARE_OF_NINES = 20, 0.8
 EXEMPTION = 'To keep a price below its margin, give the product a lower min_margin under [skus."SKU"], or lock it.'
 
 
-def shelf_findings(inputs: RegionInputs) -> list[Finding]:
+def shelf_notices(inputs: RegionInputs) -> list[Notice]:
     """All that the rules can say of a region without demand or solving."""
     shelf = apply_rules(inputs)
-    found = [*line_findings(inputs.region, shelf.lines), *current_price_findings(inputs, shelf)]
+    found = [*line_notices(inputs.region, shelf.lines), *current_price_notices(inputs, shelf)]
     if forced := [line for line in shelf.lines if line.forced and not line.by_hand]:
         cases = [_least_move(line, inputs.settings.money) for line in forced]
         what = f"{counted(sum(line.tags for line in forced), 'price')} in {inputs.region} must change"
-        found.append(Finding("forced change", f"{what}. {listed(cases)}. {EXEMPTION}", "warning"))
+        found.append(Notice("forced change", f"{what}. {listed(cases)}. {EXEMPTION}", "warning"))
     return found
 
 
@@ -76,7 +78,7 @@ def listed(cases: Sequence[str], most: int = _MOST_NAMED) -> str:
     return "; ".join([*cases[:most], *([f"and {len(cases) - most} more"] if len(cases) > most else [])])
 
 
-def line_findings(region: str, lines: Sequence[Line]) -> Iterator[Finding]:
+def line_notices(region: str, lines: Sequence[Line]) -> Iterator[Notice]:
     """The lines' notes, in the order of the lines."""
     noted = [line for line in lines if line.notes]
     for kind, (what, advice, most) in _TEXTS.items():
@@ -87,7 +89,8 @@ def line_findings(region: str, lines: Sequence[Line]) -> Iterator[Finding]:
         if unlisted := sum(count for count, _ in cases[most:]):
             named_cases.append(f"and {unlisted} more, each with its reason in the price table")
         products = counted(sum(count for count, _ in cases), "product")
-        yield Finding(kind.value, f"{products} in {region} {what}. {'; '.join(named_cases)}. {advice}", "warning")
+        message = f"{products} in {region} {what}. {'; '.join(named_cases)}. {advice}"
+        yield Notice(kind.value, message, "doubt" if kind in _DOUBTS else "warning")
 
 
 def _cases(line: Line, kind: WarningKind) -> Iterator[tuple[int, str]]:
@@ -108,7 +111,7 @@ def _least_move(line: Line, currency: Currency) -> str:
     return f"{_name(line)} {move}: {line.breach.cause.words}"
 
 
-def current_price_findings(inputs: RegionInputs, shelf: RuledShelf) -> Iterator[Finding]:
+def current_price_notices(inputs: RegionInputs, shelf: RuledShelf) -> Iterator[Notice]:
     """The bands and gaps that today's prices break, and settings that do not do what they seem to."""
     amount = inputs.settings.money.amount
     outside = [
@@ -121,14 +124,14 @@ def current_price_findings(inputs: RegionInputs, shelf: RuledShelf) -> Iterator[
     if outside:
         what = f"In {inputs.region}, today's prices break {counted(len(outside), 'band')}. {listed(outside)}"
         advice = "Such a price may only move toward its band. enforce_competitor and enforce_gaps make it return."
-        yield Finding("rule broken today", f"{what}. {advice}", "warning")
+        yield Notice("rule broken today", f"{what}. {advice}", "warning")
     if shelf.broken:
         cases = listed([str(gap) for gap in shelf.broken])
         what = f"In {inputs.region}, today's prices break {counted(len(shelf.broken), 'gap')}. {cases}"
-        yield Finding("rule broken today", f"{what}. They may not get wider, and enforce_gaps mends them.", "warning")
+        yield Notice("rule broken today", f"{what}. They may not get wider, and enforce_gaps mends them.", "warning")
     if cycles := [" and ".join(map(str, cycle)) for cycle in _contradictions(shelf)]:
         what = f"In {inputs.region}, gaps contradict. At any prices one of these is true: {listed(cycles, 10)}"
-        yield Finding("gaps contradict", f"{what}. Loosen or remove one gap of each set.", "warning")
+        yield Notice("gaps contradict", f"{what}. Loosen or remove one gap of each set.", "warning")
     yield from _compounding(inputs)
     yield from _unknown_tiers(inputs)
     yield from _unset_endings(inputs)
@@ -162,7 +165,7 @@ def _contradictions(shelf: RuledShelf) -> Iterator[list[Gap]]:
                 pending.append(gap.dear.row)
 
 
-def _compounding(inputs: RegionInputs) -> Iterator[Finding]:
+def _compounding(inputs: RegionInputs) -> Iterator[Notice]:
     """It names no region, so that the regions' warnings are one."""
     region, *parts = baskets(inputs)
     if region.max_index_rise_per_year:
@@ -172,18 +175,18 @@ def _compounding(inputs: RegionInputs) -> Iterator[Finding]:
         if cap and cap.share > 0:
             total = (1 + min(float(cap.share), 1.0)) ** _WEEKS_A_YEAR - 1
             message = f"{rule} allows {cap} every week, which compounds to {total:,.0%} in a year"
-            yield Finding("weekly cap compounds", f"{message}. Set max_index_rise_per_year as well.", "warning")
+            yield Notice("weekly cap compounds", f"{message}. Set max_index_rise_per_year as well.", "warning")
 
 
-def _unknown_tiers(inputs: RegionInputs) -> Iterator[Finding]:
+def _unknown_tiers(inputs: RegionInputs) -> Iterator[Notice]:
     known = {tier.strip().casefold() for tier in pc.unique(inputs.shelf["tier"]).drop_null().to_pylist()}
     for tier in dict.fromkeys(tier for gap in inputs.settings.tier_gaps for tier in (gap.lower, gap.higher)):
         if tier.strip().casefold() not in known:
             found = f"its tiers are {', '.join(sorted(known))}" if known else "none has a tier"
-            yield Finding("unused rules", f"[[tier_gaps]] names {tier!r}, which no product has: {found}", "warning")
+            yield Notice("unused rules", f"[[tier_gaps]] names {tier!r}, which no product has: {found}", "warning")
 
 
-def _unset_endings(inputs: RegionInputs) -> Iterator[Finding]:
+def _unset_endings(inputs: RegionInputs) -> Iterator[Notice]:
     settings, nines = inputs.settings, inputs.shelf["price"].to_numpy() % 10 == 9
     tables = (settings.rules, settings.regions.get(inputs.region), *settings.categories.values())
     unset = all(table is None or table.endings is None for table in tables)
@@ -192,4 +195,4 @@ def _unset_endings(inputs: RegionInputs) -> Iterator[Finding]:
             'Most current prices end in 9, but new prices may end in any digit. Set endings = ["9"] under [rules], '
             "or endings = [] to say that any will do."
         )
-        yield Finding("no price endings", message, "warning")
+        yield Notice("no price endings", message, "warning")

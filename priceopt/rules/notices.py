@@ -5,26 +5,26 @@ from collections.abc import Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice
 from priceopt.rules.formulation import Formulation
-from priceopt.rules.shelf.findings import EXEMPTION, current_price_findings, line_findings, listed
+from priceopt.rules.shelf.notices import EXEMPTION, current_price_notices, line_notices, listed
 from priceopt.rules.shelf.wording import counted
 
 
-def plan_findings(formulation: Formulation, prices: pa.Table) -> list[Finding]:
+def plan_notices(formulation: Formulation, prices: pa.Table) -> list[Notice]:
     """`prices` is the formulation's price table."""
     inputs, places = formulation.inputs, {change.line: place for place, change in enumerate(formulation.forced)}
     urgent_first = sorted(range(len(formulation.lines)), key=lambda index: places.get(index, len(places)))
     return [
-        *line_findings(inputs.region, [formulation.lines[index] for index in urgent_first]),
+        *line_notices(inputs.region, [formulation.lines[index] for index in urgent_first]),
         *_forced_moves(formulation, prices),
         *_missed_guards(formulation),
         *_widened_gaps(formulation),
-        *current_price_findings(inputs, formulation.shelf),
+        *current_price_notices(inputs, formulation.shelf),
     ]
 
 
-def _forced_moves(formulation: Formulation, prices: pa.Table) -> Iterator[Finding]:
+def _forced_moves(formulation: Formulation, prices: pa.Table) -> Iterator[Notice]:
     """Every one is named, the largest first."""
     amount, columns = formulation.inputs.settings.money.amount, ["sku", "old_price", "new_price", "rule"]
     rows = prices.filter(pc.field("outcome") == "forced").select(columns).to_pylist()
@@ -32,10 +32,10 @@ def _forced_moves(formulation: Formulation, prices: pa.Table) -> Iterator[Findin
     if moves := [f"{r['sku']} from {amount(r['old_price'])} to {amount(r['new_price'])} ({r['rule']})" for r in rows]:
         message = f"Rules force {counted(len(rows), 'price')} in {formulation.inputs.region}: {'; '.join(moves)}."
         advice = f" {EXEMPTION}" if any(row["rule"] == "min_margin" for row in rows) else ""
-        yield Finding("forced change", message + advice, "warning")
+        yield Notice("forced change", message + advice, "warning")
 
 
-def _missed_guards(formulation: Formulation) -> Iterator[Finding]:
+def _missed_guards(formulation: Formulation) -> Iterator[Notice]:
     cases = [
         f"{label.words} is {wanted + label.offset:.2%}, but the forced changes, the rules and the tag budget allow no "
         f"better than {reached + label.offset:.2%}"
@@ -45,13 +45,13 @@ def _missed_guards(formulation: Formulation) -> Iterator[Finding]:
     if cases:
         message = f"In {formulation.inputs.region}, {listed(cases, 10)}. The plan comes as near as it can, and raises"
         advice = f"none of those prices unless it must. Raise {' or '.join(formulation.missed_guards)} or max_changes."
-        yield Finding("basket guard cannot be met", f"{message} {advice}", "warning")
+        yield Notice("basket guard cannot be met", f"{message} {advice}", "warning")
 
 
-def _widened_gaps(formulation: Formulation) -> Iterator[Finding]:
+def _widened_gaps(formulation: Formulation) -> Iterator[Notice]:
     for enforced, what in ((False, "forced changes break or widen"), (True, "enforce_gaps cannot mend")):
         labels = [miss.label for miss in formulation.misses if miss.label.skus and miss.label.enforced is enforced]
         if cases := [f"{' against '.join(label.skus)} ({label.rule})" for label in labels]:
             message = f"In {formulation.inputs.region}, {what} {counted(len(cases), 'gap')}: {listed(cases)}."
             advice = "The products' other rules or the tag budget leave no way to keep them."
-            yield Finding("gap cannot be kept", f"{message} {advice}", "warning")
+            yield Notice("gap cannot be kept", f"{message} {advice}", "warning")

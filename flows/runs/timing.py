@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import missing_inputs
 from priceopt.settings.operations import ScheduleSettings
 from priceopt.storage import Root
@@ -27,6 +27,6 @@ def next_look(
     deadline = scheduled + timedelta(hours=schedule.wait_hours)
     if now >= deadline:
         advice = f"it had not arrived {schedule.wait_hours:g} hours after the scheduled time; add it and rerun {week}"
-        raise InputError(*(Finding("missing file", advice, file=path) for path in missing))
+        raise InputError(*(Notice("missing file", advice, file=path) for path in missing))
     pause = min(max((now - scheduled) / 4, _SHORTEST_PAUSE), _LONGEST_PAUSE)
     return min(now + pause, deadline), missing

@@ -19,12 +19,12 @@ from priceopt.errors import PriceoptError
 from priceopt.settings.operations import ScheduleSettings
 from priceopt.storage import Root
 
-from .approval import WAITING, answer_to
-from .ending import settle
-from .naming import APPROVE_FLOW, PRICE_FLOW, StoredRun, deployment_name, name_run, root_name
-from .standing import standing
-from .timing import coming_week
-from .webhook import notify_failure
+from ..runs.approval import WAITING, answer_to
+from ..runs.ending import settle
+from ..runs.naming import APPROVE_FLOW, PRICE_FLOW, StoredRun, deployment_name, name_run, root_name
+from ..runs.standing import standing
+from ..runs.timing import coming_week
+from ..webhook import notify_failure
 
 _PAUSE_SECONDS = 10
 _PAGE = 200

@@ -24,9 +24,9 @@ from priceopt.planning import RegionJob
 from priceopt.publishing import Spool
 from priceopt.results import RegionPlan
 
-from .cluster import Cluster
-from .collector import give_back_memory
-from .wording import region_line
+from ..collector import give_back_memory
+from ..wording import region_line
+from .connection import Cluster
 from .worker import Sealed
 
 _PROGRESS_STEPS = 10

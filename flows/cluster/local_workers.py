@@ -9,7 +9,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.system import MEMORY_LIMIT
 
-from . import environment
+from .. import environment
 
 _WORKER_BYTES = 2 * 2**30
 
@@ -29,7 +29,7 @@ def local_workers() -> Iterator[Client]:
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
         silence_logs=logging.CRITICAL,
-        preload=["priceopt_flows.worker_start"],
+        preload=["priceopt_flows.cluster.worker_start"],
     )
     with cluster, Client(cluster, set_as_default=False) as client:
         try:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import parse_overrides
 
 WeekText = Annotated[str, Field(pattern=r"^([0-9]{4}-?[Ww][0-9]{1,2})?$")]
@@ -37,7 +37,7 @@ class RuleOverrides(BaseModel):
         for key in overrides:
             if key.partition(".")[0] not in _OPEN_TABLES:
                 advice = f"a run can override only {', '.join(_OPEN_TABLES)}; change {key} in priceopt.toml"
-                raise InputError(Finding("bad override", advice))
+                raise InputError(Notice("bad override", advice))
         return dict(overrides)
 
 

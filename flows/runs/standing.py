@@ -10,7 +10,7 @@ from priceopt.report.wording import count
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
-from .wording import verdict_line
+from ..wording import verdict_line
 
 
 @dataclass(frozen=True)

@@ -22,12 +22,12 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.exceptions import ObjectNotFound
 from prefect.settings import get_current_settings
 
-from priceopt.errors import Finding, InputError, PriceoptError
+from priceopt.errors import InputError, Notice, PriceoptError
 from priceopt.publishing import read_manifest, read_report
 from priceopt.storage import Root, checksum
 
-from .naming import StoredRun
-from .server import is_loopback
+from ..runs.naming import StoredRun
+from .connection import is_loopback
 
 _ADDRESS = re.compile(r"/([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})/([0-9a-f]{12})")
 _PORTS = range(24200, 25000)
@@ -81,7 +81,7 @@ def _listen(host: str, port: int | None, root: Root) -> _Server:
         with suppress(OSError):
             return _Server(host, candidate)
     advice = f"cannot show reports on {host}{f':{port}' if port else ''}: choose another --host or --report-port"
-    raise InputError(Finding("port in use", advice))
+    raise InputError(Notice("port in use", advice))
 
 
 class _Handler(BaseHTTPRequestHandler):

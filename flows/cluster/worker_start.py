@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
-from .collector import collector_paused
+from ..collector import collector_paused
 
 with collector_paused():
-    for _module in ("priceopt.planning", "priceopt.publishing", "priceopt_flows.worker"):
+    for _module in ("priceopt.planning", "priceopt.publishing", "priceopt_flows.cluster.worker"):
         import_module(_module)

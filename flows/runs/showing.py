@@ -9,7 +9,7 @@ from prefect.artifacts import create_image_artifact, create_markdown_artifact
 from priceopt.report import budget_curve_svg, summary_markdown
 from priceopt.results import Plan
 
-from .wording import plan_lines, warnings_text
+from ..wording import plan_lines, warnings_text
 
 results = logging.getLogger("priceopt.results")
 """`priceopt run` prints this on standard output, apart from the progress in the run's own log."""

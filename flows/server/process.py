@@ -1,6 +1,6 @@
 """A Prefect server that ends with the command that started it, however that ends.
 
-    python -m priceopt_flows.server_process [HOST PORT]
+    python -m priceopt_flows.server.process [HOST PORT]
 
 Without an address it is a temporary server on a free port of loopback. It prints its port once it answers, and stops
 when its standard input closes, which the operating system sees to even if the command is killed.
@@ -20,7 +20,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
 
-from .collector import collector_paused
+from ..collector import collector_paused
 
 _STOP_SECONDS = 10
 _DISCONNECTS = ("ClientDisconnect", "WebSocketDisconnect")

@@ -21,8 +21,8 @@ from priceopt.publishing import PackedRegion
 from priceopt.storage import Root
 from priceopt.version import build
 
-from . import environment
-from .interrupts import shield_children
+from .. import environment
+from ..interrupts import shield_children
 from .local_workers import local_workers
 from .worker import Sealed, inspect, load_solver, perform, problem_of
 

@@ -6,19 +6,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
 from priceopt.storage import Root, StoredFile, checksum
 
-_FINDINGS_OF_A_KIND = 25
+_NOTICES_OF_A_KIND = 25
 
 
 @dataclass
-class FindingLog:
-    """Collects findings, so that reading can carry on past an error and list them all at once."""
+class NoticeLog:
+    """Collects notices, so that reading can carry on past an error and list them all at once."""
 
     root: Root
-    findings: list[Finding] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
     file_summaries: list[str] = field(default_factory=list)
 
@@ -28,7 +28,7 @@ class FindingLog:
         try:
             data = self.root.read(file.path)
         except FileNotFoundError:
-            raise InputError(Finding("missing file", "it vanished while being read", file=file.path)) from None
+            raise InputError(Notice("missing file", "it vanished while being read", file=file.path)) from None
         self.checksums[file.path] = checksum(data)
         return data
 
@@ -38,40 +38,40 @@ class FindingLog:
         try:
             yield
         except InputError as error:
-            self.findings.extend(error.findings)
+            self.notices.extend(error.notices)
 
-    def warnings_or_raise(self) -> tuple[Finding, ...]:
+    def warnings_or_raise(self) -> tuple[Notice, ...]:
         """The warnings, or one InputError with every error."""
-        if errors := [finding for finding in self.findings if finding.severity == "error"]:
-            raise InputError(*cap_findings(errors))
-        return cap_findings(self.findings)
+        if errors := [notice for notice in self.notices if notice.severity == "error"]:
+            raise InputError(*cap_notices(errors))
+        return cap_notices(self.notices)
 
 
-def cap_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+def cap_notices(notices: Iterable[Notice]) -> tuple[Notice, ...]:
     """Drop repeats, and cut a long run of one kind short."""
     kept = []
-    seen: Counter[Finding] = Counter()
-    for finding in dict.fromkeys(findings):
-        group = Finding(finding.kind, "", finding.severity)
+    seen: Counter[Notice] = Counter()
+    for notice in dict.fromkeys(notices):
+        group = Notice(notice.kind, "", notice.severity)
         seen[group] += 1
-        if seen[group] <= _FINDINGS_OF_A_KIND:
-            kept.append(finding)
+        if seen[group] <= _NOTICES_OF_A_KIND:
+            kept.append(notice)
     rest = [
-        Finding(group.kind, f"and {count - _FINDINGS_OF_A_KIND:,} more of this kind", group.severity)
+        Notice(group.kind, f"and {count - _NOTICES_OF_A_KIND:,} more of this kind", group.severity)
         for group, count in seen.items()
-        if count > _FINDINGS_OF_A_KIND
+        if count > _NOTICES_OF_A_KIND
     ]
     return (*kept, *rest)
 
 
-def once_for_all_files(findings: Iterable[Finding]) -> list[Finding]:
+def once_for_all_files(notices: Iterable[Notice]) -> list[Notice]:
     """Report what several files have in common for the first of them, and count the others."""
-    files: dict[Finding, list[str | None]] = defaultdict(list)
-    for finding in dict.fromkeys(findings):
-        files[replace(finding, file=None)].append(finding.file)
+    files: dict[Notice, list[str | None]] = defaultdict(list)
+    for notice in dict.fromkeys(notices):
+        files[replace(notice, file=None)].append(notice.file)
     return [
-        replace(finding, file=first, message=finding.message + _also_in(len(others)))
-        for finding, (first, *others) in files.items()
+        replace(notice, file=first, message=notice.message + _also_in(len(others)))
+        for notice, (first, *others) in files.items()
     ]
 
 

@@ -18,17 +18,17 @@ from prefect.states import Scheduled
 from prefect.types.entrypoint import EntrypointType
 from prefect.variables import Variable
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.settings.operations import ScheduleSettings
 from priceopt.storage import Root
 from priceopt.version import build
 
-from . import environment
-from .naming import APPROVE_FLOW, PRICE_FLOW, deployment_name, reports_variable, root_name
-from .report_server import report_server
-from .server import configured_server, own_server, require_login
+from .. import environment
+from ..runs.naming import APPROVE_FLOW, PRICE_FLOW, deployment_name, reports_variable, root_name
+from ..weekly import approve, price_week
+from .connection import configured_server, own_server, require_login
+from .reports import report_server
 from .watcher import recover, watching
-from .weekly import approve, price_week
 
 
 def serve_root(root: Root, schedule: ScheduleSettings, host: str, port: int, report_port: int | None = None) -> None:
@@ -70,7 +70,7 @@ def _public_address() -> str:
     address = os.environ.get(environment.REPORT_URL, "").rstrip("/")
     if address and not re.fullmatch(r"https?://[\w.:\[\]/~%-]+", address):
         advice = f"{environment.REPORT_URL} is {address!r}: write an address such as https://reports.example.com"
-        raise InputError(Finding("bad setting", advice))
+        raise InputError(Notice("bad setting", advice))
     return address
 
 

@@ -19,15 +19,15 @@ from priceopt.planning import reject
 from priceopt.publishing import OvertakenError, verdicts
 from priceopt.storage import Root
 
-from . import environment
+from .. import environment
+from ..release import Outcome, SanityError, approve_run
+from ..webhook import notify_failure
+from ..wording import verdict_line
 from .approval import WAITING, Answer, answer_to, close_form, pause
 from .naming import StoredRun
-from .release import Outcome, SanityError, approve_run
-from .run_page import report_link, show_stored_run
+from .page import report_link, show_stored_run
 from .showing import results
 from .standing import Standing, standing
-from .webhook import notify_failure
-from .wording import verdict_line
 
 _Parameters = ParamSpec("_Parameters")
 _HOW_TO_ANSWER = "To approve, edit or reject it, choose Resume in the menu at the top right of the run's page."
@@ -35,8 +35,8 @@ _HOW_TO_ANSWER = "To approve, edit or reject it, choose Resume in the menu at th
 
 def concluded(outcome: Outcome) -> State[Any]:
     results.info(outcome.message)
-    if outcome.findings:
-        get_run_logger().warning("%s", describe(outcome.findings))
+    if outcome.notices:
+        get_run_logger().warning("%s", describe(outcome.notices))
     get_run_logger().info(outcome.message, extra={"is_result": True})
     with get_client(sync_client=True) as client:
         flow_run = client.read_flow_run(runtime.flow_run.id)

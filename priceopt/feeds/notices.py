@@ -7,7 +7,7 @@ from itertools import islice
 
 import pyarrow as pa
 
-from priceopt.errors import Finding, InputError
+from priceopt.errors import InputError, Notice
 from priceopt.feeds.delimited import key_cell
 from priceopt.feeds.font import Fonts, read_fonts
 from priceopt.feeds.render import layouts
@@ -28,9 +28,9 @@ _GARBLED = re.compile("\ufffd|[ÃÐ][\x80-\xbf€‚„…‰œžŸ]|â€|[?]{3
 _Coded = Sequence[tuple[str, str, Gtin]]
 
 
-def tag_findings(
+def tag_notices(
     tags: pa.Table, settings: FeedSettings | None = None, places: Sequence[str] = (), root: Root | None = None
-) -> list[Finding]:
+) -> list[Notice]:
     """Check a table of sku, description, gtin and any other columns of a tag, and the names of regions and stores.
 
     Only the formats of `settings` are checked; without it, all are, as they are by default. Its fonts lie in `root`.
@@ -48,16 +48,16 @@ def tag_findings(
     if "csv" in settings.formats:
         kinds += [_unencodable(tags, settings.csv), _altered_keys(tags, places, settings.csv)]
         kinds.append(_columns_left_out(tags, settings.csv))
-    return [finding for kind in kinds for finding in _first_few(kind)]
+    return [notice for kind in kinds for notice in _first_few(kind)]
 
 
-def product_findings(root: Root, inputs: WeekInputs) -> list[Finding]:
+def product_notices(root: Root, inputs: WeekInputs) -> list[Notice]:
     """The same for the whole product list, whether or not a price changes. A font that cannot be read is an error."""
     places = [*inputs.regions, *(store for stores in inputs.stores.values() for store in stores)]
     try:
-        return tag_findings(inputs.products.table, inputs.settings.feeds, places, root)
+        return tag_notices(inputs.products.table, inputs.settings.feeds, places, root)
     except InputError as error:
-        return list(error.findings)
+        return list(error.notices)
 
 
 def _cells(tags: pa.Table, column: str) -> list[tuple[str, str]]:
@@ -67,20 +67,20 @@ def _cells(tags: pa.Table, column: str) -> list[tuple[str, str]]:
     return [pair for pair in zip(tags["sku"].to_pylist(), tags[column].to_pylist(), strict=True) if pair[1]]
 
 
-def _bad_gtins(gtins: _Coded) -> Iterator[Finding]:
+def _bad_gtins(gtins: _Coded) -> Iterator[Notice]:
     for sku, text, gtin in gtins:
         if gtin.problem:
             yield _warning("bad GTIN", f"SKU {sku} gets no barcode: {gtin.problem}", "gtin", text)
 
 
-def _restored_gtins(gtins: _Coded) -> Iterator[Finding]:
+def _restored_gtins(gtins: _Coded) -> Iterator[Notice]:
     for sku, text, gtin in gtins:
         if gtin.restored:
             message = f"SKU {sku} lost a zero and is read as {gtin.digits}, as the check digit confirms"
             yield _warning("restored GTIN", f"{message}; export the column as text", "gtin", text)
 
 
-def _shared_codes(tags: pa.Table, gtins: _Coded) -> Iterator[Finding]:
+def _shared_codes(tags: pa.Table, gtins: _Coded) -> Iterator[Notice]:
     owners: dict[tuple[str, str], list[str]] = defaultdict(list)
     for sku, _, gtin in gtins:
         if gtin.digits:
@@ -94,31 +94,31 @@ def _shared_codes(tags: pa.Table, gtins: _Coded) -> Iterator[Finding]:
             yield _warning("shared code", message, column, code)
 
 
-def _nameless(tags: pa.Table) -> Iterator[Finding]:
+def _nameless(tags: pa.Table) -> Iterator[Notice]:
     named = {sku for sku, text in _cells(tags, "description") if without_markup(text)}
     advice = 'fill in the description, or name your column under [columns], as in description = "Item Name"'
     problems = [f"SKU {sku} has no name for its tag" for sku in tags["sku"].to_pylist() if sku not in named]
     if not named and len(problems) > _FEW_PRODUCTS:
         problems = [f"none of the {len(problems):,} products has a name for its tag"]
     for problem in problems:
-        yield Finding("tag without a name", f"{problem}: {advice}", "warning", column="description")
+        yield Notice("tag without a name", f"{problem}: {advice}", "warning", column="description")
 
 
-def _markup(tags: pa.Table) -> Iterator[Finding]:
+def _markup(tags: pa.Table) -> Iterator[Notice]:
     for sku, text in _cells(tags, "description"):
         if ("<" in text or "&" in text) and (plain := without_markup(text)) != one_line(text):
             message = f"SKU {sku} is called {plain[:80]!r}, without its HTML: check that this is the column of names"
             yield _warning("markup in a name", message, "description", text)
 
 
-def _garbled(tags: pa.Table) -> Iterator[Finding]:
+def _garbled(tags: pa.Table) -> Iterator[Notice]:
     for sku, text in _cells(tags, "description"):
         if _GARBLED.search(text):
             message = f"the name of SKU {sku} seems to have been saved in the wrong encoding: export it again as UTF-8"
             yield _warning("garbled name", message, "description", text)
 
 
-def _unprintable(tags: pa.Table, fonts: Fonts) -> Iterator[Finding]:
+def _unprintable(tags: pa.Table, fonts: Fonts) -> Iterator[Notice]:
     sized = dict(_cells(tags, "size"))
     for sku, column, text, change in _lacking(tags, ["sku", "description", "brand", "size_text"], fonts.has_glyph):
         if column != "size_text" or sku not in sized:
@@ -126,7 +126,7 @@ def _unprintable(tags: pa.Table, fonts: Fonts) -> Iterator[Finding]:
             yield _warning("unprintable text", message, column, text)
 
 
-def _cut_names(tags: pa.Table, settings: FeedSettings, fonts: Fonts) -> Iterator[Finding]:
+def _cut_names(tags: pa.Table, settings: FeedSettings, fonts: Fonts) -> Iterator[Notice]:
     long = [(sku, text) for sku, text in _cells(tags, "description") if len(text) > _LONG_NAME]
     designs = layouts(settings, fonts) if long else []
     for sku, text in long:
@@ -136,23 +136,23 @@ def _cut_names(tags: pa.Table, settings: FeedSettings, fonts: Fonts) -> Iterator
             )
 
 
-def _unencodable(tags: pa.Table, settings: CsvFeed) -> Iterator[Finding]:
+def _unencodable(tags: pa.Table, settings: CsvFeed) -> Iterator[Notice]:
     columns = [column for column in ("description", "brand", "category") if column in settings.columns]
     for sku, column, text, change in _lacking(tags, columns, lambda char: can_encode(char, settings.encoding)):
         message = f"the CSV row of SKU {sku} {change}, which {settings.encoding} lacks"
         yield _warning("text outside the encoding", f'{message}; set feeds.csv.encoding = "utf-8"', column, text)
 
 
-def _altered_keys(tags: pa.Table, places: Sequence[str], settings: CsvFeed) -> Iterator[Finding]:
+def _altered_keys(tags: pa.Table, places: Sequence[str], settings: CsvFeed) -> Iterator[Notice]:
     skus = tags["sku"].to_pylist() if "sku" in settings.columns else []
     for key in [*(places if {"region", "store"} & set(settings.columns) else ()), *skus]:
         if (cell := key_cell(key, settings)) != key:
             remedy = "escape_formulas = false" if can_encode(key, settings.encoding) else 'encoding = "utf-8"'
             message = f"the CSV feed writes {key} as {cell}, which a till will not know; set feeds.csv.{remedy}"
-            yield Finding("altered SKU or place", message, "warning")
+            yield Notice("altered SKU or place", message, "warning")
 
 
-def _columns_left_out(tags: pa.Table, settings: CsvFeed) -> Iterator[Finding]:
+def _columns_left_out(tags: pa.Table, settings: CsvFeed) -> Iterator[Notice]:
     """Only where the columns are the default ones, which stay as they are for the programs that read them."""
     lacking = [column for column in ("deposit", "sold_by", "plu") if _cells(tags, column)]
     if lacking and settings.columns == CsvFeed().columns:
@@ -160,7 +160,7 @@ def _columns_left_out(tags: pa.Table, settings: CsvFeed) -> Iterator[Finding]:
             f"the CSV feed has no column for the products' {' or '.join(lacking)}, which label software needs for a "
             "whole tag: list the columns that you want as columns under [feeds.csv]"
         )
-        yield Finding("column not in the feed", message, "warning")
+        yield Notice("column not in the feed", message, "warning")
 
 
 def _lacking(
@@ -176,12 +176,12 @@ def _lacking(
                     yield sku, column, text, f"{change} {lacking!r}"
 
 
-def _first_few(findings: Iterator[Finding]) -> list[Finding]:
-    first = list(islice(findings, _MOST_OF_A_KIND))
-    if more := sum(1 for _ in findings):
-        first.append(Finding(first[0].kind, f"and {more} more like these", "warning"))
+def _first_few(notices: Iterator[Notice]) -> list[Notice]:
+    first = list(islice(notices, _MOST_OF_A_KIND))
+    if more := sum(1 for _ in notices):
+        first.append(Notice(first[0].kind, f"and {more} more like these", "warning"))
     return first
 
 
-def _warning(kind: str, message: str, column: str, value: str) -> Finding:
-    return Finding(kind, message, "warning", column=column, value=value[:200])
+def _warning(kind: str, message: str, column: str, value: str) -> Notice:
+    return Notice(kind, message, "warning", column=column, value=value[:200])

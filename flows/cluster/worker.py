@@ -11,7 +11,7 @@ from priceopt.solver import Problem, solve
 from priceopt.storage import Root
 from priceopt.version import build
 
-from .collector import collect_seldom
+from ..collector import collect_seldom
 
 _Value = TypeVar("_Value")
 

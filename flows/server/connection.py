@@ -17,9 +17,9 @@ from prefect import get_client
 from prefect.events.worker import EventsWorker
 from prefect.settings import get_current_settings, temporary_settings
 
-from priceopt.errors import Finding, InputError, PriceoptError
+from priceopt.errors import InputError, Notice, PriceoptError
 
-from .progress import reminders
+from ..progress import reminders
 
 _START_SECONDS, _STOP_SECONDS = 180, 20
 
@@ -46,7 +46,7 @@ def configured_server() -> str | None:
         raise PriceoptError(f"cannot reach the Prefect server at {shown}: {advice}") from error
     except OSError as error:
         advice = f"cannot read certificates from {get_current_settings().api.ssl_cert_file}: {error}"
-        raise InputError(Finding("bad setting", f"PREFECT_API_SSL_CERT_FILE: {advice}")) from error
+        raise InputError(Notice("bad setting", f"PREFECT_API_SSL_CERT_FILE: {advice}")) from error
     return shown
 
 
@@ -69,7 +69,7 @@ def require_login(url: str) -> None:
         raise PriceoptError(f"cannot tell whether the Prefect server at {url} asks for a password: {error}") from error
     if reply.is_success and "json" in reply.headers.get("content-type", ""):  # A proxy may answer with a login page.
         advice = "set PREFECT_SERVER_API_AUTH_STRING there and PREFECT_API_AUTH_STRING here"
-        raise InputError(Finding("open server", f"{url} asks for no password: {advice}"))
+        raise InputError(Notice("open server", f"{url} asks for no password: {advice}"))
 
 
 @contextmanager
@@ -98,11 +98,11 @@ def own_server(host: str, port: int) -> Iterator[None]:
     login = secret.get_secret_value() if secret else ""
     if not login and not is_loopback(host):
         advice = f"{host} is beyond loopback: set PREFECT_SERVER_API_AUTH_STRING to user:password"
-        raise InputError(Finding("open server", advice))
+        raise InputError(Notice("open server", advice))
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     with suppress(OSError), socket.create_connection((reachable, port), timeout=2):
         advice = f"port {port} is in use: choose another with --port, or set PREFECT_API_URL to join a server there"
-        raise InputError(Finding("port in use", advice))
+        raise InputError(Notice("port in use", advice))
     address = str(httpx.URL(scheme="http", host=reachable, port=port))
     client = {"PREFECT_API_URL": f"{address}/api"}
     if login:
@@ -123,7 +123,7 @@ def own_server(host: str, port: int) -> Iterator[None]:
 @contextmanager
 def _server_process(arguments: list[str], variables: Mapping[str, str]) -> Iterator["subprocess.Popen[bytes]"]:
     """In a session of its own it does not hear Ctrl-C, so an interrupted run can still report to it."""
-    command = [sys.executable, "-P", "-m", f"{__package__}.server_process", *arguments]
+    command = [sys.executable, "-P", "-m", f"{__package__}.process", *arguments]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, env=variables, stdin=pipe, stdout=pipe, start_new_session=True) as process:
         try:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from .collector import collector_paused
-from .interrupts import ending_on_ctrl_c
-from .progress import reminders
+from ..collector import collector_paused
+from ..interrupts import ending_on_ctrl_c
+from ..progress import reminders
 
 
 @contextmanager
@@ -20,18 +20,18 @@ def one_run() -> Iterator[Callable[..., None]]:
     with ending_on_ctrl_c(), reminders() as said, ExitStack() as stack:
         # The server takes longest and the workers next, so each starts before the rest is imported.
         with collector_paused():
-            from .server import configured_server, temporary_server
+            from ..server.connection import configured_server, temporary_server
 
             await_server = None
             if not configured_server():
                 print("Starting a temporary Prefect server", file=sys.stderr)
                 await_server = stack.enter_context(temporary_server())
-            from .cluster import head_start
+            from ..cluster.connection import head_start
 
             stack.enter_context(head_start())
-            from .forms import RuleOverrides
-            from .showing import results
-            from .weekly import price_week
+            from ..runs.forms import RuleOverrides
+            from ..runs.showing import results
+            from ..weekly import price_week
 
         def price(
             week: str,
@@ -58,7 +58,7 @@ class _Progress(logging.Handler):
         self._said = said
 
     def emit(self, record: logging.LogRecord) -> None:
-        if Path(record.pathname).is_relative_to(Path(__file__).parent) and not hasattr(record, "is_result"):
+        if Path(record.pathname).is_relative_to(Path(__file__).parents[1]) and not hasattr(record, "is_result"):
             self._said()
             with suppress(OSError):  # A closed pipe must not fail the run.
                 print(record.getMessage(), file=sys.stderr)

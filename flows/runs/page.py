@@ -10,17 +10,16 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 from prefect.client.schemas.filters import ArtifactFilter, ArtifactFilterFlowRunId
 
-from priceopt.errors import Finding
+from priceopt.errors import Notice, doubts_among
 from priceopt.money import Currency
 from priceopt.publishing import Manifest, Revision, Verdict, history, read_manifest
 from priceopt.report import as_text
 from priceopt.report.wording import count
-from priceopt.results import doubts_among
 from priceopt.storage import Root
 
+from ..wording import decision_text
 from .comparison import Comparison, Row, compare
 from .naming import StoredRun, reports_variable
-from .wording import decision_text
 
 _MOST_LINES = 100
 
@@ -106,7 +105,7 @@ def _decisions(verdict: Verdict | None, currency: Currency) -> list[str]:
     ]
 
 
-def _warnings(warnings: Sequence[Finding]) -> list[str]:
+def _warnings(warnings: Sequence[Notice]) -> list[str]:
     ordered = list(dict.fromkeys([*doubts_among(warnings), *warnings]))
     lines = [f"- **{as_text(each.kind)}**: {as_text(str(each))}" for each in ordered[:_MOST_LINES]]
     return ["## Warnings", "\n".join(lines) or "None.", *_rest(len(ordered) - len(lines), "the report")]
