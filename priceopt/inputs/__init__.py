@@ -4,7 +4,7 @@ from priceopt.inputs.check import CheckReport, check_root
 from priceopt.inputs.discovery import missing_inputs
 from priceopt.inputs.sales.history import Sales, load_sales
 from priceopt.inputs.sales.region import RegionSales
-from priceopt.inputs.schemas import DECISIONS, GAPS, PRODUCTS, SALES, SHELF, RegionInputs
+from priceopt.inputs.schemas import COMPETITORS, DECISIONS, GAPS, PRODUCTS, SALES, SHELF, RegionInputs
 from priceopt.inputs.settings_file import SETTINGS_FILE, parse_overrides, read_settings
 from priceopt.inputs.tables.control_stores import ControlPeriod, ControlStores, read_control_stores
 from priceopt.inputs.tables.decisions import Decisions, read_decisions
@@ -14,6 +14,7 @@ from priceopt.inputs.templates import write_templates
 from priceopt.inputs.week import WeekInputs, read_week
 
 __all__ = [
+    "COMPETITORS",
     "DECISIONS",
     "GAPS",
     "PRODUCTS",

@@ -37,6 +37,10 @@ _LOOKALIKES = {
         "(case|pack)(pack|qty|quantity|count|size)?|unitsper(case|pack)|vpe|ve|gebinde.*|colisage|pcb|colli"
         "|(unidades|uds)(por)?caja|pezziper(collo|cartone)"
     ),
+    "pack_count": (
+        "pack|multipack|(case|pack)(pack|qty|quantity|count|units)|casesize|(units|items|pieces|qty)(per|in)(case|pack)"
+        "|vpe|gebinde(groe?sse)?|colisage"
+    ),
     "min_price": "floor|pricefloor|mindestpreis|preisuntergrenze|prixmin(imum)?|pre(cio|zzo|co)minimo|minimumprijs",
     "max_price": "ceiling|priceceiling|hochstpreis|preisobergrenze|prixmax(imum)?|preciomaximo|prezzomassimo",
     "locked": "fixed(price)?|pricelock|frozenprice|gesperrt|festpreis|preisbindung|bloque|bloqueado|bloccato",
@@ -64,6 +68,11 @@ _LOOKALIKES = {
     ),
     "unit_cost": "cost(price|e|o)?|casecost|ek|einkaufspreis|prixdachat|custo|inkoopprijs|cenazakupu",
 }
+
+PACK_COUNT = re.compile(
+    ".*(container|bottle|can|tin|pot|cup)s?(per|in)(multi)?(pack|sell(ing)?unit)|multipack(count|qty)"
+)
+"""Keys of headers that surely count what is in the shopper's pack, and not in the supplier's case."""
 
 _REVENUE = (
     "netsales netrevenue sales salesvalue salesamount turnover takings linetotal grosssales bruttoumsatz umsatz erlos "

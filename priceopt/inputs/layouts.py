@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
-from priceopt.inputs.header_names import REVENUE, header_key, looks_like, plain_key
+from priceopt.inputs.header_names import PACK_COUNT, REVENUE, header_key, looks_like, plain_key
 from priceopt.inputs.notice_log import closest_name, quoted_list
 from priceopt.settings import Settings
 from priceopt.settings.reading import ColumnName
@@ -43,6 +43,7 @@ PRODUCTS = TableLayout(
     (
         *("description", "category", "brand", "gtin", "size", "unit", "vat_rate", "family"),
         *("size_group", "tier_group", "tier", "key_item", "deposit", "sold_by", "plu", "drained_size"),
+        *("pack_count", "supplier", "first_week", "last_week", "replaces"),
     ),
     limits.PRODUCT_ROWS,
     bare_rows=True,
@@ -52,7 +53,7 @@ STORES = TableLayout("stores", ("store", "region"))
 SALES = TableLayout(
     "sales",
     ("week", "region", "sku", "price", "units"),
-    ("store", "promo", "regular_price", "year", "revenue"),
+    ("store", "promo", "regular_price", "unit_cost", "year", "revenue"),
     limits.SALES_ROWS,
     single_shop=True,
 )
@@ -67,13 +68,19 @@ COMPETITOR = TableLayout("competitor", ("sku", "price"), ("region", "competitor"
 GAPS = TableLayout("gaps", ("sku", "other_sku"), ("min_ratio", "max_ratio"))
 PROMOTIONS = TableLayout("promotions", ("sku", "from_week", "to_week"), ("region",))
 CONTROL_STORES = TableLayout("control_stores", ("store", "from_week", "to_week"))
-DECISIONS = TableLayout("decisions", ("sku", "price"), ("region", "note"), bare_rows=True)
+DECISIONS = TableLayout("decisions", ("sku", "price"), ("region", "note", "week", "run"), bare_rows=True)
 INTERCEPTS = TableLayout("intercepts", ("sku", "intercept"))
 SLOPES = TableLayout("slopes", ("sku", "price_sku", "slope"))
 ELASTICITIES = TableLayout("elasticities", ("sku", "elasticity", "base_units"), ("price_sku",))
 
 
+_NEVER_MISSED = ("revenue", "week", "run", "supplier", "last_week")
+"""Optional columns whose lookalikes mostly hold something else, such as "Supplier code" or "Last week's sales"."""
 _WITHOUT = {
+    "pack_count": (
+        ". Do so only if it counts the items in the pack that a shopper buys, and not those in the supplier's case: "
+        "until then the size is taken as that of the whole pack"
+    ),
     "vat_rate": ". Until then VAT is taken as 0, so margins are too high by the tax",
     "case_size": ". Do so only if each cost is for a whole case: until then it is taken as the cost of one item",
     "deposit": (
@@ -110,6 +117,9 @@ class Header:
                 found = [place for place, cell in enumerate(written) if cell and cell == plain and place not in taken]
                 if found and name not in places:
                     places[name] = found
+        counts = (place for place, cell in enumerate(cells) if PACK_COUNT.fullmatch(plain_key(cell)))
+        if "pack_count" in layout.columns and "pack_count" not in places and (found := list(counts)):
+            places["pack_count"] = found[:1]
         if "revenue" in layout.columns and not places.keys() & {"price", "revenue"}:
             keys = [plain_key(money.sub("", cell)) for cell in cells]
             if likeliest := next((key for key in REVENUE if key in keys), None):
@@ -158,7 +168,7 @@ class Header:
 
     def near_misses(self, path: str, row: int | None) -> list[Notice]:
         """Warnings about ignored columns that look like optional ones: a misspelt `locked` must not pass unseen."""
-        absent = [name for name in self.layout.optional if name not in self.places and name != "revenue"]
+        absent = [name for name in self.layout.optional if name not in self.places and name not in _NEVER_MISSED]
         if "sold_by" in self.places and "unit" in absent:
             absent.remove("unit")  # Without it, a bare number is reported as a size that cannot be read.
         return [

@@ -28,6 +28,10 @@ PRODUCTS = pa.schema(
         ("plu", pa.string()),
         ("size_text", pa.string()),  # The size as written, even where it cannot be read.
         ("drained_size", pa.float64()),  # In `unit`.
+        ("supplier", pa.string()),
+        ("first_week", pa.date32()),  # The Mondays of the first and the last week in which it is sold.
+        ("last_week", pa.date32()),
+        ("replaces", pa.string()),  # The SKU of its predecessor, which is in the list. They never form a circle.
     ]
 )
 
@@ -89,6 +93,16 @@ SALES = pa.schema(
         pa.field("units", pa.float64(), nullable=False),  # Not negative.
         pa.field("promo", pa.float64(), nullable=False),  # 0 to 1; 0 where none is given.
         ("regular_price", pa.float64()),  # The price off promotion, in major units; null where none is given.
+        ("unit_cost", pa.float64()),  # Positive, in major units, net of VAT; null where none is given or believed.
+    ]
+)
+
+# The prices of a region's competitors that can be believed, with one row for each SKU and competitor, sorted.
+COMPETITORS = pa.schema(
+    [
+        pa.field("sku", pa.string(), nullable=False),
+        pa.field("competitor", pa.string(), nullable=False),  # As written; "" where the table names none.
+        pa.field("price", pa.int64(), nullable=False),  # In minor units.
     ]
 )
 
@@ -108,3 +122,5 @@ class RegionInputs:
     """SKUs whose row in the baseline has no price, such as an open one. They are not on `shelf`."""
     decisions: pa.Table = field(default_factory=DECISIONS.empty_table)
     """Has the DECISIONS schema. Each of its products is on the shelf."""
+    competitors: pa.Table = field(default_factory=COMPETITORS.empty_table)
+    """Has the COMPETITORS schema. Each of its products is on the shelf."""

@@ -12,10 +12,10 @@ from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, unread_tabl
 from priceopt.inputs.notice_log import NoticeLog, cap_notices, closest_name, suggestion
 from priceopt.inputs.sales import reconciliation
 from priceopt.inputs.sales.history import Sales
-from priceopt.inputs.schemas import GAPS, SHELF, RegionInputs
+from priceopt.inputs.schemas import COMPETITORS, GAPS, SHELF, RegionInputs
 from priceopt.inputs.settings_file import SETTINGS_FILE, find_settings
 from priceopt.inputs.tables.baseline import Baseline, parse_baseline, shelf_column
-from priceopt.inputs.tables.competitors import parse_competitors
+from priceopt.inputs.tables.competitors import CompetitorPrices, parse_competitors
 from priceopt.inputs.tables.control_stores import ControlStores, parse_control_stores
 from priceopt.inputs.tables.costs import parse_costs
 from priceopt.inputs.tables.decisions import Decisions, parse_decisions
@@ -49,6 +49,7 @@ class WeekInputs:
     control_stores: ControlStores = field(default_factory=ControlStores)
     """Of every week, spelt as in `stores`."""
     decisions: Decisions = field(default_factory=Decisions)
+    _competitors: CompetitorPrices | None = field(default=None, repr=False)
 
     def region(self, name: str) -> RegionInputs:
         if name not in self.regions:
@@ -57,7 +58,11 @@ class WeekInputs:
         shelf = _shelf(self._baseline, self.products.table, self.regions.index(name))
         stocked = [pc.is_in(self._gaps[column], shelf["sku"]) for column in ("sku", "other_sku")]
         gaps, unpriced = self._gaps.filter(pc.and_(*stocked)), tuple(self._baseline.unpriced.get(name, ()))
-        return RegionInputs(name, self.week, self.settings, shelf, gaps, unpriced, self.decisions.of_region(name))
+        competitors = COMPETITORS.empty_table()
+        if self._competitors:
+            competitors = self._competitors.of_region(self._baseline, self.regions.index(name))
+        decisions = self.decisions.of_region(name)
+        return RegionInputs(name, self.week, self.settings, shelf, gaps, unpriced, decisions, competitors)
 
     def reconcile(self, sales: Sales) -> tuple[Notice, ...]:
         """Warnings about sales that do not fit this week: their dates, stores, SKUs and level of prices."""
@@ -84,6 +89,7 @@ class PartialWeek:
     gaps: pa.Table = field(default_factory=GAPS.empty_table)
     control_stores: ControlStores = field(default_factory=ControlStores)
     decisions: Decisions = field(default_factory=Decisions)
+    competitors: CompetitorPrices | None = None
 
 
 def read_week(root: Root, week: Week, settings: Settings) -> WeekInputs:
@@ -115,6 +121,7 @@ def week_inputs(log: NoticeLog, week: Week, settings: Settings, found: PartialWe
         _gaps=found.gaps,
         control_stores=found.control_stores,
         decisions=found.decisions,
+        _competitors=found.competitors,
     )
 
 
@@ -130,12 +137,17 @@ def parse_week(log: NoticeLog, week: Week, settings: Settings) -> PartialWeek:
     with log.collecting_errors():
         skus = found.products.known_skus if found.products else None
         found.baseline = parse_baseline(log, week, settings, skus, regions_of_stores(log.root, settings))
-    joined = {"unit_cost": parse_costs, "competitor_price": parse_competitors, "promotion_from": parse_promotions}
+    joined = {"unit_cost": parse_costs, "promotion_from": parse_promotions}
     for name, parse in joined.items():
         with log.collecting_errors():
             values = parse(log, week, settings, found.baseline)
             if found.baseline and values is not None:
                 found.baseline.columns[name] = shelf_column(name, values)
+    with log.collecting_errors():
+        found.competitors = parse_competitors(log, week, settings, found.baseline)
+        if found.baseline and found.competitors:
+            medians = found.competitors.medians(found.baseline)
+            found.baseline.columns["competitor_price"] = shelf_column("competitor_price", medians)
     with log.collecting_errors():
         found.gaps = parse_gaps(log, settings, found.baseline)
     with log.collecting_errors():

@@ -69,6 +69,7 @@ class Story:
             "units": units * 1.0,
             "promo": self.promo[product, week],
             "regular_price": np.round(self.regular, 2)[product, week] if stated else pa.nulls(len(week)),
+            "unit_cost": pa.nulls(len(week)),
         }
         return pa.table(columns).cast(SALES)
 

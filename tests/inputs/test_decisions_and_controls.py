@@ -83,3 +83,17 @@ def test_control_stores_are_optional_and_need_whole_periods(shop):
     assert read_control_stores(shop.root, Settings()).periods == ()
     shop.write({"control_stores.csv": "store,from_week,to_week\nDocks,2027-W08,2027-W01\n"})
     assert refusal(read_control_stores, shop.root, Settings()).kind == "bad period"
+
+
+def test_a_decision_for_another_week_or_run_is_refused(shop):
+    def read(week, run):
+        table = f"sku,price,week,run\nA2,2.59,,\nA1,1.79,{week},{run}\n"
+        return read_decisions(table, Settings(), SHELVES, week=WEEK, runs=["first", "edited"])
+
+    assert len(read("2026-12-23", "edited").table) == 3
+    assert [(each.column, each.row) for each in (refusal(read, "2026-W51", ""), refusal(read, WEEK, "x"))] == [
+        ("week", 3),
+        ("run", 3),
+    ]
+    assert len(shop.write({"decisions.csv": f"sku,price,week,run\nA1,1.79,{WEEK},any\n"}).week().decisions.table) == 1
+    assert refusal(shop.write({"decisions.csv": "sku,price,week\nA1,1.79,2026-W51\n"}).week).kind == "another week"

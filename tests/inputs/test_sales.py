@@ -27,7 +27,27 @@ def test_a_region_has_the_promised_schema(shop):
     shop.write({"sales/a.csv": "week,region,sku,price,units,promo\n2026-03-04,North,A2,1.995,2.5,yes\n"})
     table, _ = pickle.loads(pickle.dumps(shop.sales())).region("North").read()
     assert table.schema == SALES
-    assert [list(row.values()) for row in table.to_pylist()] == [[date(2026, 3, 2), "", "A2", 1.995, 2.5, 1, None]]
+    (row,) = table.to_pylist()
+    assert list(row.values()) == [date(2026, 3, 2), "", "A2", 1.995, 2.5, 1, None, None]
+
+
+def costed(shop, *rows):
+    return shop.write({"sales/a.csv": sales(*rows).replace("units", "units,unit_cost")}).sold("week", "unit_cost")
+
+
+def test_costs_are_averaged_over_the_units_that_have_one_and_placeholders_are_none(shop):
+    week = ["2026-03-02,2,1,1.0", "2026-03-03,2,3,1.5", "2026-03-04,2,9,0.00"]
+    rest = [f"2026-W{11 + number},2,5,{cost}" for number, cost in enumerate(["", "0.01", "9999", "n/a", "-1"])]
+    found, warnings = costed(shop, *week, *rest)
+    assert ([cost for _, cost in found], warnings) == ([1.375, *[None] * 5], set())
+
+
+@pytest.mark.parametrize("units", [(40, 55, 31), (1, 1, 1, 2, 1, 3), (0.25, 0.4, 0.9)])
+def test_the_cost_of_a_whole_row_is_not_that_of_a_unit(shop, units):
+    found, warnings = costed(shop, *(f"2026-W{10 + at},2,{sold},{1.3 * sold:.2f}" for at, sold in enumerate(units)))
+    assert ({cost for _, cost in found}, warnings) == ({None}, {"costs not used"})
+    found, warnings = costed(shop, *(f"2026-W{10 + at},2,{sold},1.30" for at, sold in enumerate(units)))
+    assert ({cost for _, cost in found}, warnings) == ({1.3}, set())
 
 
 def test_days_add_up_to_their_week_at_the_average_price_paid(shop):

@@ -120,3 +120,13 @@ def test_checksums_cover_every_file_read(shop):
 def test_missing_inputs_names_what_has_not_arrived(shop):
     assert missing_inputs(shop.root, WEEK) == []
     assert missing_inputs(shop.root, WEEK + 1) == ["inputs/2026-W53/baseline.*", "inputs/2026-W53/costs.*"]
+
+
+def test_a_region_has_each_competitors_price_beside_their_median(shop):
+    rows = ["A1,1.89,,Deli", "A1,1.79,North,Deli", "A1,1.69,,Corner", "A2,2.39,South,Deli", "A2,,,Corner"]
+    baseline = "region,sku,price\nNorth,A1,1.99\nNorth,A2,2.49\nSouth,A2,2.49\n"
+    shop.write({"baseline.csv": baseline, "competitor.csv": "\n".join(["sku,price,region,competitor", *rows])})
+    north, south = (shop.week().region(name).competitors.to_pylist() for name in ("North", "South"))
+    assert [tuple(row.values()) for row in north] == [("A1", "Corner", 169), ("A1", "Deli", 179)]
+    assert south == [{"sku": "A2", "competitor": "Deli", "price": 239}]
+    assert shop.shelf("competitor_price") == [174, None]

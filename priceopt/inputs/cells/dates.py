@@ -31,6 +31,8 @@ _WEEK_THEN_YEAR = re.compile(rf"{_WEEK_WORD}[- ]?([0-9]{{1,2}})[-/.,_ ]+([0-9]{{
 _WEEK_ALONE = re.compile(rf"(?:{_WEEK_WORD} ?)?([0-9]{{1,2}})")
 _BARE_YEAR_THEN_WEEK = re.compile(r"([0-9]{4})(?:[-/_ ]|\.?(?=[0-9]{2}))([0-9]{1,2})")
 _BARE_WEEK_THEN_YEAR = re.compile(r"([0-9]{1,2})[-/. ]([0-9]{4})")
+_NO_END = re.compile(r"^(9999|2999)[-/.]?(12|w)|[-/.](9999|2999)\b|^(open|ongoing|until further notice|offen)$")
+"""How tables say that there is no last day, such as 9999-12-31."""
 _MANY_DATES = 3000
 """More distinct cells than this have times of day, which are best dropped from all at once."""
 _LANGUAGES = ("en", "de", "fr", "es", "it", "nl", "pt", "sv", "da")
@@ -58,7 +60,7 @@ def parse_dates(sheet: Sheet, name: str, required: bool = False, weekly: bool = 
     found = [week or options.get(order or "") for week, options in zip(weeks, readings, strict=True)]
     numbered = np.array([NO_DAY if day is None else (day - EPOCH).days for day in found], np.int32)
 
-    empty = np.array([text in NO_VALUE or not text.strip("0-./") for text in texts], np.bool_)
+    empty = np.array([text in NO_VALUE or not text.strip("0-./") or bool(_NO_END.search(text)) for text in texts], bool)
     known = np.array([bool(options) for options in readings], np.bool_)
     advice = "write a date such as 2026-12-21 or an ISO week such as 2026-W52, and one that exists"
     sheet.flag(rows_where((numbered == NO_DAY) & ~known & (required | ~empty), codes), name, "not a date", advice)

@@ -26,6 +26,12 @@ from priceopt.money import Currency
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$"
 _COUNTED = frozenset({"pc", "pcs", "piece", "pieces", "unit", "units", "ea", "each", "ct", "pk", "st", "stk", "stück"})
 _LARGEST = 1e15
+_FILLERS = [
+    99,
+    999,
+    *(int(digit * length) for digit in "189" for length in range(4, 15)),
+    *(10**n for n in range(3, 15)),
+]
 
 
 def parse_numbers(
@@ -52,6 +58,17 @@ def whole_minor_units(amounts: Floats, money: Currency) -> Floats:
     whole = np.rint(scaled)
     # The slack takes in a price that has been through float32.
     return np.where(np.abs(scaled - whole) > np.minimum(0.01, 1e-7 * np.abs(scaled) + 1e-9), np.nan, whole)
+
+
+def are_placeholders(amounts: Floats, prices: Floats, money: Currency) -> Flags:
+    """Which costs or competitors' prices only fill a field that must not be empty, such as 0, 0.01, -1 or 9999.
+
+    Each is compared with the product's own price, also in major units: a bag may well cost a cent, and a whisky 999.
+    """
+    found = (amounts == 0) | (amounts == -1) | ((amounts > 0) & (amounts <= 1 / money.scale) & (10 * amounts < prices))
+    far = (np.abs(amounts) >= 99) & ((amounts < 0) | (amounts > 5 * prices))
+    found[far] = np.isin(np.floor(np.abs(amounts[far])), _FILLERS)
+    return np.asarray(found)
 
 
 def _read(

@@ -64,6 +64,8 @@ class SizeReader:
     """The column's, where it is known."""
     unit_column: str = ""
     """Normalised. It gives the unit of a bare number, and tells fluid ounces from ounces."""
+    pack_count: int = 1
+    """How many items another column says that the pack holds. A size that counts them itself must agree."""
 
     def read(self, text: str) -> tuple[Size, float | None]:
         """The size of the whole pack in a normalised text, and its drained weight in the same unit."""
@@ -74,6 +76,10 @@ class SizeReader:
             return total, None
         counts, measures = self._split(self._terms(text))
         count = math.prod(counts)
+        if counts and self.pack_count not in (1, count):
+            raise UnclearSize(f"it counts {count:g} items and pack_count has {self.pack_count}, so correct one of them")
+        if not counts and measures != [Size(self.pack_count, "piece")]:
+            count = self.pack_count
         if drained:
             return _with_drained_weight(measures, count)
         size = _combined(measures).times(count)
@@ -87,7 +93,7 @@ class SizeReader:
         """A multipack beside its total, as in `250 g (2 x 125 g)` or `4 x 100 g = 400 g`."""
         if "×" in text and (parts := _WITH_TOTAL.fullmatch(text)):
             with suppress(UnclearSize):
-                return _combined([self.read(part.strip())[0] for part in parts.groups()])
+                return _combined([replace(self, pack_count=1).read(part.strip())[0] for part in parts.groups()])
         return None
 
     def _terms(self, text: str) -> list[_Term]:

@@ -1,4 +1,4 @@
-"""The columns that say how much a product's price buys: size, unit, drained_size and sold_by.
+"""The columns that say how much a product's price buys: size, unit, pack_count, drained_size and sold_by.
 
 A size that cannot be read is a warning: the tag shows it as written, without a unit price.
 """
@@ -29,7 +29,7 @@ _PER = r"(?:\b(?:per|by(?: the)?|pro|je|le|au|al|por|el|za|pr\.?) |/ ?)"
 _PRICED_PER = re.compile(rf"(?<![0-9]){_PER}((?:100 ?)?[^\W\d]+)")
 _BY_WEIGHT = re.compile("(by )?weight(ed)?|weighed|scale|loose|gewicht|poids|peso|waga|yes|y|true|1|x|ja")
 _BY_PIECE = frozenset({"no", "n", "false", "0", "nein", "item", "quantity", *NO_VALUE})
-_COLUMNS = ("size", "unit", "drained_size", "sold_by")
+_COLUMNS = ("size", "unit", "drained_size", "sold_by", "pack_count")
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,12 @@ def parse_sizes(sheet: Sheet) -> dict[str, pa.Array]:
     mark = decimal_mark(sheet.reading, "size", numbers, "plain")
 
     def read(row: int) -> _Pack:
-        size, unit, drained, sold_by = (cells[column.codes[row]] for cells, column in zip(texts, columns, strict=True))
+        size, unit, drained, sold_by, count = (own[cells.codes[row]] for own, cells in zip(texts, columns, strict=True))
         reader = SizeReader(names, "." if columns[0].typed[columns[0].codes[row]] else mark, normalise(unit))
-        return _with_sold_by(_with_drained(_pack(size, unit, reader), drained, reader), sold_by, reader)
+        pack = _with_drained(_pack(size, unit, reader), drained, reader)
+        return _with_sold_by(_with_count(pack, size, count, reader), sold_by, reader)
 
-    # Each combination of the four cells is read once, and `codes` gives each row's.
+    # Each combination of the cells is read once, and `codes` gives each row's.
     codes = columns[0].codes.astype(np.int64)
     for column in (column for column in columns[1:] if len(column.texts) > 1):
         codes = np.unique(codes * len(column.texts) + column.codes, return_inverse=True)[1]
@@ -110,6 +111,22 @@ def _with_drained(pack: _Pack, cell: str, reader: SizeReader) -> _Pack:
             return replace(pack, size=whole, drained=drained.amount_in(whole.unit))
     message = "the tag will have no unit price: write a weight such as 240 g, and no larger than the size"
     return replace(pack, size=None, drained=None, problem=("drained_size", "unreadable size", message))
+
+
+def _with_count(pack: _Pack, size: str, cell: str, reader: SizeReader) -> _Pack:
+    """The pack as so many items of its size, unless the size has counted them already."""
+    if normalise(cell) in NO_VALUE or pack.size is None or pack.sold_by:
+        return pack
+    try:
+        if not (written := re.fullmatch(r"([0-9]{1,4})([.,]0+)?[- ]?(x|[^\W\d]{2,})?", normalise(cell))):
+            raise UnclearSize("write the number of items in the pack, such as 6")
+        whole = replace(reader, pack_count=int(written[1]) or 1).read(normalise(size))[0]
+        count = round(whole.amount / reader.read(normalise(size))[0].amount)
+    except UnclearSize as error:
+        problem = ("pack_count", "unreadable size", f"the tag will have no unit price: {error}")
+        return _Pack(text=pack.text, problem=problem)
+    text = pack.text if count == 1 else f"{count} x {pack.text}"
+    return _Pack(pack.size.times(count), pack.drained and pack.drained * count, None, text)
 
 
 def _with_sold_by(pack: _Pack, cell: str, reader: SizeReader) -> _Pack:

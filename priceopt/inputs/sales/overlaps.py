@@ -28,7 +28,8 @@ def resolve_overlaps(rows: SalesRows, sources: SourceFiles) -> tuple[SalesRows, 
         period = key * 8 + weekday
         order = np.lexsort((rows.file, period))
         if not run_starts(period[order], rows.file[order]).all():
-            order = np.lexsort((rows.regular_price, rows.mark, rows.promo, rows.units, rows.price, rows.file, period))
+            figures = (rows.unit_cost, rows.regular_price, rows.mark, rows.promo, rows.units, rows.price)
+            order = np.lexsort((*figures, rows.file, period))
         rows, period = rows[order], period[order]
         copies, itemised = find_copies(rows, period, sources, notices)
         rows, period = rows[~copies], period[~copies]
@@ -113,4 +114,10 @@ def _sum_by_week(rows: SalesRows, key: Integers) -> SalesRows:
     regular = np.fmax.reduceat(rows.regular_price, np.flatnonzero(starts))
     if not np.isnan(regular).all():
         regular = mean(np.where(np.isnan(rows.regular_price), regular[group], rows.regular_price), regular)
-    return replace(first, price=mean(rows.price, first.price), units=units, promo=promo, regular_price=regular)
+    cost = np.fmax.reduceat(rows.unit_cost, np.flatnonzero(starts))
+    if not np.isnan(cost).all():
+        known = weights * ~np.isnan(rows.unit_cost)
+        below = np.bincount(group, known * np.nan_to_num(rows.unit_cost - cost[group]))
+        cost = cost + below / np.maximum(np.bincount(group, known), 1e-300)
+    price = mean(rows.price, first.price)
+    return replace(first, price=price, units=units, promo=promo, regular_price=regular, unit_cost=cost)

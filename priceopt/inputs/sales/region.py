@@ -49,7 +49,6 @@ class RegionSales:
         sources = SourceFiles(self.region, [file.path for file in self.files], np.array([f.weekly for f in self.files]))
         rows, notices = resolve_overlaps(rows, sources)
         week = pa.array(monday(rows.day)).view(pa.date32())
-        unknown = np.isnan(rows.regular_price)
         columns = [
             week,
             _dictionary_array(rows.store, stores),
@@ -57,7 +56,8 @@ class RegionSales:
             rows.price,
             rows.units,
             rows.promo,
-            pa.nulls(len(week), pa.float64()) if unknown.all() else pa.array(rows.regular_price, mask=unknown),
+            _nullable(rows.regular_price),
+            _nullable(rows.unit_cost),
         ]
         return pa.Table.from_arrays(columns, schema=SALES), tuple(notices)
 
@@ -71,11 +71,17 @@ class RegionSales:
         table = pa.concat_tables((part.table for part in parts), promote_options="default")
         files = np.repeat(np.array(numbers, np.int32), [len(part.table) for part in parts])
         values = [table[name].to_numpy() for name in ("price", "units", "promo")]
-        values += [_optional(table, "regular_price", np.nan), _optional(table, "mark", 0.0)]
+        values += [_optional(table, name, np.nan) for name in ("regular_price", "unit_cost")]
+        values.append(_optional(table, "mark", 0.0))
         rows = SalesRows(files, table["day"].cast(pa.int32()).to_numpy(), store_codes, sku_codes, *values)
         if sku_codes.min() < 0:
             rows = rows[sku_codes >= 0]
         return (rows if self.left_out_from is None else rows[rows.day < self.left_out_from]), stores, skus
+
+
+def _nullable(values: Floats) -> pa.DoubleArray:
+    unknown = np.isnan(values)
+    return pa.nulls(len(values), pa.float64()) if unknown.all() else pa.array(values, mask=unknown)
 
 
 def _optional(table: pa.Table, name: str, default: float) -> Floats:

@@ -27,7 +27,8 @@ class SalesRows:
     units: Floats
     promo: Floats
     regular_price: Floats
-    """NaN where none is given."""
+    unit_cost: Floats
+    """Both are NaN where none is given."""
     mark: Floats
     """A digest of the columns that are not read, such as a receipt's number; 0 where the file needs none."""
 

@@ -25,7 +25,7 @@ from priceopt.inputs.sheet import FileReading
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum
 
-FORMAT = 4
+FORMAT = 5
 """Raise it whenever the same file would be read differently. It is in the path, so releases never share a copy."""
 
 

@@ -13,7 +13,7 @@ from priceopt.arrays import Codes, Flags, Floats
 from priceopt.errors import Notice
 from priceopt.inputs.cells.dates import NO_DAY, parse_dates
 from priceopt.inputs.cells.identifiers import parse_identifiers, place_key
-from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares
+from priceopt.inputs.cells.numbers import are_placeholders, parse_numbers, parse_numbers_or_shares
 from priceopt.inputs.cells.text import yes_no_values
 from priceopt.inputs.column import DistinctCells, compact_codes
 from priceopt.inputs.formats.reader import read_sheets
@@ -23,6 +23,10 @@ from priceopt.inputs.sheet import FileReading, Sheet
 BATCH_ROWS = 1_500_000
 _UNLISTED_SHARE = 0.1
 """With more rows that lack a SKU, the column has probably been filled in only where it changes."""
+_USUAL_COST_SHARE = 0.65
+"""Of the price paid."""
+_FARTHEST_COST = 5
+"""A cost of more times the price paid is a case's, or in cents. So is the price, at the square of this."""
 _LACKING = {"sku": "no SKU", "units": "no units"}
 
 ROWS = pa.schema(
@@ -42,7 +46,7 @@ class CodedRows:
     """Some of one region's rows from one file."""
 
     table: pa.Table
-    """Has the ROWS schema, whose stores and SKUs are positions in the two lists. May have regular_price and mark."""
+    """Has the ROWS schema, whose stores and SKUs are positions in the two lists. Optional columns follow."""
     stores: pa.StringArray
     skus: pa.StringArray
 
@@ -107,6 +111,8 @@ def _validate(sheet: Sheet, regions_of_stores: Mapping[str, str], tally: FileTot
     if "regular_price" in sheet.columns:
         regular = parse_numbers(sheet, "regular_price", "money", allow_text=True)
         table = table.append_column("regular_price", [np.where(regular > 0, regular, np.nan)])
+    if "unit_cost" in sheet.columns:
+        table = table.append_column("unit_cost", [_unit_costs(sheet, price, units)])
     days = dated.days if usable.all() else np.where(usable, dated.days, dated.days[np.argmax(usable)])
     if (marks := _marks(sheet, days, [regions, stores, skus], tally)) is not None:
         table = table.append_column("mark", [marks])
@@ -123,6 +129,28 @@ def _prices_and_units(sheet: Sheet) -> tuple[Floats, Floats, Flags]:
     # Rounding keeps 889.95 for 255 at the 3.49 of other weeks.
     paid = np.round(revenue / np.where(units == 0, np.nan, units), 6)
     return np.where(np.isnan(price), paid, price), units, np.isnan(price) & (units == 0) & (np.nan_to_num(revenue) == 0)
+
+
+def _unit_costs(sheet: Sheet, price: Floats, units: Floats) -> Floats:
+    """NaN for a placeholder or a cost that is far from the price paid, and throughout for a column of rows' totals."""
+    costs = parse_numbers(sheet, "unit_cost", "money", allow_text=True)
+    given = (costs > 0) & (price > 0) & ~are_placeholders(costs, price, sheet.reading.settings.money)
+    share = np.where(given, costs, np.nan) / np.where(given, price, 1)
+    # Only a row of several units, or of a fraction of one, shows which of the two its cost is for.
+    telling = given & (units > 0) & ((units >= 2) | (units <= 0.5))
+    distance, count = np.log(share[telling] / _USUAL_COST_SHARE), np.log(units[telling])
+    totals = np.abs(distance - count) < np.abs(distance)
+    # A shop with very low costs has them at any number of units, whereas totals follow the units.
+    follows = count.size < 2 or np.ptp(count) < 0.5 or np.std(distance - count) < np.std(distance)
+    far = (share > _FARTHEST_COST) | (share < 1 / _FARTHEST_COST**2)
+    if follows and 2 * totals.sum() > len(totals):
+        message = "it seems to hold the cost of all the units of each row, and is not used: divide it by the units"
+    elif 2 * far.sum() > given.sum():
+        message = "most costs are far from the prices paid, and none is used: give the cost of one item, like its price"
+    else:
+        return np.where(given & ~far, costs, np.nan)
+    sheet.reading.add(Notice("costs not used", message, "warning", sheet.reading.path, column="unit_cost"))
+    return np.full(len(sheet), np.nan)
 
 
 def _placed(regions: DistinctCells, stores: DistinctCells, regions_of_stores: Mapping[str, str]) -> DistinctCells:

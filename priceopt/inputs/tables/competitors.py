@@ -1,22 +1,47 @@
 """The week's competitor prices: `inputs/WEEK/competitor.*`."""
 
-import numpy as np
+from dataclasses import dataclass
 
-from priceopt.arrays import Floats
+import numpy as np
+import pyarrow as pa
+
+from priceopt.arrays import Floats, Indices
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import BLANK, parse_identifiers, sort_and_encode, unique_rows
 from priceopt.inputs.cells.numbers import parse_numbers
 from priceopt.inputs.discovery import find_optional
 from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.notice_log import NoticeLog
+from priceopt.inputs.schemas import COMPETITORS
 from priceopt.inputs.tables.baseline import Baseline
 from priceopt.inputs.tables.joins import group_medians, region_codes_of, sku_codes_of, values_on_shelves
 from priceopt.settings import Settings
 from priceopt.weeks import Week
 
 
-def parse_competitors(log: NoticeLog, week: Week, settings: Settings, baseline: Baseline | None) -> Floats | None:
-    """For each row of the baseline, the median price of the competitors that have one, in minor units; else NaN."""
+@dataclass(frozen=True)
+class CompetitorPrices:
+    """One entry for each row of the baseline and each competitor that has a price for it, sorted by both."""
+
+    shelf_rows: Indices
+    names: pa.StringArray
+    prices: Floats
+    """In minor units."""
+
+    def medians(self, baseline: Baseline) -> Floats:
+        """For each row of the baseline; NaN where no competitor has a price."""
+        return np.rint(group_medians(self.shelf_rows, self.prices, len(baseline.sku_codes)))
+
+    def of_region(self, baseline: Baseline, region: int) -> pa.Table:
+        """Has the COMPETITORS schema."""
+        own = baseline.region_codes[self.shelf_rows] == region
+        skus = baseline.skus.names.take(baseline.sku_codes[self.shelf_rows[own]])
+        return pa.table([skus, self.names.filter(own), self.prices[own].astype(np.int64)], schema=COMPETITORS)
+
+
+def parse_competitors(
+    log: NoticeLog, week: Week, settings: Settings, baseline: Baseline | None
+) -> CompetitorPrices | None:
     file = find_optional(log.root, f"inputs/{week}", "competitor")
     if file is None:
         return None
@@ -33,9 +58,11 @@ def parse_competitors(log: NoticeLog, week: Week, settings: Settings, baseline: 
         keys = {"competitor": competitors, "region": regions, "sku": skus}
         rows = unique_rows(sheet, (skus >= 0) & (regions >= BLANK) & (prices > 0), keys, {"price": prices})
 
-    shelf_rows, offers = [], []
-    for own in np.split(rows, np.flatnonzero(np.diff(competitors[rows])) + 1):
-        found = values_on_shelves(baseline, regions[own], skus[own], prices[own])
-        shelf_rows.append(np.flatnonzero(~np.isnan(found)))
-        offers.append(found[shelf_rows[-1]])
-    return np.rint(group_medians(np.concatenate(shelf_rows), np.concatenate(offers), len(baseline.sku_codes)))
+    # For each competitor in turn, the row of the file that holds for each row of the baseline.
+    sources = [
+        values_on_shelves(baseline, regions[own], skus[own], own.astype(np.float64))
+        for own in np.split(rows, np.flatnonzero(np.diff(competitors[rows])) + 1)
+    ]
+    shelf_rows, columns = np.nonzero(~np.isnan(found := np.column_stack(sources)))
+    rows = found[shelf_rows, columns].astype(np.intp)
+    return CompetitorPrices(shelf_rows, names.texts.take(names.codes[rows]), prices[rows])

@@ -10,12 +10,13 @@ import pyarrow.compute as pc
 from priceopt.arrays import Codes, Flags, Floats
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import layouts, limits
+from priceopt.inputs.cells.dates import EPOCH, NO_DAY, monday, parse_dates
 from priceopt.inputs.cells.identifiers import BLANK, UNKNOWN, KnownNames, look_up, sort_and_encode, unique_rows
 from priceopt.inputs.cells.numbers import parse_numbers, whole_minor_units
 from priceopt.inputs.cells.text import parse_text
 from priceopt.inputs.discovery import find_optional
 from priceopt.inputs.formats.reader import open_table, read_sheets
-from priceopt.inputs.notice_log import NoticeLog, cap_notices, suggestion
+from priceopt.inputs.notice_log import NoticeLog, cap_notices, quoted_list, suggestion
 from priceopt.inputs.schemas import DECISIONS
 from priceopt.inputs.sheet import FileReading, Sheet
 from priceopt.inputs.tables.baseline import Baseline
@@ -36,16 +37,23 @@ class Decisions:
 
 
 def read_decisions(
-    data: bytes | str, settings: Settings, shelves: Mapping[str, Collection[str]], name: str = "decisions"
+    data: bytes | str,
+    settings: Settings,
+    shelves: Mapping[str, Collection[str]],
+    name: str = "decisions",
+    week: Week | None = None,
+    runs: Collection[str] = (),
 ) -> Decisions:
     """Read a file's bytes in any format, or pasted text. `shelves` gives the SKUs of each region.
 
-    Raises one InputError with every error. Notices call the table `name`.
+    Where `week` or `runs` is given, a row that names another is refused. Raises one InputError with every error.
+    Notices call the table `name`.
     """
     reading = FileReading(name, layouts.DECISIONS, settings)
     data = data.encode() if isinstance(data, str) else data
     limits.enforce(name, len(data), limits.FILE_BYTES, "bytes in a file")
     (sheet,) = read_sheets(reading, data, batch_rows=limits.FILE_BYTES)
+    _refuse_other_plans(sheet, week, runs)
     decisions = _decisions(sheet, _as_baseline(shelves))
     if errors := [notice for notice in decisions.notices if notice.severity == "error"]:
         raise InputError(*cap_notices(errors))
@@ -57,10 +65,29 @@ def parse_decisions(log: NoticeLog, week: Week, settings: Settings, baseline: Ba
     if file is None:
         return Decisions()
     with open_table(log, file, layouts.DECISIONS, settings) as sheet:
+        # Its rows bind the runs that are yet to come, so a `run` only records which plan their author had seen.
+        _refuse_other_plans(sheet, week, runs=())
         if baseline is None:
             _prices(sheet)
             return Decisions()
         return _decisions(sheet, baseline)
+
+
+def _refuse_other_plans(sheet: Sheet, week: Week | None, runs: Collection[str]) -> None:
+    """Last week's table is easily picked up again. A row that names no week or run holds for any."""
+    if week:
+        days = parse_dates(sheet, "week").days
+        other = (days != NO_DAY) & (monday(days) != (week.monday - EPOCH).days)
+        message = f"the row is for another week than {week}: use that week's decisions, or correct or empty this cell"
+        sheet.flag(other, "week", "another week", message)
+    if runs:
+        named = parse_text(sheet, "run").to_pylist()
+        other = np.array([run is not None and run not in runs for run in named], np.bool_)
+        message = (
+            f"the row was decided on another run than {quoted_list(sorted(runs))}, whose prices may differ: "
+            "approve the run that it names, or empty this cell"
+        )
+        sheet.flag(other, "run", "another run", message)
 
 
 def _as_baseline(shelves: Mapping[str, Collection[str]]) -> Baseline:

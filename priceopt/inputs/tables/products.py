@@ -4,13 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from priceopt.arrays import Codes
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import layouts
-from priceopt.inputs.cells.identifiers import KnownNames, parse_identifiers, sort_and_encode, unique_rows
+from priceopt.inputs.cells.dates import NO_DAY, monday, parse_dates
+from priceopt.inputs.cells.identifiers import (
+    UNKNOWN,
+    KnownNames,
+    look_up,
+    parse_identifiers,
+    sort_and_encode,
+    unique_rows,
+)
 from priceopt.inputs.cells.numbers import parse_numbers, whole_minor_units
 from priceopt.inputs.cells.sizes import parse_sizes
 from priceopt.inputs.cells.text import parse_text, parse_yes_no, yes_no_values
+from priceopt.inputs.column import as_mask
 from priceopt.inputs.discovery import find_required
 from priceopt.inputs.formats.reader import open_table
 from priceopt.inputs.notice_log import NoticeLog
@@ -22,7 +33,7 @@ from priceopt.inputs.tables.vat import missing_vat, parse_vat_rates
 from priceopt.settings import Settings
 from priceopt.storage import Root
 
-_TEXTS = ("description", "category", "brand", "family", "size_group", "tier_group", "tier")
+_TEXTS = ("description", "category", "brand", "family", "size_group", "tier_group", "tier", "supplier")
 
 
 @dataclass(frozen=True)
@@ -58,6 +69,7 @@ def parse_products(log: NoticeLog, settings: Settings) -> Products:
         key_items = parse_yes_no(sheet, "key_item")
         columns["key_item"] = pa.array(key_items) if "key_item" in sheet.columns else pa.nulls(len(sheet), pa.bool_())
         columns |= {"vat_rate": pa.array(parse_vat_rates(sheet)), "deposit": _deposits(sheet)}
+        columns |= _life_span(sheet) | {"replaces": _predecessors(sheet, names, codes)}
         for notice in (*missing_vat(sheet), *_better_names(sheet)):
             sheet.reading.add(notice)
         several_codes = any(notice.kind == "several codes" for notice in sheet.reading.notices)
@@ -73,6 +85,37 @@ def parse_products(log: NoticeLog, settings: Settings) -> Products:
 def require_rows(sheet: Sheet) -> None:
     if not len(sheet):
         raise InputError(Notice("empty table", "it has a header and no rows: fill it in", file=sheet.reading.path))
+
+
+def _life_span(sheet: Sheet) -> dict[str, pa.Array]:
+    """The Mondays of first_week and last_week."""
+    columns = {}
+    for name in ("first_week", "last_week"):
+        days = parse_dates(sheet, name).days
+        columns[name] = pa.array(monday(days), mask=days == NO_DAY).view(pa.date32())
+    crossed = as_mask(pc.less(columns["last_week"], columns["first_week"]).fill_null(False))
+    sheet.flag(crossed, "last_week", "bad period", "it is before first_week: correct one of the two")
+    return columns
+
+
+def _predecessors(sheet: Sheet, names: pa.StringArray, skus: Codes) -> pa.StringArray:
+    """The SKU that each row's product replaces. `skus` are the rows' positions in `names`."""
+    older = np.full(len(sheet), -1, np.int32)
+    given = sheet.filled("replaces", skus >= 0)
+    if given.any():
+        older[given] = look_up(sheet.keep(given), "replaces", KnownNames(names, "the product list"))
+        message = "it is not in the product list: keep a row for the old product there, or leave this empty"
+        sheet.flag(older == UNKNOWN, "replaces", "unknown SKU", message)
+        # The last entry stands for "none". After more steps than there are products, only circles are still walked.
+        steps = np.full(len(names) + 1, -1)
+        steps[skus[older >= 0]] = older[older >= 0]
+        for _ in range(len(names).bit_length()):
+            steps = steps[steps]
+        circular = (older >= 0) & np.isin(skus, steps)
+        message = "the product would replace itself, directly or through others: name an older product"
+        sheet.flag(circular, "replaces", "circle of products", message)
+        older[circular] = -1
+    return names.take(pa.array(older, mask=older < 0))
 
 
 def _better_names(sheet: Sheet) -> list[Notice]:
