@@ -135,7 +135,8 @@ def _holidays(country: str, years: range) -> dict[str, list[date]]:
     """The first day of each public holiday, by name."""
     import holidays
 
-    calendar = holidays.country_holidays(country, years=years, language="en_US", observed=False)
+    country, _, subdivision = country.partition("-")
+    calendar = holidays.country_holidays(country, subdivision or None, years=years, language="en_US", observed=False)
     found: dict[str, list[date]] = {}
     for day in sorted(calendar):
         for name in calendar.get_list(day):

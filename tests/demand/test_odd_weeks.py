@@ -53,6 +53,7 @@ HOLIDAYS = {
     "Thanksgiving": (["2023-11-23", "2024-11-28", "2025-11-27"], "2026-W48", "US"),
     "Lunar New Year": (["2024-02-10", "2025-01-29", "2026-02-17"], "2027-W05", "CN"),
     "Eid al-Fitr": (["2024-04-10", "2025-03-30", "2026-03-20"], "2027-W10", None),
+    "Corpus Christi": (["2024-05-30", "2025-06-19", "2026-06-04"], "2027-W21", "DE-BY"),
     "Christmas": (["2024-12-25", "2025-12-25", "2026-12-25"], "2027-W51", "DE"),
 }
 
@@ -78,3 +79,5 @@ def test_one_easter_is_enough_and_its_deals_are_not_the_elasticity():
 def test_an_unknown_country_is_refused(shop):
     with pytest.raises(InputError, match="country"):
         shop.stock([ordinary("A")]).inputs({"demand.country": "XX"})
+    with pytest.raises(InputError, match="DE-BY"):
+        shop.inputs({"demand.country": "de-bavaria"})
