@@ -20,6 +20,7 @@ function workbook(columns, rows) {
   const part = (path, type) => `<Override PartName="/xl/${path}.xml" ContentType="${SPREADSHEET}.${type}+xml"/>`;
 
   // Style 0 is plain, 1 is a heading's, and then each column has its own.
+  // The sheet's view refers to the workbook's, and without that Excel crashes on printing.
   const parts = {
     "[Content_Types].xml": `<Types xmlns="${OPEN_XML}/package/2006/content-types">
       <Default Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>
@@ -27,7 +28,7 @@ function workbook(columns, rows) {
     "_rels/.rels": relations(["officeDocument", "xl/workbook.xml"]),
     "xl/_rels/workbook.xml.rels": relations(["worksheet", "sheet.xml"], ["styles", "styles.xml"]),
     "xl/workbook.xml": `<workbook ${main} xmlns:r="${OPEN_XML}/officeDocument/2006/relationships">
-      <sheets><sheet name="Changes" sheetId="1" r:id="worksheet"/></sheets></workbook>`,
+      <bookViews><workbookView/></bookViews><sheets><sheet name="Changes" sheetId="1" r:id="worksheet"/></sheets></workbook>`,
     "xl/styles.xml": `<styleSheet ${main}>
       <numFmts>${each(({ format }, index) => `<numFmt numFmtId="${164 + index}" formatCode="${format ?? "@"}"/>`)}</numFmts>
       <fonts><font><sz val="11"/><name val="Calibri"/></font><font><b/><sz val="11"/><name val="Calibri"/></font></fonts>

@@ -1,6 +1,7 @@
 """Ticking lines off and typing prices in the report, on plans whose figures can be worked out by hand."""
 
 from dataclasses import replace
+from zipfile import ZipFile
 
 import openpyxl
 import pytest
@@ -129,6 +130,7 @@ def test_the_workbook_has_every_region_the_decisions_and_no_formula(show, plan):
     line(page, "B").locator("[name=note]").fill(NOTE)
     with saved(page, "Save for Excel").open("rb") as file:
         sheet = openpyxl.load_workbook(file).active
+        assert b"<bookViews><workbookView/></bookViews><sheets>" in ZipFile(file).read("xl/workbook.xml")
     head, *rows = sheet.values
     columns = [head.index(name) for name in ("Region", "SKU", "Description", "New", "Change", "Note")]
     assert [[row[column] for column in columns] for row in rows] == [
