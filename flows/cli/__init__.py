@@ -12,12 +12,12 @@ from priceopt.errors import InputError, PriceoptError
 from priceopt.version import build
 
 from ..collector import collect_seldom
-from . import analysis, approval, demand, demo, inputs, pilot, pricing, publications, review
+from . import analysis, approval, demand, pilot, pricing, publications, review, start
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Start": [demo.demo, inputs.init, inputs.check, inputs.groups],
+    "Start": [start.demo, start.init, start.check, start.groups],
     "Price": [pricing.plan, pricing.run, pricing.serve],
     "Publications": [
         analysis.report,

@@ -72,8 +72,9 @@ def deliver(
         raise InputError(
             Notice("bad options", "give --week with --send, --skip or --new-folder, and not both --send and --skip")
         )
-    at, answer = Root.at(root), None
+    at = Root.at(root)
     feeds = read_settings(at).feeds
+    answer = None
     if week:
         require_live(at, Week.parse(week))
         answer = DeliveryAnswer(Week.parse(week), Consent(send, skip, new_folder), to)

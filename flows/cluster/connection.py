@@ -1,5 +1,6 @@
 """The Dask cluster: starting or joining it, checking its workers, and waiting for work without hanging."""
 
+import asyncio
 import logging
 import os
 import threading
@@ -12,7 +13,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import dask.config
-from distributed import Client, Future, KilledWorker
+from dask.system import CPU_COUNT
+from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed.system import MEMORY_LIMIT
 
 from priceopt.errors import PriceoptError
 from priceopt.parallel import Item, Result
@@ -23,15 +26,18 @@ from priceopt.version import build
 
 from .. import environment
 from ..interrupts import shield_children
-from .local_workers import local_workers
 from .worker import Sealed, inspect, load_solver, perform, problem_of
 
-_POLL_SECONDS, _CHECK_SECONDS = 0.01, 0.5
+_POLL_SECONDS = 0.01
+_CHECK_SECONDS = 0.5
+_WORKER_BYTES = 2 * 2**30
 _started: ContextVar["Callable[[], Cluster] | None"] = ContextVar("started", default=None)
 
 
 @dataclass(frozen=True)
 class Cluster:
+    """Dask workers that run this same priceopt. Waiting for one ends in its result or in an error that says why not."""
+
     client: Client
     threads: int
     timeout: int
@@ -49,7 +55,8 @@ class Cluster:
 
     def price(self, job: RegionJob) -> PackedRegion:
         """Each start depends on the load as a future, so the problem is made once and Dask remakes it if it is lost."""
-        region, solver = job.inputs.region, job.inputs.settings.solver
+        region = job.inputs.region
+        solver = job.inputs.settings.solver
         formulation = self._submit(prepare, Sealed(job))
         problem = self._submit(problem_of, formulation)
         trials = [
@@ -125,12 +132,41 @@ def head_start() -> Iterator[None]:
 @contextmanager
 def _local() -> Iterator[Cluster]:
     timeout = _configure()
-    with local_workers() as client:
+    with _local_workers() as client:
         _, *others = workers = list(client.nthreads())
         cluster = Cluster(client, len(workers), timeout)
         first = cluster._submit(load_solver, workers=workers[:1], allow_other_workers=True)
         rest = [cluster._submit(load_solver, first, workers=[other], allow_other_workers=True) for other in others]
         yield replace(cluster, loading=[first, *rest])
+
+
+def default_count(cores: int, memory: int) -> int:
+    """One a core, if each then has enough: Dask shares the memory out, and kills a worker that outgrows its share."""
+    return max(min(cores, round(memory / _WORKER_BYTES)), 1)
+
+
+@contextmanager
+def _local_workers() -> Iterator[Client]:
+    cluster = LocalCluster(
+        n_workers=environment.whole_number(environment.WORKERS, default_count(CPU_COUNT, MEMORY_LIMIT)),
+        threads_per_worker=1,
+        host="127.0.0.1",
+        # The scheduler serves HTTP even without a dashboard, by default on every interface.
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.CRITICAL,
+        preload=["priceopt_flows.cluster.worker_start"],
+    )
+    with cluster, Client(cluster, set_as_default=False) as client:
+        try:
+            yield client
+        finally:
+            cluster.sync(_stop_workers, cluster)
+
+
+async def _stop_workers(cluster: LocalCluster) -> None:
+    """Without waiting for work that is under way: nobody wants its result, and its writes are atomic."""
+    await asyncio.gather(*(nanny.close(timeout=0.2) for nanny in cluster.workers.values()), return_exceptions=True)
 
 
 def _configure() -> int:

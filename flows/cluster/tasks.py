@@ -46,7 +46,10 @@ def staged(cluster: Cluster) -> ParallelMap:
 
 def price_regions(cluster: Cluster, jobs: Sequence[RegionJob]) -> list[RegionPlan]:
     """The plans come back packed into a spool, so the flow's memory does not grow with their tables."""
-    log, plans, spool, settings = get_run_logger(), list[RegionPlan](), Spool(), jobs[0].inputs.settings
+    log = get_run_logger()
+    settings = jobs[0].inputs.settings
+    spool = Spool()
+    plans: list[RegionPlan] = []
     cluster.await_solver(lambda: log.info("Loading the solver. A first run compiles it, which can take a minute"))
     log.info("Pricing regions")
     give_back_memory()

@@ -21,7 +21,8 @@ from priceopt.errors import InputError, Notice, PriceoptError
 
 from ..progress import reminders
 
-_START_SECONDS, _STOP_SECONDS = 180, 20
+_START_SECONDS = 180
+_STOP_SECONDS = 20
 
 
 def configured_server() -> str | None:

@@ -4,20 +4,27 @@
 
 Without an address it is a temporary server on a free port of loopback. It prints its port once it answers, and stops
 when its standard input closes, which the operating system sees to even if the command is killed.
+
+A temporary server works on a copy of an empty database that an earlier one has migrated, which saves most of its start.
+Without a sound copy for this version of Prefect, it migrates as usual.
 """
 
 import asyncio
+import gzip
 import logging
 import os
 import shutil
 import signal
 import socket
+import sqlite3
 import sys
 import threading
 import time
+import zlib
 from collections.abc import Callable
+from contextlib import closing, suppress
 from pathlib import Path
-from tempfile import mkdtemp
+from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any
 
 from ..collector import collector_paused
@@ -39,11 +46,9 @@ def _serve_temporarily() -> None:
         with collector_paused():
             from prefect.settings import temporary_settings
 
-            from . import empty_database
-
         # A database of its own: runs that start together would otherwise race for the one in the home folder.
         database = folder / "prefect.db"
-        migrated = empty_database.restore(database)
+        migrated = restore_database(database)
         settings: dict[Any, object] = {
             "server.database.connection_url": f"sqlite+aiosqlite:///{database}",
             "server.database.migrate_on_start": not migrated,
@@ -52,7 +57,7 @@ def _serve_temporarily() -> None:
             "server.api.base_path": "/api",
         }
         with temporary_settings(settings):
-            _serve("127.0.0.1", 0, temporary=True, started=lambda: None if migrated else empty_database.keep(database))
+            _serve("127.0.0.1", 0, temporary=True, started=lambda: None if migrated else keep_database(database))
     finally:
         discard()
 
@@ -106,6 +111,33 @@ def _at_end_of_input(last_step: Callable[[], None]) -> None:
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def restore_database(database: Path) -> bool:
+    """Write the kept copy to `database`, if there is one and gzip's checksum vouches for it."""
+    try:
+        contents = gzip.decompress(_kept().read_bytes())
+    except (OSError, EOFError, zlib.error):
+        return False
+    return database.write_bytes(contents) > 0
+
+
+def keep_database(database: Path) -> None:
+    """Keep a database that no run has used yet, if Prefect's home folder can be written."""
+    with suppress(OSError, sqlite3.Error):
+        _kept().parent.mkdir(exist_ok=True)
+        with TemporaryDirectory(dir=_kept().parent) as folder, closing(sqlite3.connect(database)) as connection:
+            copy = Path(folder) / "copy"
+            connection.execute("VACUUM INTO ?", [str(copy)])
+            copy.write_bytes(gzip.compress(copy.read_bytes()))
+            copy.replace(_kept())  # In one step, because another run may be reading or keeping it too.
+
+
+def _kept() -> Path:
+    from prefect import __version__
+    from prefect.settings import get_current_settings
+
+    return get_current_settings().home / "priceopt" / f"empty-{__version__}.db.gz"
 
 
 if __name__ == "__main__":

@@ -51,7 +51,9 @@ def report_server(client: SyncPrefectClient, root: Root, host: str, port: int | 
         print("Reports are shown on loopback only, because PREFECT_API_AUTH_STRING is not set", file=sys.stderr)
         host = "127.0.0.1"
     with _listen(host, port, root) as server:
-        server.client, server.root, server.login = client, root, login
+        server.client = client
+        server.root = root
+        server.login = login
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
             name = socket.gethostname() if host in ("0.0.0.0", "::") else host

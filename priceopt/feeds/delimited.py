@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Self
 
-from priceopt.feeds.batch import TagBatch
-from priceopt.feeds.names import change_id_end, change_id_start
-from priceopt.feeds.sizes import Quantity
-from priceopt.feeds.tags import Tag
+from priceopt.feeds.batch import TagBatch, change_id_end, change_id_start
+from priceopt.feeds.tags import Quantity, Tag
 from priceopt.feeds.text import can_encode, respell
 from priceopt.settings.feeds import Column, CsvFeed
 

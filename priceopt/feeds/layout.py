@@ -62,6 +62,8 @@ Mark = Text | Frame | Barcode
 
 @dataclass(frozen=True)
 class Layout:
+    """Turns a tag's wording into marks for a label of this size, which a format then only has to draw."""
+
     width: float
     height: float
     measure: Callable[[str, bool], float]

@@ -1,11 +1,12 @@
-"""Sheets of tags for an office printer."""
+"""Sheets of tags for an office printer, with their barcodes."""
 
 import io
+import re
 import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from reportlab import rl_config
 from reportlab.lib.pagesizes import A4, LETTER
@@ -16,7 +17,6 @@ from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
 
 from priceopt.feeds import font
-from priceopt.feeds.bars import bars, digit_groups
 from priceopt.feeds.font import Fonts
 from priceopt.feeds.layout import Barcode, Frame, Layout, Mark, Text
 from priceopt.feeds.wording import Wording
@@ -101,12 +101,12 @@ def _draw_shape(canvas: Canvas, mark: Mark) -> list[Text]:
             return []
         case Barcode(digits, x, y, height, module):
             depths = {False: f"{-height:.3f}", True: f"{-height - 5 * module:.3f}"}
-            shapes = " ".join(f"{bar.start} 0 {bar.width} {depths[bar.is_guard]} re" for bar in bars(digits))
+            shapes = " ".join(f"{bar.start} 0 {bar.width} {depths[bar.is_guard]} re" for bar in _bars(digits))
             canvas.addLiteral(f"q {module:.5f} 0 0 1 {x:.3f} {-y:.3f} cm {shapes} f Q")
             size, baseline = 9 * module, y + height + 8.5 * module
             return [
                 Text(group, x + middle * module - size * _measure(group, False) / 2, baseline, size)
-                for group, middle in digit_groups(digits)
+                for group, middle in _digit_groups(digits)
             ]
         case Text():
             return [mark]
@@ -121,12 +121,14 @@ class _TextWriter:
 
     def write(self, texts: Iterable[Text]) -> None:
         """As ReportLab's text object would, which spends most of its time on writing the same numbers again."""
-        operators, document = ["BT 1 0 0 1 0 0 Tm"], self.canvas._doc
+        operators = ["BT 1 0 0 1 0 0 Tm"]
+        document = self.canvas._doc
         for text in texts:
             if line := self.fonts.shaped(text.text, text.bold, text.right_to_left):
                 self._draw_outlines(text, line)
                 continue
-            face, size = _FONTS[text.bold], f"{_number(text.size)} Tf {_number(text.size * 1.2)} TL"
+            face = _FONTS[text.bold]
+            size = f"{_number(text.size)} Tf {_number(text.size * 1.2)} TL"
             operators.append(f"1 0 0 1 {_number(text.x)} {_number(-text.baseline)} Tm")
             for subset, codes in face.splitString(text.text, document):
                 escaped = codes.decode("latin-1").translate(_ESCAPES)
@@ -167,3 +169,38 @@ class _TextWriter:
 @lru_cache(maxsize=4096)
 def _measure(text: str, bold: bool) -> float:
     return float(_FONTS[bold].stringWidth(text, 1))
+
+
+# The bars of EAN-13, UPC-A and EAN-8, after the GS1 General Specifications. ReportLab's own barcode widgets build an
+# object for each bar, and take longer than all the rest of a tag.
+_SET_A = ["0001101", "0011001", "0010011", "0111101", "0100011", "0110001", "0101111", "0111011", "0110111", "0001011"]
+_SET_C = [code.translate(str.maketrans("01", "10")) for code in _SET_A]
+_SETS = {"A": _SET_A, "B": [code[::-1] for code in _SET_C]}
+# An EAN-13 has no bars for its first digit, which instead chooses the sets of the next six.
+_LEFT_SETS = ["AAAAAA", "AABABB", "AABBAB", "AABBBA", "ABAABB", "ABBAAB", "ABBBAA", "ABABAB", "ABABBA", "ABBABA"]
+
+
+class _Bar(NamedTuple):
+    """Measured in modules, the width of the thinnest bar."""
+
+    start: int
+    width: int
+    is_guard: bool
+
+
+def _bars(digits: str) -> list[_Bar]:
+    first, drawn = (int(digits[0]), digits[1:]) if len(digits) == 13 else (0, digits)
+    half = len(drawn) // 2
+    left = "".join(_SETS[name][int(digit)] for name, digit in zip(_LEFT_SETS[first], drawn[:half], strict=False))
+    right = "".join(_SET_C[int(digit)] for digit in drawn[half:])
+    runs = re.finditer("1+|G", f"G0G{left}0G0G0{right}G0G")
+    return [_Bar(run.start(), len(run[0]), run[0] == "G") for run in runs]
+
+
+def _digit_groups(digits: str) -> list[tuple[str, float]]:
+    """The digits under the bars, in their customary groups, each with the module at its middle."""
+    if len(digits) == 8:
+        return [(digits[:4], 17.5), (digits[4:], 49.5)]
+    if len(digits) == 12:
+        return [(digits[0], -5), (digits[1:6], 26), (digits[6:11], 69), (digits[11], 100)]
+    return [(digits[0], -5), (digits[1:7], 24.5), (digits[7:], 70.5)]

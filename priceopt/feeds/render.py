@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from priceopt.feeds.batch import FeedFile, TagBatch
+from priceopt.feeds.batch import FeedFile, TagBatch, file_name
 from priceopt.feeds.delimited import CsvTemplate
 from priceopt.feeds.font import Fonts, read_fonts
 from priceopt.feeds.layout import Layout
-from priceopt.feeds.names import file_name
 from priceopt.feeds.tags import tags_to_hang
 from priceopt.feeds.wording import Wording, word_tags
 from priceopt.settings.feeds import FeedFormat, FeedSettings

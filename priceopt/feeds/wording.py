@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
+from typing import get_args
 
 from babel import Locale
 from babel.dates import format_date
@@ -13,11 +14,33 @@ from babel.numbers import format_decimal, get_currency_symbol
 
 from priceopt.feeds.batch import TagBatch
 from priceopt.feeds.font import Fonts, has_glyph
-from priceopt.feeds.phrases import phrases
-from priceopt.feeds.sizes import Quantity
-from priceopt.feeds.tags import Tag
+from priceopt.feeds.tags import Quantity, Tag
 from priceopt.feeds.text import one_line
-from priceopt.settings.feeds import FeedSettings
+from priceopt.settings.feeds import FeedSettings, Phrase
+
+# In the order of `Phrase`: the measure of a price, a deposit in it, a deposit beside it, and the drained weight.
+_PHRASES = {
+    "en": ("per {}", "incl. {} deposit", "+ {} deposit", "{} drained"),
+    "da": ("pr. {}", "inkl. {} pant", "+ {} pant", "drænet vægt {}"),
+    "de": ("je {}", "inkl. {} Pfand", "zzgl. {} Pfand", "Abtropfgewicht {}"),
+    "es": ("por {}", "incl. {} de depósito", "+ {} de depósito", "peso escurrido {}"),
+    "fi": ("/ {}", "sis. pantin {}", "+ pantti {}", "valutettu paino {}"),
+    "fr": ("/ {}", "dont {} de consigne", "+ {} de consigne", "poids égoutté {}"),
+    "it": ("/ {}", "incl. {} di cauzione", "+ {} di cauzione", "peso sgocciolato {}"),
+    "nb": ("per {}", "inkl. {} pant", "+ {} pant", "avrent vekt {}"),
+    "nl": ("per {}", "incl. {} statiegeld", "+ {} statiegeld", "uitlekgewicht {}"),
+    "pl": ("za {}", "w tym kaucja {}", "+ kaucja {}", "po odsączeniu {}"),
+    "pt": ("por {}", "incl. {} de depósito", "+ {} de depósito", "peso escorrido {}"),
+    "sv": ("per {}", "inkl. {} pant", "+ {} pant", "avrunnen vikt {}"),
+}
+
+
+def _phrases(settings: FeedSettings) -> dict[Phrase, str]:
+    """English for a language that is not listed, unless the settings have words of their own."""
+    language = settings.locale.partition("_")[0]
+    usual = _PHRASES.get("nb" if language in ("no", "nn") else language, _PHRASES["en"])
+    return dict(zip(get_args(Phrase), usual, strict=True)) | settings.phrases
+
 
 # In a sans-serif font, "1 l" reads as eleven.
 _UNIT_NAMES = {"piece": "pc", "l": "L"}
@@ -27,7 +50,7 @@ _LONGEST_SIZE = 20
 
 @dataclass(frozen=True)
 class Wording:
-    """Every character has a glyph in a font. What a product lacks is empty."""
+    """The texts of one printed tag. Every character has a glyph in a font, and what a product lacks is empty."""
 
     name: str
     brand: str
@@ -46,14 +69,15 @@ class Wording:
 
 
 def word_tags(batch: TagBatch, tags: list[Tag], settings: FeedSettings, fonts: Fonts) -> list[Wording]:
-    locale, printable = Locale.parse(settings.locale), fonts.printable
+    locale = Locale.parse(settings.locale)
+    printable = fonts.printable
     symbol = _if_printable(get_currency_symbol(batch.currency.code, locale), batch.currency.code, fonts.has_glyph)
     pattern = locale.currency_formats["standard"].pattern
     currency_first = pattern.index("¤") < pattern.index("0")
     day = _if_printable(format_date(batch.week.monday, "medium", locale), str(batch.week.monday), fonts.has_glyph)
     unit_names = _UNIT_NAMES | {str(unit): printable(name) or unit for unit, name in settings.unit_names.items()}
-    english = phrases(FeedSettings())
-    words = {name: text if "{}" in printable(text) else english[name] for name, text in phrases(settings).items()}
+    english = _phrases(FeedSettings())
+    words = {name: text if "{}" in printable(text) else english[name] for name, text in _phrases(settings).items()}
 
     def quantity(value: Quantity) -> str:
         return f"{_number(f'{value.amount:f}', locale)} {unit_names.get(value.unit, value.unit)}"

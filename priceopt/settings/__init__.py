@@ -1,4 +1,10 @@
-"""The contents of `priceopt.toml`, validated."""
+"""The contents of `priceopt.toml`, validated.
+
+Each table of the file is a frozen pydantic model, and `Settings` holds them all. A validator's message says what to
+write instead, because the user sees it as it is. `priceopt.inputs.read_settings` reads the file.
+
+Every run stores its settings, so none may hold a secret: credentials come from the environment.
+"""
 
 from typing import Annotated
 
@@ -8,7 +14,7 @@ from pydantic import AfterValidator, Field
 from priceopt.money import Currency
 from priceopt.settings.demand import DemandSettings
 from priceopt.settings.feeds import FeedSettings
-from priceopt.settings.operations import ApprovalSettings, Limits, ScheduleSettings
+from priceopt.settings.operations import ApprovalSettings, Limits, ScheduleSettings, SolverSettings
 from priceopt.settings.reading import Columns, ReadingSettings
 from priceopt.settings.rules import (
     DEFAULT_RULES,
@@ -19,7 +25,6 @@ from priceopt.settings.rules import (
     RegionRules,
     TierGap,
 )
-from priceopt.settings.solver import SolverSettings
 from priceopt.settings.values import Section
 
 

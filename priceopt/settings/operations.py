@@ -1,4 +1,4 @@
-"""When a week runs and what may stop it: `[schedule]`, `[approval]` and `[limits]`."""
+"""When a week runs, how hard it works and what may stop it: `[schedule]`, `[solver]`, `[approval]`, `[limits]`."""
 
 import re
 from datetime import datetime
@@ -42,6 +42,15 @@ class ScheduleSettings(Section):
     timezone: Annotated[str, AfterValidator(_time_zone)] = "UTC"
     wait_hours: float = Field(6, ge=0, le=168)
     """How long after its scheduled time a run waits for inputs."""
+
+
+class SolverSettings(Section):
+    """The gradient projection algorithm runs from `starts` points, and a proof then improves or certifies the best."""
+
+    starts: int = Field(5, ge=1, le=1000)
+    seed: int = Field(0, ge=0)
+    work_limit: float | None = Field(None, gt=0)
+    """When a proof gives up, in millions of steps. None leaves it to the size of the problem."""
 
 
 class ApprovalSettings(Section):

@@ -43,7 +43,9 @@ def connect(address: SftpAddress, feed: str) -> Iterator["SftpDrop"]:
 
 class SftpDrop:
     def __init__(self, client: asyncssh.SFTPClient, folder: str, server: str) -> None:
-        self._client, self._folder, self._server = client, folder, server
+        self._client = client
+        self._folder = folder
+        self._server = server
 
     def stage(self, path: str, data: bytes, batch: str) -> str:
         async def upload() -> str:

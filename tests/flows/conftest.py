@@ -6,8 +6,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 from prefect.settings import temporary_settings
 
-from priceopt_flows.server import empty_database
 from priceopt_flows.server.connection import temporary_server
+from priceopt_flows.server.process import restore_database
 from tests.processes import dask_cluster, prefect_api
 
 
@@ -18,10 +18,10 @@ def new_database(tmp_path_factory):
     def variables():
         database = tmp_path_factory.mktemp("database") / "prefect.db"
         with temporary_settings({"home": os.environ["PREFECT_HOME"]}):
-            if not empty_database.restore(database):
+            if not restore_database(database):
                 with temporary_server() as join:
                     join()
-                assert empty_database.restore(database)
+                assert restore_database(database)
         return {
             "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
             "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",

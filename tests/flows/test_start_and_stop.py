@@ -11,8 +11,8 @@ import pytest
 from prefect.settings import temporary_settings
 
 from priceopt_flows import progress
-from priceopt_flows.cluster.local_workers import default_count
-from priceopt_flows.server import empty_database
+from priceopt_flows.cluster.connection import default_count
+from priceopt_flows.server.process import keep_database, restore_database
 from tests.processes import eventually, running
 from tests.shop import WEEK, write_shop
 
@@ -51,15 +51,15 @@ def test_the_kept_database_is_used_only_while_it_is_whole(tmp_path):
     with closing(sqlite3.connect(tmp_path / "first.db")) as first:
         first.executescript("CREATE TABLE version (name); INSERT INTO version VALUES ('migrated')")
     with temporary_settings({"home": tmp_path}):
-        assert not empty_database.restore(tmp_path / "second.db")
-        empty_database.keep(tmp_path / "first.db")
-        assert empty_database.restore(tmp_path / "second.db")
+        assert not restore_database(tmp_path / "second.db")
+        keep_database(tmp_path / "first.db")
+        assert restore_database(tmp_path / "second.db")
         with closing(sqlite3.connect(tmp_path / "second.db")) as second:
             assert second.execute("SELECT name FROM version").fetchall() == [("migrated",)]
         [kept] = (tmp_path / "priceopt").iterdir()
         for damaged in (kept.read_bytes()[:-9], b"", b"something else"):
             kept.write_bytes(damaged)
-            assert not empty_database.restore(tmp_path / "third.db")
+            assert not restore_database(tmp_path / "third.db")
 
 
 @pytest.mark.parametrize(("cores", "memory", "workers"), [(2, 24 * GIB, 2), (8, 4 * GIB, 2), (8, GIB // 2, 1)])

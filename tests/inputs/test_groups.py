@@ -7,7 +7,7 @@ from collections import defaultdict
 import pytest
 
 from priceopt.grouping import propose_groups
-from priceopt_flows.cli.inputs import groups
+from priceopt_flows.cli.start import groups
 
 SHELF = """
 cola-can,Fizz Cola can 330ml,Fizz,330 ml,0.79,0.40

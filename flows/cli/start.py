@@ -1,4 +1,4 @@
-"""Commands about a root's input files."""
+"""The commands of a first day: set up a root, check its files, or try priceopt on a synthetic grocer."""
 
 import csv
 import sys
@@ -7,9 +7,12 @@ from typing import Annotated
 import typer
 
 from priceopt.storage import Root
+from priceopt.weeks import Week
 
+from .. import environment
 from .console import note, warn
 from .options import RootArgument, WeekOption, place
+from .review import review
 
 
 def init(
@@ -37,7 +40,8 @@ def groups(
     from priceopt.grouping import propose_groups
     from priceopt.settings.feeds import CsvFeed
 
-    table, for_spreadsheets = propose_groups(*((Root.at(root), None) if week is None else place(root, week))), CsvFeed()
+    table = propose_groups(Root.at(root), None if week is None else Week.parse(week))
+    for_spreadsheets = CsvFeed()
     rows = ([key_cell(cell or "", for_spreadsheets) for cell in row.values()] for row in table.to_pylist())
     csv.writer(sys.stdout, lineterminator="\n").writerows([table.column_names, *rows])
     ladders, families = (len(table[name].drop_null().unique()) for name in ("size_group", "family"))
@@ -58,3 +62,38 @@ def check(root: RootArgument, week: WeekOption) -> None:
     errors = sum(notice.severity == "error" for notice in report.notices)
     print(f"Errors: {errors}. Warnings: {len(report.notices) - errors}.")
     raise typer.Exit(2 if errors else 0)
+
+
+def demo(
+    folder: Annotated[str, typer.Argument(metavar="[DIR]", help="A new or empty folder.")] = "demo",
+    products: Annotated[int, typer.Option(min=1, help="Products in each region.")] = 600,
+    regions: Annotated[int, typer.Option(min=1, help="Regions in the chain.")] = 3,
+    weeks: Annotated[int, typer.Option(min=1, help="Weeks to live: each plan goes on the shelf and sells.")] = 1,
+) -> None:
+    """Write a synthetic grocer as a root, then price and publish its week, or live several."""
+    from .one_run import one_run
+
+    root = Root.at(folder)
+    note(f"Writing a synthetic grocer to {folder}")
+    environment.prepare(root, None, None)
+    with one_run() as price:
+        from priceopt.planning.simulation import live_week, sell_published
+        from priceopt.sample import Scenario, Trading, write_sample
+
+        from ..wording import plan_lines
+
+        chain = write_sample(root, products=products, regions=regions)
+        if weeks == 1:
+            price(str(chain.week))
+            return
+        # Only the last week is a Prefect flow: starting one takes longer than pricing a week.
+        trading = Trading(chain, weeks, Scenario())
+        for _ in range(weeks - 1):
+            plan = live_week(root, trading)
+            note(plan_lines(plan)[0])
+            for violation in plan.stopping(attended=False):
+                note(f"  Not published: {violation.message}")
+        trading.write_inputs(root)
+        price(str(trading.week))
+    sell_published(root, trading)
+    review(folder)
