@@ -1,6 +1,5 @@
 """Files as people save them to validated Arrow tables."""
 
-from priceopt.inputs.check import CheckReport, check_root
 from priceopt.inputs.discovery import missing_inputs
 from priceopt.inputs.sales.history import Sales, load_sales
 from priceopt.inputs.sales.region import RegionSales
@@ -11,7 +10,7 @@ from priceopt.inputs.tables.decisions import Decisions, read_decisions
 from priceopt.inputs.tables.products import Products, read_products
 from priceopt.inputs.tables.supplied_demand import SuppliedElasticities, SuppliedSlopes, read_supplied
 from priceopt.inputs.templates import write_templates
-from priceopt.inputs.week import WeekInputs, read_week
+from priceopt.inputs.week import CheckReport, WeekInputs, check_root, read_week
 
 __all__ = [
     "COMPETITORS",

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable
 from urllib.parse import unquote
 
 from priceopt.errors import InputError, Notice
-from priceopt.inputs.column import tidy
 from priceopt.inputs.notice_log import NoticeLog, quoted_list
+from priceopt.inputs.sheet import tidy
 from priceopt.storage import Root, StoredFile
 from priceopt.weeks import Week
 

@@ -11,10 +11,10 @@ from pydantic_core import ErrorDetails
 
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
-from priceopt.inputs.column import tidy
 from priceopt.inputs.discovery import files_at, only_one
 from priceopt.inputs.formats.decoding import decode
 from priceopt.inputs.notice_log import NoticeLog, suggestion
+from priceopt.inputs.sheet import tidy
 from priceopt.settings import Settings
 from priceopt.settings.reading import ColumnName
 from priceopt.storage import Root, StoredFile

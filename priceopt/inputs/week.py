@@ -1,4 +1,8 @@
-"""All that a week's pricing reads, apart from demand."""
+"""All that a week's pricing reads, apart from demand.
+
+The product list names the SKUs, and the baseline names the regions and what each stocks. Every other table is matched
+to those two. `read_week` raises all errors at once. `check_root` lists them instead, and also reads the demand.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,21 +15,18 @@ from priceopt.errors import InputError, Notice
 from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, unread_tables
 from priceopt.inputs.notice_log import NoticeLog, cap_notices, closest_name, suggestion
 from priceopt.inputs.sales import reconciliation
-from priceopt.inputs.sales.history import Sales
+from priceopt.inputs.sales.history import Sales, no_sales, parse_sales
 from priceopt.inputs.schemas import COMPETITORS, GAPS, SHELF, RegionInputs
-from priceopt.inputs.settings_file import SETTINGS_FILE, find_settings
-from priceopt.inputs.tables.baseline import Baseline, parse_baseline, shelf_column
-from priceopt.inputs.tables.competitors import CompetitorPrices, parse_competitors
+from priceopt.inputs.settings_file import SETTINGS_FILE, find_settings, parse_settings
+from priceopt.inputs.tables.baseline import Baseline, group_medians, join_deposits, parse_baseline, shelf_column
 from priceopt.inputs.tables.control_stores import ControlStores, parse_control_stores
 from priceopt.inputs.tables.costs import parse_costs
 from priceopt.inputs.tables.decisions import Decisions, parse_decisions
-from priceopt.inputs.tables.deposits import join_deposits
-from priceopt.inputs.tables.gaps import parse_gaps
-from priceopt.inputs.tables.joins import group_medians
 from priceopt.inputs.tables.products import Products, parse_products
-from priceopt.inputs.tables.promotions import parse_promotions
+from priceopt.inputs.tables.rule_tables import CompetitorPrices, parse_competitors, parse_gaps, parse_promotions
 from priceopt.inputs.tables.stores import parse_stores, regions_of_stores
-from priceopt.inputs.tables.supplied_demand import folder_of, model_files
+from priceopt.inputs.tables.supplied_demand import folder_of, model_files, parse_supplied
+from priceopt.parallel import serial_map
 from priceopt.settings import Settings
 from priceopt.storage import Root
 from priceopt.weeks import Week
@@ -220,3 +221,55 @@ def _supplied_regions(log: NoticeLog, regions: list[str]) -> frozenset[str]:
             for file in model_files(folder, folders[folder]).values():
                 log.fetch(file)
     return frozenset(claimed)
+
+
+@dataclass(frozen=True)
+class CheckReport:
+    notices: tuple[Notice, ...]
+    """Errors and warnings."""
+    readings: tuple[str, ...]
+    """A line for each file on how it was read."""
+    inputs: WeekInputs | None = field(default=None, compare=False, repr=False)
+    """As much of the week as could be read, in spite of any errors. None without a product list or a baseline."""
+
+
+def check_root(root: Root, week: Week) -> CheckReport:
+    """Read all that pricing the week would read, without stopping at an error and without writing."""
+    log = NoticeLog(root)
+    settings = Settings()
+    with log.collecting_errors():
+        settings = parse_settings(log, {}, missing_ok=False)
+    found = parse_week(log, week, settings)
+    inputs = week_inputs(log, week, settings, found)
+    regions: list[str] = []
+    if baseline := found.baseline:
+        regions = baseline.regions.names.to_pylist()
+        for code, region in enumerate(regions):
+            if region in found.supplied:
+                with log.collecting_errors():
+                    shelf = baseline.skus.names.take(baseline.sku_codes[baseline.region_codes == code])
+                    parse_supplied(log, region, shelf, baseline.unpriced.get(region, ()), settings)
+    if set(regions) - found.supplied or (not regions and root.names("inputs/sales")):
+        with log.collecting_errors():
+            _check_sales(log, week, settings, found, inputs, regions)
+    return CheckReport(cap_notices(log.notices), tuple(log.file_summaries), inputs)
+
+
+def _check_sales(
+    log: NoticeLog, week: Week, settings: Settings, found: PartialWeek, inputs: WeekInputs | None, regions: list[str]
+) -> None:
+    before = len(log.notices)
+    skus = found.products.known_skus if found.products else None
+    sales = parse_sales(log, skus, settings, serial_map, False, regions)
+    if any(notice.severity == "error" for notice in log.notices[before:]):
+        return  # A region may look empty only because its file could not be read.
+    log.notices += inputs.reconcile(sales) if inputs else ()
+    for region in sorted(set(regions) - found.supplied):
+        if region not in sales.regions:
+            log.notices.append(no_sales(region, sales.regions))
+            continue
+        table, notices = sales.region(region).read()
+        log.notices += notices
+        if not any(monday < week.monday for monday in table["week"].unique().to_pylist()):
+            message = f"region {region!r} has no sales of listed products before {week}, so demand cannot be fitted"
+            log.notices.append(Notice("no sales", message, file="inputs/sales"))

@@ -1,1 +1,1 @@
-"""The columns of a sheet to numbers, dates, pack sizes, identifiers and text."""
+"""The columns of a sheet to values: numbers, dates, pack sizes, barcodes, identifiers and text."""

@@ -13,8 +13,7 @@ import pyarrow.compute as pc
 from babel.dates import get_month_names
 
 from priceopt.arrays import Codes, Flags
-from priceopt.inputs.column import NO_VALUE, rows_where
-from priceopt.inputs.sheet import Sheet
+from priceopt.inputs.sheet import NO_VALUE, Sheet, rows_where
 from priceopt.settings.reading import DateOrder
 
 NO_DAY = np.iinfo(np.int32).min
@@ -44,6 +43,8 @@ class ParsedDates:
     """Since 1970, for each row; NO_DAY where a cell is empty, or bad and reported."""
     dates: frozenset[int]
     """The distinct days that were written as dates and not as weeks."""
+    bare_weeks: bool
+    """Whether there are labels such as 2026-03 or 202603, which do not say that they are weeks."""
 
 
 def monday(day: _Days) -> _Days:
@@ -67,10 +68,13 @@ def parse_dates(sheet: Sheet, name: str, required: bool = False, weekly: bool = 
     if order:
         mixed = f"the rest of the column is {order}: write all its dates the same way"
         sheet.flag(rows_where((numbered == NO_DAY) & known, codes), name, "not a date", mixed)
-    if _may_be_months(texts):
+    # 2025-12 followed by 2026-01, with nothing above 12, is how months run.
+    bare = [pair for text in texts if (pair := _bare_week(text))]
+    if len({year for year, _ in bare}) > 1 and max(number for _, number in bare) <= 12:
         message = "the column could hold months or weeks: write weeks like 2026-W05"
         sheet.flag_first(codes >= 0, name, "ambiguous date", message)
-    return ParsedDates(numbered.take(codes), frozenset(numbered[known & (numbered != NO_DAY)].tolist()))
+    dates = frozenset(numbered[known & (numbered != NO_DAY)].tolist())
+    return ParsedDates(numbered.take(codes), dates, bool(bare))
 
 
 def parse_periods(sheet: Sheet) -> tuple[Codes, Codes, Flags]:
@@ -106,17 +110,6 @@ def _bare_week(text: str) -> tuple[int, int] | None:
         return int(match[1]), int(match[2])
     match = _BARE_WEEK_THEN_YEAR.fullmatch(text)
     return (int(match[2]), int(match[1])) if match else None
-
-
-def has_bare_weeks(sheet: Sheet, name: str) -> bool:
-    """Whether a column has labels such as 2026-03 or 202603, which do not say that they are weeks."""
-    return any(map(_bare_week, _texts(sheet, name)[0]))
-
-
-def _may_be_months(texts: list[str]) -> bool:
-    """2025-12 followed by 2026-01, with nothing above 12, is how months run."""
-    bare = [pair for text in texts if (pair := _bare_week(text))]
-    return len({year for year, _ in bare}) > 1 and max(number for _, number in bare) <= 12
 
 
 def _week(text: str) -> date | None:

@@ -13,10 +13,9 @@ import pyarrow.csv
 
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
-from priceopt.inputs.column import Column
 from priceopt.inputs.formats.decoding import Decoded
 from priceopt.inputs.layouts import HEADER_ROWS, IDENTIFIERS, Header, find_header
-from priceopt.inputs.sheet import FileReading, Sheet
+from priceopt.inputs.sheet import Column, FileReading, Sheet
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _HEAD_BYTES = 1 << 18

@@ -11,9 +11,8 @@ import pyarrow.parquet as pq
 
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
-from priceopt.inputs.column import Column, constant_column
 from priceopt.inputs.layouts import Header
-from priceopt.inputs.sheet import FileReading, Sheet
+from priceopt.inputs.sheet import Column, FileReading, Sheet, constant_column
 
 _PLAIN_TYPE = re.compile(
     r"null|bool|u?int|(half)?float|double|decimal|date|timestamp|(large_)?(string|binary)|dictionary"

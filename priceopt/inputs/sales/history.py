@@ -1,25 +1,32 @@
-"""The sales history: any number of files under `inputs/sales/`."""
+"""The sales history: any number of files under `inputs/sales/`.
+
+Each file is validated once and kept as a stored copy, with its names as they are written. `load_sales` matches those
+names to this week's products, regions and stores, and gives a handle for each region. It reads no rows.
+"""
 
 import json
 import math
 import re
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+import string
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from priceopt.errors import InputError, Notice
-from priceopt.inputs import layouts
-from priceopt.inputs.cells.identifiers import KnownNames
-from priceopt.inputs.discovery import SALES_FOLDER, sales_files
-from priceopt.inputs.notice_log import NoticeLog, once_for_all_files, quoted_list, suggestion
-from priceopt.inputs.sales.months import months_read_as_weeks
-from priceopt.inputs.sales.names import match_names
-from priceopt.inputs.sales.periods import day_of, judge_dates
-from priceopt.inputs.sales.places import NO_REGION, region_names
-from priceopt.inputs.sales.profile import RegionProfile
+from priceopt.inputs.cells.identifiers import UNKNOWN, KnownNames, commonest_spellings
+from priceopt.inputs.discovery import SALES_FOLDER, latest_week, sales_files
+from priceopt.inputs.notice_log import NoticeLog, cap_notices, once_for_all_files, quoted_list, suggestion
+from priceopt.inputs.sales.periods import day_of, judge_dates, months_read_as_weeks
 from priceopt.inputs.sales.region import FileRows, RegionSales
 from priceopt.inputs.sales.stored_copy import CopyIndex, RowGroup, copy_key, find_copy, from_lines, make_copy
+from priceopt.inputs.sales.validation import RegionProfile
+from priceopt.inputs.sheet import as_mask
+from priceopt.inputs.tables.baseline import ONLY_REGION, parse_baseline
 from priceopt.inputs.tables.products import Products
 from priceopt.inputs.tables.stores import regions_of_stores
 from priceopt.parallel import ParallelMap, serial_map
@@ -110,8 +117,7 @@ def parse_sales(
     spelling = region_names(log, indexes, regions, stores, settings)
     end, notices = judge_dates({path: index.days for path, index in indexes.items()}, any_week=not regions)
     log.notices += notices
-    if not any(notice.kind == "ambiguous date" for index in indexes.values() for notice in index.notices):
-        log.notices += months_read_as_weeks(log.root, indexes, settings)
+    log.notices += months_read_as_weeks(indexes, latest_week(log.root))
     kept = [day for index in indexes.values() for day in index.days if end is None or day < end]
     handles = _by_region(log.root, filled, spelling, end)
     sources = [[(file.key, file.respelt) for _, file in filled], spelling, end]
@@ -179,7 +185,7 @@ def _load(
             root, key, file.path, data, stores, settings, store
         )
     except InputError as error:
-        return _LoadedFile(file.path, NoticeLog(root, _downgrade_if_notes(file.path, error.notices)))
+        return _LoadedFile(file.path, NoticeLog(root, list(error.notices)))
 
     # The copy may have been made from the same bytes under another name.
     log.notices += [replace(notice, file=file.path) for notice in index.notices]
@@ -198,9 +204,106 @@ def _load(
     )
 
 
-def _downgrade_if_notes(path: str, notices: Sequence[Notice]) -> list[Notice]:
-    """A `.txt` file with hardly any of the columns is somebody's notes, and no reason to stop."""
-    lacking = sum(notice.kind == "missing column" for notice in notices)
-    if path.lower().endswith(".txt") and lacking >= len(layouts.SALES.required) - 2:
-        return [Notice("file not read", "it is not a table of sales", "warning", path)]
-    return list(notices)
+NO_REGION = ""
+
+
+def region_names(
+    log: NoticeLog,
+    files: Mapping[str, CopyIndex],
+    regions: Sequence[str],
+    stores: Mapping[str, str],
+    settings: Settings,
+) -> dict[str, str]:
+    """What each written region is read as, or NO_REGION to leave it out. The baseline's `regions` decide."""
+    counts = Counter(region for index in files.values() for region in index.profiles if region != NO_REGION)
+    unplaced = {path: index for path, index in files.items() if NO_REGION in index.profiles}
+    spelling = commonest_spellings(counts)
+    known = regions or (_latest_regions(log.root, settings, stores) if unplaced or len(counts) == 1 else ())
+    if list(known) == [ONLY_REGION] and len(set(spelling.values())) == 1:
+        # A single shop, which only its sales give a name.
+        message = f"it is the sales' only region, and is read as the baseline's only one, {ONLY_REGION!r}"
+        for name in sorted(spelling.keys() - {ONLY_REGION}):
+            log.notices.append(Notice("other spelling", message, "warning", SALES_FOLDER, None, "region", name))
+        spelling = dict.fromkeys(spelling, ONLY_REGION)
+    elif regions and counts:
+        numeric = [region for index in files.values() for region in index.numeric_regions]
+        baseline = KnownNames(pa.array(regions, pa.string()), "the baseline")
+        found = match_names(log, SALES_FOLDER, "region", pa.array(sorted(counts)), numeric, baseline)
+        for name in counts:
+            meant = found.get(name, name) or _unknown_region(log, name, files, regions)
+            spelling[name] = meant or spelling[name]
+    if unplaced:
+        choices = set(known or spelling.values() or stores.values() or [ONLY_REGION])
+        spelling[NO_REGION] = _region_of_the_rest(log, unplaced, choices, stores)
+    return spelling
+
+
+def _latest_regions(root: Root, settings: Settings, stores: Mapping[str, str]) -> list[str]:
+    """Those of the latest baseline, so that commands about no week give a single shop the name that its plans do."""
+    log = NoticeLog(root)
+    with log.collecting_errors():
+        if week := latest_week(root):
+            return list(parse_baseline(log, week, settings, None, stores).regions.names.to_pylist())
+    return []
+
+
+def _unknown_region(log: NoticeLog, name: str, files: Mapping[str, CopyIndex], regions: Sequence[str]) -> str | None:
+    """Report a region that the baseline lacks. Gives the one that is meant, where only a stray mark parts them."""
+    profiles = {path: index.profiles[name] for path, index in files.items() if name in index.profiles}
+    stores = sorted({store for profile in profiles.values() for store in profile.stores})
+    rows = f"{sum(profile.rows for profile in profiles.values()):,} rows" + (
+        f" of store {quoted_list(stores)}" if stores else ""
+    )
+    bare = name.strip(string.punctuation + " ").casefold()
+    meant = [region for region in regions if region.casefold() == bare]
+    if len(meant) == 1:
+        kind, message = "other spelling", f"{rows} have this region, which is read as {meant[0]!r} of the baseline"
+    else:
+        kind = "unknown region"
+        message = f"the baseline has no such region, so no region's demand uses its {rows}: {suggestion(name, regions)}"
+    log.notices.append(Notice(kind, message, "warning", next(iter(profiles)), column="region", value=name))
+    return meant[0] if len(meant) == 1 else None
+
+
+def _region_of_the_rest(
+    log: NoticeLog, files: Mapping[str, CopyIndex], regions: Collection[str], stores: Mapping[str, str]
+) -> str:
+    """Rows without a region whose store is not listed either."""
+    profiles = {path: index.profiles[NO_REGION] for path, index in files.items()}
+    if stores and all(profile.stores for profile in profiles.values()):
+        for path, profile in profiles.items():
+            message = (
+                f"{profile.rows:,} rows have no region and are left out, since inputs/stores lacks their store, "
+                f"{quoted_list(profile.stores)}: add it there, unless it has closed"
+            )
+            log.notices.append(Notice("unknown store", message, "warning", path, column="store"))
+        return NO_REGION
+    if len(regions) == 1:
+        return next(iter(regions))
+    advice = "give each row its region, or give it its store and list the stores' regions in inputs/stores.csv"
+    raise InputError(
+        *(
+            Notice(
+                "missing value",
+                f"{profile.rows:,} rows have no region, and there are {len(regions)}: {advice}",
+                file=path,
+                column="region",
+            )
+            for path, profile in profiles.items()
+        )
+    )
+
+
+def match_names(
+    log: NoticeLog, path: str, column: str, written: pa.StringArray, numeric: list[str], known_names: KnownNames
+) -> dict[str, str]:
+    """The written names that the known names spell otherwise, with "" for those that they lack."""
+    typed = as_mask(pc.is_in(written, pa.array(numeric))) if numeric else np.zeros(len(written), np.bool_)
+    positions, mismatches = known_names.match(written, typed)
+    log.notices += cap_notices(
+        Notice(mismatch.kind, mismatch.message, mismatch.severity, path, column=column, value=written[code].as_py())
+        for code, mismatch in mismatches.items()
+    )
+    respelt = [code for code in mismatches if positions[code] >= 0]
+    known = {written[code].as_py(): known_names.names[positions[code]].as_py() for code in respelt}
+    return known | dict.fromkeys(written.filter(positions == UNKNOWN).to_pylist(), "")

@@ -9,6 +9,7 @@ from statistics import median
 from priceopt.errors import Notice
 from priceopt.inputs.cells.dates import EPOCH, monday
 from priceopt.inputs.discovery import SALES_FOLDER
+from priceopt.inputs.sales.stored_copy import CopyIndex
 from priceopt.weeks import Week
 
 _PERIODS = {
@@ -127,3 +128,33 @@ def future_rows(path: str, rows_of_day: Mapping[int, int], after: date, stray: i
         f"{sum(rows_of_day[day] for day in late):,}. Look for a mistyped year, or for days and months changing places"
     )
     return [Notice("sales in the future", message, "doubt", path, column="week")]
+
+
+_MONTHS = 12
+_FEWEST_LABELS = 3
+
+
+def months_read_as_weeks(files: Mapping[str, CopyIndex], priced: Week | None) -> list[Notice]:
+    """An error if some years have no week after their twelfth, and their labels would do as months that have begun.
+
+    A history that runs on from the year before is weekly, and so is one that reaches 2026-12 in April 2026.
+    """
+    weeks = {path: {day_of(day).isocalendar()[:2] for day in index.days} for path, index in files.items()}
+    weekly_years = {year + later for own in weeks.values() for year, week in own if week > _MONTHS for later in (0, 1)}
+    doubtful = {
+        path: own
+        for path, own in weeks.items()
+        if not files[path].weekdays and not any(year in weekly_years for year, _ in own)
+    }
+    labels = sorted({label for own in doubtful.values() for label in own})
+    if len(labels) < _FEWEST_LABELS:
+        return []
+    path = max(doubtful, key=lambda path: len(doubtful[path]))
+    if date(*labels[-1], 1) > (priced.monday if priced else date.today()) or not files[path].bare_weeks:
+        return []
+    first, last = (f"{year}-{number:02}" for year, number in (labels[0], labels[-1]))
+    message = (
+        f"the sales from {first} to {last} seem to be monthly totals, and each would be taken for one week's: export "
+        "them by the day or by the week. If they are weeks, write them like 2026-W05"
+    )
+    return [Notice("periods longer than a week", message, file=path, column="week")]

@@ -16,7 +16,7 @@ from priceopt.inputs.discovery import SALES_FOLDER
 from priceopt.inputs.notice_log import quoted_list
 from priceopt.inputs.sales.history import Sales
 from priceopt.inputs.sales.periods import day_of, future_rows
-from priceopt.inputs.sales.profile import RegionProfile
+from priceopt.inputs.sales.validation import RegionProfile
 from priceopt.money import Currency
 from priceopt.weeks import Week
 

@@ -19,13 +19,12 @@ from priceopt.errors import InputError, Notice, StorageError
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import monday
 from priceopt.inputs.discovery import partition_columns
-from priceopt.inputs.sales.profile import RegionProfile
-from priceopt.inputs.sales.validation import CodedRows, FileTotals, validated_batches
+from priceopt.inputs.sales.validation import CodedRows, FileTotals, RegionProfile, validated_batches
 from priceopt.inputs.sheet import FileReading
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum
 
-FORMAT = 5
+FORMAT = 6
 """Raise it whenever the same file would be read differently. It is in the path, so releases never share a copy."""
 
 
@@ -45,6 +44,8 @@ class CopyIndex(BaseModel):
     notices: list[Notice]
     weekdays: list[int]
     """Those on which its dates fall. None, if it has only ISO weeks."""
+    bare_weeks: bool
+    """Whether labels such as 2026-03 were read as weeks."""
     profiles: dict[str, RegionProfile]
     skus: str
     """One to a line."""
@@ -109,11 +110,15 @@ def make_copy(
                 profiles[region].append(RegionProfile.of(table.table, table.stores, table.skus))
             batches.append(list(tables))
     except InputError as error:
+        # A text file with hardly any of the columns is somebody's notes, and no reason to stop.
+        if path.lower().endswith(".txt") and reading.header and len(reading.header.missing) >= 3:
+            raise InputError(Notice("file not read", "it is not a table of sales", "warning", path)) from None
         raise InputError(*reading.notices, *error.notices) from None
     index = CopyIndex(
         summary=reading.summary,
         notices=reading.notices,
         weekdays=sorted({day - monday(day) for day in tally.dates}),
+        bare_weeks=tally.bare_weeks and not reading.has_error_in("week"),
         profiles={region: RegionProfile.joined(parts) for region, parts in profiles.items()},
         skus=_to_lines(tally.skus),
         numeric_skus=sorted(tally.numeric_skus),

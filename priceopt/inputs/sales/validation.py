@@ -1,4 +1,8 @@
-"""One sales file to validated rows, a batch at a time."""
+"""One sales file to validated rows, a batch at a time.
+
+Rows are not added up here, since only all files together show which are copies. A `RegionProfile` says in brief what a
+file holds of a region, so that it can be compared with other tables without its rows.
+"""
 
 import zlib
 from collections import Counter
@@ -8,17 +12,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pydantic import BaseModel, Field
 
 from priceopt.arrays import Codes, Flags, Floats
 from priceopt.errors import Notice
 from priceopt.inputs.cells.dates import NO_DAY, parse_dates
-from priceopt.inputs.cells.identifiers import parse_identifiers, place_key
+from priceopt.inputs.cells.identifiers import parse_identifiers, place_key, yes_no_values
 from priceopt.inputs.cells.numbers import are_placeholders, parse_numbers, parse_numbers_or_shares
-from priceopt.inputs.cells.text import yes_no_values
-from priceopt.inputs.column import DistinctCells, compact_codes
-from priceopt.inputs.formats.reader import read_sheets
-from priceopt.inputs.sales.repeats import has_repeats
-from priceopt.inputs.sheet import FileReading, Sheet
+from priceopt.inputs.formats import read_sheets
+from priceopt.inputs.sheet import DistinctCells, FileReading, Sheet, compact_codes, has_repeats
 
 BATCH_ROWS = 1_500_000
 _UNLISTED_SHARE = 0.1
@@ -59,6 +61,7 @@ class FileTotals:
     numeric_skus: set[str] = field(default_factory=set)
     numeric_regions: set[str] = field(default_factory=set)
     dates: set[int] = field(default_factory=set)
+    bare_weeks: bool = False
     lacks_regions: bool = False
     marked: bool = False
     """Whether rows have shared their date, store and SKU, so that the other columns must tell them apart."""
@@ -102,6 +105,7 @@ def _validate(sheet: Sheet, regions_of_stores: Mapping[str, str], tally: FileTot
     if not usable.any():
         return {}
     tally.dates |= dated.dates
+    tally.bare_weeks |= dated.bare_weeks
     tally.skus = pc.unique(pa.chunked_array([tally.skus, skus.texts])) if len(tally.skus) else skus.texts
     tally.numeric_skus.update(skus.texts.filter(skus.typed).to_pylist())
     tally.numeric_regions.update(regions.texts.filter(regions.typed).to_pylist())
@@ -221,3 +225,53 @@ def _by_region(table: pa.Table, regions: DistinctCells, usable: Flags) -> dict[s
         for name, start, end in zip(names.to_pylist(), ends, ends[1:], strict=False)
         if end > start
     }
+
+
+_SAMPLE_ROWS = 64
+
+
+class RegionProfile(BaseModel):
+    days: dict[int, int] = Field(default_factory=dict)
+    """The number of rows of each day since 1970."""
+    stores: list[str] = Field(default_factory=list)
+    latest: list[tuple[int, str, float, float]] = Field(default_factory=list)
+    """The day, SKU, price and units of some of the latest rows that are off promotion."""
+
+    @classmethod
+    def of(cls, table: pa.Table, stores: pa.StringArray, skus: pa.StringArray) -> "RegionProfile":
+        """`table` has the ROWS schema and at least one row."""
+        day = table["day"].cast(pa.int32()).to_numpy()
+        first = int(day.min())
+        counts = np.bincount(day - first)
+        days = np.flatnonzero(counts)
+        if len(stores) > 1:
+            stores = stores.filter(np.bincount(table["store"].to_numpy(), minlength=len(stores)) > 0)
+
+        recent = np.cumsum(counts[days[::-1]]) >= min(_SAMPLE_ROWS, len(day))
+        rows = np.flatnonzero(day >= first + days[::-1][np.argmax(recent)])
+        rows = rows[:: max(1, len(rows) // _SAMPLE_ROWS)]
+        rows = rows[table["promo"].to_numpy()[rows] == 0]
+        values = (table[name].to_numpy()[rows].tolist() for name in ("price", "units"))
+        latest = zip(day[rows].tolist(), skus.take(table["sku"].to_numpy()[rows]).to_pylist(), *values, strict=True)
+        return cls.model_construct(
+            days=dict(zip((days + first).tolist(), counts[days].tolist(), strict=True)),
+            stores=sorted(filter(None, stores.to_pylist())),
+            latest=sorted(latest)[-_SAMPLE_ROWS:],
+        )
+
+    @classmethod
+    def joined(cls, profiles: list["RegionProfile"]) -> "RegionProfile":
+        if len(profiles) == 1:
+            return profiles[0]
+        days: Counter[int] = Counter()
+        for profile in profiles:
+            days.update(profile.days)
+        return cls.model_construct(
+            days=dict(days),
+            stores=sorted({store for profile in profiles for store in profile.stores}),
+            latest=sorted(row for profile in profiles for row in profile.latest)[-_SAMPLE_ROWS:],
+        )
+
+    @property
+    def rows(self) -> int:
+        return sum(self.days.values())

@@ -1,5 +1,10 @@
-"""This week's shelf prices: `inputs/WEEK/baseline.*`."""
+"""This week's shelf prices: `inputs/WEEK/baseline.*`.
 
+The `Baseline` has a row for each region and product, and the week's other tables become further columns of it. A till's
+export has a few odd prices, such as multi-buys and zeros. Those products are held, and the rest are priced.
+"""
+
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,28 +13,28 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.arrays import Codes, Floats
-from priceopt.errors import InputError, Notice
+from priceopt.arrays import Codes, Flags, Floats, Indices
+from priceopt.errors import InputError, Notice, Severity
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import NO_DAY, parse_dates
 from priceopt.inputs.cells.identifiers import (
+    BLANK,
     UNKNOWN,
     KnownNames,
     commonest_spellings,
     look_up,
     parse_identifiers,
+    parse_yes_no,
     sort_and_encode,
     unique_rows,
 )
-from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares
-from priceopt.inputs.cells.text import parse_yes_no
+from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares, whole_minor_units
 from priceopt.inputs.discovery import demand_folders, find_required
-from priceopt.inputs.formats.reader import open_table
-from priceopt.inputs.notice_log import NoticeLog, quoted_list
+from priceopt.inputs.formats import open_table
+from priceopt.inputs.notice_log import NoticeLog, quoted_list, suggestion
 from priceopt.inputs.schemas import SHELF
 from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.tables.products import require_rows
-from priceopt.inputs.tables.shelf_prices import parse_shelf_prices
 from priceopt.settings import Settings
 from priceopt.weeks import Week
 
@@ -141,3 +146,174 @@ def _min_change(sheet: Sheet) -> dict[str, Floats]:
 def _scaled(sheet: Sheet, amounts: Floats) -> Floats:
     """In minor units, without the noise of floats."""
     return np.round(amounts * sheet.reading.settings.money.scale, 3)
+
+
+_MULTI_BUY = re.compile(
+    r"(?i)(?P<count>[2-9]|[1-9][0-9]) ?(/|for|für|pour|por|per|voor|för|za) ?[^\w\s]? ?"
+    r"(?P<total>[0-9]{1,6}([.,][0-9]{1,2})?) ?[^\w\s]?"
+)
+# More odd prices than both of these in a region point to a shifted column or a broken export.
+_FEW_ROWS = 5
+_FEW_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class ShelfPrices:
+    price: Floats
+    """In minor units; NaN where the row has none."""
+    multi_buy: Flags
+    """Where the price is one item's share of an offer such as 2/$5."""
+
+
+def parse_shelf_prices(sheet: Sheet, regions: Codes) -> ShelfPrices:
+    """A few odd cells are warnings. Many are errors, and so is a region that has nothing else."""
+    money = sheet.reading.settings.money
+    amounts = parse_numbers(sheet, "price", "shelf price", allow_text=True)
+    price = whole_minor_units(amounts, money)
+    odd, multi_buy = ~(price > 0), np.zeros(len(sheet), np.bool_)
+    if not odd.any():
+        return ShelfPrices(price, multi_buy)
+    price[odd] = np.nan
+    # A column whose format is in doubt has been reported, and its unread cells are not odd in themselves.
+    unread = np.isnan(amounts) & (not sheet.reading.has_error_in("price"))
+    words = sheet.filled("price", unread)
+    if words.any():
+        cells = sheet.columns["price"].distinct
+        shares = np.array([_share_of_multi_buy(text) for text in cells.texts.to_pylist()])[cells.codes]
+        multi_buy = words & (shares > 0)
+        price[multi_buy] = np.ceil(np.round(shares[multi_buy] * money.scale, 6))
+
+    decimals = f"a shelf price in {money.code} has at most {money.decimals} decimals"
+    faults = [
+        (multi_buy, "multi-buy price", "give the price of a single item"),
+        (words & ~multi_buy, "not a number", "write a number such as 1.99"),
+        (unread & ~words, "missing value", "the row has no price: fill it in or remove the row"),
+        (amounts <= 0, "non-positive price", "a shelf price must be above zero: correct or remove the row"),
+        (odd & (amounts > 0), "fractional price", f"{decimals}: round it, or set currency or currency_decimals"),
+    ]
+    too_many = _in_crowded_regions(sheet, np.logical_or.reduce([rows for rows, _, _ in faults]), regions)
+    for rows, kind, advice in faults:
+        outcomes: list[tuple[Flags, str, Severity]] = [
+            (too_many, advice, "error"),
+            (~too_many, f"the product is held and the rest are priced; {advice}", "warning"),
+        ]
+        for where, message, severity in outcomes:
+            sheet.flag(rows & where, "price", kind, message, severity)
+    return ShelfPrices(price, multi_buy)
+
+
+def _share_of_multi_buy(text: str) -> float:
+    match = _MULTI_BUY.fullmatch(text)
+    return float(match["total"].replace(",", ".")) / int(match["count"]) if match else np.nan
+
+
+def _in_crowded_regions(sheet: Sheet, odd: Flags, regions: Codes) -> Flags:
+    """The rows of regions with too many odd prices. Rows without a region count as one more."""
+    groups = regions - regions.min()
+    rows, faulty = np.bincount(groups), np.bincount(groups, odd)
+    crowded = faulty > np.maximum(_FEW_ROWS, _FEW_SHARE * rows)
+    if crowded.any():
+        message = (
+            f"{faulty[crowded].sum():,.0f} of {rows[crowded].sum():,} rows have no usable price, which is too many to "
+            "hold one by one: check that the export is whole and that this is the right column"
+        )
+        sheet.reading.add(Notice("many odd prices", message, file=sheet.reading.path, column="price"))
+    return np.asarray((crowded | (faulty == rows))[groups])
+
+
+_LARGEST_MULTIPLE = 5
+"""Of the price, for a deposit that the till adds. A crate's may be above the price of its water, but not so far."""
+_FEWEST_PRODUCTS = 3
+
+
+def join_deposits(baseline: Baseline, products: pa.Table, settings: Settings) -> list[Notice]:
+    """Fill in `deposit_in_price`, and hold the products whose price and deposit cannot both be right."""
+    columns, included = baseline.columns, settings.reading.deposit_in_price
+    if products["deposit"].null_count == len(products):
+        return []
+    deposits, vat_rates = (products[name].combine_chunks().take(baseline.sku_codes) for name in ("deposit", "vat_rate"))
+    price, deposit = columns["price"].to_numpy(), deposits.fill_null(0).to_numpy()
+    if not included:
+        held = deposit > _LARGEST_MULTIPLE * price
+        return _hold(baseline, held, "its deposit is many times its price", "")
+
+    columns["deposit_in_price"] = deposits
+    costs = columns["unit_cost"].to_numpy(zero_copy_only=False) if "unit_cost" in columns else np.nan
+    cost = costs * (1 + vat_rates.to_numpy()) * settings.money.scale
+    losing = (price - deposit < cost) & (cost <= price)
+    advice = "If the till adds the deposits, set deposit_in_price = false under [reading]"
+    if (impossible := deposit >= price).any():
+        return _hold(baseline, impossible | losing, "its price does not cover its deposit and its cost", f". {advice}")
+    if len(skus := _skus(baseline, losing)) >= _FEWEST_PRODUCTS and 2 * losing.sum() > np.count_nonzero(deposit):
+        message = f"most products with a deposit sell below cost once it is taken off the price: {quoted_list(skus)}"
+        return [Notice("doubtful price", f"{message}. {advice}", "warning", column="deposit")]
+    return []
+
+
+def _hold(baseline: Baseline, rows: Flags, reason: str, advice: str) -> list[Notice]:
+    if not rows.any():
+        return []
+    for name, text in (("hold_rule", "deposit"), ("hold_reason", reason)):
+        baseline.columns[name] = pc.if_else(rows, text, baseline.columns[name])
+    message = (
+        f"each of these is held, because {reason}: {quoted_list(_skus(baseline, rows))}. "
+        f"Write the deposit of one pack like its price, as in 0.25{advice}"
+    )
+    return [Notice("doubtful price", message, "warning", column="deposit")]
+
+
+def _skus(baseline: Baseline, rows: Flags) -> list[str]:
+    return list(baseline.skus.names.take(np.unique(baseline.sku_codes[rows])).to_pylist())
+
+
+def region_codes_of(sheet: Sheet, baseline: Baseline, required: bool) -> Codes:
+    """Each row's region. One that the baseline lacks is reported once."""
+    codes = look_up(sheet, "region", baseline.regions, required)
+    if (codes == UNKNOWN).any():
+        cells, known = sheet.columns["region"].distinct, baseline.regions.names.to_pylist()
+        first = np.zeros(len(sheet), np.bool_)
+        first[np.unique(cells.codes, return_index=True)[1]] = True
+
+        def advice(index: int) -> str:
+            name = sheet.columns["region"].text(index)
+            return f"the baseline has no such region, so its rows are left out: {suggestion(name, known)}"
+
+        sheet.flag(first & (codes == UNKNOWN), "region", "unknown region", advice, "warning")
+    return codes
+
+
+def sku_codes_of(sheet: Sheet, name: str, baseline: Baseline) -> Codes:
+    """Each row's product. An unknown one is only a warning, since products come and go."""
+    codes = look_up(sheet, name, baseline.skus)
+    sheet.flag(
+        codes == UNKNOWN, name, "unknown SKU", f"it is not in {baseline.skus.source}, and is left out", "warning"
+    )
+    return codes
+
+
+def values_on_shelves(baseline: Baseline, regions: Codes, skus: Codes, values: Floats) -> Floats:
+    """A value for each row of the baseline, or NaN. A region's own value beats one whose region is BLANK.
+
+    The given rows are sorted by region and SKU, with no pair twice.
+    """
+    products, chain_wide = len(baseline.skus.names), regions == BLANK
+    for_chain = np.full(products, np.nan)
+    for_chain[skus[chain_wide]] = values[chain_wide]
+    found = for_chain[baseline.sku_codes]
+    if not chain_wide.all():
+        given = regions.astype(np.int64) * products + skus
+        wanted = baseline.region_codes.astype(np.int64) * products + baseline.sku_codes
+        at = np.minimum(np.searchsorted(given, wanted), len(given) - 1)
+        found = np.where(given[at] == wanted, values[at], found)
+    return found
+
+
+def group_medians(groups: Codes | Indices, values: Floats, size: int, at_least: int = 1) -> Floats:
+    """The median of each of `size` numbered groups; NaN for one with fewer than `at_least` values."""
+    ordered = values[np.lexsort((values, groups))]
+    counts = np.bincount(groups, minlength=size)
+    enough = counts >= at_least
+    starts, counts = (np.cumsum(counts) - counts)[enough], counts[enough]
+    medians = np.full(size, np.nan)
+    medians[enough] = (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+    return medians

@@ -12,7 +12,7 @@ from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import EPOCH, parse_periods
 from priceopt.inputs.cells.identifiers import UNKNOWN, KnownNames, look_up, parse_identifiers
 from priceopt.inputs.discovery import find_optional
-from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.formats import open_table
 from priceopt.inputs.notice_log import NoticeLog, suggestion
 from priceopt.inputs.sheet import Sheet
 from priceopt.settings import Settings

@@ -10,11 +10,10 @@ from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import BLANK, unique_rows
 from priceopt.inputs.cells.numbers import parse_numbers
 from priceopt.inputs.discovery import find_required
-from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.formats import open_table
 from priceopt.inputs.notice_log import NoticeLog, quoted_list
 from priceopt.inputs.sheet import Sheet
-from priceopt.inputs.tables.baseline import Baseline, parse_baseline
-from priceopt.inputs.tables.joins import region_codes_of, sku_codes_of, values_on_shelves
+from priceopt.inputs.tables.baseline import Baseline, parse_baseline, region_codes_of, sku_codes_of, values_on_shelves
 from priceopt.settings import Settings
 from priceopt.settings.values import Percent
 from priceopt.weeks import Week

@@ -11,16 +11,22 @@ from priceopt.arrays import Codes, Flags, Floats
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import layouts, limits
 from priceopt.inputs.cells.dates import EPOCH, NO_DAY, monday, parse_dates
-from priceopt.inputs.cells.identifiers import BLANK, UNKNOWN, KnownNames, look_up, sort_and_encode, unique_rows
+from priceopt.inputs.cells.identifiers import (
+    BLANK,
+    UNKNOWN,
+    KnownNames,
+    look_up,
+    parse_text,
+    sort_and_encode,
+    unique_rows,
+)
 from priceopt.inputs.cells.numbers import parse_numbers, whole_minor_units
-from priceopt.inputs.cells.text import parse_text
 from priceopt.inputs.discovery import find_optional
-from priceopt.inputs.formats.reader import open_table, read_sheets
+from priceopt.inputs.formats import open_table, read_sheets
 from priceopt.inputs.notice_log import NoticeLog, cap_notices, quoted_list, suggestion
 from priceopt.inputs.schemas import DECISIONS
 from priceopt.inputs.sheet import FileReading, Sheet
-from priceopt.inputs.tables.baseline import Baseline
-from priceopt.inputs.tables.joins import values_on_shelves
+from priceopt.inputs.tables.baseline import Baseline, values_on_shelves
 from priceopt.settings import Settings
 from priceopt.weeks import Week
 

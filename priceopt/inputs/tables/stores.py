@@ -8,10 +8,9 @@ from priceopt.errors import Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import parse_identifiers, sort_and_encode, unique_rows
 from priceopt.inputs.discovery import find_optional
-from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.formats import open_table
 from priceopt.inputs.notice_log import NoticeLog, quoted_list
-from priceopt.inputs.tables.baseline import Baseline
-from priceopt.inputs.tables.joins import region_codes_of
+from priceopt.inputs.tables.baseline import Baseline, region_codes_of
 from priceopt.settings import Settings
 from priceopt.storage import Root
 

@@ -13,7 +13,7 @@ from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import BLANK, UNKNOWN, KnownNames, fold_name, look_up, unique_rows
 from priceopt.inputs.cells.numbers import parse_numbers
 from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, only_one, table_name
-from priceopt.inputs.formats.reader import open_table
+from priceopt.inputs.formats import open_table
 from priceopt.inputs.notice_log import NoticeLog, quoted_list
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.inputs.sheet import Sheet
