@@ -16,6 +16,7 @@ from priceopt.inputs import RegionInputs
 from priceopt.planning import plan_week, read_run_inputs
 from priceopt.rules import formulate, price_table
 from priceopt.sample import TrueDemand, write_sample
+from priceopt.shelf import ShelfState
 from priceopt.solver import solve
 from priceopt.storage import Root
 
@@ -49,7 +50,7 @@ def best_uplift(inputs: RegionInputs, truth: TrueDemand) -> float:
     gradient = units / (1 + truth.vat_rate) - demand.slopes.T @ (now / (1 + truth.vat_rate) - truth.unit_cost)
     moves, uplifts = 0.08 * now * np.sign(gradient), []
     for _ in range(3):
-        formulation = formulate(inputs, demand)
+        formulation = formulate(ShelfState.of(inputs), demand)
         prices = np.asarray(price_table(formulation, solve(formulation.problem))["new_price"]) / 100
         uplifts.append(true_uplift(truth, prices))
         moves = np.where(prices != now, prices - now, moves)

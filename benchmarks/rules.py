@@ -15,6 +15,7 @@ from priceopt.demand import Demand
 from priceopt.inputs.schemas import SHELF, RegionInputs
 from priceopt.rules import formulate, price_table, verify_prices
 from priceopt.settings import Settings
+from priceopt.shelf import ShelfState
 from priceopt.weeks import Week
 
 ENDINGS = {"endings": {"0": ["9"], "5.00": ["49", "99"]}}
@@ -76,7 +77,7 @@ def region(
     settings = Settings.model_validate({"rules": {"max_changes": "13.5%", "min_change": "0.10", **rules}})
     unknown = np.full(products, np.nan)
     demand = Demand("supplied", units, store["slopes"], unknown, unknown, ("supplied",) * products, (None,) * products)
-    return RegionInputs("North", Week.parse("2026-W52"), settings, shelf), demand
+    return ShelfState.of(RegionInputs("North", Week.parse("2026-W52"), settings, shelf)), demand
 
 
 def _families(prices: np.ndarray, generator: np.random.Generator) -> list[str | None]:

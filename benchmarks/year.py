@@ -26,6 +26,7 @@ from priceopt.planning.simulation import live_week
 from priceopt.rules import formulate
 from priceopt.sample import Scenario, Trading, TrueDemand, write_sample
 from priceopt.sample.history import ending_in_nine
+from priceopt.shelf import ShelfState
 from priceopt.storage import Root
 
 QUARTER = 13
@@ -133,17 +134,19 @@ def best_prices(inputs: RegionInputs, truth: TrueDemand, audit: Audit, last: np.
     settings = inputs.settings.model_copy(update={"rules": inputs.settings.rules.model_copy(update=_WEEKLY_RULES)})
     prices, count = truth.prices if last is None else last, len(truth.prices)
     for _ in range(3 if last is None else 1):
-        columns = {
-            "price": np.rint(prices * 100).astype(np.int64),
-            "reference_price": 100 * audit.reference(truth),
-            "reference_units": audit.units,
-        }
-        shelf = pa.table({name: columns.get(name, inputs.shelf[name]) for name in inputs.shelf.column_names})
+        cents = np.rint(prices * 100)
+        state = ShelfState.of(
+            replace(inputs, settings=settings),
+            price=cents,
+            given_price=cents,
+            reference_price=100 * audit.reference(truth),
+            reference_units=audit.units,
+        )
         unknown = np.full(count, np.nan)
         demand = Demand(
             "supplied", truth.units(prices), truth.slopes(prices), unknown, unknown, ("",) * count, (None,) * count
         )
-        formulation = formulate(replace(inputs, settings=settings, shelf=shelf), demand)
+        formulation = formulate(state, demand)
         moves = formulation.response.follows @ formulation.moves(formulation.solve("gpa"))
         prices = np.rint(prices * 100 + moves) / 100
     return prices

@@ -17,7 +17,7 @@ input is probably wrong, and is shown before all warnings. A *warning* only goes
 class Notice:
     """Anything to tell a person, from a cell that cannot be read to a plan that needs a second look.
 
-    Code acts on `severity` and `limit`. `kind` and `message` are for people.
+    Code acts on `severity`, `limit` and `about`. `kind` and `message` are for people.
     """
 
     kind: str
@@ -33,6 +33,8 @@ class Notice:
     value: str | None = None
     limit: str | None = None
     """The key in `[limits]` that was passed, if any."""
+    about: Literal["decisions", "current prices"] | None = None
+    """Where it tells of broken rules: whether decisions break them, or prices that are on the shelf already."""
 
     @property
     def stops_run(self) -> bool:

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from enum import StrEnum
+from typing import TYPE_CHECKING, Self
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
+from priceopt.arrays import Integers
 from priceopt.errors import Notice, doubts_among
-from priceopt.inputs.schemas import RegionInputs
 from priceopt.settings import Settings
+from priceopt.shelf import STATE, ShelfState
 from priceopt.weeks import Week
 
 if TYPE_CHECKING:
@@ -18,7 +22,8 @@ if TYPE_CHECKING:
     from priceopt.pilot import PilotReading
 
 # One row for each product of a region, changed or not, sorted by SKU. Prices are in minor units with VAT; other
-# amounts are weekly, in major units, net of VAT.
+# amounts are weekly, in major units, net of VAT. A product that is held in doubt shows its price and cost as given,
+# and its other figures rest on the trusted ones.
 PRICES = pa.schema(
     [
         ("sku", pa.string()),
@@ -32,8 +37,8 @@ PRICES = pa.schema(
         ("profit_after", pa.float64()),
         ("contribution", pa.float64()),  # This change's part of the rise in profit, rivals included.
         ("outcome", pa.string()),  # changed, forced, kept (free to move, but did not) or held (not free to move).
-        ("rule", pa.string()),  # The setting or column that stopped, forced or held the price. Null if none did.
-        ("reason", pa.string()),  # The outcome in plain words.
+        ("rule", pa.string()),  # For people: the setting or column that stopped, forced or held the price, if any.
+        ("reason", pa.string()),  # For people: the outcome in plain words.
         ("unit_cost", pa.float64()),
         ("vat_rate", pa.float64()),
         ("elasticity", pa.float64()),
@@ -56,15 +61,39 @@ PRICES = pa.schema(
         ("reference_price", pa.float64()),  # What yearly limits are measured from. Null means old_price.
         ("reference_units", pa.float64()),  # The weight in the yearly index. Null means units_before.
         ("avoided_loss", pa.float64()),  # The part of contribution that just reaching a lawful price earns. Null is 0.
+        ("origin", pa.string()),  # With new_price, outcome and binding_rule, the PriceChoice.
+        ("binding_rule", pa.string()),
+        *(STATE.field(name) for name in ("doubt", "on_promotion", "last_changed")),
+        *(STATE.field(name) for name in ("cost_when_set", "vat_when_set", "deposit_when_set")),
     ]
 )
 
-DOUBTFUL_COST, DOUBTFUL_PRICE, PROBABLE_OFFER = DOUBT_RULES = ("doubtful_cost", "doubtful_price", "probable_offer")
-"""The `rule` of a product that is held because its old_price or unit_cost is not believed. Its other figures rest on
-the last price and cost that were."""
-DECISION = "decision"
-"""The `rule` of a price that a person has kept or set."""
-BROKEN_BY_DECISION = "decision breaks a rule"
+
+class Origin(StrEnum):
+    """Who chose a price."""
+
+    OPTIMISER = "optimiser"
+    RULE = "rule"
+    PERSON = "person"
+    FIRST_PRICE = "first_price"
+
+
+@dataclass(frozen=True, eq=False)
+class PriceChoice:
+    """Each product's price for the week, and how it came about. Code acts on this, and never on a reason."""
+
+    new_price: Integers
+    """The given price where it stays, even if that is in doubt."""
+    origin: NDArray[np.object_]
+    """An Origin, or None where the product is held and so nobody chose."""
+    outcome: NDArray[np.object_]
+    binding_rule: NDArray[np.object_]
+    """The rule of the catalogue that forces the price or keeps it from a better one, or None."""
+
+    @classmethod
+    def of(cls, prices: pa.Table) -> Self:
+        """A copy of the one in a PRICES table."""
+        return cls(*(prices[name].to_numpy().copy() for name in ("new_price", "origin", "outcome", "binding_rule")))
 
 
 def changed(prices: pa.Table) -> pa.Table:
@@ -143,6 +172,8 @@ class RegionSummary(Record):
     yearly_index_cap: float | None = None
     missed_guards: tuple[str, ...] = ()
     """The settings of the basket guards that no plan could meet."""
+    lost_weeks: tuple[str, ...] = ()
+    """The published weeks whose records could not be read. Publishing this plan accepts their loss."""
     rule_costs: dict[str, float] = {}
     """For each kind of rule that stops some price, how much more the objective would rise without it. Unproven."""
 
@@ -169,8 +200,7 @@ class RegionSummary(Record):
 class Basis:
     """What a region's prices were chosen from, and so what another price is judged by."""
 
-    inputs: RegionInputs
-    """As the rules took them: with holds, reference prices and decided prices."""
+    state: ShelfState
     demand: "Demand"
 
 

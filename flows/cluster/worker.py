@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 from dask.sizeof import sizeof
 
 from priceopt.errors import PriceoptError
+from priceopt.planning.region import PreparedRegion
 from priceopt.rules import Formulation
 from priceopt.solver import Problem, solve
 from priceopt.storage import Root
@@ -26,12 +27,17 @@ class Sealed(Generic[_Value]):
 @sizeof.register(Formulation)  # type: ignore[untyped-decorator]
 def _weight(formulation: Formulation) -> int:
     """In bytes, roughly. Without it Dask takes a formulation for tiny, and moves it between workers for nothing."""
-    return 5000 * len(formulation.inputs.shelf)
+    return 5000 * len(formulation.state.shelf)
 
 
-def problem_of(formulation: Formulation) -> Problem:
+@sizeof.register(PreparedRegion)  # type: ignore[untyped-decorator]
+def _prepared_weight(prepared: PreparedRegion) -> int:
+    return int(sizeof(prepared.formulation))
+
+
+def problem_of(prepared: PreparedRegion) -> Problem:
     """All that a start needs. It is plain arrays, and so far cheaper to send to another worker."""
-    return formulation.problem
+    return prepared.formulation.problem
 
 
 def load_solver(*_after: object) -> None:

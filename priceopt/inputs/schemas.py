@@ -51,12 +51,8 @@ SHELF = pa.schema(
         ("deposit_in_price", pa.int64()),  # The part of `price` that is a deposit; null for none.
         ("region_median", pa.float64()),  # Of the product's prices in all regions; null if only one has it.
         ("promotion_from", pa.date32()),  # The first Monday of the promotion that is running, or else of the next.
-        ("hold_rule", pa.string()),  # With hold_reason, a doubt about the product's data: its price is kept.
+        ("hold_rule", pa.string()),  # With hold_reason, why the files alone keep its price as it is.
         ("hold_reason", pa.string()),
-        ("reference_price", pa.float64()),  # In minor units, moved with cost. Planning fills it; null is `price`.
-        ("reference_units", pa.float64()),  # Likewise; null is today's units.
-        ("decided_price", pa.int64()),  # Set by hand; equal to `price` means keep it. Planning fills it.
-        ("decision_note", pa.string()),
     ]
 )
 
@@ -109,7 +105,7 @@ COMPETITORS = pa.schema(
 
 @dataclass(frozen=True)
 class RegionInputs:
-    """All that pricing one region needs, apart from its demand."""
+    """What the week's files say of one region. `ShelfState` adds what the history knows."""
 
     region: str
     week: Week

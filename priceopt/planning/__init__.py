@@ -4,9 +4,8 @@ from priceopt.planning.approval import Approval, approve, reject
 from priceopt.planning.plan_analysis import budget_frontiers, region_prices
 from priceopt.planning.pruning import prune
 from priceopt.planning.region import RegionJob, finish, finish_packed, prepare, price_region, try_start
-from priceopt.planning.run_inputs import RunInputs, read_run_inputs
 from priceopt.planning.sales_analysis import fitted_elasticities, review_week
-from priceopt.planning.week import Assignment, assemble, assign, plan_week
+from priceopt.planning.week import Assignment, RunInputs, assemble, assign, plan_week, read_run_inputs
 
 __all__ = [
     "Approval",

@@ -23,8 +23,8 @@ from priceopt.publishing import (
     store_verdict,
     verdicts,
 )
-from priceopt.results import BROKEN_BY_DECISION, Decision, Plan
-from priceopt.safeguards import absurd_prices, approved_decisions, standing_decisions
+from priceopt.results import Decision, Plan
+from priceopt.safeguards.decisions import absurd_prices, approved_decisions, standing_decisions
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root
 from priceopt.weeks import Week
@@ -135,10 +135,10 @@ def _edits(
         if rows := table.of_region(name):
             region = region.unpacked()
             assert region.basis
-            inputs, planned = region.basis.inputs, region.prices["new_price"].to_numpy()
+            inputs, planned = region.basis.state, region.prices["new_price"].to_numpy()
             own = approved_decisions(inputs, rows, run.fingerprints[name])
             before = [each for verdict in earlier for each in verdict.decisions if each.region == name]
-            errors += absurd_prices(inputs, region.prices["old_price"], {each.sku: each for each in own}, source)
+            errors += absurd_prices(inputs, {each.sku: each for each in own}, source)
             region = edit(region, standing_decisions(inputs, [*before, *own]).all, run.stores[name], root)
             made += own
             lines += int((region.prices["new_price"].to_numpy() != planned).sum())
@@ -146,8 +146,8 @@ def _edits(
         regions.append(region)
     if errors:
         raise InputError(*errors)
-    others = [notice for notice in plan.notices if notice.kind != BROKEN_BY_DECISION]
+    others = [notice for notice in plan.notices if notice.about != "decisions"]
     excess = over_chain_budget(plan.settings, regions) if run.whole_chain else []
     plan = replace(plan, regions=tuple(regions), notices=(*excess, *others))
-    broken = [notice for notice in plan.all_notices if notice.kind == BROKEN_BY_DECISION]
+    broken = [notice for notice in plan.all_notices if notice.about == "decisions"]
     return _Edits(plan, tuple(made), (*broken, *table.notices), lines)

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.demand import Demand
-from priceopt.inputs import RegionInputs, RegionSales
+from priceopt.inputs import RegionSales
 from priceopt.weeks import Week
 
 _SHARE_WEEKS = 13
@@ -19,15 +19,21 @@ class Controls:
     """The region's control stores this week."""
     sales: RegionSales | None = None
 
-    def applied_to(self, demand: Demand, stores: tuple[str, ...], week: Week) -> Demand:
-        """`stores` are all the region's. Every product shrinks alike, so a pilot does not alter the others' prices."""
+    def coverage(self, stores: tuple[str, ...], week: Week) -> float:
+        """The share of the region's sales in the stores that get its prices. `stores` are all the region's."""
+        if len(self.stores) in (0, len(stores)):
+            return 1.0
+        return self._share_of_sales(stores, week) or 1 - len(self.stores) / len(stores)
+
+    def applied_to(self, demand: Demand, stores: tuple[str, ...], coverage: float) -> Demand:
+        """Every product shrinks alike, so a pilot does not alter the other stores' prices."""
         if not self.stores:
             return demand
         if len(self.stores) == len(stores):
             return replace(demand, held=("every store of the region is a control store",) * len(demand.held))
-        share = self._share_of_sales(stores, week) or 1 - len(self.stores) / len(stores)
-        hurdle = None if demand.hurdle is None else share * demand.hurdle
-        return replace(demand, units=share * demand.units, slopes=share * demand.slopes, hurdle=hurdle, coverage=share)
+        hurdle = None if demand.hurdle is None else coverage * demand.hurdle
+        units = coverage * demand.units
+        return replace(demand, units=units, slopes=coverage * demand.slopes, hurdle=hurdle, coverage=coverage)
 
     def _share_of_sales(self, stores: tuple[str, ...], week: Week) -> float | None:
         """The other stores' share of the last quarter's revenue. None unless the sales tell both groups apart."""
@@ -45,10 +51,3 @@ class Controls:
             for group in (controls, others)
         )
         return changed / (kept + changed) if kept > 0 and changed > 0 else None
-
-
-def with_coverage(inputs: RegionInputs, coverage: float) -> RegionInputs:
-    """With reference units that count the same stores as today's units, which weigh a new product in a yearly index."""
-    column = inputs.shelf.column_names.index("reference_units")
-    units = pc.multiply(inputs.shelf[column], coverage)
-    return replace(inputs, shelf=inputs.shelf.set_column(column, inputs.shelf.field(column), units))

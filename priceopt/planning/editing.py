@@ -12,27 +12,19 @@ from scipy.sparse import csr_array, eye_array
 from priceopt.arrays import Flags, Floats
 from priceopt.errors import Notice
 from priceopt.feeds import tag_notices
-from priceopt.inputs.schemas import RegionInputs
 from priceopt.planning.summary import price_figures
-from priceopt.results import (
-    BROKEN_BY_DECISION,
-    DECISION,
-    DOUBT_RULES,
-    Basis,
-    Decision,
-    RegionPlan,
-    RegionSummary,
-    changed,
-)
+from priceopt.results import Decision, Origin, PriceChoice, RegionPlan, RegionSummary, changed
 from priceopt.rules import chain_budget
+from priceopt.rules.evaluation import Evaluation, evaluate
 from priceopt.rules.guards import basket_guards
-from priceopt.rules.repricing import Repricing
 from priceopt.rules.response import Response
 from priceopt.rules.shelf.gaps import shelf_gaps
-from priceopt.rules.shelf.terms import shelf_rules, tag_budget
+from priceopt.rules.shelf.terms import decided, shelf_rules, tag_budget
 from priceopt.rules.shelf.wording import counted
-from priceopt.safeguards import broken_product_rules, broken_rule_notices, replaced, rows_of, unlawful_today
+from priceopt.rules.table import tabulate
+from priceopt.safeguards.decisions import broken_product_rules, broken_rule_notices, unlawful_today
 from priceopt.settings import Settings
+from priceopt.shelf import ShelfState, flags, floats, rows_of, with_columns
 from priceopt.storage import Root
 
 _ROUNDING = 1e-7
@@ -49,42 +41,31 @@ def edit(
     if not decisions:
         return region
     assert region.basis
-    basis, before = region.basis, region.prices
-    old, planned = (before[name].to_numpy() for name in ("old_price", "new_price"))
-    new, decided, reasons = planned.copy(), np.zeros(len(old), np.bool_), [""] * len(old)
-    for row, decision in zip(rows_of(before, list(decisions)), decisions.values(), strict=True):
-        new[row] = decision.price or old[row]
-        # A product that stays held in doubt keeps that rule, so that later weeks do not trust its values.
-        decided[row] = new[row] != old[row] or before["rule"][row].as_py() not in DOUBT_RULES
-        words = f"the price was {'kept' if new[row] == old[row] else 'set'} by hand"
-        reasons[row] = f"{words}: {decision.note}" if decision.note else words
+    state = region.basis.state
+    before = region.prices
+    choice, rules, reasons = _with_decisions(state, before, decisions)
+    figures = evaluate(state, region.basis.demand, choice.new_price)
+    prices = tabulate(figures, choice, floats(before["avoided_loss"].fill_null(0.0)), rules, reasons)
+    planned = before["new_price"].to_numpy()
+    edited = choice.new_price != planned
+    if edited.any():
+        region = replace(region, summary=_summary(region, prices, figures, edited), prices=prices)
+    else:
+        region = replace(region, prices=with_columns(prices, **{name: before[name] for name in figures.columns()}))
 
-    prices = replaced(before, "new_price", decided, pa.array(new))
-    # A price by hand in place of one that has to move is a forced change, which control stores must get too.
-    unlawful = pa.array(unlawful_today(basis.inputs, before["old_price"], decisions), pa.string())
-    forced = pc.or_(pc.equal(before["outcome"], "forced"), pc.is_in(before["sku"], unlawful))
-    moving = np.where(forced.to_numpy(), "forced", "changed")
-    prices = replaced(prices, "outcome", decided, pa.array(np.where(new == old, "held", moving)))
-    prices = replaced(prices, "rule", decided, pa.repeat(DECISION, len(old)))
-    prices = replaced(prices, "reason", decided, pa.array(reasons))
-    prices = replaced(prices, "unit_cost", decided, basis.inputs.shelf["unit_cost"])
-    repricing = Repricing.of(basis, before)
-    moves, edited = repricing.moves(new), new != planned
-    region = _refigured(region, prices, repricing, moves, edited) if edited.any() else replace(region, prices=prices)
-
+    by_hand = choice.origin == Origin.PERSON
     cases = [
-        *broken_product_rules(basis.inputs, before["old_price"], decisions),
-        *_split_families(basis.inputs, prices, decided),
-        *_broken_gaps(basis.inputs, moves, decided),
-        *_over_budget(basis.inputs, region.summary),
-        *_broken_guards(basis, region, moves, _undecided_moves(region, repricing)),
+        *broken_product_rules(state, decisions),
+        *_split_families(state, prices, by_hand),
+        *_broken_gaps(state, figures.moves, by_hand),
+        *_over_budget(state, region.summary),
+        *_broken_guards(figures, _undecided_moves(region, figures)),
     ]
-    name = region.summary.region
-    new_tags = changed(prices.filter(edited & (planned == old)))
+    new_tags = changed(prices.filter(edited & (planned == before["old_price"].to_numpy())))
     notices = [
-        *broken_rule_notices(name, cases),
-        *(notice for notice in region.notices if notice.kind != BROKEN_BY_DECISION),
-        *tag_notices(new_tags, basis.inputs.settings.feeds, [name, *stores], root),
+        *broken_rule_notices(state.region, cases),
+        *(notice for notice in region.notices if notice.about != "decisions"),
+        *tag_notices(new_tags, state.settings.feeds, [state.region, *stores], root),
     ]
     return replace(region, notices=tuple(dict.fromkeys(notices)))
 
@@ -95,19 +76,34 @@ def over_chain_budget(settings: Settings, regions: Sequence[RegionPlan]) -> list
     return broken_rule_notices("the chain", _excess_tags(sum(region.summary.changes for region in regions), budget))
 
 
-def _refigured(region: RegionPlan, prices: pa.Table, repricing: Repricing, moves: Floats, edited: Flags) -> RegionPlan:
-    """With the units and earnings of the new prices, those of the edited products' rivals included."""
-    summary, basis, every = region.summary, repricing.basis, np.ones(len(moves), np.bool_)
-    columns = repricing.columns(moves)
-    avoided = np.clip(columns["contribution"], 0, prices["avoided_loss"].fill_null(0.0).to_numpy())
-    for name, values in (columns | {"avoided_loss": avoided}).items():
-        prices = replaced(prices, name, every, values)
+def _with_decisions(
+    state: ShelfState, prices: pa.Table, decisions: Mapping[str, Decision]
+) -> tuple[PriceChoice, list[str | None], list[str]]:
+    """The choice of a price table with the decided lines changed, and its rules and reasons likewise."""
+    choice = PriceChoice.of(prices)
+    rules = prices["rule"].to_pylist()
+    reasons = prices["reason"].to_pylist()
+    given = prices["old_price"].to_numpy()
+    doubted = flags(prices["doubt"].is_valid())
+    unlawful = set(unlawful_today(state, decisions))
+    for row, decision in zip(rows_of(prices, list(decisions)), decisions.values(), strict=True):
+        price = decision.price or given[row]
+        choice.new_price[row] = price
+        choice.binding_rule[row] = None
+        # Keeping a price that is in doubt does not vouch for it, so later weeks must go on doubting it.
+        choice.origin[row] = None if doubted[row] and decision.price is None else Origin.PERSON
+        # A price by hand in place of one that has to move is a forced change, which control stores must get too.
+        must_move = choice.outcome[row] == "forced" or decision.sku in unlawful
+        choice.outcome[row] = "held" if price == given[row] else "forced" if must_move else "changed"
+        rules[row], reasons[row] = decided(price == given[row], decision.note)
+    return choice, rules, reasons
 
-    trusted, changes = basis.inputs.shelf["price"], len(changed(prices))
-    as_priced = replaced(prices, "old_price", every, trusted)
-    as_priced = replaced(as_priced, "new_price", every, trusted.to_numpy() + moves)
-    as_priced = replaced(as_priced, "unit_cost", every, basis.inputs.shelf["unit_cost"])
-    figures = price_figures(basis.inputs, basis.demand, as_priced)
+
+def _summary(region: RegionPlan, prices: pa.Table, evaluation: Evaluation, edited: Flags) -> RegionSummary:
+    """With the figures of the new prices. Those of the solver stay, for the prices that it chose."""
+    summary = region.summary
+    changes = len(changed(prices))
+    figures = price_figures(evaluation, prices)
     gain = figures["uplift"] + figures["avoided_loss"] - summary.uplift - summary.avoided_loss
     optimised = dict(
         zip(*(region.prices[name].filter(edited).to_pylist() for name in ("sku", "new_price")), strict=True)
@@ -116,40 +112,42 @@ def _refigured(region: RegionPlan, prices: pa.Table, repricing: Repricing, moves
     final = prices["new_price"].take(rows_of(prices, list(optimised))).to_pylist()
     figures |= {
         "changes": changes,
-        "tag_cost": changes * summary.coverage * float(basis.inputs.settings.rules_for(summary.region).tag_cost or 0),
+        "tag_cost": changes
+        * summary.coverage
+        * float(evaluation.state.settings.rules_for(summary.region).tag_cost or 0),
         "edited": {sku: was for (sku, was), now in zip(optimised.items(), final, strict=True) if was != now},
         "edit_gain": summary.edit_gain + gain,
     }
-    return replace(region, summary=summary.model_copy(update=figures), prices=prices)
+    return summary.model_copy(update=figures)
 
 
-def _split_families(inputs: RegionInputs, prices: pa.Table, decided: Flags) -> Iterator[str]:
+def _split_families(state: ShelfState, prices: pa.Table, by_hand: Flags) -> Iterator[str]:
     """Those with a decided member that end on several prices, unless none of them moves."""
-    touched = prices["family"].filter(decided).drop_null().combine_chunks()
+    touched = prices["family"].filter(by_hand).drop_null().combine_chunks()
     members = prices.filter(pc.field("family").isin(touched))
     families = defaultdict(list)
     for member in members.select(["family", "sku", "old_price", "new_price"]).to_pylist():
         families[member["family"]].append(member)
     for family, rows in families.items():
         if len({row["new_price"] for row in rows}) > 1 and any(row["new_price"] != row["old_price"] for row in rows):
-            each = ", ".join(f"{row['sku']} at {inputs.settings.money.amount(row['new_price'])}" for row in rows)
+            each = ", ".join(f"{row['sku']} at {state.settings.money.amount(row['new_price'])}" for row in rows)
             yield f"the family {family} no longer has one price ({each}), so later weeks hold it until it has"
 
 
-def _broken_gaps(inputs: RegionInputs, moves: Floats, decided: Flags) -> Iterator[str]:
+def _broken_gaps(state: ShelfState, moves: Floats, by_hand: Flags) -> Iterator[str]:
     """Those with a decided product at either end that are newly broken, wider than today, or enforced and unmended."""
-    rules = shelf_rules(inputs)
-    for gap in shelf_gaps(inputs, rules):
+    rules = shelf_rules(state)
+    for gap in shelf_gaps(state, rules):
         ends = [gap.dear.row, gap.cheap.row]
-        if decided[ends[0]] or decided[ends[1]]:
+        if by_hand[ends].any():
             required = gap if any(rules[end].enforce_gaps for end in ends) else gap.widened_to()
             if not required.holds(*map(int, moves[ends])):
                 yield str(gap)
 
 
-def _over_budget(inputs: RegionInputs, summary: RegionSummary) -> list[str]:
+def _over_budget(state: ShelfState, summary: RegionSummary) -> list[str]:
     """The region's own budget. Its part of a chain's budget is no rule: another region may have tags to spare."""
-    own = inputs.settings.rules_for(inputs.region).max_changes
+    own = state.settings.rules_for(state.region).max_changes
     return _excess_tags(summary.changes, None if own is None else tag_budget(own, summary.products))
 
 
@@ -158,19 +156,21 @@ def _excess_tags(tags: int, budget: int | None) -> list[str]:
     return [f"the plan has {counted(tags, 'tag')}, and max_changes allows {budget}"] if over else []
 
 
-def _undecided_moves(region: RegionPlan, repricing: Repricing) -> Floats:
+def _undecided_moves(region: RegionPlan, figures: Evaluation) -> Floats:
     """The optimiser's moves, without the prices set by hand that it planned around."""
-    optimised, prices = region.summary.edited, region.prices["new_price"].to_numpy().copy()
-    prices[rows_of(region.prices, list(optimised))] = list(optimised.values())
-    planned_around = repricing.basis.inputs.shelf["decided_price"].is_valid().to_numpy()
-    return np.where(planned_around, 0.0, repricing.moves(prices))
+    state = figures.state
+    prices = region.prices["new_price"].to_numpy().copy()
+    prices[rows_of(region.prices, list(region.summary.edited))] = list(region.summary.edited.values())
+    planned_around = flags(state.shelf["decided_price"].is_valid())
+    return np.where(planned_around, 0.0, evaluate(state, figures.demand, prices).moves)
 
 
-def _broken_guards(basis: Basis, region: RegionPlan, moves: Floats, undecided: Floats) -> Iterator[str]:
+def _broken_guards(figures: Evaluation, undecided: Floats) -> Iterator[str]:
     """Those that the decisions take past their cap, or further past it than forced changes did."""
-    units = region.prices["units_before"].to_numpy()
-    slopes = csr_array(basis.demand.slopes / basis.inputs.settings.money.scale)
-    passive, pressing = basket_guards(basis.inputs, Response(units, slopes, csr_array(eye_array(len(moves)))))
+    moves = figures.moves
+    slopes = csr_array(figures.demand.slopes / figures.state.settings.money.scale)
+    response = Response(figures.units_before, slopes, csr_array(eye_array(len(moves))))
+    passive, pressing = basket_guards(figures.state, response)
     for guards, allowed in ((passive, np.maximum(passive.at_most, 0)), (pressing, pressing.at_most)):
         loads = guards.loads(moves)
         for row in np.flatnonzero(loads > np.maximum(allowed, guards.loads(undecided)) + _ROUNDING):

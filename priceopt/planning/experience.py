@@ -29,8 +29,7 @@ from priceopt.inputs.tables.control_stores import ControlPeriod
 from priceopt.money import Currency
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.publishing import StoredPrices
-from priceopt.results import DOUBT_RULES
-from priceopt.safeguards.history import YEAR, RegionHistory
+from priceopt.safeguards.records import YEAR, RegionHistory
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
@@ -58,14 +57,17 @@ class _Past:
     def track_record(self, sales: WeeklySales) -> pa.Table:
         rows: list[Mapping[str, object]] = []
         for stored in self.published:
-            prices = stored.read(self.root, [*REVIEWED_COLUMNS, "rule"])
-            trusted = prices.filter(pc.invert(pc.is_in(prices["rule"], pa.array(DOUBT_RULES))))
+            prices = stored.read_what_is_left(self.root, [*REVIEWED_COLUMNS, "doubt"])
+            trusted = prices.filter(prices["doubt"].is_null())
             rows.append(track_week(trusted, sales, stored.week, self.currency, is_first=not rows))
         return pa.Table.from_pylist(rows, TRACK_RECORD)
 
     def experiment(self, sales: WeeklySales) -> Experiment:
         assert self.model
-        changes = {stored.week: chosen_changes(stored.read(self.root, CHANGE_COLUMNS)) for stored in self.published}
+        changes = {
+            stored.week: chosen_changes(stored.read_what_is_left(self.root, CHANGE_COLUMNS))
+            for stored in self.published
+        }
         return Experiment.of(read_model(self.root, self.model), sales, changes, self.currency.scale)
 
 

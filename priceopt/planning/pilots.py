@@ -167,7 +167,7 @@ def _published(root: Root, weeks: Sequence[Week], scale: int, stored: Sequence[S
     rows, promised = [], {}
     for week in weeks:
         columns = ["sku", "old_price", "new_price", "outcome", "contribution"]
-        for row in changed(by_week[week].read(root, columns)).to_pylist() if week in by_week else ():
+        for row in changed(by_week[week].read_what_is_left(root, columns)).to_pylist() if week in by_week else ():
             old, _, earned = apart.pop(row["sku"], (row["old_price"], 0, 0.0))
             if row["outcome"] != "forced" and row["new_price"] != old:
                 apart[row["sku"]] = old, row["new_price"], earned + row["contribution"]

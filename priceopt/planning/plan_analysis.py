@@ -9,9 +9,8 @@ from priceopt.errors import InputError, Notice
 from priceopt.inputs import read_settings
 from priceopt.money import Currency
 from priceopt.parallel import ParallelMap
-from priceopt.planning.region import RegionJob, prepare
-from priceopt.planning.run_inputs import RunInputs, read_run_inputs
-from priceopt.planning.week import assign, plan_week
+from priceopt.planning.region import RegionJob, formulation_of
+from priceopt.planning.week import RunInputs, assign, plan_week, read_run_inputs
 from priceopt.publishing import live_revision, published_prices
 from priceopt.rules import budget_curve
 from priceopt.storage import Root
@@ -55,7 +54,7 @@ def budget_frontiers(run_inputs: RunInputs, budgets: Sequence[int] | None, paral
 
 
 def _frontier_rows(budgets: Sequence[int] | None, job: RegionJob) -> list[dict[str, object]]:
-    points = budget_curve(prepare(job), budgets, exact=True)
+    points = budget_curve(formulation_of(job), budgets, exact=True)
     return [
         {"region": job.inputs.region, "max_changes": point.max_changes, "uplift": point.uplift, "gap": point.gap}
         for point in points

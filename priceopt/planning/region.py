@@ -8,21 +8,24 @@ from priceopt.demand import ModelRef, region_demand
 from priceopt.errors import InputError, PriceoptError
 from priceopt.feeds import tag_notices
 from priceopt.inputs.schemas import RegionInputs
-from priceopt.planning.controls import Controls, with_coverage
+from priceopt.planning.controls import Controls
 from priceopt.planning.editing import edit
 from priceopt.planning.experience import Experience
 from priceopt.planning.summary import summarise
 from priceopt.publishing import PackedRegion, pack
 from priceopt.results import Basis, RegionPlan, changed
 from priceopt.rules import Formulation, formulate, plan_notices, price_table, verify_prices
-from priceopt.safeguards import RegionHistory, plan_violations, pricing_inputs, screen, with_given_values
-from priceopt.safeguards.missed_plans import missed_plans
+from priceopt.safeguards import RegionHistory, Screening, screen
+from priceopt.safeguards.sanity import implausible_plan, missed_plans
+from priceopt.safeguards.state import Medians
 from priceopt.solver import InfeasibleError, Problem, Trial, run_start
 from priceopt.storage import Root
 
 
 @dataclass(frozen=True)
 class RegionJob:
+    """All that a worker needs to price one region. It reads the region's history and demand itself."""
+
     root: Root
     inputs: RegionInputs
     model: ModelRef | None
@@ -35,17 +38,29 @@ class RegionJob:
     controls: Controls = field(default_factory=Controls)
     fingerprint: str = ""
     """Of all that decides its prices, apart from the decisions made at approvals."""
+    medians: Medians = field(default_factory=dict)
 
 
-def prepare(job: RegionJob) -> Formulation:
+@dataclass(frozen=True)
+class PreparedRegion:
+    screening: Screening
+    formulation: Formulation
+
+
+def prepare(job: RegionJob) -> PreparedRegion:
     with _region_in_errors(job.inputs.region):
-        screening = screen(job.root, job.inputs, job.history, job.fingerprint)
-        if screening.errors:
-            raise InputError(*screening.errors)
-        inputs = pricing_inputs(job.root, screening, job.history)
-        demand = job.experience.applied_to(region_demand(job.root, inputs, job.model), inputs)
-        demand = job.controls.applied_to(demand, job.stores, inputs.week)
-        return formulate(with_coverage(inputs, demand.coverage), demand, job.budget)
+        coverage = job.controls.coverage(job.stores, job.inputs.week)
+        screening = screen(job.root, job.inputs, job.history, job.medians, job.fingerprint, coverage)
+        if screening.refusals:
+            raise InputError(*screening.refusals)
+        state = screening.state
+        demand = job.experience.applied_to(region_demand(job.root, state, job.model), state)
+        demand = job.controls.applied_to(demand, job.stores, coverage)
+        return PreparedRegion(screening, formulate(state, demand, job.budget))
+
+
+def formulation_of(job: RegionJob) -> Formulation:
+    return prepare(job).formulation
 
 
 def try_start(region: str, problem: Problem, index: int, seed: int, work_limit: float | None = None) -> Trial | None:
@@ -55,36 +70,45 @@ def try_start(region: str, problem: Problem, index: int, seed: int, work_limit: 
     return None
 
 
-def finish(job: RegionJob, formulation: Formulation, trials: Sequence[Trial | None]) -> RegionPlan:
-    inputs = formulation.inputs
-    with _region_in_errors(inputs.region):
+def finish(job: RegionJob, prepared: PreparedRegion, trials: Sequence[Trial | None]) -> RegionPlan:
+    screening = prepared.screening
+    formulation = prepared.formulation
+    state = screening.state
+    with _region_in_errors(state.region):
         solution = formulation.prove(filter(None, trials))
         prices = price_table(formulation, solution)
-        if broken := verify_prices(inputs, prices, job.budget):
+        if broken := verify_prices(state, prices, job.budget):
             raise PriceoptError(f"its prices break a rule, which is a bug in priceopt: {'; '.join(broken[:5])}")
-        labels = tag_notices(changed(prices), inputs.settings.feeds, [inputs.region, *job.stores], root=job.root)
-        summary = summarise(formulation, solution, prices).model_copy(update={"control_stores": job.controls.stores})
-        screening = screen(job.root, job.inputs, job.history, job.fingerprint)
-        notices = (*screening.notices, *formulation.demand.notices, *plan_notices(formulation, prices), *labels)
-        record, doubts = job.experience.track_record, plan_violations(summary, prices, inputs.settings)
-        notices = (*notices, *doubts, *missed_plans(record, inputs))
-        basis = Basis(inputs, formulation.demand)
-        plan = RegionPlan(summary, with_given_values(prices, inputs, job.inputs), notices, record, basis)
-        return edit(plan, screening.decisions.all, job.stores, job.root)
+        summary = summarise(formulation, solution, prices).model_copy(
+            update={"control_stores": job.controls.stores, "lost_weeks": screening.lost_weeks}
+        )
+        record = job.experience.track_record
+        notices = (
+            *screening.notices,
+            *formulation.demand.notices,
+            *plan_notices(formulation, prices),
+            *tag_notices(changed(prices), state.settings.feeds, [state.region, *job.stores], root=job.root),
+            *implausible_plan(summary, prices, state.settings),
+            *missed_plans(record, state),
+        )
+        plan = RegionPlan(summary, prices, notices, record, Basis(state, formulation.demand))
+        return edit(plan, screening.decisions, job.stores, job.root)
 
 
-def finish_packed(job: RegionJob, formulation: Formulation, trials: Sequence[Trial | None]) -> PackedRegion:
+def finish_packed(job: RegionJob, prepared: PreparedRegion, trials: Sequence[Trial | None]) -> PackedRegion:
     """For a worker, so that the flow need not hold or encode the region's tables."""
-    return pack(finish(job, formulation, trials), job.inputs.week, job.inputs.settings)
+    return pack(finish(job, prepared, trials), job.inputs.week, job.inputs.settings)
 
 
 def price_region(job: RegionJob) -> RegionPlan:
     """All three steps in one go."""
-    formulation, region, solver = prepare(job), job.inputs.region, job.inputs.settings.solver
+    prepared = prepare(job)
+    solver = job.inputs.settings.solver
     trials = [
-        try_start(region, formulation.problem, index, solver.seed, solver.work_limit) for index in range(solver.starts)
+        try_start(job.inputs.region, prepared.formulation.problem, index, solver.seed, solver.work_limit)
+        for index in range(solver.starts)
     ]
-    return finish(job, formulation, trials)
+    return finish(job, prepared, trials)
 
 
 @contextmanager

@@ -7,8 +7,7 @@ import numpy as np
 
 from priceopt.arrays import Integers
 from priceopt.planning.region import price_region
-from priceopt.planning.run_inputs import read_run_inputs
-from priceopt.planning.week import assemble, assign
+from priceopt.planning.week import assemble, assign, read_run_inputs
 from priceopt.publishing import deliver, live_revision, publish, published_prices, store_run
 from priceopt.results import Plan
 from priceopt.sample import Trading

@@ -1,4 +1,4 @@
-"""Pricing a week: model demand, hand each region its job, and gather the results."""
+"""Pricing a week: read the root, model demand, hand each region its job, and gather the results."""
 
 import json
 import math
@@ -8,7 +8,7 @@ from functools import partial
 
 from priceopt.demand import ModelRef, fit_models
 from priceopt.errors import Notice, PriceoptError
-from priceopt.inputs import SETTINGS_FILE, Sales, WeekInputs, load_sales
+from priceopt.inputs import SETTINGS_FILE, Sales, WeekInputs, load_sales, read_settings, read_week
 from priceopt.inputs.sales.stored_copy import stored_copies
 from priceopt.optimality import relative_gap
 from priceopt.parallel import OnDemand, ParallelMap, serial_map
@@ -17,14 +17,37 @@ from priceopt.planning.controls import Controls
 from priceopt.planning.editing import over_chain_budget
 from priceopt.planning.experience import Experience, gather_experience
 from priceopt.planning.pilots import pilot_for_report
-from priceopt.planning.region import RegionJob, prepare, price_region
-from priceopt.planning.run_inputs import RunInputs, read_run_inputs
-from priceopt.publishing import RunContext, published_weeks
+from priceopt.planning.region import RegionJob, formulation_of, price_region
+from priceopt.publishing import Revision, RunContext, live_revision, published_weeks
 from priceopt.results import Plan, RegionPlan
 from priceopt.rules import allot_budget, chain_budget
-from priceopt.safeguards import RegionHistory, chain_violations, read_history, trusted_medians, with_medians
+from priceopt.safeguards import RegionHistory, chain_notices, read_history, trusted_medians
 from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
+
+
+@dataclass(frozen=True)
+class RunInputs:
+    root: Root
+    inputs: WeekInputs
+    regions: tuple[str, ...]
+    live: Revision | None
+
+    @property
+    def whole_chain(self) -> bool:
+        return len(self.regions) == len(self.inputs.regions)
+
+
+def read_run_inputs(
+    root: Root, week: Week, regions: Sequence[str] = (), overrides: Mapping[str, object] | None = None
+) -> RunInputs:
+    """Read and validate all but the sales. Without `regions`, every region of the baseline is priced."""
+    # Before the inputs, so that a slow run on old inputs cannot replace a revision made from newer ones.
+    live = live_revision(root, week)
+    inputs = read_week(root, week, read_settings(root, overrides or {}))
+    asked = {inputs.region(region).region for region in regions}
+    return RunInputs(root, inputs, tuple(sorted(asked or inputs.regions)), live)
+
 
 _OPERATIONAL_SETTINGS = {"schedule", "approval", "limits"}
 
@@ -69,8 +92,9 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
         checksums |= sales.checksums
         notices += [*sales.notices, *inputs.reconcile(sales)]
         notices += [notice for model in models.values() for notice in model.notices]
-    histories = read_history(root, inputs.week, inputs.settings, run_inputs.live)
-    stores = {region: inputs.stores.get(region, ()) for region in run_inputs.regions}
+    all_stores = {region: inputs.stores.get(region, ()) for region in inputs.regions}
+    histories = read_history(root, inputs.week, inputs.settings, run_inputs.live, all_stores)
+    stores = {region: all_stores[region] for region in run_inputs.regions}
     experience = gather_experience(
         root, inputs.week, inputs.settings, inputs.products, histories, sales, models, inputs.supplied, parallel_map
     )
@@ -79,19 +103,21 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
 
     def fingerprint(region: str) -> str:
         model, history = models.get(region), histories.get(region, RegionHistory())
-        published, learnt = [prices.checksum for prices in history.earlier], experience.get(region, Experience())
+        published = [prices.checksum + ("" if is_live else " withdrawn") for prices, is_live in history.earlier]
+        learnt = experience.get(region, Experience())
         return checksum(json.dumps([common, model and model.key, published, learnt.key]).encode())
 
     def job(region: str) -> RegionJob:
         return RegionJob(
             root,
-            with_medians(inputs.region(region), medians),
+            inputs.region(region),
             models.get(region),
             histories.get(region, RegionHistory()),
             stores[region],
             experience=experience.get(region, Experience()),
             controls=controls.get(region, Controls()),
             fingerprint=context.fingerprints[region],
+            medians=medians,
         )
 
     context = RunContext(
@@ -101,8 +127,9 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
         fingerprints={region: fingerprint(region) for region in run_inputs.regions},
         stores=stores,
         controls={region: each.stores for region, each in controls.items()},
+        earlier_weeks=tuple(sorted({str(each.prices.week) for own in histories.values() for each in own.earlier})),
     )
-    violations = tuple(chain_violations(root, inputs, histories, run_inputs.whole_chain))
+    violations = tuple(chain_notices(root, inputs, histories, run_inputs.whole_chain))
     jobs = OnDemand(job, run_inputs.regions)
     pilot, unread = pilot_for_report(root, inputs, sales, parallel_map)
     distinct = tuple(dict.fromkeys([*violations, *notices, *unread]))
@@ -134,7 +161,7 @@ def _with_chain_budget(assignment: Assignment, parallel_map: ParallelMap) -> Ass
     others = {} if run_inputs.whole_chain or not run_inputs.live else run_inputs.live.regions
     tags = max(budget - sum(entry.changes for region, entry in others.items() if region not in run_inputs.regions), 0)
     allot = partial(allot_budget, max_changes=tags, work_limit=inputs.settings.solver.work_limit)
-    formulations = parallel_map("Stating each region's problem", prepare, assignment.jobs)
+    formulations = parallel_map("Stating each region's problem", formulation_of, assignment.jobs)
     [allocation] = parallel_map("Sharing the chain's tag budget", allot, [formulations])
     jobs = OnDemand(lambda at: replace(assignment.jobs[at], budget=allocation.budgets[at]), range(len(formulations)))
     return replace(assignment, jobs=jobs, chain_tags=tags, chain_bound=allocation.bound)

@@ -13,12 +13,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from priceopt.errors import Notice
-from priceopt.inputs.schemas import DECISIONS, GAPS, SHELF, RegionInputs
-from priceopt.publishing.migration import migrated
+from priceopt.inputs.schemas import DECISIONS, GAPS
+from priceopt.publishing.migration import migrated, migrated_state
 from priceopt.publishing.parquet import with_schema
 from priceopt.publishing.records import Document
 from priceopt.results import Basis, RegionPlan, RegionSummary
 from priceopt.settings import Settings
+from priceopt.shelf import STATE, ShelfState
 from priceopt.weeks import Week
 
 _KEY = b"priceopt.basis"
@@ -36,16 +37,16 @@ class _Details(Document):
 def encode_basis(region: RegionPlan) -> bytes:
     """The demand's estimates are kept in single precision, which halves the file."""
     assert region.basis
-    inputs, demand = region.basis.inputs, region.basis.demand
+    state, demand = region.basis.state, region.basis.demand
     starts = demand.slopes.indptr.astype(np.int32)
-    columns = {name: inputs.shelf[name] for name in SHELF.names if name not in _IN_PRICES}
+    columns = {name: state.shelf[name] for name in STATE.names if name not in _IN_PRICES}
     columns["slope_rows"] = pa.ListArray.from_arrays(starts, demand.slopes.indices.astype(np.int32))
     columns["slopes"] = pa.ListArray.from_arrays(starts, demand.slopes.data.astype(np.float32))
     for name, values in vars(demand.uncertainty).items() if demand.uncertainty else ():
         columns[f"uncertainty.{name}"] = pa.array(values.astype(np.float32) if values.dtype.kind == "f" else values)
     details = _Details(
-        gaps=inputs.gaps.to_pydict(),
-        decisions=inputs.decisions.to_pydict(),
+        gaps=state.gaps.to_pydict(),
+        decisions=state.decisions.to_pydict(),
         notices=region.notices,
         track_record=None if region.track_record is None else region.track_record.to_pydict(),
     )
@@ -65,11 +66,11 @@ def decode_region(data: bytes, summary: RegionSummary, prices: pa.Table, week: W
     details, size = _Details.model_validate(migrated(json.loads(table.schema.metadata[_KEY]))), len(table)
     for name in _IN_PRICES:
         table = table.append_column(name, prices[name])
-    inputs = RegionInputs(
+    state = ShelfState(
         summary.region,
         week,
         settings,
-        with_schema(table, SHELF),
+        with_schema(migrated_state(table, prices, week), STATE),
         pa.table(details.gaps, schema=GAPS),
         decisions=pa.table(details.decisions, schema=DECISIONS),
     )
@@ -89,4 +90,4 @@ def decode_region(data: bytes, summary: RegionSummary, prices: pa.Table, week: W
         uncertainty=Uncertainty(**errors) if errors else None,
     )
     record = None if details.track_record is None else pa.table(details.track_record, schema=TRACK_RECORD)
-    return RegionPlan(summary, prices, details.notices, record, Basis(inputs, demand))
+    return RegionPlan(summary, prices, details.notices, record, Basis(state, demand))

@@ -16,7 +16,8 @@ from priceopt.arrays import Flags, Integers
 from priceopt.publishing.parquet import read_table
 from priceopt.publishing.records import Revision
 from priceopt.publishing.revisions import content_path, live_revision, published_weeks
-from priceopt.results import DOUBT_RULES, RegionPlan
+from priceopt.results import RegionPlan
+from priceopt.shelf import flags
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -25,8 +26,6 @@ OWN_SHELF = pa.schema(
     [("sku", pa.string()), *((name, pa.int64()) for name in ("start", "price", "baseline", "planned"))]
 )
 
-_UNSETTLED = pa.array([*DOUBT_RULES, "promotions"])
-"""While the region's price is held by one of these, it is not a regular price that a store should catch up with."""
 _WEEKS_SEARCHED = 52
 
 
@@ -92,7 +91,7 @@ class Shelf:
 
     def catching_up(self) -> Integers:
         """The prices of a store that is no control: its region's."""
-        unsettled: Flags = pc.is_in(self.prices["rule"], _UNSETTLED).to_numpy()
+        unsettled: Flags = flags(self.prices["doubt"].is_valid()) | flags(self.prices["on_promotion"])
         return np.where(unsettled & self._differs, self.start, self.prices["new_price"].to_numpy())
 
     def as_control(self, plan: RegionPlan) -> Integers:

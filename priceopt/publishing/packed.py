@@ -2,7 +2,7 @@
 
 import tempfile
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from priceopt.errors import StorageError
 from priceopt.publishing.basis import decode_region, encode_basis
+from priceopt.publishing.migration import WORDED_COLUMNS, migrated_prices
 from priceopt.publishing.parquet import decode_table, encode_table, with_schema
 from priceopt.results import PRICES, Basis, RegionPlan
 from priceopt.settings import Settings
@@ -43,7 +44,7 @@ class PackedRegion(RegionPlan):
 
     @property
     def prices(self) -> pa.Table:
-        return with_schema(decode_table(self.files["prices"].read(), PRICES.names), PRICES)
+        return decode_prices(self.files["prices"].read())
 
     @property
     def basis(self) -> Basis | None:
@@ -53,6 +54,14 @@ class PackedRegion(RegionPlan):
         if "basis" not in self.files:
             return RegionPlan(self.summary, self.prices, self.notices, self.track_record)
         return decode_region(self.files["basis"].read(), self.summary, self.prices, self.week, self.settings)
+
+
+def decode_prices(data: bytes, columns: Sequence[str] = PRICES.names) -> pa.Table:
+    """These columns of a stored price table. One that its release did not have is migrated, or else null."""
+    table = decode_table(data, list({"sku", "origin", *columns}))
+    if "origin" not in table.column_names:
+        table = migrated_prices(decode_table(data, list({*table.column_names, *WORDED_COLUMNS})))
+    return with_schema(table, pa.schema([PRICES.field(name) for name in columns]))
 
 
 def pack(plan: RegionPlan, week: Week, settings: Settings) -> PackedRegion:

@@ -51,6 +51,8 @@ class RunContext(Record):
     stores: dict[str, tuple[str, ...]]
     controls: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """This week's control stores, for each region that has any."""
+    earlier_weeks: tuple[str, ...] = ()
+    """The published weeks that its limits count from, so that a later run can tell if one has been deleted."""
 
 
 class Manifest(Document, RunContext):

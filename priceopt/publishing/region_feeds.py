@@ -67,7 +67,7 @@ def store_region_feeds(job: RegionFeedJob) -> RegionFeeds:
     """Safe on a worker and safe to repeat: all that it writes is named by its contents."""
     root, week = job.root, job.week
     # As stored, and not filled with nulls: a column that an earlier release lacked says nothing about a tag.
-    prices = read_table(root, job.prices.path, job.prices.checksum, [*PLAN_COLUMNS, "rule"])
+    prices = read_table(root, job.prices.path, job.prices.checksum, PLAN_COLUMNS)
 
     @cache
     def sent(digest: str | None) -> pa.Table:
@@ -77,7 +77,7 @@ def store_region_feeds(job: RegionFeedJob) -> RegionFeeds:
 
     @cache
     def corrections(digest: str | None) -> tuple[pa.Table, pa.Table]:
-        return correction_tags(sent(digest), None if job.undo else prices.drop_columns("rule"), job.style)
+        return correction_tags(sent(digest), None if job.undo else prices, job.style)
 
     @lru_cache(3)  # A region's stores share their ZPL and PDF.
     def store(data: bytes) -> str:
@@ -105,13 +105,15 @@ def _own_corrections(
 ) -> tuple[pa.Table, OwnShelf]:
     if job.undo:
         prices = prices.set_column(prices.column_names.index("new_price"), "new_price", prices["old_price"])
+    facts = job.prices.read(job.root, ["doubt", "on_promotion"])
+    prices = prices.append_column("doubt", facts["doubt"]).append_column("on_promotion", facts["on_promotion"])
     shelf = Shelf.of(job.root, state.shelf, job.week, job.region, prices)
     if not state.control:
         target = shelf.catching_up()
     else:
         target = shelf.start if job.plan is None else shelf.as_control(job.plan.unpacked())
     own_prices, table = shelf.moved_to(target)
-    tags, after = correction_tags(sent, own_prices.drop_columns("rule"), job.style)
+    tags, after = correction_tags(sent, own_prices, job.style)
     behind = bool(pc.any(pc.not_equal(table["price"], table["planned"])).as_py())
     own = OwnShelf(
         shelf=store(encode_table(table)), hung=store(encode_table(after)), control=state.control, behind=behind

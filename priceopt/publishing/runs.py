@@ -13,8 +13,8 @@ import pyarrow as pa
 from priceopt.errors import InputError, Notice, StorageError
 from priceopt.publishing.basis import decode_region
 from priceopt.publishing.changes import changes_table, rounded_csv
-from priceopt.publishing.packed import File, PackedRegion, pack
-from priceopt.publishing.parquet import encode_table, read_checked, read_table, with_schema
+from priceopt.publishing.packed import File, PackedRegion, decode_prices, pack
+from priceopt.publishing.parquet import encode_table, read_checked
 from priceopt.publishing.records import Manifest, Revision, RunContext
 from priceopt.report import render_report
 from priceopt.results import PRICES, Plan
@@ -45,10 +45,15 @@ class StoredPrices:
         path = run_path(manifest.week, manifest.run, name)
         return cls(Week.parse(manifest.week), path, manifest.outputs[name], manifest.regions[region].coverage)
 
-    def read(self, root: Root, columns: Sequence[str] | None = None) -> pa.Table:
-        """These columns of PRICES, or all. One that the table's release did not have is null."""
-        schema = PRICES if columns is None else pa.schema([PRICES.field(name) for name in columns])
-        return with_schema(read_table(root, self.path, self.checksum, list({"sku", *schema.names})), schema)
+    def read(self, root: Root, columns: Sequence[str] = PRICES.names) -> pa.Table:
+        return decode_prices(read_checked(root, self.path, self.checksum), columns)
+
+    def read_what_is_left(self, root: Root, columns: Sequence[str]) -> pa.Table:
+        """No rows if the table is lost. For looking back, where the region's ShelfHistory reports the loss."""
+        try:
+            return self.read(root, columns)
+        except StorageError:
+            return PRICES.empty_table().select(columns)
 
 
 def run_path(week: Week | str, run: str, name: str) -> str:

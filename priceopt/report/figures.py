@@ -9,19 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.errors import Notice
-from priceopt.results import DECISION, uplifts
+from priceopt.results import Origin, uplifts
 from priceopt.settings import Settings
 from priceopt.settings.rules import DEFAULT_RULES, DEFAULT_YEARLY_LIMIT, RegionRules
-
-BROKEN_TODAY = (
-    "rule broken today",
-    "gaps contradict",
-    "locked price breaks a rule",
-    "family prices differ",
-    "forced change waits",
-    "forced change waits for a promotion",
-)
-"""The kinds of warning about current prices that break a rule, and that the plan need not mend."""
 
 
 @dataclass(frozen=True)
@@ -137,7 +127,7 @@ def _addends(prices: pa.Table) -> pa.Table:
             "cuts": pc.less(move, 0),
             "forced": pc.equal(prices["outcome"], "forced"),
             "held": pc.equal(prices["outcome"], "held"),
-            "decided": pc.equal(prices["rule"], DECISION).fill_null(False),
+            "decided": pc.equal(prices["origin"], Origin.PERSON.value).fill_null(False),
             "contribution": uplifts(prices),
             "basket": basket,
             "basket_rise": pc.divide(pc.multiply(basket, move), prices["old_price"]),

@@ -17,7 +17,7 @@ from priceopt.arrays import Floats
 from priceopt.money import Currency
 from priceopt.report.review import review_order
 from priceopt.results import RegionPlan, uplifts
-from priceopt.rules.repricing import Repricing
+from priceopt.rules.evaluation import evaluate
 
 Positions = dict[Hashable, int]
 _MOST_URGENT = 15
@@ -100,12 +100,13 @@ def _responses(region: RegionPlan) -> dict[str, Floats]:
     """What the page needs to follow a typed price, for each product. Rates are for one minor unit."""
     if not (basis := region.basis):
         return {}
-    repricing, scale = Repricing.of(basis, region.prices), basis.inputs.settings.money.scale
+    figures = evaluate(basis.state, basis.demand, region.prices["new_price"].to_numpy())
+    scale = basis.state.settings.money.scale
     return {
-        "profitSlope": repricing.profit_slopes(),
+        "profitSlope": figures.profit_slopes(),
         "unitSlope": basis.demand.slopes.diagonal() / scale,
-        "netShare": repricing.profit_rate * scale,
-        "doubtOffset": np.subtract(basis.inputs.shelf["price"].to_numpy(), region.prices["old_price"].to_numpy()),
+        "netShare": figures.unit_profit.rate * scale,
+        "doubtOffset": np.subtract(basis.state.shelf["price"].to_numpy(), region.prices["old_price"].to_numpy()),
     }
 
 

@@ -8,15 +8,13 @@ import pyarrow.compute as pc
 
 from priceopt.arrays import Flags
 from priceopt.results import changed
+from priceopt.rules.shelf.catalogue import CATALOGUE, Role
 
 LARGE = 0.1
 """A move of this share of the price, or more."""
 _THIN_EVIDENCE = ("category", "weak", "none")
-_LIMITS = (
-    *("min_price", "max_price", "min_margin", "max_increase", "max_decrease"),
-    *("max_increase_per_year", "max_decrease_per_year", "max_above_competitor", "max_below_competitor"),
-    *("max_region_gap", "gaps", "size_group", "tier_gaps"),
-)
+_NO_LIMITS = ("evidence", "promotion_notice_days")
+_LIMITS = tuple(rule.name for rule in CATALOGUE if (rule.side or rule.role is Role.GAP) and rule.name not in _NO_LIMITS)
 
 
 class Concern(IntFlag):
@@ -42,7 +40,7 @@ def review_order(prices: pa.Table) -> pa.Table:
         Concern.FORCED: forced,
         Concern.LARGE: size.round(9) >= LARGE,
         Concern.THIN_EVIDENCE: _among(rows["evidence"], _THIN_EVIDENCE),
-        Concern.NEAR_A_LIMIT: _among(rows["rule"], _LIMITS) & ~forced,
+        Concern.NEAR_A_LIMIT: _among(rows["binding_rule"], _LIMITS) & ~forced,
         Concern.LOSES_MONEY: (rows["contribution"].to_numpy().round(2) < 0) & ~forced,
     }
     concerns = sum(concern.value * flagged for concern, flagged in flags.items())

@@ -1,4 +1,10 @@
-"""A region's tables and settings to a problem, and its solution to prices with reasons. See docs/rules.md."""
+"""From a ShelfState and its demand to the solver's problem, and from the solution to prices with reasons.
+
+`shelf/` applies the rules for single prices, which gives each product or family its choices. `formulation` adds the tag
+budget, the price gaps and the basket guards, and `conflicts` lets those give way that cannot all be kept. `table` turns
+a solution into the price table, with figures from `evaluation` and words from `reasons`. `verification` then checks the
+prices again, with none of that code. See docs/rules.md.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -37,7 +37,7 @@ def _sentences(row: Mapping[str, Any], currency: Currency) -> Iterator[str]:
     yield f"Why: {row['reason']}."
     units = (f"{row[column]:.1f}" for column in ("units_before", "units_after"))
     yield f"Units a week: {_before_and_after(*units)}."
-    if row["unit_cost"] is not None and row["rule"] != "max_forced_change":
+    if row["unit_cost"] is not None and (row["profit_before"] or row["profit_after"] or not row["units_before"]):
         profits = (money(row[column], currency) for column in ("profit_before", "profit_after"))
         cost, deposit = row["unit_cost"] * (1 + row["vat_rate"]) * currency.scale, row.get("deposit_in_price") or 0
         margins = (f"{1 - cost / max(price - deposit, 1):z.1%}" for price in (old, new))

@@ -1,31 +1,74 @@
-"""One region's rules and demand as a problem that always has an answer."""
+"""One region's rules and demand as a problem that always has an answer, and the forced changes' claims on its tags."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from priceopt.arrays import Floats
 from priceopt.demand import Demand
-from priceopt.inputs.schemas import RegionInputs
 from priceopt.rules.conflicts import Miss, resolve
 from priceopt.rules.constraints import Constraints, least_moves, move_range
-from priceopt.rules.forced import ForcedChange, forced_changes, within_budget
-from priceopt.rules.gap_rows import gap_rows
-from priceopt.rules.guards import basket_guards
+from priceopt.rules.evaluation import unit_earnings
+from priceopt.rules.guards import basket_guards, gap_rows
 from priceopt.rules.problems import as_problem
-from priceopt.rules.response import Objective, Response, margins, objective, respond
-from priceopt.rules.shelf.lines import Line
+from priceopt.rules.response import Objective, Response, objective, respond
+from priceopt.rules.shelf.lines import Line, WarningKind
 from priceopt.rules.shelf.ruled_shelf import RuledShelf, apply_rules
-from priceopt.rules.shelf.terms import DemandLimits, tag_budget
+from priceopt.rules.shelf.terms import Cause, DemandLimits, tag_budget, tag_budget_words
+from priceopt.shelf import ShelfState
 from priceopt.solver import Problem, Solution, Trial, prove, solve
+
+
+class ForcedChange(NamedTuple):
+    """A forced change's claim on the tag budget."""
+
+    line: int
+    tags: int
+    rank: int
+    """Of the rule that forces it."""
+    cost: float
+    """How far the price is from lawful, net of VAT, times the weekly units. For a family, its members' average."""
+    distance: int
+
+    @property
+    def priority(self) -> tuple[int, float, int]:
+        return self.rank, -self.cost, -self.distance
+
+
+def forced_changes(state: ShelfState, demand: Demand, lines: Sequence[Line]) -> tuple[ForcedChange, ...]:
+    """The most urgent first. Equal ones stay in the order of their SKUs."""
+    weights = (np.maximum(demand.units, 0) / (1 + state.shelf["vat_rate"].to_numpy())).tolist()
+    found = []
+    for index, line in enumerate(lines):
+        if (breach := line.breach) and line.forced:
+            cost = sum(weights[row] * distance for row, distance in zip(line.rows, breach.distances, strict=True))
+            found.append(ForcedChange(index, line.tags, breach.rank, cost / len(line.rows), max(breach.distances)))
+    return tuple(sorted(found, key=lambda change: change.priority))
+
+
+def within_budget(state: ShelfState, lines: Sequence[Line], forced: Sequence[ForcedChange], budget: int) -> list[Line]:
+    """Hold the lines whose forced changes find too few tags left."""
+    lines, left = list(lines), budget
+    for change in forced:
+        line = lines[change.line]
+        if change.tags <= left:
+            left -= change.tags
+        elif line.breach:
+            words = f"{line.breach.cause.words}, but {tag_budget_words(state, budget)} has no room for it"
+            waiting = line._replace(notes=()).held(Cause("max_changes", words))
+            # A price set by hand does not wait: planning adds it to the finished plan, and warns of the extra tag.
+            lines[change.line] = (
+                waiting if line.by_hand else waiting.noted(WarningKind.WAITING, line.breach.cause.words)
+            )
+    return lines
 
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    inputs: RegionInputs
+    state: ShelfState
     demand: Demand
     shelf: RuledShelf
     lines: tuple[Line, ...]
@@ -65,6 +108,13 @@ class Formulation:
         needless = (self.feasible_moves == least_moves(self.lines)).all()
         return None if needless else self.problem.baseline + self.feasible_moves
 
+    @cached_property
+    def optimised_demand(self) -> Demand:
+        """The demand as the optimiser has it, which differs where forced changes leave a product no sales."""
+        return replace(
+            self.demand, units=self.response.units, slopes=self.response.slopes * self.state.settings.money.scale
+        )
+
     def moves(self, solution: Solution) -> Floats:
         return np.rint(solution.prices - self.problem.baseline)
 
@@ -74,7 +124,7 @@ class Formulation:
 
     def solve(self, method: Literal["exact", "gpa"] = "exact", problem: Problem | None = None) -> Solution:
         """From one start, without the weekly run's fan-out. `problem` may be this one with another budget."""
-        work_limit = self.inputs.settings.solver.work_limit
+        work_limit = self.state.settings.solver.work_limit
         return solve(problem or self.problem, method, start=self.start, starts=1, work_limit=work_limit)
 
     def prove(self, trials: Iterable[Trial]) -> Solution:
@@ -82,18 +132,18 @@ class Formulation:
         if (start := self.start) is not None:
             found = solve(self.problem, "gpa", start=start, starts=0)
             trials = [*trials, Trial("given", found.prices, found.uplift)]
-        return prove(self.problem, trials, self.inputs.settings.solver.work_limit)
+        return prove(self.problem, trials, self.state.settings.solver.work_limit)
 
     def with_budget(self, max_changes: int) -> "Formulation":
         """Stated again for this many tags, which may change which forced changes wait and which guards give way."""
-        return state(self.inputs, self.demand, self.shelf, max_changes)
+        return under_budget(self.state, self.demand, self.shelf, max_changes)
 
 
-def formulate(inputs: RegionInputs, demand: Demand, budget: int | None = None) -> Formulation:
+def formulate(state: ShelfState, demand: Demand, budget: int | None = None) -> Formulation:
     """State the region's problem. `budget` is its part of a chain's budget, and caps its own `max_changes`."""
-    products, own = inputs.shelf.num_rows, inputs.settings.rules_for(inputs.region).max_changes
+    products, own = state.shelf.num_rows, state.settings.rules_for(state.region).max_changes
     max_changes = min((tag_budget(cap, products) for cap in (own, budget) if cap is not None), default=products)
-    return state(inputs, demand, apply_rules(inputs, demand_limits(demand)), max_changes)
+    return under_budget(state, demand, apply_rules(state, demand_limits(demand)), max_changes)
 
 
 def demand_limits(demand: Demand) -> DemandLimits:
@@ -103,23 +153,21 @@ def demand_limits(demand: Demand) -> DemandLimits:
     return DemandLimits(demand.held, rise, cut)
 
 
-def state(
-    inputs: RegionInputs, demand: Demand, shelf: RuledShelf, max_changes: int, without: Collection[str] = ()
+def under_budget(
+    state: ShelfState, demand: Demand, shelf: RuledShelf, max_changes: int, without: Collection[str] = ()
 ) -> Formulation:
     """Add the tag budget, the objective, and the gaps and guards not named in `without`, to a shelf's lines."""
-    rules, forced = inputs.settings.rules_for(inputs.region), forced_changes(inputs, demand, shelf.lines)
-    response, budgeted = respond(inputs, demand, within_budget(inputs, shelf.lines, forced, max_changes))
+    rules, forced = state.settings.rules_for(state.region), forced_changes(state, demand, shelf.lines)
+    response, budgeted = respond(state, demand, within_budget(state, shelf.lines, forced, max_changes))
     firm, wanted = (
         rows.where([label.rule not in without for label in rows.labels]) if without else rows
-        for rows in _constraints(inputs, shelf, budgeted, response)
+        for rows in _constraints(state, shelf, budgeted, response)
     )
     lines, constraints, misses, known = resolve(budgeted, firm, wanted, max_changes)
 
     weight = float(rules.revenue_weight.share) if rules.revenue_weight else 0.0
-    goal, tag_cost = (
-        objective(response, margins(inputs, shelf.lines, weight)),
-        demand.coverage * float(rules.tag_cost or 0),
-    )
+    goal = objective(response, unit_earnings(state, weight))
+    tag_cost = demand.coverage * float(rules.tag_cost or 0)
     hurdles: Floats = np.zeros(len(lines))
     if demand.hurdle is not None:
         hurdles = np.where(
@@ -128,7 +176,7 @@ def state(
     charges = tag_cost + hurdles / [line.tags for line in lines] if hurdles.any() else tag_cost
     problem = as_problem(lines, goal, max_changes, charges, constraints)
     return Formulation(
-        inputs=inputs,
+        state=state,
         demand=demand,
         shelf=shelf,
         lines=tuple(lines),
@@ -145,11 +193,11 @@ def state(
 
 
 def _constraints(
-    inputs: RegionInputs, shelf: RuledShelf, lines: list[Line], response: Response
+    state: ShelfState, shelf: RuledShelf, lines: list[Line], response: Response
 ) -> tuple[Constraints, Constraints]:
     """The rows that the least moves keep, widened where need be, and in their order of rank those that ask for more."""
     least, (lowest, highest) = least_moves(lines), move_range(lines)
-    passive, pressing = basket_guards(inputs, response)
+    passive, pressing = basket_guards(state, response)
     forced = np.rint(response.follows @ least).astype(np.int64).tolist()
     kept = [gap.widened_to() for gap in shelf.gaps]
     widest = [gap.widened_to(forced[gap.dear.row], forced[gap.cheap.row]) for gap in kept]

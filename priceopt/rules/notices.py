@@ -7,31 +7,33 @@ import pyarrow.compute as pc
 
 from priceopt.errors import Notice
 from priceopt.rules.formulation import Formulation
-from priceopt.rules.shelf.notices import EXEMPTION, current_price_notices, line_notices, listed
-from priceopt.rules.shelf.wording import counted
+from priceopt.rules.shelf.notices import EXEMPTION, current_price_notices, line_notices
+from priceopt.rules.shelf.wording import counted, listed
 
 
 def plan_notices(formulation: Formulation, prices: pa.Table) -> list[Notice]:
     """`prices` is the formulation's price table."""
-    inputs, places = formulation.inputs, {change.line: place for place, change in enumerate(formulation.forced)}
+    state, places = formulation.state, {change.line: place for place, change in enumerate(formulation.forced)}
     urgent_first = sorted(range(len(formulation.lines)), key=lambda index: places.get(index, len(places)))
     return [
-        *line_notices(inputs.region, [formulation.lines[index] for index in urgent_first]),
+        *line_notices(state.region, [formulation.lines[index] for index in urgent_first]),
         *_forced_moves(formulation, prices),
         *_missed_guards(formulation),
         *_widened_gaps(formulation),
-        *current_price_notices(inputs, formulation.shelf),
+        *current_price_notices(state, formulation.shelf),
     ]
 
 
 def _forced_moves(formulation: Formulation, prices: pa.Table) -> Iterator[Notice]:
     """Every one is named, the largest first."""
-    amount, columns = formulation.inputs.settings.money.amount, ["sku", "old_price", "new_price", "rule"]
+    amount, columns = formulation.state.settings.money.amount, ["sku", "old_price", "new_price", "binding_rule"]
     rows = prices.filter(pc.field("outcome") == "forced").select(columns).to_pylist()
     rows.sort(key=lambda row: -abs(row["new_price"] / row["old_price"] - 1))
-    if moves := [f"{r['sku']} from {amount(r['old_price'])} to {amount(r['new_price'])} ({r['rule']})" for r in rows]:
-        message = f"Rules force {counted(len(rows), 'price')} in {formulation.inputs.region}: {'; '.join(moves)}."
-        advice = f" {EXEMPTION}" if any(row["rule"] == "min_margin" for row in rows) else ""
+    if moves := [
+        f"{r['sku']} from {amount(r['old_price'])} to {amount(r['new_price'])} ({r['binding_rule']})" for r in rows
+    ]:
+        message = f"Rules force {counted(len(rows), 'price')} in {formulation.state.region}: {'; '.join(moves)}."
+        advice = f" {EXEMPTION}" if any(row["binding_rule"] == "min_margin" for row in rows) else ""
         yield Notice("forced change", message + advice, "warning")
 
 
@@ -43,7 +45,7 @@ def _missed_guards(formulation: Formulation) -> Iterator[Notice]:
         if not label.skus
     ]
     if cases:
-        message = f"In {formulation.inputs.region}, {listed(cases, 10)}. The plan comes as near as it can, and raises"
+        message = f"In {formulation.state.region}, {listed(cases, 10)}. The plan comes as near as it can, and raises"
         advice = f"none of those prices unless it must. Raise {' or '.join(formulation.missed_guards)} or max_changes."
         yield Notice("basket guard cannot be met", f"{message} {advice}", "warning")
 
@@ -52,6 +54,6 @@ def _widened_gaps(formulation: Formulation) -> Iterator[Notice]:
     for enforced, what in ((False, "forced changes break or widen"), (True, "enforce_gaps cannot mend")):
         labels = [miss.label for miss in formulation.misses if miss.label.skus and miss.label.enforced is enforced]
         if cases := [f"{' against '.join(label.skus)} ({label.rule})" for label in labels]:
-            message = f"In {formulation.inputs.region}, {what} {counted(len(cases), 'gap')}: {listed(cases)}."
+            message = f"In {formulation.state.region}, {what} {counted(len(cases), 'gap')}: {listed(cases)}."
             advice = "The products' other rules or the tag budget leave no way to keep them."
             yield Notice("gap cannot be kept", f"{message} {advice}", "warning")

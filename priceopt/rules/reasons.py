@@ -1,7 +1,7 @@
-"""Why each line's price moved or stayed, judged with all the other prices at their new values."""
+"""Why each line's price moved or stayed: what else it could have done, with every other price at its new value."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,12 +9,92 @@ import numpy as np
 
 from priceopt.arrays import Floats
 from priceopt.money import Currency
-from priceopt.rules.alternatives import TIE, Alternatives, Barrier, line_alternatives
+from priceopt.rules.constraints import Constraints, Label, least_moves
 from priceopt.rules.formulation import Formulation
+from priceopt.rules.shelf.catalogue import named
 from priceopt.rules.shelf.lines import Line, WarningKind
-from priceopt.rules.shelf.terms import Bound
-from priceopt.rules.shelf.wording import money, named, tag_budget_words
+from priceopt.rules.shelf.terms import Bound, tag_budget_words
+from priceopt.rules.shelf.wording import money
+from priceopt.shelf import Doubt
 from priceopt.solver import Solution, Status
+
+TIE = 1e-9
+"""Gains that differ by less than this, in money a week, are equal."""
+_ROUNDING = 1e-7
+"""In minor units: a move that a row allows to within this is allowed."""
+
+
+class Barrier(NamedTuple):
+    label: Label
+    pressing: bool
+    """The least moves break it, so it asks for changes."""
+
+
+class Alternatives(NamedTuple):
+    """Gains are over staying, before the cost of the tags."""
+
+    price: int
+    gain: float
+    ideal: float
+    """The price that would earn most without any rule."""
+    best: int
+    """The choice that earns most."""
+    best_gain: float
+    better: int
+    """That choice, or the current price if the change would not pay for its tags."""
+    barrier: Barrier | None
+    """The gap or guard that keeps the line from a better price than it has."""
+    needed_by: Barrier | None
+    """The gap or guard that would break if the change were taken back. An enforced one comes first."""
+
+
+def line_alternatives(formulation: Formulation, moves: Floats) -> Iterator[Alternatives]:
+    quadratic, rows = formulation.objective.quadratic, formulation.constraints
+    own = quadratic.diagonal()
+    pull = formulation.objective.linear - quadratic @ moves - quadratic.T @ moves + 2 * own * moves
+    room = _Room(rows, moves, least_moves(formulation.lines))
+    columns = (moves.astype(np.int64).tolist(), pull.tolist(), own.tolist(), formulation.hurdles.tolist())
+    for index, (line, move, slope, curve, hurdle) in enumerate(zip(formulation.lines, *columns, strict=True)):
+        price, gain = line.price + move, move * (slope - curve * move)
+        ideal = line.price + slope / (2 * curve) if curve > 0 else price
+        best = line.choices.nearest(ideal) if line.choices else price
+        reach = best - line.price
+        best_gain, charge = reach * (slope - curve * reach), formulation.tag_cost * line.tags + hurdle
+        better, earns = (0, 0.0) if best_gain <= charge and not line.forced else (reach, best_gain - charge)
+        barrier = room.barrier(index, better - move) if earns > gain - charge * (move != 0) + TIE else None
+        needed_by = room.barrier(index, -move, enforced_first=True) if move else None
+        yield Alternatives(price, gain, ideal, best, best_gain, line.price + better, barrier, needed_by)
+
+
+class _Room:
+    """How much each row can still carry."""
+
+    def __init__(self, rows: Constraints, moves: Floats, least: Floats) -> None:
+        by_line = rows.weights.tocsc()
+        self._starts, self._rows, self._weights = (
+            by_line.indptr.tolist(),
+            by_line.indices.tolist(),
+            by_line.data.tolist(),
+        )
+        self._left = np.maximum(rows.at_most - rows.loads(moves), 0).tolist()
+        self._labels, self._pressing = rows.labels, rows.exceeded_by(rows.loads(least)).tolist()
+
+    def barrier(self, line: int, step: int, *, enforced_first: bool = False) -> Barrier | None:
+        """The row that a further step of this line alone would break first."""
+        entries = range(self._starts[line], self._starts[line + 1])
+        broken = [
+            (not (enforced_first and self._labels[row].enforced), reach, row)
+            for entry in entries
+            if (weight := self._weights[entry]) * step > 0
+            and (reach := self._left[row := self._rows[entry]] / abs(weight)) + _ROUNDING < abs(step)
+        ]
+        if not broken:
+            return None
+        row = min(broken)[2]
+        return Barrier(self._labels[row], self._pressing[row])
+
+
+_DOUBTS = frozenset(Doubt)
 
 
 class Reason(NamedTuple):
@@ -61,6 +141,8 @@ def product_reasons(formulation: Formulation, solution: Solution, contributions:
                 reason = Reason("kept", "family", "the rest of its family is forced to move to this price")
             elif member.hold and line.hold and line.hold.rule == member.hold.rule and not line.breach:
                 reason = Reason("held", *member.hold)
+            elif line.hold and line.hold.rule in _DOUBTS:
+                reason = shared._replace(rule="family")
             for note in line.notes:
                 if note.kind in (WarningKind.CONFLICT, WarningKind.UNSOLD) and note.row in (None, row):
                     reason = reason._replace(reason=f"{reason.reason}; {note.words}")
@@ -69,8 +151,8 @@ def product_reasons(formulation: Formulation, solution: Solution, contributions:
 
 
 def _week(formulation: Formulation, solution: Solution, alternatives: Sequence[Alternatives]) -> _Week:
-    inputs, problem, tag_cost = formulation.inputs, formulation.problem, formulation.tag_cost
-    weight = inputs.settings.rules_for(inputs.region).revenue_weight
+    state, problem, tag_cost = formulation.state, formulation.problem, formulation.tag_cost
+    weight = state.settings.rules_for(state.region).revenue_weight
     earnings = [
         options.gain / line.tags
         for line, options in zip(formulation.lines, alternatives, strict=True)
@@ -78,11 +160,11 @@ def _week(formulation: Formulation, solution: Solution, alternatives: Sequence[A
     ]
     proven = solution.status is Status.OPTIMAL
     return _Week(
-        currency=inputs.settings.money,
+        currency=state.settings.money,
         period="a week in blended profit and revenue" if weight and weight.share else "a week",
         tag_cost=tag_cost,
         max_changes=problem.max_changes,
-        budget=tag_budget_words(inputs, problem.max_changes),
+        budget=tag_budget_words(state, problem.max_changes),
         spare_tags=problem.max_changes - int(problem.tags[formulation.moves(solution) != 0].sum()),
         last_tag=min(earnings, default=None),
         unexplained="that is too little for the proof to count" if proven else "the search ended before it found this",

@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from priceopt.arrays import Floats, Indices
 from priceopt.demand import Demand
-from priceopt.inputs.schemas import RegionInputs
 from priceopt.rules.constraints import Constraints, Label, least_moves
+from priceopt.rules.evaluation import UnitEarnings, unit_earnings
 from priceopt.rules.shelf.lines import Line, WarningKind
 from priceopt.rules.shelf.terms import Cause
+from priceopt.shelf import ShelfState
 
 _ROUNDING = 1e-10
 """Units below zero by no more than this share of the terms in their sum count as zero."""
@@ -51,13 +51,6 @@ class Response:
         return Constraints(self.by_line, self.units, (_UNITS_FLOOR,) * len(self.units))
 
 
-class Margins(NamedTuple):
-    """What one unit of each product earns now, and how much more for each minor unit on its price."""
-
-    now: Floats
-    rate: Floats
-
-
 @dataclass(frozen=True, eq=False)
 class Objective:
     """The rise in what is maximised is `moves @ (linear - quadratic @ moves)`."""
@@ -66,32 +59,17 @@ class Objective:
     quadratic: csr_array
 
 
-def margins(inputs: RegionInputs, lines: Sequence[Line], revenue_weight: float) -> Margins:
-    """A weight of 0 gives profit, and 1 gives revenue. A product without a cost makes no profit at any price.
-
-    Nor does one that seems to sell at a loss too large to mend: believing that loss would cut its rivals' prices.
-    """
-    shelf = inputs.shelf
-    rate = 1 / (inputs.settings.money.scale * (1 + shelf["vat_rate"].to_numpy()))
-    price = shelf["price"].to_numpy() - shelf["deposit_in_price"].fill_null(0).to_numpy()
-    cost = shelf["unit_cost"].to_numpy().copy()
-    doubtful = [row for line in lines for row in line.beyond_reach]
-    cost[doubtful] = np.where(cost[doubtful] > (rate * price)[doubtful], np.nan, cost[doubtful])
-    rate = np.where(np.isnan(cost), revenue_weight * rate, rate)
-    return Margins(rate * price - (1 - revenue_weight) * np.nan_to_num(cost), rate)
-
-
-def objective(response: Response, earned: Margins) -> Objective:
+def objective(response: Response, earned: UnitEarnings) -> Objective:
     by_line, gather = response.by_line, response.follows.T
     linear = gather @ (earned.rate * response.units) - by_line.T @ earned.now
     return Objective(linear, csr_array(gather @ diags_array(earned.rate) @ by_line))
 
 
-def respond(inputs: RegionInputs, demand: Demand, lines: Sequence[Line]) -> tuple[Response, list[Line]]:
+def respond(state: ShelfState, demand: Demand, lines: Sequence[Line]) -> tuple[Response, list[Line]]:
     """The response, and the lines less the freedom that it cannot judge. Their least moves leave no units negative."""
-    slopes = csr_array(demand.slopes / inputs.settings.money.scale)
+    slopes = csr_array(demand.slopes / state.settings.money.scale)
     response, lines = _without_unsold(Response(demand.units, slopes, _follows(lines)), list(lines))
-    curvature = objective(response, margins(inputs, (), 1.0)).quadratic.diagonal()  # Of revenue, so no cost counts.
+    curvature = objective(response, unit_earnings(state, 1.0)).quadratic.diagonal()  # Of revenue, so no cost counts.
     cause = Cause("demand", "the demand model does not have its sales fall as its price rises")
     for index in np.flatnonzero(curvature <= 0):
         lines[index] = lines[index].at_least_move(cause)

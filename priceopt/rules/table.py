@@ -1,61 +1,84 @@
-"""A solution to the region's price table."""
+"""The price table: a region's facts, its choice of prices, their figures, and last their explanations."""
 
 import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Floats
-from priceopt.results import PRICES
+from priceopt.results import PRICES, Origin, PriceChoice
 from priceopt.rules.constraints import least_moves
+from priceopt.rules.evaluation import Evaluation, evaluate
 from priceopt.rules.formulation import Formulation
-from priceopt.rules.reasons import Reason, product_reasons
-from priceopt.rules.response import Margins, Response, margins
+from priceopt.rules.reasons import product_reasons
+from priceopt.rules.shelf.catalogue import RULES
+from priceopt.rules.shelf.terms import shelf_rows
+from priceopt.rules.shelf.wording import doubt_words
+from priceopt.shelf import flags, floats, table_of, with_columns
 from priceopt.solver import Solution
+
+_ORIGINS = {"changed": Origin.OPTIMISER, "kept": Origin.OPTIMISER, "forced": Origin.RULE, "held": None}
 
 
 def price_table(formulation: Formulation, solution: Solution) -> pa.Table:
     """Every product's new price, its expected effect and its reason, with the PRICES schema."""
-    inputs, demand, response = formulation.inputs, formulation.demand, formulation.response
     moves = formulation.moves(solution)
-    changes = np.rint(response.follows @ moves)
-    old = inputs.shelf["price"].to_numpy()
-
-    # Only rounding is cleared. Units that are truly negative stay, for `verify_prices` to refuse.
-    units, negative = response.units_after(moves), response.negative_rows(moves)
-    after = np.maximum(units, 0)
-    after[negative] = units[negative]
-
-    profit, revenue = (margins(inputs, formulation.shelf.lines, weight) for weight in (0.0, 1.0))
-    contribution = _contributions(response, profit, changes, after)
-    by_product = product_reasons(formulation, solution, contribution)
-    computed = {
-        "old_price": old,
-        "new_price": old + changes.astype(np.int64),
-        "units_before": response.units,
-        "units_after": after,
-        "revenue_before": revenue.now * response.units,
-        "revenue_after": (revenue.now + revenue.rate * changes) * after,
-        "profit_before": profit.now * response.units,
-        "profit_after": (profit.now + profit.rate * changes) * after,
-        "contribution": contribution,
-        "avoided_loss": _avoided_losses(formulation, profit, contribution),
-        "elasticity": pa.array(demand.elasticity, from_pandas=True),
-        "standard_error": pa.array(demand.standard_error, from_pandas=True),
-        "evidence": demand.evidence,
-        **dict(zip(Reason._fields, zip(*by_product, strict=True), strict=True)),
-    }
-    return pa.table({name: computed[name] if name in computed else inputs.shelf[name] for name in PRICES.names}, PRICES)
-
-
-def _avoided_losses(formulation: Formulation, profit: Margins, contribution: Floats) -> Floats:
-    """What each forced change would contribute if the smallest forced moves were the whole plan."""
-    response, least = formulation.response, least_moves(formulation.lines)
+    prices, figures = _evaluated(formulation, moves)
+    reasons = product_reasons(formulation, solution, figures.contribution)
+    decided = flags(formulation.state.shelf["decided_price"].is_valid())
+    choice = PriceChoice(
+        new_price=prices.astype(np.int64),
+        origin=np.where(decided, Origin.PERSON.value, np.array([_ORIGINS[each.outcome] for each in reasons], object)),
+        outcome=np.array([each.outcome for each in reasons], object),
+        binding_rule=np.array([each.rule if each.rule in RULES else None for each in reasons], object),
+    )
+    least = least_moves(formulation.lines)
     least[[line.by_hand for line in formulation.lines]] = 0
-    smallest = _contributions(response, profit, np.rint(response.follows @ least), response.units_after(least))
-    return np.maximum(np.minimum(smallest, contribution), 0.0)
+    forced_gain = _evaluated(formulation, least)[1].contribution
+    table = tabulate(figures, choice, forced_gain, [each.rule for each in reasons], [each.reason for each in reasons])
+
+    # The solver keeps every product's units above zero. If it has not, the final check must see that.
+    if len(negative := formulation.response.negative_rows(moves)):
+        units = figures.units_after.copy()
+        units[negative] = formulation.response.units_after(moves)[negative]
+        table = with_columns(table, units_after=units)
+    return table
 
 
-def _contributions(response: Response, profit: Margins, changes: Floats, after: Floats) -> Floats:
-    """Each change's Shapley value. Profit is quadratic, so that is the change times the slope of profit halfway."""
-    on_own_units = profit.rate * (response.units + after) / 2
-    on_all_margins = response.slopes.T @ (profit.now + profit.rate * changes / 2)
-    return np.asarray(changes * (on_own_units - on_all_margins) + 0.0)  # Adding zero clears the sign of -0.0.
+def tabulate(
+    figures: Evaluation, choice: PriceChoice, forced_gain: Floats, rules: list[str | None], words: list[str]
+) -> pa.Table:
+    """`forced_gain` is what each change would contribute if the smallest forced moves were the whole plan.
+
+    `rules` and `words` explain each price.
+    """
+    state = figures.state
+    shelf = state.shelf
+    stays = choice.new_price == shelf["given_price"].to_numpy()
+    held_in_doubt = flags(shelf["doubt"].is_valid()) & stays & (choice.origin != Origin.PERSON)
+    doubted = np.flatnonzero(held_in_doubt).tolist()
+    for row, product in zip(doubted, shelf_rows(state.supposing(doubted)), strict=True):
+        rules[row] = product.doubt  # It matters more to a reader than a lock or a family does.
+        words[row] = doubt_words(product, state.settings.money)
+    return table_of(
+        PRICES,
+        {
+            **dict(zip(shelf.column_names, shelf.columns, strict=True)),
+            **vars(choice),
+            **figures.columns(),
+            "old_price": shelf["given_price"],
+            "unit_cost": np.where(held_in_doubt, floats(shelf["given_cost"]), floats(shelf["unit_cost"])),
+            "avoided_loss": np.maximum(np.minimum(forced_gain, figures.contribution), 0.0),
+            "elasticity": figures.demand.elasticity,
+            "standard_error": figures.demand.standard_error,
+            "evidence": list(figures.demand.evidence),
+            "rule": rules,
+            "reason": words,
+        },
+    )
+
+
+def _evaluated(formulation: Formulation, line_moves: Floats) -> tuple[Floats, Evaluation]:
+    """The prices after these moves, and their figures by the demand as the optimiser had it."""
+    state = formulation.state
+    moves = np.rint(formulation.response.follows @ line_moves)
+    prices = np.where(moves == 0, floats(state.shelf["given_price"]), floats(state.shelf["price"]) + moves)
+    return prices, evaluate(state, formulation.optimised_demand, prices)

@@ -5,20 +5,11 @@ from collections.abc import Iterable
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.rules.formulation import Formulation, demand_limits, state
-from priceopt.rules.shelf.gaps import GAP_RULES
-from priceopt.rules.shelf.product_rules import RANKS
+from priceopt.rules.formulation import Formulation, demand_limits, under_budget
+from priceopt.rules.shelf.catalogue import CATALOGUE, RANKS, RULES, Role
 from priceopt.rules.shelf.ruled_shelf import apply_rules
 from priceopt.solver import FrontierPoint, Solution
 from priceopt.solver.budget_frontier import default_budgets
-
-_KINDS = {
-    "gaps": (*GAP_RULES, "max_region_gap"),
-    "weekly index caps": ("max_index_rise", "max_category_index_rise"),
-    "yearly limits": ("max_index_rise_per_year", "max_increase_per_year", "max_decrease_per_year"),
-    "competitor rules": ("max_competitor_index", "max_above_competitor", "max_below_competitor"),
-    "floor on units": ("max_units_drop",),
-}
 
 
 def budget_curve(formulation: Formulation, budgets: Iterable[int] | None, *, exact: bool) -> list[FrontierPoint]:
@@ -42,14 +33,15 @@ def budget_curve(formulation: Formulation, budgets: Iterable[int] | None, *, exa
 
 def rule_costs(formulation: Formulation, solution: Solution, prices: pa.Table) -> dict[str, float]:
     """How much more the plan would gain without each kind of rule that stops some price. The solves are unproven."""
-    inputs, demand, stopping = formulation.inputs, formulation.demand, set(pc.unique(prices["rule"]).to_pylist())
+    state = formulation.state
+    binding = [RULES[name] for name in pc.unique(prices["binding_rule"]).drop_null().to_pylist()]
     costs = {}
-    for kind, rules in _KINDS.items():
-        if not (named := stopping.intersection(rules)):
-            continue
+    for group in sorted({rule.group for rule in binding if rule.group}):
+        rules = {rule.name: rule for rule in CATALOGUE if rule.group == group}
         shelf = formulation.shelf
-        if named & RANKS.keys() or (kind == "gaps" and shelf.enforced):  # The lines themselves depend on these.
-            shelf = apply_rules(inputs, demand_limits(demand), without=rules)
-        freer = state(inputs, demand, shelf, formulation.max_changes, without=rules)
-        costs[kind] = max(freer.gain(freer.solve("gpa")) - formulation.gain(solution), 0.0)
+        bounds_a_price = any(rule.group == group and rule.name in RANKS for rule in binding)
+        if bounds_a_price or (shelf.enforced and any(rule.role is Role.GAP for rule in rules.values())):
+            shelf = apply_rules(state, demand_limits(formulation.demand), without=rules)
+        freer = under_budget(state, formulation.demand, shelf, formulation.max_changes, without=rules)
+        costs[group] = max(freer.gain(freer.solve("gpa")) - formulation.gain(solution), 0.0)
     return costs

@@ -1,19 +1,24 @@
-"""Which decisions stand for a region's week: the rows of `inputs/WEEK/decisions`, and those made at approvals."""
+"""Which decisions stand for a region's week, from `inputs/WEEK/decisions` and from approvals.
 
+They are checked like any input: an absurd price is refused, and each rule that one breaks is named.
+"""
+
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from priceopt.errors import Notice
 from priceopt.inputs.schemas import RegionInputs
+from priceopt.money import Currency
 from priceopt.results import Decision
-from priceopt.rules.shelf.notices import listed
-from priceopt.safeguards.snapshot import replaced
+from priceopt.rules.shelf.catalogue import REQUIRED, named
+from priceopt.rules.shelf.terms import Terms, shelf_terms
+from priceopt.rules.shelf.wording import listed
+from priceopt.shelf import ShelfState, rows_of
 
 
 @dataclass(frozen=True)
@@ -58,23 +63,6 @@ def approved_decisions(inputs: RegionInputs, rows: pa.Table, fingerprint: str) -
     ]
 
 
-def with_decisions(held: RegionInputs, decisions: Mapping[str, Decision]) -> RegionInputs:
-    """Fill in the shelf's decided prices. A product in doubt that is to keep its price is left to its hold."""
-    if not decisions:
-        return held
-    shelf = held.shelf
-    prices, notes = np.full(len(shelf), np.nan), [""] * len(shelf)
-    for row, decision in zip(rows_of(shelf, list(decisions)), decisions.values(), strict=True):
-        if decision.price is not None or not shelf["hold_rule"][row].is_valid:
-            prices[row], notes[row] = decision.price or shelf["price"][row].as_py(), decision.note
-    shelf = replaced(shelf, "decided_price", ~np.isnan(prices), prices)
-    return replace(held, shelf=replaced(shelf, "decision_note", ~np.isnan(prices), pa.array(notes)))
-
-
-def rows_of(table: pa.Table, skus: Sequence[str]) -> list[int]:
-    return list(pc.index_in(pa.array(skus, pa.string()), table["sku"].combine_chunks()).to_pylist())
-
-
 def _filed(inputs: RegionInputs) -> dict[str, dict[str, Any]]:
     return {row["sku"]: row for row in inputs.decisions.to_pylist()}
 
@@ -96,3 +84,80 @@ def _lapse_notices(inputs: RegionInputs, replaced_by_file: Sequence[str], gone: 
             which = listed(list(dict.fromkeys(skus)))
             message = f"In {inputs.region}, what was decided at an approval no longer applies where {cause}: {which}."
             yield Notice("decision no longer applies", message, "doubt")
+
+
+_ABSURD = 2
+"""A price by hand that is more than this factor from the current one is taken for a slip, unless a rule reaches it."""
+
+
+def absurd_prices(state: ShelfState, decisions: Mapping[str, Decision], file: str) -> list[Notice]:
+    """The errors."""
+    amount, errors = state.settings.money.amount, []
+    for decision, terms, current in _decided(state, decisions):
+        price, (low, high) = decision.price or current, terms._replace(protected=False).reach(by_choice=True)
+        lawful = min(max(current, terms.lower.get("min_price", 0)), terms.upper.get("max_price", math.inf))
+        # A doubtful price may be the right one, so it vouches for a new price as the last trusted one does.
+        near = any(each / _ABSURD <= price <= each * _ABSURD for each in (terms.price, current, lawful))
+        if not near and not low <= price <= high:
+            far = "over twice" if price > current else "under half"
+            message = (
+                f"in {state.region}, {amount(price)} for SKU {terms.sku} is {far} its price of {amount(current)}. "
+                "Give it another price there. If this one is meant, raise the product's max_forced_change and run "
+                "the week again"
+            )
+            errors.append(Notice("absurd hand price", message, file=file))
+    return errors
+
+
+def broken_product_rules(state: ShelfState, decisions: Mapping[str, Decision]) -> Iterator[str]:
+    """For each decision that breaks rules of its own product, which. No plan is needed to tell."""
+    money = state.settings.money
+    for decision, terms, current in _decided(state, decisions):
+        price = decision.price or current
+        if broken := list(_broken_by_keeping(terms, money) if price == current else _broken_by(price, terms, money)):
+            how = "kept at" if price == current else "at"
+            yield f"{terms.sku} {how} {money.amount(price)} {', and '.join(broken)}"
+
+
+def unlawful_today(state: ShelfState, decisions: Mapping[str, Decision]) -> list[str]:
+    """The decided SKUs whose current price breaks a rule that it has to keep."""
+    decided = _decided(state, decisions)
+    return [terms.sku for _, terms, _ in decided if any(_broken_by_keeping(terms, state.settings.money))]
+
+
+def broken_rule_notices(region: str, cases: Sequence[str]) -> list[Notice]:
+    message = f"In {region}, {listed(cases)}. A decision overrides the rules."
+    return [Notice("decision breaks a rule", message, "doubt", about="decisions")] if cases else []
+
+
+def _decided(state: ShelfState, decisions: Mapping[str, Decision]) -> Iterator[tuple[Decision, Terms, int]]:
+    """Each decision with the rules that its product would have without it, and its price in the baseline."""
+    if not decisions:
+        return iter(())
+    undecided = state.supposing(rows_of(state.shelf, list(decisions)), decided_price=None)
+    return zip(decisions.values(), shelf_terms(undecided), undecided.shelf["given_price"].to_pylist(), strict=True)
+
+
+def _broken_by_keeping(terms: Terms, money: Currency) -> Iterator[str]:
+    """Only the rules that a current price has to keep."""
+    binding = {rule.name for rule in REQUIRED} | {bound.rule for bound in terms.enforced}
+    yield from (words for rule, words in _crossed(terms.price, terms, money) if rule in binding)
+    if any(bound.rule == "max_region_gap" for bound in terms.enforced):  # Its bound is then today's price.
+        yield f"is outside {named('max_region_gap')}"
+
+
+def _broken_by(price: int, terms: Terms, money: Currency) -> Iterator[str]:
+    if terms.hold and terms.hold.rule in ("locked", "promotions", "cooldown_weeks"):
+        yield f"moves although {terms.hold.words} ({terms.hold.rule})"
+    yield from (words for _, words in _crossed(price, terms, money))
+    if not terms.endings.within(price, price):
+        yield f"does not fit {named('endings')}"
+    if 0 < abs(price - terms.price) < terms.min_change:
+        yield f"moves by less than the {money.amount(terms.min_change)} of {named('min_change')}"
+
+
+def _crossed(price: int, terms: Terms, money: Currency) -> Iterator[tuple[str, str]]:
+    for side, sign, bounds in (("above", 1, terms.upper), ("below", -1, terms.lower)):
+        for rule, bound in bounds.items():
+            if sign * (price - bound) > 0:
+                yield rule, f"is {side} the {money.amount(bound)} set by {named(rule)}"

@@ -1,70 +1,273 @@
-"""What was published for each region before this run."""
+"""What each of today's products has been on a region's shelves: its prices, costs, VAT and deposits, week by week."""
 
-from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
-from priceopt.publishing import Revision, StoredPrices, live_revision, published_prices, published_weeks, verdicts
-from priceopt.results import Decision
-from priceopt.settings import Settings
-from priceopt.settings.rules import ProductRules
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from priceopt.arrays import Flags, Floats
+from priceopt.errors import StorageError
+from priceopt.inputs.schemas import RegionInputs
+from priceopt.results import Origin
+from priceopt.safeguards.records import YEAR, RegionHistory, WeekRecord, longest_cooldown
+from priceopt.shelf import flags, floats, on_promotion
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
-YEAR = 52
-"""In weeks."""
+MARKUP_FACTOR = 3
+"""No trade changes a price over its cost by this factor. One of the two was wrong, or is of another pack."""
+_IMPLAUSIBLE_COST = 1.5
+"""A cost of this many times the net price is no loss leader: one of the two is wrong."""
+_COLUMNS = (
+    *("sku", "gtin", "old_price", "new_price", "origin", "units_before", "doubt", "on_promotion", "last_changed"),
+    *("unit_cost", "vat_rate", "deposit_in_price", "cost_when_set", "vat_when_set", "deposit_when_set"),
+)
+
+Days = NDArray[np.datetime64]
 
 
-@dataclass(frozen=True)
-class RegionHistory:
-    """Where a region's live price tables lie. A week that was rolled back to the baseline has none."""
+class Charges(NamedTuple):
+    """All that a shelf price has to cover. NaN where it is not known."""
 
-    earlier: tuple[StoredPrices, ...] = ()
-    """Of the weeks before the priced one, oldest first."""
-    this_week: StoredPrices | None = None
-    """It decides no price, or a second run of a week would differ from the first."""
-    decisions: tuple[Decision, ...] = ()
-    """Those made at this week's approvals, oldest first."""
+    cost: Floats
+    """In major units, net of VAT."""
+    vat: Floats
+    deposit: Floats
+    """The part of the price, in minor units."""
+
+    @classmethod
+    def read(cls, table: pa.Table, cost: str, vat: str, deposit: str) -> Self:
+        return cls(floats(table[cost]), floats(table[vat]), floats(table[deposit].fill_null(0)))
+
+    def where(self, rows: Flags, others: "Charges") -> "Charges":
+        """These in `rows`, and the others elsewhere."""
+        return Charges(*(np.where(rows, mine, theirs) for mine, theirs in zip(self, others, strict=True)))
+
+    def carry(self, price: Floats, now: "Charges") -> Floats:
+        """The price that has the same margin under `now`. A cost that is unknown or zero has not moved."""
+        known = (self.cost > 0) & (now.cost > 0)
+        costs = np.divide(now.cost, self.cost, out=np.ones(len(price)), where=known)
+        return (price - self.deposit) * costs * ((1 + now.vat) / (1 + self.vat)) + now.deposit
+
+
+@dataclass(frozen=True, eq=False)
+class ShelfWeek:
+    """One week, with a value for each of today's products. It is NaN where that week lacks the product or the value."""
+
+    week: Week
+    scale: int
+    """Of the currency."""
+    products: int
+    """How many that week had, whether or not they are still on the shelf."""
+    price: Floats
+    """What the shelf showed when the week began, in minor units."""
+    new_price: Floats
+    """What was published, or else the same."""
+    charges: Charges
+    when_set: Charges
+    """Those at which `price` was set."""
+    last_changed: Days
+    units: Floats
+    """In all the region's stores."""
+    on_promotion: Flags
+    doubted: Flags
+    """Its price or cost was far from an earlier week's."""
+    held_in_doubt: Flags
+    """And no floor, ceiling or person gave it a price all the same."""
 
     @property
-    def latest(self) -> StoredPrices | None:
-        return self.this_week or (self.earlier[-1] if self.earlier else None)
+    def cost(self) -> Floats:
+        return self.charges.cost
 
-    def since(self, first: Week) -> list[StoredPrices]:
-        return [prices for prices in self.earlier if prices.week >= first]
+    @property
+    def listed(self) -> Flags:
+        return ~np.isnan(self.price)
+
+    @property
+    def implausible(self) -> Flags:
+        """Its cost is far above its price."""
+        return self.cost * (1 + self.charges.vat) * self.scale > _IMPLAUSIBLE_COST * self.price
+
+    @property
+    def trusted(self) -> Flags:
+        """The products whose new price and cost other weeks may be measured against."""
+        return self.listed & ~self.held_in_doubt & ~self.implausible
 
 
-def read_history(root: Root, week: Week, settings: Settings, live: Revision | None) -> Mapping[str, RegionHistory]:
-    """The last year, or the longest cool-down if that is longer. After a pause longer than that, the last week alone.
+class ShelfHistory:
+    """A region's past, lined up with today's products. References, cool-downs and doubts all come from this.
 
-    `live` is the revision of `week` itself. Weeks before a change of currency are left out.
+    It goes by what the baselines showed, so a price that reached the shelf counts whatever became of its run. A product
+    is known by its SKU, or by its barcode where the SKU has changed. A week is read when it is first needed: a steady
+    range needs the oldest and the newest few.
     """
-    first = week + -max(YEAR, longest_cooldown(settings))
-    newest_first: dict[str, list[StoredPrices]] = defaultdict(list)
-    for earlier in reversed([each for each in published_weeks(root) if each < week]):
-        if earlier < first and newest_first:
-            break
-        if revision := live_revision(root, earlier):
-            if revision.currency != settings.money:
+
+    def __init__(self, root: Root, inputs: RegionInputs, records: RegionHistory) -> None:
+        self._root = root
+        self._inputs = inputs
+        self._records = records
+        self._weeks: dict[WeekRecord, ShelfWeek | None] = {}
+        self.lost = dict(records.lost)
+        """The weeks that could not be read so far, each with what is wrong."""
+        self.today = self._as_the_week_began()
+
+    @property
+    def latest(self) -> ShelfWeek | None:
+        """The newest live publication, which may be of this week."""
+        return self._read(record) if (record := self._records.latest) else None
+
+    def newest_first(self) -> Iterator[ShelfWeek]:
+        """The weeks before this one."""
+        return self._read_all(reversed(self._records.earlier))
+
+    def last_changes(self, price: Floats) -> Days:
+        """When each price last changed, as far back as a cool-down reaches. `price` is today's, as trusted.
+
+        A published change counts even if its tag is not up yet. Any other dates from the last week that lacked it.
+        """
+        first = self._inputs.week + (1 - longest_cooldown(self._inputs.settings))
+        last = self.today.last_changed
+        for then in self._read_all(each for each in reversed(self._records.earlier) if each.prices.week >= first):
+            seen = then.listed & ~then.held_in_doubt
+            moved = seen & ((then.new_price != then.price) | (then.price != price))
+            last = np.where(moved, np.fmax(last, np.datetime64(then.week.monday)), last)
+            price = np.where(seen, then.price, price)
+        return last
+
+    def when_set(self, price: Floats, charges: Charges) -> Charges:
+        """The charges at which each of today's trusted prices was set, or else the earliest known."""
+        found = charges
+        sought = np.ones(len(price), np.bool_)
+        for then in self.newest_first():
+            seen = sought & then.trusted
+            stayed = seen & (then.price == price)
+            recorded = stayed & (then.when_set.cost > 0)
+            # A change by hand answers the charges that came with it, if it went their way.
+            asked_for = then.charges.carry(then.price, found) - then.price
+            answered = (price != then.new_price) & ((price - then.price) * asked_for > 0)
+            found = then.charges.where(seen & ~answered & (then.cost > 0), found)
+            found = then.when_set.where(recorded, found)
+            sought &= ~seen | (stayed & ~recorded & (found.cost > 0))
+            if not sought.any():
                 break
-            for region, prices in published_prices(root, revision).items():
-                newest_first[region].append(prices)
-    this_week = published_prices(root, live) if live else {}
-    decided: dict[str, list[Decision]] = defaultdict(list)
-    for verdict in verdicts(root, week) if live else ():
-        for decision in verdict.decisions:
-            decided[decision.region].append(decision)
-    return {
-        region: RegionHistory(tuple(reversed(newest_first[region])), this_week.get(region), tuple(decided[region]))
-        for region in sorted({*newest_first, *this_week, *decided})
-    }
+        return found
+
+    def references(self, today: ShelfWeek, charges: Charges) -> tuple[Floats, Floats]:
+        """Each product's price and units in the earliest week of the last year that has it. `today` is as trusted.
+
+        The price is carried to today's `charges`, from the first cost known since that week. A week in which
+        the product's price or cost is not trusted is passed over, and so is a promotion after which the price went up:
+        the baseline then had the offer price.
+        """
+        price, units, first_cost, vat, deposit = np.full((5, today.products), np.nan)
+        cost = np.where(charges.cost > 0, charges.cost, np.nan)
+        perhaps_offer = np.zeros(today.products, np.bool_)
+
+        def forget_offers(later: ShelfWeek) -> None:
+            ended = perhaps_offer & later.trusted & ~later.on_promotion
+            offer = ended & (later.price > price)
+            price[offer] = first_cost[offer] = np.nan
+            perhaps_offer[ended] = False
+
+        for then in self._read_all(each for each in self._records.earlier if each.prices.week >= today.week + -YEAR):
+            forget_offers(then)
+            cost_then = np.where(then.cost > 0, then.cost, np.nan)
+            usable = then.trusted & ~then.doubted & ~differs(then.price / cost_then, today.price / cost, MARKUP_FACTOR)
+            first = usable & np.isnan(price)
+            price[first] = then.price[first]
+            units[first] = np.maximum(then.units[first], 0)
+            vat[first] = then.charges.vat[first]
+            deposit[first] = then.charges.deposit[first]
+            perhaps_offer[first] = then.on_promotion[first]
+            np.copyto(first_cost, cost_then, where=usable & np.isnan(first_cost))
+            if not (np.isnan(price) | (np.isnan(first_cost) & ~np.isnan(cost)) | perhaps_offer).any():
+                break
+        forget_offers(today)
+        return Charges(first_cost, vat, deposit).carry(price, charges), np.where(np.isnan(price), np.nan, units)
+
+    def _as_the_week_began(self) -> ShelfWeek:
+        """A baseline that was exported after the week's tags went up shows the week's own prices. Those are undone."""
+        inputs = self._inputs
+        shelf = inputs.shelf
+        price = floats(shelf["price"])
+        last_changed = shelf["last_changed"].to_numpy()
+        for revision in self._read_all(reversed([each._replace(is_live=True) for each in self._records.this_week])):
+            own = (price == revision.new_price) & (price != revision.price)
+            price = np.where(own, revision.price, price)
+            last_changed = np.where(own, revision.last_changed, last_changed)
+        charges = Charges.read(shelf, "unit_cost", "vat_rate", "deposit_in_price")
+        nobody = np.zeros(len(shelf), np.bool_)
+        return ShelfWeek(
+            week=inputs.week,
+            scale=inputs.settings.money.scale,
+            products=len(shelf),
+            price=price,
+            new_price=price,
+            charges=charges,
+            when_set=charges,
+            last_changed=last_changed,
+            units=np.full(len(shelf), np.nan),
+            on_promotion=on_promotion(inputs),
+            doubted=nobody,
+            held_in_doubt=nobody,
+        )
+
+    def _read_all(self, records: Iterable[WeekRecord]) -> Iterator[ShelfWeek]:
+        return filter(None, map(self._read, records))
+
+    def _read(self, record: WeekRecord) -> ShelfWeek | None:
+        if record not in self._weeks:
+            try:
+                self._weeks[record] = self._lined_up(record, record.prices.read(self._root, _COLUMNS))
+            except StorageError as error:
+                self._weeks[record] = None
+                self.lost[str(record.prices.week)] = str(error)
+        return self._weeks[record]
+
+    def _lined_up(self, record: WeekRecord, table: pa.Table) -> ShelfWeek:
+        rows = table.drop_columns(["sku", "gtin"]).take(_same_products(self._inputs.shelf, table))
+        price = floats(rows["old_price"])
+        doubted = flags(rows["doubt"].is_valid())
+        by_hand = flags(pc.equal(rows["origin"], Origin.PERSON.value))
+        week = ShelfWeek(
+            week=record.prices.week,
+            scale=self._inputs.settings.money.scale,
+            products=len(table),
+            price=price,
+            new_price=floats(rows["new_price"]),
+            charges=Charges.read(rows, "unit_cost", "vat_rate", "deposit_in_price"),
+            when_set=Charges.read(rows, "cost_when_set", "vat_when_set", "deposit_when_set"),
+            last_changed=rows["last_changed"].to_numpy(),
+            units=floats(rows["units_before"]) / record.prices.coverage,
+            on_promotion=flags(rows["on_promotion"]),
+            doubted=doubted,
+            held_in_doubt=doubted & ~by_hand & (floats(rows["new_price"]) == price),
+        )
+        return week if record.is_live else replace(week, new_price=price, held_in_doubt=doubted)
 
 
-def longest_cooldown(settings: Settings) -> int:
-    return max(table.cooldown_weeks or 0 for table in rule_tables(settings))
+def differs(values: Floats, others: Floats, factor: float) -> Flags:
+    """Where one is at least `factor` times the other. False where either is NaN."""
+    return np.asarray((values != others) & ((values >= others * factor) | (others >= values * factor)))
 
 
-def rule_tables(settings: Settings) -> list[ProductRules]:
-    """Every table that may hold a rule for a product."""
-    scopes = (settings.regions, settings.categories, settings.skus)
-    return [settings.rules, *(table for scope in scopes for table in scope.values())]
+def _same_products(shelf: pa.Table, then: pa.Table) -> pa.ChunkedArray:
+    """The row of `then` for each product of the shelf. A barcode passes from a SKU that is gone to one that is new."""
+    rows = pc.index_in(shelf["sku"], then["sku"].combine_chunks())
+    if not rows.null_count:
+        return rows
+    gone = pc.invert(pc.is_in(then["sku"], shelf["sku"].combine_chunks()))
+    theirs, ours = _sole_barcodes(then, gone), _sole_barcodes(shelf, rows.is_null())
+    return pc.coalesce(rows, pc.index_in(ours, theirs, skip_nulls=True))
+
+
+def _sole_barcodes(table: pa.Table, among: pa.ChunkedArray) -> pa.Array:
+    """Without leading zeros, and null for any that several of these products have."""
+    codes = pc.if_else(among, pc.utf8_ltrim(table["gtin"], "0"), None).combine_chunks()
+    counts = pc.value_counts(codes)
+    shared = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
+    return pc.if_else(pc.or_kleene(pc.is_in(codes, shared), pc.equal(codes, "")), None, codes)

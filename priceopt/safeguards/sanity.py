@@ -1,6 +1,6 @@
 """Signs that a whole plan is wrong although its inputs are valid. Such a plan is published only by approval."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -11,11 +11,12 @@ from priceopt.inputs import WeekInputs
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.publishing import later_delivered_week
 from priceopt.results import RegionSummary
-from priceopt.safeguards.comparison import Comparison, is_same
-from priceopt.safeguards.history import RegionHistory
-from priceopt.safeguards.snapshot import Snapshot, differs
+from priceopt.safeguards.doubts import Comparison, is_same
+from priceopt.safeguards.history import ShelfHistory, ShelfWeek, differs
+from priceopt.safeguards.records import RegionHistory
 from priceopt.settings import Settings
 from priceopt.storage import Root
+from priceopt.weeks import Week
 
 _MANY_PRODUCTS = 5
 _MANY_DOUBTS = 0.1
@@ -24,11 +25,11 @@ _MANY_OFFERS = 0.5
 """The same with probable offers counted, since a good part of a range can be on offer at once."""
 
 
-def chain_violations(
+def chain_notices(
     root: Root, inputs: WeekInputs, histories: Mapping[str, RegionHistory], whole_chain: bool
 ) -> Iterator[Notice]:
     """Those that belong to no region that is priced."""
-    weeks = {region: history.latest.week for region, history in histories.items() if history.latest}
+    weeks = {region: history.latest.prices.week for region, history in histories.items() if history.latest}
     # A region that the latest publication already lacked is no news.
     newest, present = max(weeks.values(), default=None), set(inputs.regions)
     for region, week in weeks.items():
@@ -39,10 +40,21 @@ def chain_violations(
         yield Notice("a later week is delivered", message, "approval")
 
 
-def input_violations(
-    inputs: RegionInputs, comparison: Comparison, last_week: Snapshot | None, latest: Snapshot | None
-) -> Iterator[Notice]:
-    """`last_week` is the region's last publication before the priced week; `latest` may be of that week itself."""
+def lost_history(lost: Mapping[str, str], accepted: Collection[str]) -> Iterator[Notice]:
+    """It names no region, so that the regions' notices are one."""
+    if news := {week: fault for week, fault in sorted(lost.items()) if week not in accepted}:
+        message = (
+            f"{', '.join(news)} cannot be read, so cool-downs and yearly limits may count from too late: "
+            f"{next(iter(news.values()))}. Put the files back if you have them. Otherwise check this plan and approve "
+            "it, and later weeks go on without them"
+        )
+        yield Notice("history lost", message)
+
+
+def input_notices(inputs: RegionInputs, comparison: Comparison, history: ShelfHistory) -> Iterator[Notice]:
+    """Those that a region's files show beside its last publication."""
+    last_week = next(history.newest_first(), None)
+    latest = history.latest
     if last_week:
         yield from _stale_baseline(inputs, comparison, last_week)
     if latest:
@@ -51,7 +63,7 @@ def input_violations(
     yield from _many_doubts(inputs, comparison, latest)
 
 
-def plan_violations(summary: RegionSummary, prices: pa.Table, settings: Settings) -> Iterator[Notice]:
+def implausible_plan(summary: RegionSummary, prices: pa.Table, settings: Settings) -> Iterator[Notice]:
     """Those that only a region's solved plan shows."""
     revenue, gain = pc.sum(prices["revenue_before"]).as_py(), summary.uplift + summary.avoided_loss
     if revenue > 0 and gain > float(settings.limits.uplift.share) * revenue:
@@ -72,7 +84,7 @@ def _exceeded(limit: str, kind: str, message: str) -> Notice:
     return Notice(kind, f"{message} (limits.{limit})", limit=limit)
 
 
-def _stale_baseline(inputs: RegionInputs, comparison: Comparison, last_week: Snapshot) -> Iterator[Notice]:
+def _stale_baseline(inputs: RegionInputs, comparison: Comparison, last_week: ShelfWeek) -> Iterator[Notice]:
     today = comparison.today
     # An offer hides whether the tag was hung. A price that is still the old one is never taken for an offer.
     changed = (np.abs(last_week.new_price - last_week.price) > 0) & ~comparison.offer
@@ -89,13 +101,20 @@ def _stale_baseline(inputs: RegionInputs, comparison: Comparison, last_week: Sna
         yield _exceeded("missing_changes", "stale baseline", message)
 
 
-def _lost_rows(inputs: RegionInputs, latest: Snapshot) -> Iterator[Notice]:
-    now, then = len(inputs.shelf), latest.products
-    if then - now > inputs.settings.limits.rows_lost.share * then:
-        yield _exceeded("rows_lost", "rows lost", f"region {inputs.region} has {now} products, and had {then}")
+def _lost_rows(inputs: RegionInputs, latest: ShelfWeek) -> Iterator[Notice]:
+    then = latest.products
+    kept = int(latest.listed.sum())
+    if then - kept > inputs.settings.limits.rows_lost.share * then:
+        message = f"region {inputs.region} has {len(inputs.shelf)} products, and had {then}"
+        if len(inputs.shelf) > kept:
+            message += (
+                f", of which {then - kept} are gone. If they only have new SKUs, give each its barcode as before or "
+                "its old SKU under replaces, or else their cool-downs and yearly limits start anew"
+            )
+        yield _exceeded("rows_lost", "rows lost", message)
 
 
-def _cost_jumps(inputs: RegionInputs, comparison: Comparison, latest: Snapshot | None) -> Iterator[Notice]:
+def _cost_jumps(inputs: RegionInputs, comparison: Comparison, latest: ShelfWeek | None) -> Iterator[Notice]:
     today, factor, money = comparison.today, inputs.settings.limits.cost_jump, inputs.settings.money
     was = np.full(today.products, np.nan)
     if latest:
@@ -112,7 +131,7 @@ def _cost_jumps(inputs: RegionInputs, comparison: Comparison, latest: Snapshot |
         yield _exceeded("cost_jump", "cost jump", f"{found}{more}. If a cost is for a case, give its case_size")
 
 
-def _many_doubts(inputs: RegionInputs, comparison: Comparison, latest: Snapshot | None) -> Iterator[Notice]:
+def _many_doubts(inputs: RegionInputs, comparison: Comparison, latest: ShelfWeek | None) -> Iterator[Notice]:
     today = comparison.today
     doubts = comparison.doubtful_cost | comparison.doubtful_price | today.implausible
     if latest:  # Those that were published before have been seen.
@@ -129,3 +148,43 @@ def _many_doubts(inputs: RegionInputs, comparison: Comparison, latest: Snapshot 
             )
             yield Notice("many products in doubt", message)
             return
+
+
+_MISSES = 3
+"""In a row. After one or two, the next plan is the correction, and should not be held up."""
+_RECENT_WEEKS = 13
+"""Misses that are older stop no run."""
+_SHORT_BY = 1.645
+"""In standard errors. Each week must show it alone, since an error in the forecast of units lasts for weeks."""
+
+
+def missed_plans(track_record: pa.Table | None, inputs: RegionInputs) -> Iterator[Notice]:
+    """If each of the region's last plans earned clearly less than half of its promise. See TRACK_RECORD."""
+    hangs_tags = inputs.settings.limits.missing_changes.share < 1
+    reviewed = [
+        row
+        for row in (track_record.to_pylist() if track_record else ())
+        if row["realised"] is not None
+        and row["promised"] > 0
+        and Week.parse(row["week"]) + _RECENT_WEEKS >= inputs.week
+        and (hangs_tags or not row["not_applied"])
+    ][-_MISSES:]
+    if len(reviewed) < _MISSES:
+        return
+    promised, realised, error, not_applied = (
+        np.array([row[name] for row in reviewed]) for name in ("promised", "realised", "standard_error", "not_applied")
+    )
+    if not ((realised < promised / 2) & (promised - realised > _SHORT_BY * error)).all():
+        return
+    money = inputs.settings.money
+    advice = (
+        f"{not_applied.sum():,} of their changes still sold at the old price: check that the tags are hung"
+        if not_applied.any()
+        else "Check the costs and sales, and what competitors have done"
+    )
+    message = (
+        f"in region {inputs.region}, the plans of {', '.join(row['week'] for row in reviewed)} together promised "
+        f"{promised.sum():,.{money.decimals}f} {money.code} a week and earned about "
+        f"{realised.sum():z,.{money.decimals}f} {money.code}. {advice}. `priceopt review` shows the weeks"
+    )
+    yield Notice("plans keep missing", message, "approval")

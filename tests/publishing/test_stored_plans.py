@@ -18,7 +18,7 @@ def test_it_gives_the_same_shelf_demand_and_report(folder_root):
     assignment, plan = planned(folder_root)
     read = read_plan(folder_root, store_run(folder_root, plan, assignment.context))
     for stored, original in zip(read.regions, plan.regions, strict=True):
-        assert stored.basis.inputs == original.basis.inputs
+        assert stored.basis.state == original.basis.state
         assert np.allclose(stored.basis.demand.slopes.toarray(), original.basis.demand.slopes.toarray())
     assert render_report(read) == render_report(plan)
 

@@ -12,6 +12,7 @@ from priceopt.publishing.parquet import with_schema
 from priceopt.results import PRICES, Basis, BudgetPoint, Plan, RegionPlan, RegionSummary, StartResult
 from priceopt.sample import make_chain
 from priceopt.settings import Settings
+from priceopt.shelf import ShelfState
 
 
 def make_plan(products=200, regions=2, changes=40, **settings):
@@ -117,6 +118,6 @@ def with_basis(plan):
         elasticity = prices["elasticity"].to_numpy()
         slopes = diags_array(-elasticity * units * plan.settings.money.scale / prices["old_price"].to_numpy()).tocsr()
         demand = Demand("fitted", units, slopes, elasticity, prices["standard_error"].to_numpy(), (), ())
-        return Basis(RegionInputs(region.summary.region, plan.week, plan.settings, shelf), demand)
+        return Basis(ShelfState.of(RegionInputs(region.summary.region, plan.week, plan.settings, shelf)), demand)
 
     return replace(plan, regions=tuple(replace(region, basis=basis(region)) for region in plan.regions))

@@ -8,9 +8,10 @@ import pyarrow as pa
 from scipy.sparse import csr_array
 
 from priceopt.demand import Demand
-from priceopt.inputs.schemas import GAPS, SHELF, RegionInputs
+from priceopt.inputs.schemas import GAPS, RegionInputs
 from priceopt.rules import Formulation, formulate, plan_notices, price_table, verify_prices
 from priceopt.settings import Settings
+from priceopt.shelf import STATE, ShelfState
 from priceopt.solver import Solution
 from priceopt.weeks import Week
 
@@ -58,7 +59,7 @@ def region(products, settings="", name="North", gaps=()):
         hurdle=optional("hurdle", 0.0),
     )
     pairs = pa.Table.from_pylist([dict(zip(GAPS.names, gap, strict=True)) for gap in gaps], GAPS)
-    return RegionInputs(name, WEEK, parsed, pa.Table.from_pylist(products, SHELF), pairs), demand
+    return ShelfState.of(RegionInputs(name, WEEK, parsed, pa.Table.from_pylist(products, STATE), pairs)), demand
 
 
 @dataclass

@@ -145,7 +145,7 @@ def test_a_rule_costs_what_the_best_plan_without_it_would_add():
 
 def test_the_final_check_passes_lawful_plans_that_are_not_the_best():
     for seed, case, every, result in comparable():
-        inputs, demand = result.formulation.inputs, result.formulation.demand
+        inputs, demand = result.formulation.state, result.formulation.demand
         for new in random.Random(seed).choices(every.plans[every.lawful()[0]].tolist(), k=2):
             table = claimed(inputs, demand, new, outcome=["changed"] * len(new))
             assert verify_prices(inputs, table, case.budget) == [], (seed, new)

@@ -13,7 +13,7 @@ def test_it_gets_only_what_is_forced_whatever_its_own_prices():
     moved = 0
     for seed in range(CASES):
         generator, result = random.Random(seed), solved(seed)[2]
-        basis = Basis(result.formulation.inputs, result.formulation.demand)
+        basis = Basis(result.formulation.state, result.formulation.demand)
         old = result.table["old_price"].to_numpy()
         if "forced" not in result.table["outcome"].to_pylist() and not (
             result.formulation.forced or result.formulation.shelf.enforced

@@ -69,13 +69,13 @@ def test_a_product_starts_from_the_first_week_that_has_it(root):
     assert reference(root, 3, "2.30")[0] == 210
 
 
-def test_a_rollback_moves_it_and_the_fingerprint(root):
+def test_a_week_that_was_rolled_back_still_tells_what_the_shelf_showed(root):
     publish(root, 0, "2.00")
     publish(root, 1, "2.10")
     publish(root, 2, "2.10")
     assert run(root, week=WEEK + 2).state == "Unchanged"
     restore(root, WEEK, 0, ())
-    assert reference(root, 2, "2.10")[0] == 210
+    assert reference(root, 2, "2.10")[0] == 200
     assert run(root, week=WEEK + 2).state == "Published"
 
 

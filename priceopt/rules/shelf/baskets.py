@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from priceopt.arrays import Indices
-from priceopt.inputs.schemas import RegionInputs
 from priceopt.settings.rules import IndexCaps
 from priceopt.settings.values import Percent
+from priceopt.shelf import ShelfState
 
 
 class Basket(NamedTuple):
@@ -22,16 +22,16 @@ class Basket(NamedTuple):
     enforce_competitor: bool
 
 
-def baskets(inputs: RegionInputs) -> list[Basket]:
+def baskets(state: ShelfState) -> list[Basket]:
     """The region, the key items, and then each category that has a cap, by name."""
-    settings, shelf = inputs.settings, inputs.shelf
-    region = settings.rules_for(inputs.region)
+    settings, shelf = state.settings, state.shelf
+    region = settings.rules_for(state.region)
 
     def basket(name: str | None, rows: Indices, caps: IndexCaps, category: str | None = None) -> Basket:
         weekly = ("max_index_rise", caps.max_index_rise)
         if category and not caps.max_index_rise:
             weekly = ("max_category_index_rise", region.max_category_index_rise)
-        enforced = bool(settings.rules_for(inputs.region, category).enforce_competitor)
+        enforced = bool(settings.rules_for(state.region, category).enforce_competitor)
         return Basket(name, rows, *weekly, caps.max_index_rise_per_year, caps.max_competitor_index, enforced)
 
     key_items = np.flatnonzero(shelf["key_item"].fill_null(False).to_numpy())

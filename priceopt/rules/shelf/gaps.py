@@ -6,13 +6,10 @@ from fractions import Fraction
 from itertools import combinations, product
 from typing import NamedTuple
 
-from priceopt.inputs.schemas import RegionInputs
 from priceopt.measures import pack_amount
-from priceopt.rules.shelf.exact import as_written
+from priceopt.rules.shelf.price_sets import as_written
 from priceopt.settings.rules import ProductRules
-
-GAP_RULES = ("gaps", "size_group", "tier_gaps")
-"""In their order of rank."""
+from priceopt.shelf import ShelfState
 
 
 class End(NamedTuple):
@@ -57,18 +54,18 @@ class _Pack(NamedTuple):
     amount: Fraction
 
 
-def shelf_gaps(inputs: RegionInputs, rules: Sequence[ProductRules]) -> list[Gap]:
+def shelf_gaps(state: ShelfState, rules: Sequence[ProductRules]) -> list[Gap]:
     """Every gap between two products of the shelf, in their order of rank."""
-    tiered = _groups(inputs, "tier_group") if inputs.settings.tier_gaps else []
-    return [*_explicit(inputs), *_by_size(_groups(inputs, "size_group"), rules), *_by_tier(inputs, tiered)]
+    tiered = _groups(state, "tier_group") if state.settings.tier_gaps else []
+    return [*_explicit(state), *_by_size(_groups(state, "size_group"), rules), *_by_tier(state, tiered)]
 
 
-def _explicit(inputs: RegionInputs) -> Iterator[Gap]:
-    if not len(inputs.gaps):
+def _explicit(state: ShelfState) -> Iterator[Gap]:
+    if not len(state.gaps):
         return
-    shelf = zip(inputs.shelf["sku"].to_pylist(), inputs.shelf["price"].to_pylist(), strict=True)
+    shelf = zip(state.shelf["sku"].to_pylist(), state.shelf["price"].to_pylist(), strict=True)
     ends = {sku: End(row, sku, price) for row, (sku, price) in enumerate(shelf)}
-    for pair in inputs.gaps.sort_by([("sku", "ascending"), ("other_sku", "ascending")]).to_pylist():
+    for pair in state.gaps.sort_by([("sku", "ascending"), ("other_sku", "ascending")]).to_pylist():
         if (one := ends.get(pair["sku"])) and (other := ends.get(pair["other_sku"])):
             if most := pair["max_ratio"]:
                 yield Gap("gaps", one, other, Fraction(*as_written(most)), f"costs more than {most:g} times")
@@ -76,8 +73,8 @@ def _explicit(inputs: RegionInputs) -> Iterator[Gap]:
                 yield Gap("gaps", other, one, 1 / Fraction(*as_written(least)), f"costs more than 1/{least:g} times")
 
 
-def _groups(inputs: RegionInputs, column: str) -> list[list[_Pack]]:
-    shelf, groups = inputs.shelf, defaultdict[str, list[_Pack]](list)
+def _groups(state: ShelfState, column: str) -> list[list[_Pack]]:
+    shelf, groups = state.shelf, defaultdict[str, list[_Pack]](list)
     if shelf[column].null_count == len(shelf):
         return []
     names = (column, "sku", "price", "deposit_in_price", "size", "unit", "drained_size", "sold_by")
@@ -101,9 +98,9 @@ def _by_size(groups: Iterable[list[_Pack]], rules: Sequence[ProductRules]) -> It
                 yield Gap("size_group", small.end, large.end, Fraction(1), "costs more than the larger")
 
 
-def _by_tier(inputs: RegionInputs, groups: Sequence[list[_Pack]]) -> Iterator[Gap]:
-    tiers = [tier and tier.strip().casefold() for tier in inputs.shelf["tier"].to_pylist()] if groups else []
-    for setting, group in product(inputs.settings.tier_gaps, groups):
+def _by_tier(state: ShelfState, groups: Sequence[list[_Pack]]) -> Iterator[Gap]:
+    tiers = [tier and tier.strip().casefold() for tier in state.shelf["tier"].to_pylist()] if groups else []
+    for setting, group in product(state.settings.tier_gaps, groups):
         lower, higher = (
             [pack for pack in group if tiers[pack.end.row] == tier.strip().casefold()]
             for tier in (setting.lower, setting.higher)

@@ -1,9 +1,18 @@
-"""A line is a product, or a family of products that share one price. It is one variable of the problem."""
+"""A line is a product, or a family of products that share one price. It is one variable of the problem.
 
+Each line is held, free or forced, and has the set of prices that it may take. This is where the rules for a single
+price meet and give way to each other.
+"""
+
+from collections.abc import Collection
 from enum import Enum
+from functools import reduce
+from operator import and_
 from typing import NamedTuple
 
-from priceopt.rules.shelf.price_sets import HIGHEST, LOWEST, NONE, PriceSet, only
+from priceopt.money import Currency
+from priceopt.rules.shelf.catalogue import REQUIRED, UPPER, YIELDING, Role, Rule, named
+from priceopt.rules.shelf.price_sets import ANY, HIGHEST, LOWEST, NONE, PriceSet, between, only
 from priceopt.rules.shelf.terms import Bound, Cause, Terms
 
 
@@ -66,15 +75,6 @@ class Line(NamedTuple):
     def least_move(self) -> int:
         return self.choices.nearest(self.price) - self.price if self.forced else 0
 
-    @property
-    def beyond_reach(self) -> list[int]:
-        """The rows whose margin asks for more than `max_forced_change` and more than their floor."""
-        return [
-            row
-            for row, each in zip(self.rows, self.members, strict=True)
-            if each.lower.get("min_margin", 0) > max(each.price + each.max_forced, each.lower.get("min_price", 0))
-        ]
-
     def held(self, cause: Cause) -> "Line":
         return self._replace(choices=NONE, hold=cause)
 
@@ -90,3 +90,112 @@ class Line(NamedTuple):
     def capped(self, high: Bound) -> "Line":
         """The line without its choices above `high`."""
         return self._replace(high=high, choices=self.choices.within(LOWEST, high.price))
+
+
+_REQUIRED = frozenset(rule.name for rule in REQUIRED)
+
+
+def free_line(line: Line, terms: Terms, currency: Currency) -> Line:
+    """Staying is always open to such a line, so no rule has to give way."""
+    low, high = _tightest_bounds(line, terms, _REQUIRED)
+    choices = terms.endings.within(low.price, high.price).away_from(line.price, terms.min_change)
+    if not choices and terms.outside:
+        low, high = _tightest_bounds(line, _toward_bands(terms), _REQUIRED)
+        choices = terms.endings.within(low.price, high.price).away_from(line.price, terms.min_change)
+    line = Line(line.rows, line.members, line.price, line.tags, choices, low, high, None, None, line.notes)
+    if choices:
+        return line
+    cause = _why_stuck(line, terms, currency)
+    # Where a limit that is meant to stop a price has done so, there is nothing to warn of.
+    expected = {"evidence", "promotion_notice_days", "max_increase_per_year", "max_decrease_per_year"}
+    return (
+        line.held(cause) if expected & {low.rule, high.rule} else line.held(cause).noted(WarningKind.STUCK, cause.words)
+    )
+
+
+def _toward_bands(terms: Terms) -> Terms:
+    """The terms with each band that today's price is outside widened to that price."""
+    rules = {bound.rule for bound in terms.outside}
+    return terms._replace(
+        lower={rule: min(price, terms.price) if rule in rules else price for rule, price in terms.lower.items()},
+        upper={rule: max(price, terms.price) if rule in rules else price for rule, price in terms.upper.items()},
+    )
+
+
+def _tightest_bounds(line: Line, terms: Terms, skipped: Collection[str]) -> tuple[Bound, Bound]:
+    """Of two rules that bind at one price, the one that ranks higher is named."""
+    low, high = line.low, line.high
+    for rule, price in terms.lower.items():
+        if price > low.price and rule not in skipped:
+            low = Bound(price, rule)
+    for rule, price in terms.upper.items():
+        if price < high.price and rule not in skipped:
+            high = Bound(price, rule)
+    return low, high
+
+
+def _why_stuck(line: Line, terms: Terms, currency: Currency) -> Cause:
+    low, high = line.low, line.high
+    lowest, highest = currency.amount(low.price), currency.amount(high.price)
+    room = between(low.price, high.price)
+    if not room.away_from(line.price, 1):
+        words = f"{named(low.rule)} allows nothing below {lowest}, and {named(high.rule)} nothing above {highest}"
+        return Cause(low.rule if low.price > line.price else high.rule, words)
+    span = f"between {lowest} and {highest}"
+    if "evidence" in (low.rule, high.rule):
+        return Cause("evidence", f"its sales support only a price {span}, and its other rules allow none of those")
+    if not room.away_from(line.price, terms.min_change):
+        least = f"{named('min_change')} of {currency.amount(terms.min_change)}"
+        return Cause("min_change", f"it may move {span}, which leaves no room for {least}")
+    return Cause("endings", f"no price that it may move to {span} has {named('endings')}")
+
+
+def forced_line(line: Line, terms: Terms, choices: PriceSet) -> Line:
+    """Narrow the prices that mend a breach by each rule in its order. One that would leave no price gives way."""
+    waived, nearest = list[Rule](), choices.nearest(line.price)
+    differing = any(member.price != line.price for member in line.members)
+    for rule in YIELDING:
+        if narrowed := reduce(and_, (_allowed_by(rule, member) for member in line.members), choices):
+            choices = narrowed
+            continue
+        waived.append(rule)
+        # The weekly limit then counts from the nearest price that will do, so that no ending can cause a leap.
+        if rule.name == "max_increase" and not differing:
+            choices = choices.within(LOWEST, nearest + terms.upper[rule.name] - line.price)
+        elif rule.name == "max_decrease" and not differing:
+            choices = choices.within(nearest + terms.lower[rule.name] - line.price, HIGHEST)
+    names = [rule.name for rule in waived]
+    low, high = _tightest_bounds(line, terms, {*_REQUIRED, *names})
+    line = line._replace(choices=choices, low=low, high=high)
+    if any(member.hold and member.hold.rule == "cooldown_weeks" for member in line.members):
+        names.append("cooldown_weeks")
+    if overridden := [named(name) for name in dict.fromkeys(names) if name != "evidence"]:
+        line = line.noted(WarningKind.CONFLICT, f"the forced change overrides {' and '.join(overridden)}")
+    if terms.hold and terms.protected:
+        line = line.noted(WarningKind.CONFLICT, f"it moves although {terms.hold.words}")
+    smallest = terms.unknown or differing or any(rule.role is Role.MOVE_LIMIT for rule in waived)
+    return _least_disturbing(line) if smallest else line
+
+
+def _allowed_by(rule: Rule, terms: Terms) -> PriceSet:
+    """A member that keeps its price breaks none of these rules."""
+    if rule.name == "endings":
+        allowed = terms.endings
+    elif rule.name == "min_change":
+        allowed = ANY.away_from(terms.price, terms.min_change)
+    elif rule.side == UPPER:
+        allowed = between(LOWEST, terms.upper.get(rule.name, HIGHEST))
+    else:
+        allowed = between(terms.lower.get(rule.name, LOWEST), HIGHEST)
+    return allowed | only(terms.price)
+
+
+def _least_disturbing(line: Line) -> Line:
+    """Fix the new price at the one that takes the fewest tags, and then the least movement."""
+    prices = [member.price for member in line.members]
+
+    def disturbance(target: int) -> tuple[int, int, int]:
+        return len(prices) - prices.count(target), sum(abs(target - price) for price in prices), target
+
+    tags, _, target = min(disturbance(line.choices.nearest(price)) for price in set(prices))
+    return line._replace(price=next(price for price in prices if price != target), tags=tags, choices=only(target))

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 import pyarrow.compute as pc
 
 from priceopt.errors import Notice
-from priceopt.inputs.schemas import RegionInputs
 from priceopt.money import Currency
 from priceopt.rules.shelf.baskets import baskets
+from priceopt.rules.shelf.catalogue import named
 from priceopt.rules.shelf.gaps import Gap
 from priceopt.rules.shelf.lines import Line, WarningKind
 from priceopt.rules.shelf.ruled_shelf import RuledShelf, apply_rules
-from priceopt.rules.shelf.wording import counted, named
+from priceopt.rules.shelf.wording import counted, listed
+from priceopt.shelf import ShelfState
 
 _TEXTS = {
     WarningKind.OUT_OF_REACH: (
@@ -55,7 +57,8 @@ _TEXTS = {
 """What happened, what to do, and how many lines to name."""
 _DOUBTS = (WarningKind.OUT_OF_REACH, WarningKind.DEPARTMENT)
 """The kinds that suggest a wrong input."""
-_MOST_NAMED = 50
+_UNMENDED = (WarningKind.WAITING, WarningKind.PROMOTION, WarningKind.LOCKED, WarningKind.FAMILY)
+"""The kinds that tell of a current price which breaks a rule and stays."""
 _WEEKS_A_YEAR = 52
 _FEWEST_NINES, _SHARE_OF_NINES = 20, 0.8
 """So many prices that end in 9, and this share of the shelf, are the shop's habit."""
@@ -63,19 +66,15 @@ _FEWEST_NINES, _SHARE_OF_NINES = 20, 0.8
 EXEMPTION = 'To keep a price below its margin, give the product a lower min_margin under [skus."SKU"], or lock it.'
 
 
-def shelf_notices(inputs: RegionInputs) -> list[Notice]:
+def shelf_notices(state: ShelfState) -> list[Notice]:
     """All that the rules can say of a region without demand or solving."""
-    shelf = apply_rules(inputs)
-    found = [*line_notices(inputs.region, shelf.lines), *current_price_notices(inputs, shelf)]
+    shelf = apply_rules(state)
+    found = [*line_notices(state.region, shelf.lines), *current_price_notices(state, shelf)]
     if forced := [line for line in shelf.lines if line.forced and not line.by_hand]:
-        cases = [_least_move(line, inputs.settings.money) for line in forced]
-        what = f"{counted(sum(line.tags for line in forced), 'price')} in {inputs.region} must change"
+        cases = [_least_move(line, state.settings.money) for line in forced]
+        what = f"{counted(sum(line.tags for line in forced), 'price')} in {state.region} must change"
         found.append(Notice("forced change", f"{what}. {listed(cases)}. {EXEMPTION}", "warning"))
     return found
-
-
-def listed(cases: Sequence[str], most: int = _MOST_NAMED) -> str:
-    return "; ".join([*cases[:most], *([f"and {len(cases) - most} more"] if len(cases) > most else [])])
 
 
 def line_notices(region: str, lines: Sequence[Line]) -> Iterator[Notice]:
@@ -90,7 +89,8 @@ def line_notices(region: str, lines: Sequence[Line]) -> Iterator[Notice]:
             named_cases.append(f"and {unlisted} more, each with its reason in the price table")
         products = counted(sum(count for count, _ in cases), "product")
         message = f"{products} in {region} {what}. {'; '.join(named_cases)}. {advice}"
-        yield Notice(kind.value, message, "doubt" if kind in _DOUBTS else "warning")
+        about: Literal["current prices"] | None = "current prices" if kind in _UNMENDED else None
+        yield Notice(kind.value, message, "doubt" if kind in _DOUBTS else "warning", about=about)
 
 
 def _cases(line: Line, kind: WarningKind) -> Iterator[tuple[int, str]]:
@@ -111,9 +111,9 @@ def _least_move(line: Line, currency: Currency) -> str:
     return f"{_name(line)} {move}: {line.breach.cause.words}"
 
 
-def current_price_notices(inputs: RegionInputs, shelf: RuledShelf) -> Iterator[Notice]:
+def current_price_notices(state: ShelfState, shelf: RuledShelf) -> Iterator[Notice]:
     """The bands and gaps that today's prices break, and settings that do not do what they seem to."""
-    amount = inputs.settings.money.amount
+    amount = state.settings.money.amount
     outside = [
         f"{member.sku} at {amount(member.price)} is {'above' if member.price > bound.price else 'below'} the "
         f"{amount(bound.price)} set by {named(bound.rule)}"
@@ -122,19 +122,22 @@ def current_price_notices(inputs: RegionInputs, shelf: RuledShelf) -> Iterator[N
         for bound in member.outside
     ]
     if outside:
-        what = f"In {inputs.region}, today's prices break {counted(len(outside), 'band')}. {listed(outside)}"
+        what = f"In {state.region}, today's prices break {counted(len(outside), 'band')}. {listed(outside)}"
         advice = "Such a price may only move toward its band. enforce_competitor and enforce_gaps make it return."
-        yield Notice("rule broken today", f"{what}. {advice}", "warning")
+        yield Notice("rule broken today", f"{what}. {advice}", "warning", about="current prices")
     if shelf.broken:
         cases = listed([str(gap) for gap in shelf.broken])
-        what = f"In {inputs.region}, today's prices break {counted(len(shelf.broken), 'gap')}. {cases}"
-        yield Notice("rule broken today", f"{what}. They may not get wider, and enforce_gaps mends them.", "warning")
+        what = f"In {state.region}, today's prices break {counted(len(shelf.broken), 'gap')}. {cases}"
+        advice = "They may not get wider, and enforce_gaps mends them."
+        yield Notice("rule broken today", f"{what}. {advice}", "warning", about="current prices")
     if cycles := [" and ".join(map(str, cycle)) for cycle in _contradictions(shelf)]:
-        what = f"In {inputs.region}, gaps contradict. At any prices one of these is true: {listed(cycles, 10)}"
-        yield Notice("gaps contradict", f"{what}. Loosen or remove one gap of each set.", "warning")
-    yield from _compounding(inputs)
-    yield from _unknown_tiers(inputs)
-    yield from _unset_endings(inputs)
+        what = f"In {state.region}, gaps contradict. At any prices one of these is true: {listed(cycles, 10)}"
+        yield Notice(
+            "gaps contradict", f"{what}. Loosen or remove one gap of each set.", "warning", about="current prices"
+        )
+    yield from _compounding(state)
+    yield from _unknown_tiers(state)
+    yield from _unset_endings(state)
 
 
 def _contradictions(shelf: RuledShelf) -> Iterator[list[Gap]]:
@@ -165,9 +168,9 @@ def _contradictions(shelf: RuledShelf) -> Iterator[list[Gap]]:
                 pending.append(gap.dear.row)
 
 
-def _compounding(inputs: RegionInputs) -> Iterator[Notice]:
+def _compounding(state: ShelfState) -> Iterator[Notice]:
     """It names no region, so that the regions' warnings are one."""
-    region, *parts = baskets(inputs)
+    region, *parts = baskets(state)
     if region.max_index_rise_per_year:
         return
     caps = [(each.weekly_rule, each.max_index_rise) for each in (region, *parts) if not each.max_index_rise_per_year]
@@ -178,17 +181,17 @@ def _compounding(inputs: RegionInputs) -> Iterator[Notice]:
             yield Notice("weekly cap compounds", f"{message}. Set max_index_rise_per_year as well.", "warning")
 
 
-def _unknown_tiers(inputs: RegionInputs) -> Iterator[Notice]:
-    known = {tier.strip().casefold() for tier in pc.unique(inputs.shelf["tier"]).drop_null().to_pylist()}
-    for tier in dict.fromkeys(tier for gap in inputs.settings.tier_gaps for tier in (gap.lower, gap.higher)):
+def _unknown_tiers(state: ShelfState) -> Iterator[Notice]:
+    known = {tier.strip().casefold() for tier in pc.unique(state.shelf["tier"]).drop_null().to_pylist()}
+    for tier in dict.fromkeys(tier for gap in state.settings.tier_gaps for tier in (gap.lower, gap.higher)):
         if tier.strip().casefold() not in known:
             found = f"its tiers are {', '.join(sorted(known))}" if known else "none has a tier"
             yield Notice("unused rules", f"[[tier_gaps]] names {tier!r}, which no product has: {found}", "warning")
 
 
-def _unset_endings(inputs: RegionInputs) -> Iterator[Notice]:
-    settings, nines = inputs.settings, inputs.shelf["price"].to_numpy() % 10 == 9
-    tables = (settings.rules, settings.regions.get(inputs.region), *settings.categories.values())
+def _unset_endings(state: ShelfState) -> Iterator[Notice]:
+    settings, nines = state.settings, state.shelf["price"].to_numpy() % 10 == 9
+    tables = (settings.rules, settings.regions.get(state.region), *settings.categories.values())
     unset = all(table is None or table.endings is None for table in tables)
     if unset and nines.sum() >= _FEWEST_NINES and nines.mean() >= _SHARE_OF_NINES:
         message = (

@@ -1,7 +1,13 @@
-"""Sets of shelf prices in minor units, held as ranges so that a wide set costs no more than a narrow one."""
+"""Sets of shelf prices in minor units, and the exact arithmetic by which 15% of 2.00 allows 2.30.
+
+A set is held as ranges, so that a wide one costs no more than a narrow one.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -92,3 +98,26 @@ def _clipped(ranges: Iterable[range], low: int, high: int) -> tuple[range, ...]:
         if start < stop:
             parts.append(range(start, stop, run.step))
     return tuple(parts)
+
+
+Ratio = tuple[int, int]
+"""A numerator and a denominator. Fractions would take ten times as long."""
+
+
+@lru_cache(maxsize=4096)
+def as_written(number: float) -> Ratio:
+    """The decimal that a float stands for. Fifteen digits also undo a spreadsheet's 0.30000000000000004."""
+    return Decimal(f"{number:.15g}").as_integer_ratio()
+
+
+def rounded_up(amount: int, ratio: Ratio) -> int:
+    return -(-amount * ratio[0] // ratio[1])
+
+
+def rounded_down(amount: int, ratio: Ratio) -> int:
+    return amount * ratio[0] // ratio[1]
+
+
+def minor_at_least(amount: Decimal | str, scale: int) -> int:
+    """An amount in major units, rounded up to whole minor units."""
+    return math.ceil(Fraction(amount) * scale)

@@ -4,14 +4,13 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from priceopt.inputs.schemas import RegionInputs
 from priceopt.money import Currency
-from priceopt.rules.shelf.exact import rounded_down, rounded_up
 from priceopt.rules.shelf.families import family_lines
 from priceopt.rules.shelf.gaps import End, Gap, shelf_gaps
 from priceopt.rules.shelf.lines import Line
-from priceopt.rules.shelf.price_sets import only
+from priceopt.rules.shelf.price_sets import only, rounded_down, rounded_up
 from priceopt.rules.shelf.terms import Bound, DemandLimits, Terms, shelf_rules, shelf_terms
+from priceopt.shelf import ShelfState
 
 _Lines = dict[str | int, list[Line]]
 
@@ -28,14 +27,13 @@ class RuledShelf:
     """Those that the plan must mend if it can."""
 
 
-def apply_rules(inputs: RegionInputs, limits: DemandLimits | None = None, without: Collection[str] = ()) -> RuledShelf:
+def apply_rules(state: ShelfState, limits: DemandLimits | None = None, without: Collection[str] = ()) -> RuledShelf:
     """Without `limits`, demand is taken to allow everything. The rules named in `without` are left out."""
-    rules, currency, nothing = shelf_rules(inputs), inputs.settings.money, [None] * len(inputs.shelf)
-    terms = list(shelf_terms(inputs, rules, limits or DemandLimits(nothing, nothing, nothing), without))
-    keys = [family or row for row, family in enumerate(inputs.shelf["family"].to_pylist())]
-    families = _Families(keys, terms, currency)
+    rules = shelf_rules(state)
+    keys = [family or row for row, family in enumerate(state.shelf["family"].to_pylist())]
+    families = _Families(keys, shelf_terms(state, limits, without), state.settings.money)
 
-    gaps = [gap for gap in shelf_gaps(inputs, rules) if gap.rule not in without]
+    gaps = [gap for gap in shelf_gaps(state, rules) if gap.rule not in without]
     broken = [gap for gap in gaps if not gap.holds()]
     limiting, mendable = ([gap for gap in each if keys[gap.dear.row] != keys[gap.cheap.row]] for each in (gaps, broken))
     enforced = [gap for gap in mendable if rules[gap.dear.row].enforce_gaps or rules[gap.cheap.row].enforce_gaps]

@@ -9,12 +9,27 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from priceopt.inputs.schemas import RegionInputs
-from priceopt.results import DECISION
-from priceopt.rules.shelf.exact import Ratio, as_written, minor_at_least, rounded_down, rounded_up
-from priceopt.rules.shelf.price_sets import ANY, HIGHEST, LOWEST, PriceSet, ending_in
-from priceopt.rules.shelf.product_rules import PRODUCT_RULES, UPPER, BoundOf, ProductRule, ShelfRow
+from priceopt.money import Currency
+from priceopt.rules.shelf.catalogue import PRODUCT_RULES, UPPER, BoundOf, Rule, ShelfRow
+from priceopt.rules.shelf.price_sets import (
+    ANY,
+    HIGHEST,
+    LOWEST,
+    PriceSet,
+    Ratio,
+    as_written,
+    ending_in,
+    minor_at_least,
+    rounded_down,
+    rounded_up,
+)
+from priceopt.rules.shelf.wording import doubt_words
 from priceopt.settings.rules import EndingBands, ProductRules
 from priceopt.settings.values import Percent
+from priceopt.shelf import ShelfState
+
+DECISION = "decision"
+"""The cause of a price that a person has kept or set."""
 
 
 class Cause(NamedTuple):
@@ -70,6 +85,11 @@ class Terms(NamedTuple):
     def locked(self) -> bool:
         return self.hold is not None and self.hold.rule in ("locked", DECISION)
 
+    @property
+    def margin_out_of_reach(self) -> bool:
+        """Its margin asks for more than `max_forced_change` and more than its floor, so its cost is probably wrong."""
+        return self.lower.get("min_margin", 0) > max(self.price + self.max_forced, self.lower.get("min_price", 0))
+
     def reach(self, *, by_choice: bool = False) -> tuple[int, int]:
         """The lowest and highest price that it can be forced to, by any rule but its own floor or ceiling.
 
@@ -87,7 +107,7 @@ class Terms(NamedTuple):
 class _Policy:
     """Merged settings, converted once for all the products that share them."""
 
-    bounds: tuple[tuple[ProductRule, BoundOf], ...]
+    bounds: tuple[tuple[Rule, BoundOf], ...]
     enforced: frozenset[str]
     max_forced_change: Ratio
     min_change: int
@@ -97,32 +117,53 @@ class _Policy:
     cooldown: timedelta
 
 
+def decided(kept: bool, note: str | None) -> Cause:
+    words = f"the price was {'kept' if kept else 'set'} by hand"
+    return Cause(DECISION, f"{words}: {note}" if note else words)
+
+
 def tag_budget(max_changes: int | Percent, products: int) -> int:
     """A share is rounded down."""
     return math.floor(Fraction(max_changes.share) * products) if isinstance(max_changes, Percent) else max_changes
 
 
-def shelf_rules(inputs: RegionInputs) -> list[ProductRules]:
+def tag_budget_words(state: ShelfState, tags: int) -> str:
+    """A region's budget of so many tags. Its part of a chain's budget is a number that stands in no setting."""
+    own = state.settings.rules_for(state.region).max_changes
+    if state.settings.chain.max_changes is None or (own is not None and tags == tag_budget(own, len(state.shelf))):
+        return f"the tag budget (max_changes) of {tags}"
+    return f"the chain's tag budget (max_changes), of which this region gets {tags},"
+
+
+def shelf_rules(state: RegionInputs) -> list[ProductRules]:
     """The merged settings of each row of the shelf. Rows with the same settings share one object."""
-    settings, shelf = inputs.settings, inputs.shelf
+    settings, shelf = state.settings, state.shelf
     keys = [
         (category if category in settings.categories else None, sku if sku in settings.skus else None)
         for category, sku in zip(shelf["category"].to_pylist(), shelf["sku"].to_pylist(), strict=True)
     ]
-    merged = {key: settings.rules_for(inputs.region, *key) for key in set(keys)}
+    merged = {key: settings.rules_for(state.region, *key) for key in set(keys)}
     return [merged[key] for key in keys]
 
 
-def shelf_terms(
-    inputs: RegionInputs, rules: Sequence[ProductRules], limits: DemandLimits, without: Collection[str] = ()
-) -> Iterator[Terms]:
+def shelf_rows(state: ShelfState, limits: DemandLimits | None = None) -> Iterator[ShelfRow]:
+    """Without `limits`, demand is taken to allow everything."""
+    shelf = state.shelf
+    nothing = [None] * len(shelf)
+    columns = [shelf[name] for name in ShelfRow._fields if name in shelf.column_names]
+    values = [nothing if column.null_count == len(shelf) else column.to_pylist() for column in columns]
+    days = [start and (start - state.week.monday).days for start in shelf["promotion_from"].to_pylist()]
+    return map(ShelfRow, *values, days, *(limits or (nothing, nothing, nothing)))
+
+
+def shelf_terms(state: ShelfState, limits: DemandLimits | None = None, without: Collection[str] = ()) -> list[Terms]:
     """The terms of each row of the shelf, less the rules named in `without`."""
-    monday, scale = inputs.week.monday, inputs.settings.money.scale
-    columns = [inputs.shelf[name].to_pylist() for name in ShelfRow._fields if name in inputs.shelf.column_names]
-    days = [start and (start - monday).days for start in inputs.shelf["promotion_from"].to_pylist()]
-    policies = {key: _policy(each, scale, without) for key, each in {id(each): each for each in rules}.items()}
-    for row, own in zip(map(ShelfRow, *columns, days, *limits), rules, strict=True):
-        yield _terms(row, policies[id(own)], monday)
+    rules = shelf_rules(state)
+    monday = state.week.monday
+    currency = state.settings.money
+    policies = {key: _policy(each, currency.scale, without) for key, each in {id(each): each for each in rules}.items()}
+    rows = zip(shelf_rows(state, limits), rules, strict=True)
+    return [_terms(row, policies[id(own)], monday, currency) for row, own in rows]
 
 
 def _policy(rules: ProductRules, scale: int, without: Collection[str]) -> _Policy:
@@ -152,7 +193,7 @@ def _endings(endings: tuple[str, ...] | EndingBands, scale: int) -> PriceSet:
     return allowed
 
 
-def _terms(row: ShelfRow, policy: _Policy, monday: date) -> Terms:
+def _terms(row: ShelfRow, policy: _Policy, monday: date, currency: Currency) -> Terms:
     lower, upper, outside = dict[str, int](), dict[str, int](), list[Bound]()
     for rule, bound_of in policy.bounds:
         if (price := bound_of(row)) is not None:
@@ -162,7 +203,7 @@ def _terms(row: ShelfRow, policy: _Policy, monday: date) -> Terms:
                 if rule.ratchet:
                     price = row.price
             (upper if rule.side == UPPER else lower)[rule.name] = price
-    protection = _protection(row)
+    protection = _protection(row, currency)
     return Terms(
         sku=row.sku,
         price=row.price,
@@ -190,7 +231,9 @@ def _min_change(row: ShelfRow, policy: _Policy) -> int:
     return policy.min_change or rounded_up(row.price, policy.min_change_share)
 
 
-def _protection(row: ShelfRow) -> Cause | None:
+def _protection(row: ShelfRow, currency: Currency) -> Cause | None:
+    if row.doubt is not None:
+        return Cause(row.doubt, doubt_words(row, currency))
     if row.hold_rule is not None:
         return Cause(row.hold_rule, row.hold_reason or "its data is in doubt")
     if row.days_to_promotion is not None and row.days_to_promotion <= 0:
@@ -200,8 +243,7 @@ def _protection(row: ShelfRow) -> Cause | None:
 
 def _hold(row: ShelfRow, policy: _Policy, monday: date, protection: Cause | None) -> Cause | None:
     if row.decided_price is not None:
-        words = "the price was kept by hand" if row.decided_price == row.price else "the price was set by hand"
-        return Cause(DECISION, f"{words}: {row.decision_note}" if row.decision_note else words)
+        return decided(row.decided_price == row.price, row.decision_note)
     if row.locked or policy.locked:
         return Cause("locked", "the price is locked")
     if protection:

@@ -1,34 +1,12 @@
-"""How rules and amounts are put into words."""
+"""How amounts, lists and doubts are put into words."""
 
-from priceopt.inputs.schemas import RegionInputs
+from collections.abc import Sequence
+
 from priceopt.money import Currency
-from priceopt.rules.shelf.product_rules import PRODUCT_RULES
-from priceopt.rules.shelf.terms import tag_budget
+from priceopt.rules.shelf.catalogue import ShelfRow
+from priceopt.shelf import Doubt
 
-_RULES = {
-    **{rule.name: rule.words for rule in PRODUCT_RULES},
-    "cooldown_weeks": "the cool-down",
-    "max_index_rise": "the cap on the price index",
-    "max_category_index_rise": "the cap on the category's price index",
-    "max_competitor_index": "the cap on the competitor index",
-    "max_units_drop": "the floor on total units",
-    "gaps": "the gap",
-    "size_group": "the size gap",
-    "tier_gaps": "the tier gap",
-}
-
-
-def named(rule: str, other_sku: str | None = None) -> str:
-    """The rule in a grocer's words, with the setting to look for. A gap names the product at its other end."""
-    return f"{_RULES[rule]}{'' if other_sku is None else f' to SKU {other_sku}'} ({rule})"
-
-
-def tag_budget_words(inputs: RegionInputs, tags: int) -> str:
-    """A region's budget of so many tags. Its part of a chain's budget is a number that stands in no setting."""
-    own = inputs.settings.rules_for(inputs.region).max_changes
-    if inputs.settings.chain.max_changes is None or (own is not None and tags == tag_budget(own, len(inputs.shelf))):
-        return f"the tag budget (max_changes) of {tags}"
-    return f"the chain's tag budget (max_changes), of which this region gets {tags},"
+_MOST_NAMED = 50
 
 
 def money(amount: float, currency: Currency) -> str:
@@ -36,5 +14,34 @@ def money(amount: float, currency: Currency) -> str:
     return f"{amount:z.{currency.decimals}f}"
 
 
+def cost_text(cost: float, currency: Currency) -> str:
+    """With the currency's decimals, and more where the cost has them."""
+    return money(cost, currency) if round(cost, currency.decimals) == cost else f"{cost:g}"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(cases: Sequence[str], most: int = _MOST_NAMED) -> str:
+    return "; ".join([*cases[:most], *([f"and {len(cases) - most} more"] if len(cases) > most else [])])
+
+
+def doubt_words(row: ShelfRow, currency: Currency) -> str:
+    """What is odd about a product's given price or cost."""
+    price = currency.amount(row.given_price)
+    cause = ", which may be a mistake"
+    if row.column_shifted:
+        cause = ", and it is a neighbouring product's, as if the column had shifted"
+    doubts = []
+    if row.doubt == Doubt.COST:
+        then, now = (cost_text(cost or 0.0, currency) for cost in (row.unit_cost, row.given_cost))
+        doubts.append(f"its cost went from {then} to {now} at a price of {price}{cause}")
+    if row.given_price != row.price:
+        if row.doubt == Doubt.OFFER:
+            cause = " with no such fall in its cost, so it is probably on offer"
+        doubts.append(f"its price went from {currency.amount(row.price)} to {price}{cause}")
+    if not doubts and row.given_cost:
+        times = row.given_price / currency.scale / row.given_cost
+        doubts.append(f"its price of {price} is {times:,.0f} times its cost, so one of them may be wrong")
+    return ", and ".join(doubts)

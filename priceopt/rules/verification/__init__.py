@@ -11,40 +11,49 @@ from fractions import Fraction
 import numpy as np
 import pyarrow as pa
 
-from priceopt.inputs.schemas import RegionInputs
+from priceopt.arrays import Integers
 from priceopt.rules.verification.gaps import Gaps
 from priceopt.rules.verification.guards import index_faults, index_guards, units_faults
 from priceopt.rules.verification.lines import lines_of, tag_faults
 from priceopt.rules.verification.products import read_products, settings_for
+from priceopt.shelf import ShelfState
 
 _NUMBERS = ("old_price", "new_price", "units_before", "units_after")
 
 
-def verify_prices(inputs: RegionInputs, prices: pa.Table, budget: int | None = None) -> list[str]:
+def verify_prices(state: ShelfState, prices: pa.Table, budget: int | None = None) -> list[str]:
     """Every rule that a region's price table breaks; empty if none. `budget` is its part of a chain's budget."""
-    if faults := list(_table_faults(inputs, prices)):
+    if faults := list(_table_faults(state, prices)):
         return faults
-    products = read_products(inputs, prices["new_price"].to_pylist(), prices["units_before"].to_pylist())
+    products = read_products(
+        state, _as_trusted(state, prices["new_price"].to_numpy()), prices["units_before"].to_pylist()
+    )
     line_of = lines_of(products)
-    lines, gaps = list(dict.fromkeys(line_of.values())), Gaps(inputs, line_of)
-    guards, limit = list(index_guards(inputs, products)), _tag_limit(inputs, budget)
+    lines, gaps = list(dict.fromkeys(line_of.values())), Gaps(state, line_of)
+    guards, limit = list(index_guards(state, products)), _tag_limit(state, budget)
     guarded = {product for guard in guards if not guard.pressing for product in guard.weights}
-    currency = inputs.settings.money
+    currency = state.settings.money
     return [
         *(fault for line in lines for fault in line.faults(currency)),
         *tag_faults(lines, limit),
         *gaps.widened(),
         *gaps.unmended(limit - sum(line.tags for line in lines), guarded),
         *index_faults(guards, line_of, gaps),
-        *units_faults(inputs, math.fsum(prices["units_after"].to_numpy()), line_of, gaps),
+        *units_faults(state, math.fsum(prices["units_after"].to_numpy()), line_of, gaps),
         *_demand_faults(prices),
     ]
 
 
-def _table_faults(inputs: RegionInputs, prices: pa.Table) -> Iterator[str]:
-    if prices["sku"].to_pylist() != inputs.shelf["sku"].to_pylist():
+def _as_trusted(state: ShelfState, new: Integers) -> list[int]:
+    """The rules take a doubtful price that stays for the last trusted one, unless a person has confirmed it."""
+    given, trusted, decided = (state.shelf[name].to_numpy() for name in ("given_price", "price", "decided_price"))
+    return list(np.where((new == given) & (new != decided), trusted, new).tolist())
+
+
+def _table_faults(state: ShelfState, prices: pa.Table) -> Iterator[str]:
+    if prices["sku"].to_pylist() != state.shelf["sku"].to_pylist():
         yield "the table does not list the region's products once each, in order"
-    elif prices["old_price"].to_pylist() != inputs.shelf["price"].to_pylist():
+    elif prices["old_price"].to_pylist() != state.shelf["given_price"].to_pylist():
         yield "the table's old prices are not those of the baseline"
     if not pa.types.is_integer(prices["new_price"].type):
         yield "the new prices are not whole minor units"
@@ -53,9 +62,9 @@ def _table_faults(inputs: RegionInputs, prices: pa.Table) -> Iterator[str]:
     )
 
 
-def _tag_limit(inputs: RegionInputs, budget: int | None) -> int:
-    products = inputs.shelf.num_rows
-    own = settings_for(inputs).get("max_changes", products)
+def _tag_limit(state: ShelfState, budget: int | None) -> int:
+    products = state.shelf.num_rows
+    own = settings_for(state).get("max_changes", products)
     limit = int(own * products if isinstance(own, Fraction) else own)
     return limit if budget is None else min(limit, budget)
 

@@ -7,11 +7,11 @@ from functools import cache
 from itertools import permutations
 from typing import NamedTuple
 
-from priceopt.inputs.schemas import RegionInputs
 from priceopt.measures import pack_amount
 from priceopt.rules.verification.forced import Mend, forced_changes
 from priceopt.rules.verification.lines import Line
 from priceopt.rules.verification.products import Product, Range, exact
+from priceopt.shelf import ShelfState
 
 
 class Gap(NamedTuple):
@@ -55,9 +55,9 @@ class Gap(NamedTuple):
 class Gaps:
     """The gaps that limit something. Tells each line which of them may have forced it."""
 
-    def __init__(self, inputs: RegionInputs, lines: Mapping[Product, Line]) -> None:
+    def __init__(self, state: ShelfState, lines: Mapping[Product, Line]) -> None:
         self._lines = lines
-        found = (*_explicit_gaps(inputs, list(lines)), *_size_gaps(list(lines)), *_tier_gaps(inputs, list(lines)))
+        found = (*_explicit_gaps(state, list(lines)), *_size_gaps(list(lines)), *_tier_gaps(state, list(lines)))
         self._gaps = [gap for gap in found if gap.capped.family != gap.other.family]
         self._of: dict[Line, list[Gap]] = defaultdict(list)
         for gap in self._gaps:
@@ -111,9 +111,9 @@ class Gaps:
         return False
 
 
-def _explicit_gaps(inputs: RegionInputs, products: Sequence[Product]) -> Iterator[Gap]:
+def _explicit_gaps(state: ShelfState, products: Sequence[Product]) -> Iterator[Gap]:
     by_sku = {product.sku: product for product in products}
-    for row in inputs.gaps.to_pylist():
+    for row in state.gaps.to_pylist():
         product, other = by_sku[row["sku"]], by_sku[row["other_sku"]]
         if row["max_ratio"]:
             yield Gap("gaps", product, other, *exact(row["max_ratio"]).as_integer_ratio())
@@ -141,12 +141,12 @@ def _size_gaps(products: Sequence[Product]) -> Iterator[Gap]:
                 yield Gap("size_group", large, small, (whole - off) * large_size * per, whole * size * large_per)
 
 
-def _tier_gaps(inputs: RegionInputs, products: Sequence[Product]) -> Iterator[Gap]:
-    for group in _packs(products, "tier_group") if inputs.settings.tier_gaps else ():
+def _tier_gaps(state: ShelfState, products: Sequence[Product]) -> Iterator[Gap]:
+    for group in _packs(products, "tier_group") if state.settings.tier_gaps else ():
         tiers = defaultdict(list)
         for pack in group:
             tiers[(pack[0].row["tier"] or "").strip().casefold()].append(pack)
-        for entry in inputs.settings.tier_gaps:
+        for entry in state.settings.tier_gaps:
             for lower, kind, size, per in tiers[entry.lower.strip().casefold()]:
                 for higher, other_kind, other_size, other_per in tiers[entry.higher.strip().casefold()]:
                     top, bottom = (size * other_per, other_size * per) if kind and kind == other_kind else (1, 1)

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from priceopt.inputs.schemas import RegionInputs
 from priceopt.rules.verification.gaps import Gaps
 from priceopt.rules.verification.lines import Line
 from priceopt.rules.verification.products import Product, settings_for
 from priceopt.settings.rules import IndexCaps
 from priceopt.settings.values import Percent
+from priceopt.shelf import ShelfState
 
 _ROUNDING = 1e-9
 """Expected units are floats, so what is weighted by them is compared to this share. Prices are compared exactly."""
@@ -30,9 +30,9 @@ class IndexGuard:
         return math.fsum([weight * price(product) for product, weight in self.weights.items()]) / self.base
 
 
-def index_guards(inputs: RegionInputs, products: Sequence[Product]) -> Iterator[IndexGuard]:
-    settings, categories = inputs.settings, defaultdict(list)
-    region = settings_for(inputs)
+def index_guards(state: ShelfState, products: Sequence[Product]) -> Iterator[IndexGuard]:
+    settings, categories = state.settings, defaultdict(list)
+    region = settings_for(state)
     for product in products:
         categories[product.row["category"]].append(product)
 
@@ -47,7 +47,7 @@ def index_guards(inputs: RegionInputs, products: Sequence[Product]) -> Iterator[
         given = caps(settings.categories.get(name))
         if "max_index_rise" not in given and "max_category_index_rise" in region:
             given["max_category_index_rise"] = float(region["max_category_index_rise"])
-        scopes.append((f"the category {name}", categories[name], given, settings_for(inputs, name)))
+        scopes.append((f"the category {name}", categories[name], given, settings_for(state, name)))
     for scope, members, given, rules in scopes:
         for rule, cap in given.items():
             terms = {product: term for product in members if (term := _weight_and_base(rule, product))}
@@ -81,8 +81,8 @@ def index_faults(guards: Sequence[IndexGuard], lines: Mapping[Product, Line], ga
             yield f"the price index of {guard.scope} is {index:.4%}, but {guard.rule} allows {guard.cap:.4%}"
 
 
-def units_faults(inputs: RegionInputs, units_after: float, lines: Mapping[Product, Line], gaps: Gaps) -> Iterator[str]:
-    rules, before = settings_for(inputs), math.fsum(product.row["units"] for product in lines)
+def units_faults(state: ShelfState, units_after: float, lines: Mapping[Product, Line], gaps: Gaps) -> Iterator[str]:
+    rules, before = settings_for(state), math.fsum(product.row["units"] for product in lines)
     if "max_units_drop" not in rules or not before > 0:
         return
     if (drop := 1 - units_after / before) > (cap := float(rules["max_units_drop"])) + _ROUNDING:

@@ -8,8 +8,8 @@ from fractions import Fraction
 from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from priceopt.inputs.schemas import RegionInputs
 from priceopt.settings.values import Percent
+from priceopt.shelf import ShelfState
 
 UNLIMITED = 10**30
 """Above every price."""
@@ -55,12 +55,12 @@ def exact(number: float) -> Fraction:
     return Fraction(Decimal(format(number, ".15g")))
 
 
-def settings_for(inputs: RegionInputs, category: str | None = None, sku: str | None = None) -> dict[str, Any]:
+def settings_for(state: ShelfState, category: str | None = None, sku: str | None = None) -> dict[str, Any]:
     """Each setting from the most specific table that gives it. A percentage is a Fraction, and an amount a Decimal."""
-    settings, found = inputs.settings, dict[str, Any](_DEFAULTS)
+    settings, found = state.settings, dict[str, Any](_DEFAULTS)
     tables = (
         settings.rules,
-        settings.regions.get(inputs.region),
+        settings.regions.get(state.region),
         settings.categories.get(category) if category else None,
         settings.skus.get(sku) if sku else None,
     )
@@ -99,7 +99,7 @@ class Product:
         self.by_hand = self.decided not in (None, self.old)
         self.locked = bool(row["locked"] or rules.get("locked") or self.decided == self.old)
         self.has_cost = row["unit_cost"] is not None
-        self.in_doubt = row["hold_rule"] is not None
+        self.in_doubt = row["hold_rule"] is not None or row["doubt"] is not None
         days = math.inf if row["promotion_from"] is None else (row["promotion_from"] - monday).days
         self.on_promotion: bool = days <= 0
         self.before_promotion: bool = 0 < days <= rules["promotion_notice_days"]
@@ -209,10 +209,10 @@ class Product:
         return [(math.ceil(Decimal(start) * self._scale), setting[start]) for start in sorted(setting, key=Decimal)]
 
 
-def read_products(inputs: RegionInputs, new_prices: list[int], units: list[float]) -> list[Product]:
-    rules, skus = cache(lambda category, sku: settings_for(inputs, category, sku)), inputs.settings.skus
-    scale, monday = inputs.settings.money.scale, inputs.week.monday
-    shelf = inputs.shelf.drop_columns(["description", "brand", "gtin", "plu", "size_text", "hold_reason"])
+def read_products(state: ShelfState, new_prices: list[int], units: list[float]) -> list[Product]:
+    rules, skus = cache(lambda category, sku: settings_for(state, category, sku)), state.settings.skus
+    scale, monday = state.settings.money.scale, state.week.monday
+    shelf = state.shelf.drop_columns(["description", "brand", "gtin", "plu", "size_text", "hold_reason"])
     columns = {
         name: [None] * len(column) if column.null_count == len(column) else column.to_pylist()
         for name, column in zip(shelf.column_names, shelf.columns, strict=True)

@@ -1,0 +1,106 @@
+"""The facts about a region's products in a week: what the files say, and what the history adds to that."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from enum import StrEnum
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from priceopt.arrays import Flags, Floats
+from priceopt.inputs.schemas import SHELF, RegionInputs
+
+
+class Doubt(StrEnum):
+    """Why a product's given price or cost is not believed. A doubtful cost is named before a doubtful price."""
+
+    COST = "doubtful_cost"
+    PRICE = "doubtful_price"
+    OFFER = "probable_offer"
+
+
+# The columns of SHELF hold what the plan goes by: `price` and `unit_cost` as trusted, `last_changed` as the files or
+# the history have it, and `region_median` of the trusted prices.
+STATE = pa.schema(
+    [
+        *SHELF,
+        ("given_price", pa.int64()),  # What the shelf showed when the week began.
+        ("given_cost", pa.float64()),
+        ("doubt", pa.string()),  # A Doubt; null where both are believed.
+        ("column_shifted", pa.bool_()),  # The doubtful value is a neighbouring product's.
+        ("on_promotion", pa.bool_()),
+        ("reference_price", pa.float64()),  # In minor units, moved with cost, VAT and deposit. Null is `price`.
+        ("reference_units", pa.float64()),  # In the stores that get the prices. Null is today's units.
+        ("cost_when_set", pa.float64()),  # When the price was last set, or else the earliest known.
+        ("vat_when_set", pa.float64()),
+        ("deposit_when_set", pa.int64()),
+        ("decided_price", pa.int64()),  # Set by hand; equal to `price` means keep it.
+        ("decision_note", pa.string()),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class ShelfState(RegionInputs):
+    """All that is known of a region's products before demand is. It is built once, and no later stage rewrites it.
+
+    `shelf` has the STATE schema: a row for each product, sorted by SKU, and a column for each fact. No fact hides
+    another, so a product may be locked, on promotion and in doubt at once. The rules decide which of those counts, and
+    `rule` and `reason` in the price table only tell a person.
+
+    A product in doubt is priced as if it still had its last trusted price and cost. A cost of ten times the price would
+    otherwise have its substitutes cut to draw sales away from it, and an offer would make room under an index cap.
+    """
+
+    @classmethod
+    def of(cls, inputs: RegionInputs, **facts: object) -> Self:
+        """The inputs with these columns of STATE. Without any, it is the state of a shop that has no history."""
+        shelf = inputs.shelf
+        columns = {name: shelf[name] for name in shelf.column_names}
+        columns |= {"given_price": shelf["price"], "given_cost": shelf["unit_cost"]}
+        columns["on_promotion"] = on_promotion(inputs)
+        parts = {field.name: getattr(inputs, field.name) for field in fields(RegionInputs)}
+        return cls(**parts | {"shelf": table_of(STATE, columns | facts)})
+
+    def supposing(self, rows: Sequence[int] | None = None, **facts: object) -> Self:
+        """Another shelf, for a what-if or a control store: these rows, or all, with other values in some columns."""
+        shelf = self.shelf if rows is None else self.shelf.take(pa.array(rows, pa.int64()))
+        return replace(self, shelf=with_columns(shelf, **facts))
+
+
+def on_promotion(inputs: RegionInputs) -> Flags:
+    return flags(pc.less_equal(inputs.shelf["promotion_from"], pa.scalar(inputs.week.monday)))
+
+
+def floats(column: pa.ChunkedArray) -> Floats:
+    """A copy, with NaN for null."""
+    return np.array(column.to_numpy(), np.float64)
+
+
+def flags(column: pa.ChunkedArray) -> Flags:
+    """With False for null."""
+    return np.asarray(column.fill_null(False).to_numpy())
+
+
+def rows_of(table: pa.Table, skus: Sequence[str]) -> list[int]:
+    return list(pc.index_in(pa.array(skus, pa.string()), table["sku"].combine_chunks()).to_pylist())
+
+
+def table_of(schema: pa.Schema, columns: Mapping[str, object]) -> pa.Table:
+    """The schema's columns, from arrays or lists. NaN is null, and so is a column that is None or left out."""
+    size = len(columns["sku"])  # type: ignore[arg-type]
+
+    def column(field: pa.Field) -> pa.Array | pa.ChunkedArray:
+        values = columns.get(field.name)
+        if values is None:
+            return pa.nulls(size, field.type)
+        given = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, from_pandas=True)
+        return given.cast(field.type)
+
+    return pa.table([column(field) for field in schema], schema=schema)
+
+
+def with_columns(table: pa.Table, **columns: object) -> pa.Table:
+    return table_of(table.schema, dict(zip(table.column_names, table.columns, strict=True)) | columns)
