@@ -222,5 +222,4 @@ def test_the_stores_that_get_the_prices_count_by_their_sales_where_those_name_st
     )
     inputs = read_run_inputs(chain.root, WEEK).inputs
     sales = load_sales(chain.root, inputs.products, inputs.settings).region("North")
-    demand = shop.planned(chain.root)[1].regions[1].basis.demand
-    assert Controls(("N2",), sales).applied_to(demand, tuple(sold), WEEK).units == pytest.approx(0.3 * demand.units)
+    assert Controls(("N2",), sales).coverage(tuple(sold), WEEK) == pytest.approx(0.3)

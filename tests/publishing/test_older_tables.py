@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from priceopt.feeds import TAGS
-from priceopt.publishing import published_prices, require_live, runs
+from priceopt.publishing import published_prices, require_live
 from priceopt.publishing.corrections import PLAN_COLUMNS, correction_tags
 from priceopt.results import PRICES
 from priceopt.storage import Root
@@ -25,18 +25,18 @@ def plan(**numbers):
     return pa.table(columns | {"old_price": [200], "new_price": [220]})
 
 
-def test_prices_of_release_1_0_read_with_nulls_in_newer_columns(tmp_path, monkeypatch):
+def test_prices_of_release_1_0_read_with_nulls_in_newer_columns(tmp_path):
     root = Root.at(shutil.copytree(Path(__file__).parents[1] / "release/root-1.0", tmp_path / "root"))
-    monkeypatch.setattr(runs, "PRICES", PRICES.insert(1, pa.field("newer", pa.int64())))
     stored = published_prices(root, require_live(root, WEEK))["South"]
     written, table = pq.read_table(root.url(stored.path)), stored.read(root)
-    assert table.schema == runs.PRICES
+    assert table.schema == PRICES
     assert table.select(written.column_names).to_pylist() == written.to_pylist()
-    assert stored.read(root, ["newer", "sku"]).to_pydict() == {
-        "newer": [None] * len(written),
+    assert stored.read(root, ["cost_when_set", "sku"]).to_pydict() == {
+        "cost_when_set": [None] * len(written),
         "sku": written["sku"].to_pylist(),
     }
-    assert len(stored.read(root, ["newer"])) == len(written)
+    assert set(table["origin"].to_pylist()) - {None} == {"optimiser"}
+    assert len(stored.read(root, ["cost_when_set"])) == len(written)
 
 
 @pytest.mark.parametrize("column", PRINTED)

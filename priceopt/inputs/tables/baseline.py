@@ -246,7 +246,7 @@ def join_deposits(baseline: Baseline, products: pa.Table, settings: Settings) ->
         return _hold(baseline, impossible | losing, "its price does not cover its deposit and its cost", f". {advice}")
     if len(skus := _skus(baseline, losing)) >= _FEWEST_PRODUCTS and 2 * losing.sum() > np.count_nonzero(deposit):
         message = f"most products with a deposit sell below cost once it is taken off the price: {quoted_list(skus)}"
-        return [Notice("doubtful price", f"{message}. {advice}", "warning", column="deposit")]
+        return [Notice("doubtful price", f"{message}. {advice}", "doubt", column="deposit")]
     return []
 
 
@@ -259,7 +259,7 @@ def _hold(baseline: Baseline, rows: Flags, reason: str, advice: str) -> list[Not
         f"each of these is held, because {reason}: {quoted_list(_skus(baseline, rows))}. "
         f"Write the deposit of one pack like its price, as in 0.25{advice}"
     )
-    return [Notice("doubtful price", message, "warning", column="deposit")]
+    return [Notice("doubtful price", message, "doubt", column="deposit")]
 
 
 def _skus(baseline: Baseline, rows: Flags) -> list[str]:
