@@ -1,10 +1,13 @@
 """The `priceopt` command. Each command imports what it needs when it runs, so that `--help` and `check` start fast."""
 
+import atexit
 import io
+import logging
 import os
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -53,6 +56,17 @@ def _top(
 
 
 def main() -> None:
+    status = 1  # As Python has it, after an error that nothing catches.
+    if getattr(sys.modules["__main__"], "main", None) is main:  # Another program that calls this ends in its own way.
+        atexit.register(lambda: _leave(status))  # Handlers run in reverse, so those of Prefect and Dask come before.
+    try:
+        _run_command()
+    except SystemExit as ending:
+        status = ending.code if isinstance(ending.code, int) else int(ending.code is not None)
+        raise
+
+
+def _run_command() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # A redirected CSV must not depend on the locale.
     # Work is spread by region, and a matrix library's own threads would only fight over the same cores.
@@ -67,3 +81,24 @@ def main() -> None:
     except PriceoptError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(1)
+    sys.exit(0)
+
+
+def _leave(status: int) -> NoReturn:
+    """End the process without taking the interpreter apart.
+
+    Arrow's own threads may let go of a Python file or buffer some time after they have given their result. One that
+    asks for the GIL while Python shuts down is ended in the midst of a C++ destructor, which aborts the process. They
+    cannot be joined, and by now every file is closed and every other exit handler has run.
+    """
+    logging.shutdown()
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            if stream is not None and not stream.closed:
+                stream.flush()
+        except OSError as error:  # A full disk must not pass for success.
+            if not isinstance(error, BrokenPipeError):
+                with suppress(OSError):
+                    os.write(2, f"error: cannot write the output: {error}\n".encode())
+            status = status or 1
+    os._exit(status)

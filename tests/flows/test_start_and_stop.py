@@ -3,6 +3,8 @@
 import os
 import signal
 import sqlite3
+import subprocess
+import sys
 import time
 from contextlib import closing
 
@@ -74,3 +76,44 @@ def test_a_long_silence_is_broken_until_the_work_ends(monkeypatch, capsys):
     capsys.readouterr()
     time.sleep(0.05)
     assert capsys.readouterr().err == ""
+
+
+LATE_RELEASE = """
+import atexit, sys, threading
+import pyarrow as pa
+from pyarrow import csv
+from priceopt_flows.cli import app, main
+
+class SlowFile:
+    # Arrow's thread is still inside Python when the interpreter shuts down, and wakes up while it does.
+    closed = False
+    def __init__(self):
+        self.blocks = [b"a\\n" + b"1\\n" * 31] + [b"1\\n" * 32] * 2
+    def read(self, size):
+        if self.blocks:
+            return self.blocks.pop(0)
+        reading.set()
+        while True:
+            threading.Event().wait(0.001)
+
+class Lingering:
+    def __del__(self, wait=threading.Event().wait):
+        wait(0.1)
+
+@app.command()
+def work(status: int):
+    atexit.register(print, "cleaned up")
+    sys.kept = Lingering(), csv.open_csv(SlowFile(), csv.ReadOptions(block_size=64))
+    reading.wait()
+    print("done")
+    sys.exit(status)
+
+reading = threading.Event()
+main()
+"""
+
+
+@pytest.mark.parametrize("status", [0, 2])
+def test_a_command_ends_with_its_own_status_while_arrow_still_holds_a_python_file(status):
+    done = subprocess.run([sys.executable, "-c", LATE_RELEASE, "work", str(status)], capture_output=True, timeout=60)
+    assert (done.returncode, done.stdout.split(b"\n"), done.stderr) == (status, [b"done", b"cleaned up", b""], b"")
