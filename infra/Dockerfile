@@ -16,6 +16,7 @@ ENV PATH=/opt/priceopt/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     HOME=/tmp \
     DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH=10 \
+    DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False \
     NUMBA_CACHE_DIR=/tmp/numba \
     PREFECT_HOME=/tmp/prefect \
     PREFECT_UI_STATIC_DIRECTORY=/tmp/prefect-ui

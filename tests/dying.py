@@ -1,17 +1,24 @@
-"""Processes that die while they publish. They are forked from one that has imported this module, to start fast."""
+"""Commands, and processes that die while they publish. They are forked from one that has imported this module."""
 
+import logging
 import multiprocessing
 import os
 import signal
 import stat
+import sys
 from importlib import import_module
 from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 
+import dask.config
 import pyarrow as pa
 from prefect.settings import temporary_settings
 
 from priceopt.report import page
 from priceopt_flows import environment
+from priceopt_flows.cli import main
 from priceopt_flows.release import release
 from priceopt_flows.weekly import price_week
 
@@ -29,6 +36,35 @@ def run_flow(root, scheduler, variables):
     environment.prepare(root, scheduler, None)
     with temporary_settings({"api.url": variables["PREFECT_API_URL"]}):
         price_week("2026-W52", ["North"])
+
+
+def forked_command(*arguments, env, status=0):
+    """As `tests.processes.priceopt`, without the seconds that importing Prefect, Dask and the solver takes."""
+    with TemporaryDirectory() as folder:
+        out, err = Path(folder, "out"), Path(folder, "err")
+        process = processes.Process(target=_command, args=(list(map(str, arguments)), dict(os.environ) | env, out, err))
+        process.start()
+        try:
+            process.join(280)
+        finally:
+            process.kill()
+        done = SimpleNamespace(stdout=out.read_text(), stderr=err.read_text())
+    assert process.exitcode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def _command(arguments, variables, out, err):
+    os.dup2(os.open(out, os.O_WRONLY | os.O_CREAT), 1)
+    os.dup2(os.open(err, os.O_WRONLY | os.O_CREAT), 2)
+    os.environ.update(variables)
+    sys.argv = ["priceopt", *arguments]
+    # The libraries read these from the environment as they are imported, which has happened already.
+    dask.config.refresh()
+    for handler in logging.getLogger().handlers:
+        handler.setLevel(logging.CRITICAL)
+    with temporary_settings({"api.url": variables["PREFECT_API_URL"]}):
+        main()
 
 
 def release_until_write(assignment, plan, fatal):

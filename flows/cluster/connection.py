@@ -1,15 +1,17 @@
 """The Dask cluster: starting or joining it, checking its workers, and waiting for work without hanging."""
 
 import asyncio
+import concurrent.futures
 import logging
 import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, cast
 
 import dask.config
@@ -31,6 +33,7 @@ from .worker import Sealed, inspect, load_solver, perform, problem_of
 _POLL_SECONDS = 0.01
 _CHECK_SECONDS = 0.5
 _WORKER_BYTES = 2 * 2**30
+_PAUSE_ADVICE = "restart the workers with more memory, or with DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False"
 _started: ContextVar["Callable[[], Cluster] | None"] = ContextVar("started", default=None)
 
 
@@ -41,7 +44,7 @@ class Cluster:
     client: Client
     threads: int
     timeout: int
-    """How many seconds it may be without workers."""
+    """How many seconds it may be without a worker that can work."""
     loading: "Sequence[Future[Any]]" = ()
     """Local workers load the solver as they start. The first compiles it, if need be, for them all."""
     abandoned: threading.Event = field(default_factory=threading.Event)
@@ -82,16 +85,9 @@ class Cluster:
         return self.client.submit(perform, build(), Sealed(work), *arguments, key=key, **where)
 
     def _result(self, future: "Future[Any]", what: str) -> Any:
-        staffed = time.monotonic()
+        self._wait(future, what)
         try:
-            while not _finished(future):
-                if self.abandoned.is_set():
-                    raise PriceoptError(f"{what} was abandoned, because the run has ended")
-                if self.client.nthreads():
-                    staffed = time.monotonic()
-                elif time.monotonic() - staffed > self.timeout:
-                    raise PriceoptError(f"{what} failed: the Dask cluster has had no workers for {self.timeout} s")
-            return future.result()
+            return future.result(timeout=_patience(self.timeout))
         except KilledWorker as error:
             raise PriceoptError(
                 f"{what} failed: it killed every worker that tried it; give them more memory"
@@ -101,15 +97,57 @@ class Cluster:
                 raise
             raise PriceoptError(f"{what} failed: the connection to the Dask scheduler was lost") from error
 
+    def _wait(self, future: "Future[Any]", what: str) -> None:
+        """Work may take any time. The wait ends early only if nothing can be working on it."""
+        asked = answered = working = time.monotonic()
+        while not _finished(future):
+            if self.abandoned.is_set():
+                raise PriceoptError(f"{what} was abandoned, because the run has ended")
+            if time.monotonic() - asked < self.timeout / 4:
+                continue
+            asked = time.monotonic()
+            try:
+                standstill = self._standstill()
+            except (OSError, RuntimeError):  # Busy or stalled. If it is dead, Dask cancels the future.
+                if time.monotonic() - answered > (patience := _patience(self.timeout)):
+                    message = f"{what} failed: the Dask scheduler has not answered for {patience} s"
+                    raise PriceoptError(message) from None
+                continue
+            answered = time.monotonic()
+            if standstill is None:
+                working = answered
+            elif answered - working > self.timeout:
+                raise PriceoptError(f"{what} failed: for {self.timeout} s, {standstill}")
+
+    def _standstill(self) -> str | None:
+        """Why the cluster is doing no work, if it will not start again by itself."""
+        if (scheduler := self.client.scheduler) is None:
+            raise ConnectionError
+        ask = partial(self.client.sync, callback_timeout=self.timeout / 4)
+        workers = ask(scheduler.identity, n_workers=-1)["workers"]
+        if not workers:
+            return "the Dask cluster has had no workers"
+        paused = [address for address, worker in workers.items() if worker["status"] == "paused"]
+        # A paused worker finishes the task that it has begun, and that often frees the memory.
+        if not paused or any(workers[address]["metrics"].get("task_counts", {}).get("executing") for address in paused):
+            return None
+        if any(tasks for address, tasks in ask(scheduler.processing, workers=None).items() if address not in paused):
+            return None
+        return f"the Dask worker at {paused[0]} has been paused for lack of memory: {_PAUSE_ADVICE}"
+
 
 @contextmanager
 def connect(root: Root) -> Iterator[Cluster]:
     """Join the scheduler named in the environment, or else use processes on this machine."""
     if address := os.environ.get(environment.SCHEDULER):
         timeout = _configure()
-        with _join(address, timeout) as client:
-            _check_workers(client, address, root, timeout)
-            yield Cluster(client, max(sum(client.nthreads().values()), 1), timeout)
+        client = _in_time(partial(_join, address, timeout), address, timeout)
+        try:
+            threads = _in_time(partial(_check_workers, client, address, root, timeout), address, timeout)
+            yield Cluster(client, threads, timeout)
+        finally:
+            with suppress(TimeoutError):  # A stalled scheduler must not hide the run's own result.
+                client.close()
     else:
         with _local() if (started := _started.get()) is None else nullcontext(started()) as cluster:
             yield cluster
@@ -175,21 +213,49 @@ def _configure() -> int:
     # Each connection keeps its last 1,000 messages for debugging, and those hold the regions' tables.
     dask.config.set({"distributed.admin.low-level-log-length": 10})
     dask.config.set({"distributed.worker.profile.enabled": False})  # Local workers have no dashboard to show it.
+    # A local worker has one thread and little to spill, so it would never come out of a pause for memory.
+    dask.config.set({"distributed.worker.memory.pause": False})
     return environment.whole_number(environment.CLUSTER_TIMEOUT, 20)
+
+
+def _patience(timeout: int) -> int:
+    """How many seconds a scheduler may be silent. By default five minutes, as long as Dask allows a silent worker."""
+    return 15 * timeout
+
+
+def _in_time(work: Callable[[], Result], address: str, timeout: int) -> Result:
+    """For calls to a scheduler on which Dask sets no limit once the operating system has made the connection."""
+    outcome: concurrent.futures.Future[Result] = concurrent.futures.Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    if not concurrent.futures.wait([outcome], _patience(timeout)).done:
+        raise PriceoptError(f"the Dask cluster at {address} has not answered for {_patience(timeout)} s")
+    return outcome.result()
 
 
 def _join(address: str, timeout: int) -> Client:
     try:
-        return Client(address, timeout=timeout // 2 or 1, set_as_default=False)
+        client = Client(address, timeout=timeout, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise PriceoptError(f"cannot reach the Dask scheduler at {address}: {error}") from error
+    # The client opens more connections as it goes, and with TLS each has to wait for a scheduler that has stalled.
+    client.rpc.timeout = _patience(timeout)
+    return client
 
 
-def _check_workers(client: Client, address: str, root: Root, timeout: int) -> None:
+def _check_workers(client: Client, address: str, root: Root, timeout: int) -> int:
+    """Make sure that there are workers and that all can be used, and count their threads."""
     try:
         client.wait_for_workers(1, timeout)
     except TimeoutError as error:
-        raise PriceoptError(f"the Dask cluster at {address} has no workers after {timeout} s") from error
+        paused = f" that are not paused for lack of memory: {_PAUSE_ADVICE}" if client.nthreads() else ""
+        raise PriceoptError(f"after {timeout} s, the Dask cluster at {address} has no workers{paused}") from error
     try:
         replies = client.run(inspect, build(), root, on_error="return")
     except Exception as error:
@@ -197,6 +263,7 @@ def _check_workers(client: Client, address: str, root: Root, timeout: int) -> No
     for worker, reply in replies.items():
         if reply is not None:
             raise PriceoptError(f"the Dask worker at {worker} cannot be used: {reply}")
+    return max(sum(client.nthreads().values()), 1)
 
 
 def _finished(future: "Future[Any]") -> bool:

@@ -6,21 +6,25 @@ import re
 import shutil
 import signal
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from pathlib import Path
 
+import dask.config
 import httpx
 import pytest
 import trustme
-from distributed import Client
+from distributed import Client, get_worker
 
 import priceopt as library
-from priceopt.errors import InputError
+from priceopt.errors import InputError, PriceoptError
 from priceopt.publishing import audit, history, live_revision
 from priceopt.sample import write_sample
 from priceopt.storage import Root
+from priceopt_flows.cluster import connection
 from priceopt_flows.server import connection as server
-from tests.dying import processes, run_flow
+from tests.dying import forked_command, processes, run_flow
 from tests.processes import dask_cluster, eventually, free_ports, priceopt, running
 from tests.s3 import SECRET
 from tests.shop import (
@@ -84,14 +88,14 @@ def test_a_fitted_week_on_s3_and_a_cluster_matches_the_plan_from_a_folder(
     assert not re.search(f"{SECRET}|secret-token", logs + json.dumps(flow_run) + stored + done.stdout + done.stderr)
 
     before = stamps(s3_root, "models", "runs", "published", "feeds")
-    assert "Nothing was published" in priceopt(*command(s3_root, scheduler), env=env).stdout
+    assert "Nothing was published" in forked_command(*command(s3_root, scheduler), env=env).stdout
     assert stamps(s3_root, "models", "runs", "published", "feeds") == before
     assert [(event["event"], event["week"], event["revision"]) for event in heard] == [("published", "2026-W52", 1)]
 
 
 def test_a_failed_region_fails_the_flow_by_name(s3_root, prefect_server, scheduler, webhook):
     write(write_shop(s3_root), "inputs/demand/South/slopes.csv", "sku,price_sku,slope", ["A,A,many"])
-    error = priceopt(*command(s3_root, scheduler), env=prefect_server | webhook[0], status=2).stderr
+    error = forked_command(*command(s3_root, scheduler), env=prefect_server | webhook[0], status=2).stderr
     assert error.count("slopes.csv, row 2") == 1
     assert s3_root.files("published") == []
     flow_run = latest_run(prefect_server)
@@ -104,9 +108,9 @@ def test_a_failed_region_fails_the_flow_by_name(s3_root, prefect_server, schedul
 def test_approval_from_the_command_line(s3_root, prefect_server, scheduler, webhook):
     write_shop(s3_root, "[approval]\nrequired = true")
     env = prefect_server | webhook[0]
-    advice = priceopt(*command(s3_root, scheduler), "--set", "rules.max_changes=1", env=env).stdout
+    advice = forked_command(*command(s3_root, scheduler), "--set", "rules.max_changes=1", env=env).stdout
     assert (latest_run(prefect_server)["state_name"], live_revision(s3_root, WEEK)) == ("AwaitingApproval", None)
-    priceopt(*re.search("To publish it: priceopt (.*)", advice)[1].split(), env=env)
+    forked_command(*re.search("To publish it: priceopt (.*)", advice)[1].split(), env=env)
     assert live_prices(s3_root) == everywhere(A="2.20")
     assert [event["event"] for event in webhook[1]] == ["awaiting_approval", "published"]
 
@@ -156,7 +160,7 @@ def test_a_killed_worker_changes_no_price(s3_root, proxy, prefect_server, tmp_pa
                 killed[0].kill()
 
         proxy.before = kill_a_busy_worker
-        priceopt(*command(s3_root, address), env=prefect_server)
+        forked_command(*command(s3_root, address), env=prefect_server)
         assert [worker.wait(5) for worker in killed] == [-signal.SIGKILL]
     assert tags(s3_root) == sent(1, A="2.20", B="2.20")
 
@@ -176,19 +180,19 @@ def test_a_cluster_that_dies_mid_run_fails_with_the_cause(s3_root, proxy, prefec
         proxy.before = lambda method, path: (
             method == "GET" and "North/slopes.csv" in path and next(reads) == 2 and cluster[victim].kill()
         )
-        assert cause in priceopt(*command(s3_root, address), env=prefect_server | IMPATIENT, status=1).stderr
+        assert cause in forked_command(*command(s3_root, address), env=prefect_server | IMPATIENT, status=1).stderr
     assert s3_root.files("published") == []
 
 
 def test_an_unreachable_scheduler_fails_with_the_cause(folder_root, prefect_server):
     address = f"tcp://127.0.0.1:{free_ports(1)[0]}"
-    done = priceopt(*command(write_shop(folder_root), address), env=prefect_server | IMPATIENT, status=1)
+    done = forked_command(*command(write_shop(folder_root), address), env=prefect_server | IMPATIENT, status=1)
     assert f"cannot reach the Dask scheduler at {address}" in done.stderr
 
 
 def test_an_unreachable_prefect_server_fails_with_the_cause(folder_root):
     env = {"PREFECT_API_URL": f"http://127.0.0.1:{free_ports(1)[0]}/api"}
-    done = priceopt("run", write_shop(folder_root).location, "--week", WEEK, env=env, status=1)
+    done = forked_command("run", write_shop(folder_root).location, "--week", WEEK, env=env, status=1)
     assert "cannot reach the Prefect server" in done.stderr
 
 
@@ -207,22 +211,58 @@ def test_a_cluster_without_workers_and_then_with_a_wrong_one_fails_with_the_caus
     (other / "weeks.py").write_text((other / "weeks.py").read_text() + "# Another release.\n")
     path = os.pathsep.join(filter(None, [str(other.parent), os.environ.get("PYTHONPATH")]))
     with dask_cluster(tmp_path, workers=0) as (address, _):
-        done = priceopt(*command(folder_root, address), env=prefect_server | IMPATIENT, status=1)
+        done = forked_command(*command(folder_root, address), env=prefect_server | IMPATIENT, status=1)
         assert "has no workers" in done.stderr
         worker = ["dask", "worker", address, "--host", "127.0.0.1", "--no-nanny", "--dashboard-address", "127.0.0.1:0"]
         with running(worker, tmp_path / "worker.log", {"PYTHONPATH": path}):
-            done = priceopt(*command(folder_root, address), env=prefect_server, status=1)
+            done = forked_command(*command(folder_root, address), env=prefect_server, status=1)
         assert re.search(r"a worker has priceopt version \S+ and this run has", done.stderr)
     assert folder_root.files("published") == []
 
 
-def test_a_cluster_with_tls(folder_root, prefect_server, tmp_path):
+def test_a_cluster_with_tls_that_stalls_or_pauses(folder_root, prefect_server, tmp_path, monkeypatch):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "tls.pem")
     prefix = "DASK_DISTRIBUTED__COMM__"
     tls = {f"{prefix}TLS__{role}__CERT": str(tmp_path / "tls.pem") for role in ("SCHEDULER", "WORKER", "CLIENT")}
     tls |= {f"{prefix}TLS__CA_FILE": str(tmp_path / "ca.pem"), f"{prefix}REQUIRE_ENCRYPTION": "True"}
-    with dask_cluster(tmp_path, workers=1, env=tls, protocol="tls") as (address, _):
-        priceopt(*command(write_shop(folder_root), address), env=prefect_server | tls)
-    assert tags(folder_root) == sent(1, A="2.20", B="2.20")
+    with dask_cluster(tmp_path, workers=1, env=tls, protocol="tls") as (address, (scheduler, _)):
+        forked_command(*command(write_shop(folder_root), address), env=prefect_server | tls)
+        assert tags(folder_root) == sent(1, A="2.20", B="2.20")
+
+        monkeypatch.setenv("PRICEOPT_SCHEDULER", address)
+        monkeypatch.setenv("PRICEOPT_CLUSTER_TIMEOUT", "1")
+        with (
+            dask.config.set(
+                distributed=dask.config.merge(dask.config.config, dask.config.collect_env(tls))["distributed"]
+            ),
+            connection.connect(folder_root) as cluster,
+        ):
+            # For longer than the timeout, and with more waiting threads than open connections.
+            scheduler.send_signal(signal.SIGSTOP)
+            threading.Timer(2.5, scheduler.send_signal, [signal.SIGCONT]).start()
+            with ThreadPoolExecutor(4) as pool:
+                assert list(pool.map(lambda item: cluster.map("Work", abs, [item]), [-1, -2, -3, -4])) == [
+                    [1],
+                    [2],
+                    [3],
+                    [4],
+                ]
+
+            def outgrow_memory(seconds):
+                get_worker().memory_manager.memory_pause_fraction = 1e-9
+                time.sleep(seconds)
+                return get_worker().status.name
+
+            assert cluster.map("Work", outgrow_memory, [2]) == ["paused"]
+            with pytest.raises(PriceoptError, match="has been paused for lack of memory"):
+                cluster.map("Work", abs, [-1])
+            with pytest.raises(PriceoptError, match="no workers that are not paused"), connection.connect(folder_root):
+                pass
+
+            monkeypatch.setattr(connection, "_patience", lambda timeout: 1)
+            scheduler.send_signal(signal.SIGSTOP)
+            with pytest.raises(PriceoptError, match="scheduler has not answered"):
+                cluster.map("Work", abs, [-1])
+            scheduler.send_signal(signal.SIGCONT)
