@@ -1,7 +1,9 @@
 """An SFTP server on loopback, which keeps its files in a folder."""
 
 import asyncio
+import os
 from contextlib import contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import asyncssh
@@ -23,13 +25,20 @@ def sftp_server(folder):
     """Gives its `url`, its `files`, and the files of its `known_hosts` line and of a user's private `key`.
 
     While `plain` is set it has no extensions and allows no new folders, like the servers built into some tills.
+    `on_upload` is called with the path of each file as its upload ends.
     """
     host_key, user_key = (asyncssh.generate_private_key("ssh-ed25519") for _ in range(2))
     state = SimpleNamespace(files=folder / "files", known_hosts=folder / "hosts", key=folder / "key", plain=False)
+    state.on_upload = None
     state.files.mkdir()
     user_key.write_private_key(state.key)
 
     class Files(asyncssh.SFTPServer):
+        def close(self, file):
+            super().close(file)
+            if state.on_upload and "w" in file.mode:
+                state.on_upload(Path(os.fsdecode(file.name)))
+
         def posix_rename(self, old, new):
             if state.plain:
                 raise asyncssh.SFTPOpUnsupported("no such extension")

@@ -67,10 +67,11 @@ def latest_claim(root: Root, destination: str) -> tuple[Week, Claim] | None:
 
 
 class Journal:
-    """A delivery's claims. Each number can be written once, so a writer learns of any rival since its last entry."""
+    """A delivery's claims. Each number can be written once, so a writer learns of what others have added."""
 
     def __init__(self, root: Root, delivery: Delivery) -> None:
-        self._root, self._delivery = root, delivery
+        self._root = root
+        self._delivery = delivery
         self.claims: list[Claim] = []
         self.arrived: set[str] = set()
         self.in_flight: dict[str, Claim] = {}
@@ -86,7 +87,7 @@ class Journal:
             self._apply(Claim.read(self._root, path))
 
     def append(self, claim: Claim) -> bool:
-        """False if a rival wrote first. The journal then holds the rival's entries."""
+        """False if another process wrote first. The journal then holds its entries."""
         claim = claim.model_copy(update={"token": uuid.uuid4().hex, "format_version": FORMAT_VERSION})
         if self._root.create(self._delivery.claim_path(len(self.claims)), claim.encode()):
             self._apply(claim)

@@ -23,6 +23,7 @@ from priceopt.publishing.parquet import read_checked
 from priceopt.publishing.records import Claim
 from priceopt.publishing.revisions import content_path
 from priceopt.storage import Root, checksum
+from priceopt.storage.names import sftp_address
 from priceopt.storage.staging import Drop
 
 _Fate = Literal["arrived", "withdrawn", "unknown"]
@@ -53,7 +54,10 @@ class Transfer:
     """An attempt at a delivery. Several may run at once, and each finishes what the others began."""
 
     def __init__(self, root: Root, delivery: Delivery, location: str | None, consent: Consent) -> None:
-        self._root, self._delivery, self._location, self._consent = root, delivery, location, consent
+        self._root = root
+        self._delivery = delivery
+        self._location = location
+        self._consent = consent
         self._journal = Journal(root, delivery)
         self._batch = f"{delivery.week}-{delivery.name}"
         self._checksums = {feed.name: feed.checksum for feed in delivery.feeds}
@@ -62,10 +66,16 @@ class Transfer:
         self._stagings: Counter[str] = Counter()
         self._unknown: set[str] = set()
         self._cause = "something has removed staged files, or the drop's share is not mounted"
+        if location and sftp_address(location):
+            self._cause = (
+                "their staged copies are gone (if the server acts on each upload, it may have taken them under "
+                "hidden names, and PRICEOPT_SFTP_DIRECT should be true)"
+            )
 
     def finish(self) -> int:
         """Bring the delivery to its end, and count the files that are known to have arrived."""
-        journal, size = self._journal, 1
+        journal = self._journal
+        size = 1
         try:
             while not journal.is_closed:
                 settled = journal.arrived | self._unknown
@@ -78,7 +88,7 @@ class Transfer:
                 else:
                     self._close()
         except StorageError:
-            if not journal.is_closed:  # Else a rival has finished, and cleared away what we had staged.
+            if not journal.is_closed:  # Else another process has finished, and cleared away what we had staged.
                 raise
         finally:
             with self._connections:
@@ -86,10 +96,10 @@ class Transfer:
         return len(journal.arrived)
 
     def _send(self, names: list[str]) -> None:
-        if worn := [name for name in names if self._stagings[name] >= _MOST_STAGINGS]:
+        if vanishing := [name for name in names if self._stagings[name] >= _MOST_STAGINGS]:
             raise StorageError(
-                f"something keeps removing the staged copy of {worn[0]} from {self._delivery.place}: make it leave "
-                "hidden folders and unfinished uploads alone"
+                f"something keeps removing the staged copy of {vanishing[0]} from {self._delivery.place}: make it "
+                "leave hidden folders and unfinished uploads alone"
             )
         own = [claim for claim in self._journal.claims if claim.location == self._location]
         latest = None if own else latest_claim(self._root, self._delivery.destination)
@@ -107,7 +117,8 @@ class Transfer:
             # Not empty, because some consumers pass over empty files.
             staged.append((names[0], drop.stage(names[0], b"\n", self._batch)))
             _in_threads(stage, names)
-            now, tickets = datetime.now(UTC), dict(staged[1:])
+            now = datetime.now(UTC)
+            tickets = dict(staged[1:])
             claim = Claim(location=self._location, staged_at=now, tickets=tickets, canary=staged[0], folder=folder)
             check_folder(self._root, self._delivery, self._location, claim)  # The share may have gone meanwhile.
         except StorageError:
@@ -169,7 +180,7 @@ class Transfer:
         withdrawn = having("withdrawn", "unknown") if self._consent.send else having("withdrawn")
         outcome = claim.model_copy(update={"tickets": {}, "arrived": having("arrived"), "withdrawn": withdrawn})
         if (outcome.arrived or withdrawn) and not self._journal.append(outcome):
-            # A rival may have released what we found missing. What we saw arrive stays true.
+            # Another process may have released what we found missing. What we saw arrive stays true.
             while set(outcome.arrived) - self._journal.arrived:
                 self._journal.append(outcome.model_copy(update={"withdrawn": ()}))
             return ()

@@ -5,7 +5,8 @@ from typing import Literal, Protocol
 
 Release = Literal["released", "missing", "unsure"]
 """What a release found. "missing": the staged file was gone before the call, whether released earlier or removed.
-"unsure": it is gone, and a request of this call whose reply was lost may have released it."""
+"unsure": it is gone, and may have arrived all the same: through a request of this call whose reply was lost, or
+because the server acts on every upload."""
 
 
 class Drop(Protocol):

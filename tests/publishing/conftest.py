@@ -18,7 +18,9 @@ def _sftp_server(tmp_path_factory):
 def sftp(_sftp_server, monkeypatch):
     monkeypatch.setenv("PRICEOPT_SFTP_KNOWN_HOSTS", str(_sftp_server.known_hosts))
     monkeypatch.setenv("PRICEOPT_SFTP_PASSWORD", PASSWORD)
+    monkeypatch.setattr("priceopt.storage.sftp._PROBE_SECONDS", 0.05)
     _sftp_server.plain = False
+    _sftp_server.on_upload = None
     return _sftp_server
 
 

@@ -68,9 +68,7 @@ def operations():
     for flow in (price_week, approve):
         yield from parameters(f"flow {flow.name}", flow.fn)
     yield from settings(RuleOverrides, "flow price-week rules.")
-    yield from (
-        f"variable PRICEOPT_SFTP_{name}" for name in re.findall(r'variable\("(\w+)"\)', inspect.getsource(sftp))
-    )
+    yield from (f"variable PRICEOPT_SFTP_{name}" for name in re.findall(r'variable\("(\w+)"', inspect.getsource(sftp)))
     yield from (f"variable {value}" for value in vars(environment).values() if str(value).startswith("PRICEOPT_"))
 
 
