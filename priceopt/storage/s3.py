@@ -1,6 +1,7 @@
 """Atomic writes on S3. Credentials and the endpoint come from the usual AWS variables."""
 
 import json
+import threading
 import time
 from contextlib import suppress
 
@@ -29,6 +30,9 @@ class S3Store:
         # s3fs repeats those attempts in turn. Once covers a body that breaks off; more would make a dead endpoint
         # take minutes.
         self.fs.retries = 2
+        self._first_write = threading.Lock()
+        self._refuses_overwrites: dict[str, bool] = {}
+        """For each bucket that this process has created a file in, whether its server honours If-None-Match."""
 
     def files(self, folder: str) -> list[tuple[str, int]]:
         try:
@@ -42,6 +46,31 @@ class S3Store:
         self.fs.pipe_file(path, data)
 
     def create(self, path: str, data: bytes) -> None:
+        bucket = self.fs.split_path(path)[0]
+        with self._first_write:
+            is_first = bucket not in self._refuses_overwrites
+            if is_first:
+                self._refuses_overwrites[bucket] = self._create_twice(path, data)
+        if not self._refuses_overwrites[bucket]:
+            raise OSError(
+                "this S3 server ignores If-None-Match, so two runs could overwrite each other's publication. Upgrade "
+                "it, or keep the root in a folder or on a server that has conditional writes"
+            )
+        if not is_first:
+            self._put_if_absent(path, data)
+
+    def _create_twice(self, path: str, data: bytes) -> bool:
+        """Create a file, and give whether the server refuses to do so again. Some ignore the condition."""
+        if self.fs.isfile(path):  # Such a server would overwrite it.
+            raise FileExistsError(path)
+        self._put_if_absent(path, data)
+        try:
+            self._put_if_absent(path, data)
+        except FileExistsError:
+            return True
+        return False
+
+    def _put_if_absent(self, path: str, data: bytes) -> None:
         bucket, key, _ = self.fs.split_path(path)
         for attempt in range(1, _CONFLICT_TRIES + 1):
             try:

@@ -5,6 +5,7 @@ import pytest
 
 from priceopt.errors import InputError, StorageError
 from priceopt.storage import Root, StoredFile, safe_name
+from priceopt.storage.s3 import S3Store
 from tests.processes import free_ports, priceopt
 from tests.s3 import SECRET, credentials
 from tests.shop import filesystem
@@ -26,11 +27,16 @@ def test_files_are_listed_read_and_replaced(any_root):
 
 
 def test_exactly_one_of_many_racing_writers_wins(any_root):
-    with ThreadPoolExecutor(6) as pool:
-        for race in range(15 if any_root.is_local else 4):
-            won = list(pool.map(any_root.create, [f"race/{race}"] * 6, [bytes([writer]) for writer in range(6)]))
-            assert won.count(True) == 1
-            assert any_root.read(f"race/{race}") == bytes([won.index(True)])
+    def race(path):
+        with ThreadPoolExecutor(6) as pool:
+            won = list(pool.map(any_root.create, [path] * 6, [bytes([writer]) for writer in range(6)]))
+        assert won.count(True) == 1
+        assert any_root.read(path) == bytes([won.index(True)])
+
+    any_root.create("first", b"")  # A process's first write to S3 tests the server, and others wait for it.
+    # SeaweedFS makes each loser sleep for a second, so the races overlap.
+    with ThreadPoolExecutor(4) as races:
+        list(races.map(race, [f"race/{number}" for number in range(15 if any_root.is_local else 4)]))
 
 
 def test_a_staged_file_appears_once_even_if_it_is_deleted(any_root):
@@ -55,6 +61,20 @@ def test_errors_that_pass_are_retried(s3_root, proxy, status):
     proxy.before = lambda method, path: faults.pop() if faults and method == "PUT" else None
     assert s3_root.create("commit", b"ours")
     assert (faults, s3_root.read("commit")) == ([], b"ours")
+
+
+def test_a_server_that_ignores_conditional_writes_is_refused_and_overwrites_nothing(s3_root, monkeypatch):
+    s3_root.write("taken", b"theirs")
+    store = S3Store()
+    call_s3 = store.fs.call_s3
+    # The header is signed, so it is left out before the request is made and not by the proxy.
+    monkeypatch.setattr(store.fs, "call_s3", lambda method, IfNoneMatch, **rest: call_s3(method, **rest))
+    monkeypatch.setattr("priceopt.storage.root._store", lambda local: store)
+    assert not s3_root.create("taken", b"ours")
+    for path in ("free", "taken"):
+        with pytest.raises(StorageError, match="ignores If-None-Match"):
+            s3_root.create(path, b"ours")
+    assert s3_root.read("taken") == b"theirs"
 
 
 def test_a_dead_endpoint_is_named(tmp_path):
