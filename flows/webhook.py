@@ -36,6 +36,8 @@ def notify(
         time.sleep(attempt)
         try:
             reply = httpx.post(url, json=body, timeout=5)
+            if reply.status_code == httpx.codes.BAD_REQUEST:  # Google Chat refuses any field that it does not know.
+                reply = httpx.post(url, json={"text": body["text"]}, timeout=5)
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             fault = type(error).__name__
             continue

@@ -52,11 +52,14 @@ def webhook():
 
     class Listener(BaseHTTPRequestHandler):
         def do_POST(self):
-            heard.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response_only(204)
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            refused = self.path.endswith("?text-only") and body.keys() != {"text"}
+            if not refused:
+                heard.append(body)
+            self.send_response_only(400 if refused else 204)
             self.end_headers()
 
     with HTTPServer(("127.0.0.1", 0), Listener) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield {"PRICEOPT_WEBHOOK_URL": f"http://127.0.0.1:{server.server_port}/secret-token"}, heard
         server.shutdown()

@@ -28,3 +28,11 @@ def test_a_name_cannot_put_a_link_or_a_mention_in_a_chat(folder_root, webhook, m
     notify("failed", folder_root, None, "Stopped.", [Notice("doubt", f"{name} costs < 0")])
     assert heard[0]["text"] == "Stopped.\ndoubt: < !channel> [Tea] (https://example.com) costs < 0"
     assert name in heard[0]["doubts"][0]["message"]
+
+
+def test_a_chat_that_refuses_unknown_fields_gets_the_text_alone(folder_root, webhook, monkeypatch):
+    environment, heard = webhook
+    name, url = environment.popitem()
+    monkeypatch.setenv(name, f"{url}?text-only")
+    notify("published", folder_root, "2026-W52", "Published.", revision=1)
+    assert heard == [{"text": "Published."}]
