@@ -9,6 +9,8 @@ from babel.numbers import get_currency_precision
 
 @dataclass(frozen=True)
 class Currency:
+    """An ISO 4217 code and the size of its minor unit. Two sets of prices compare only if both are the same."""
+
     code: str
     decimals: int
 

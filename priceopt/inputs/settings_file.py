@@ -16,6 +16,7 @@ from priceopt.inputs.formats.decoding import decode
 from priceopt.inputs.notice_log import NoticeLog, suggestion
 from priceopt.inputs.sheet import tidy
 from priceopt.settings import Settings
+from priceopt.settings.currency import with_published_decimals
 from priceopt.settings.reading import ColumnName
 from priceopt.storage import Root, StoredFile
 
@@ -47,7 +48,7 @@ def parse_settings(log: NoticeLog, overrides: Mapping[str, object], missing_ok: 
     written = _load(log, file) if file else {}
     overridden = [_override(written, key, value) for key, value in overrides.items()]
     try:
-        return Settings.model_validate(written)
+        return with_published_decimals(Settings.model_validate(written), log.root)
     except ValidationError as invalid:
         for error in invalid.errors():
             in_file = not any(error["loc"][: len(keys)] == keys[: len(error["loc"])] for keys in overridden)
