@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from priceopt.errors import InputError, Notice
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -20,13 +21,34 @@ def init(
     week: Annotated[
         str | None, typer.Option("--week", metavar="WEEK", help="The first week to price. By default, the coming one.")
     ] = None,
+    locale: Annotated[
+        str | None,
+        typer.Option(
+            "--locale", metavar="LOCALE", help="That of the tags, such as de_DE, where deposits stand beside the price."
+        ),
+    ] = None,
 ) -> None:
     """Write a commented settings file and empty tables to fill in."""
     from priceopt.inputs import write_templates
 
     at, when = (Root.at(root), None) if week is None else place(root, week)
-    written = write_templates(at, when)
+    written = write_templates(at, when, _shop_locale(locale))
     print("\n".join(f"Wrote {at.url(path)}" for path in written) or f"{at.location} has every file already.")
+
+
+def _shop_locale(given: str | None) -> str | None:
+    """A machine's locale is often not its shop's, so it is taken only where the usual settings would break a law."""
+    from babel import default_locale
+
+    from priceopt.settings.feeds import known_locale, shows_deposit_apart
+
+    try:
+        locale = known_locale(given or default_locale("LC_MONETARY") or "en")
+    except ValueError as error:
+        if given:
+            raise InputError(Notice("bad locale", f"--locale is {given!r}: {error}")) from None
+        return None
+    return locale if given or shows_deposit_apart(locale) else None
 
 
 def groups(

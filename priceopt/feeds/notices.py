@@ -14,7 +14,7 @@ from priceopt.feeds.render import layouts
 from priceopt.feeds.text import can_encode, can_respell, one_line, without_markup
 from priceopt.inputs import WeekInputs
 from priceopt.inputs.cells.gtins import Gtin, read_gtin
-from priceopt.settings.feeds import CsvFeed, FeedSettings
+from priceopt.settings.feeds import CsvFeed, FeedSettings, shows_deposit_apart
 from priceopt.storage import Root
 
 # A whole column is often wrong in the same way; past this many, products are only counted.
@@ -40,6 +40,7 @@ def tag_notices(
         return []
     gtins = [(sku, text, read_gtin(text)) for sku, text in _cells(tags, "gtin")]
     kinds = [_bad_gtins(gtins), _restored_gtins(gtins), _shared_codes(tags, gtins)]
+    kinds.append(_deposits_in_prices(tags, settings))
     if settings.prints_tags or "description" in settings.csv.columns:
         kinds += [_nameless(tags), _markup(tags), _garbled(tags)]
     if settings.prints_tags:
@@ -54,8 +55,11 @@ def tag_notices(
 def product_notices(root: Root, inputs: WeekInputs) -> list[Notice]:
     """The same for the whole product list, whether or not a price changes. A font that cannot be read is an error."""
     places = [*inputs.regions, *(store for stores in inputs.stores.values() for store in stores)]
+    products = inputs.products.table
+    if inputs.settings.reading.deposit_in_price:
+        products = products.append_column("deposit_in_price", products["deposit"])
     try:
-        return tag_notices(inputs.products.table, inputs.settings.feeds, places, root)
+        return tag_notices(products, inputs.settings.feeds, places, root)
     except InputError as error:
         return list(error.notices)
 
@@ -92,6 +96,16 @@ def _shared_codes(tags: pa.Table, gtins: _Coded) -> Iterator[Notice]:
             named = ", ".join(skus[:5]) + (f" and {len(skus) - 5:,} more" if len(skus) > 5 else "")
             message = f"SKUs {named} all have this code, and a till knows one price for it: give each its own"
             yield _warning("shared code", message, column, code)
+
+
+def _deposits_in_prices(tags: pa.Table, settings: FeedSettings) -> Iterator[Notice]:
+    if shows_deposit_apart(settings.locale) and (included := _cells(tags, "deposit_in_price")):
+        which = f"SKU {included[0][0]}" + (f" and {len(included) - 1:,} more" if included[1:] else "")
+        message = (
+            f"the price on the tag of {which} includes the deposit, but German law (PAngV section 7) wants it beside "
+            "the price: export prices without deposits, and set deposit_in_price = false under [reading]"
+        )
+        yield Notice("deposit in the price", message, "warning")
 
 
 def _nameless(tags: pa.Table) -> Iterator[Notice]:

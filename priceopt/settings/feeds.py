@@ -81,11 +81,18 @@ def _drop(location: str) -> str:
     return location
 
 
-def _locale(name: str) -> str:
+def known_locale(name: str) -> str:
+    """The name as Babel spells it."""
     try:
         return str(Locale.parse(name.replace("-", "_")))
     except (ValueError, UnknownLocaleError):
         raise ValueError('write a locale such as "en_GB" or "de_DE"') from None
+
+
+def shows_deposit_apart(locale: str) -> bool:
+    """Whether the locale is Germany's, where PAngV section 7 wants a deposit beside the price and not in it."""
+    parsed = Locale.parse(locale)
+    return parsed.territory == "DE" or (parsed.language == "de" and parsed.territory is None)
 
 
 def _encoding(name: str) -> str:
@@ -159,7 +166,7 @@ class CategoryFeed(Section):
 
 class FeedSettings(Section):
     formats: Annotated[tuple[FeedFormat, ...], AfterValidator(_distinct)] = ("csv",)
-    locale: Annotated[str, AfterValidator(_locale)] = "en"
+    locale: Annotated[str, AfterValidator(known_locale)] = "en"
     """How printed tags write amounts and dates."""
     unit_price_per: _Measures = ()
     """One measure of each kind, such as weight, in place of the measure that suits each product's unit."""

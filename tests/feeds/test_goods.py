@@ -4,8 +4,10 @@ import pytest
 
 from priceopt.feeds import product_notices, tag_notices
 from priceopt.feeds.tags import tag_style
+from priceopt.inputs import read_settings
 from priceopt.money import Currency
 from priceopt.settings.feeds import FeedSettings
+from tests.commands import call
 from tests.feeds.batches import batch, csv_rows, render, table, words
 from tests.inputs.roots import FILES, Shop, kinds
 
@@ -89,6 +91,40 @@ def test_the_whole_list_is_checked_whatever_changes(tmp_path, rows, kind):
     products = f"sku,description,gtin,plu\n{rows}\nA2,Tea & cake <1 kg,,\n"
     shop = Shop(tmp_path).write(FILES | {"priceopt.toml": '[feeds]\nformats = ["pdf"]', "products.csv": products})
     assert [notice.kind for notice in product_notices(shop.root, shop.week())] == [kind]
+
+
+def test_a_german_tag_should_not_include_the_deposit(tmp_path):
+    def warns(row, locale):
+        return "deposit in the price" in kinds(tag_notices(table(row), FeedSettings(formats=["zpl"], locale=locale)))
+
+    assert [warns(CAN, "de_DE"), warns(CAN, "de"), warns(BOTTLE, "de_DE"), warns(CAN, "nl_NL")] == [
+        True,
+        True,
+        False,
+        False,
+    ]
+    shop = Shop(tmp_path).write(FILES | {"products.csv": "sku,description,deposit\nA1,Cola,0.25\nA2,Tea,\n"})
+    for included in ("true", "false"):
+        shop.write({"priceopt.toml": f'[feeds]\nlocale = "de_DE"\n[reading]\ndeposit_in_price = {included}'})
+        assert ("deposit in the price" in kinds(product_notices(shop.root, shop.week()))) == (included == "true")
+
+
+@pytest.mark.parametrize(
+    ("machine", "options", "expected"),
+    [
+        ("C.UTF-8", ["--locale", "de-DE"], ("de_DE", False)),
+        ("de_DE.UTF-8", [], ("de_DE", False)),
+        ("de_DE.UTF-8", ["--locale", "nl_NL"], ("nl_NL", True)),
+        ("en_US.UTF-8", [], ("en", True)),
+        ("xx_YY", [], ("en", True)),
+    ],
+)
+def test_init_puts_the_deposit_where_the_locale_wants_it(folder_root, monkeypatch, machine, options, expected):
+    monkeypatch.setenv("LC_MONETARY", machine)
+    assert "de_DE" in call("init", folder_root.location, "--locale", "German", status=2).err
+    call("init", folder_root.location, *options)
+    settings = read_settings(folder_root)
+    assert (settings.feeds.locale, settings.reading.deposit_in_price) == expected
 
 
 def test_a_brand_is_left_out_only_where_the_name_has_it_as_a_word():
