@@ -22,7 +22,8 @@ class Doubt(StrEnum):
 
 
 # The columns of SHELF hold what the plan goes by: `price` and `unit_cost` as trusted, `last_changed` as the files or
-# the history have it, and `region_median` of the trusted prices.
+# the history have it, `region_median` of the trusted prices, and
+# `competitor_price` of the competitor that the product's settings name.
 STATE = pa.schema(
     [
         *SHELF,
@@ -68,6 +69,27 @@ class ShelfState(RegionInputs):
         """Another shelf, for a what-if or a control store: these rows, or all, with other values in some columns."""
         shelf = self.shelf if rows is None else self.shelf.take(pa.array(rows, pa.int64()))
         return replace(self, shelf=with_columns(shelf, **facts))
+
+
+def has_ended(inputs: RegionInputs) -> Flags:
+    """The products whose `last_week` has passed. They get no tags, and count in no index or gap."""
+    return weeks_left(inputs) < 1
+
+
+def weeks_left(inputs: RegionInputs) -> Floats:
+    """From the priced week to each product's `last_week`, both included. NaN for a product that has none."""
+    return np.asarray(
+        1 + (inputs.shelf["last_week"].to_numpy() - np.datetime64(inputs.week.monday)) / np.timedelta64(7, "D")
+    )
+
+
+def cost_plus_prices(table: pa.Table, price: str = "price") -> Floats:
+    """The price that would give each product the margin that it had when its price was set. NaN if that is unknown."""
+    then = floats(table["cost_when_set"]) * (1 + floats(table["vat_when_set"]))
+    now = floats(table["unit_cost"]) * (1 + floats(table["vat_rate"]))
+    goods = floats(table[price]) - floats(table["deposit_when_set"].fill_null(0))
+    costs = np.divide(now, then, out=np.full(len(table), np.nan), where=(then > 0) & (now > 0))
+    return np.asarray(goods * costs + floats(table["deposit_in_price"].fill_null(0)))
 
 
 def on_promotion(inputs: RegionInputs) -> Flags:

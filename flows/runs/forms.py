@@ -12,7 +12,18 @@ from priceopt.inputs import parse_overrides
 WeekText = Annotated[str, Field(pattern=r"^([0-9]{4}-?[Ww][0-9]{1,2})?$")]
 
 # A parameter must not say where files go, nor switch off approval or the sanity limits.
-_OPEN_TABLES = ("rules", "regions", "categories", "skus", "chain", "demand", "solver")
+_OPEN_TABLES = (
+    "rules",
+    "regions",
+    "categories",
+    "suppliers",
+    "brands",
+    "key_items",
+    "skus",
+    "chain",
+    "demand",
+    "solver",
+)
 
 
 class RuleOverrides(BaseModel):

@@ -200,7 +200,8 @@ def _unknown_regions(settings: Settings, regions: list[str]) -> list[Notice]:
 def _unknown_products(settings: Settings, products: pa.Table) -> list[Notice]:
     """Only warnings, since products come and go; but a name that is off by its case is surely meant to apply."""
     notices = []
-    for table, column, names in (("categories", "category", settings.categories), ("skus", "sku", settings.skus)):
+    for table, column in {"categories": "category", "suppliers": "supplier", "brands": "brand", "skus": "sku"}.items():
+        names = settings.scopes[column]
         known = set(products[column].drop_null().to_pylist()) if names else set()
         for number, name in enumerate(name for name in names if name not in known):
             close = closest_name(name, sorted(known)) if number < 10 else None

@@ -170,10 +170,10 @@ def _broken_guards(figures: Evaluation, undecided: Floats) -> Iterator[str]:
     moves = figures.moves
     slopes = csr_array(figures.demand.slopes / figures.state.settings.money.scale)
     response = Response(figures.units_before, slopes, csr_array(eye_array(len(moves))))
-    passive, pressing = basket_guards(figures.state, response)
+    passive, pressing = basket_guards(figures.state, response, np.zeros(len(moves), np.bool_))
     for guards, allowed in ((passive, np.maximum(passive.at_most, 0)), (pressing, pressing.at_most)):
         loads = guards.loads(moves)
         for row in np.flatnonzero(loads > np.maximum(allowed, guards.loads(undecided)) + _ROUNDING):
             label = guards.labels[row]
-            cap, reached = guards.at_most[row] + label.offset, loads[row] + label.offset
+            cap, reached = label.figure(guards.at_most[row]), label.figure(loads[row])
             yield f"{label.words} is {cap:.2%}, and the plan comes to {reached:.2%}"

@@ -13,7 +13,7 @@ from priceopt.rules.shelf.catalogue import CATALOGUE, Role
 LARGE = 0.1
 """A move of this share of the price, or more."""
 _THIN_EVIDENCE = ("category", "weak", "none")
-_NO_LIMITS = ("evidence", "promotion_notice_days")
+_NO_LIMITS = ("evidence", "promotion_notice_days", "min_pass_through")
 _LIMITS = tuple(rule.name for rule in CATALOGUE if (rule.side or rule.role is Role.GAP) and rule.name not in _NO_LIMITS)
 
 

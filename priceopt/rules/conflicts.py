@@ -42,13 +42,14 @@ class Resolution(NamedTuple):
 def resolve(lines: Sequence[Line], firm: Constraints, wanted: Constraints, max_changes: int) -> Resolution:
     """Add each of the `wanted` rows, in their order, as far as the earlier ones leave room.
 
-    The lines' least moves must keep the `firm` rows. While a guard gives way, none of its products rises by choice.
+    The lines' least moves must keep the `firm` rows. While a cap gives way, none of its products rises by choice.
     """
     stopped: set[int] = set()
     while True:
         search = _Search(lines, firm, wanted, max_changes, least_moves(lines))
         search.add(np.arange(len(wanted)))
-        guards = [row for row in search.missed if not wanted.labels[row].skus and row not in stopped]
+        caps = [row for row, miss in search.missed.items() if not (miss.label.skus or miss.label.is_floor)]
+        guards = [row for row in caps if row not in stopped]
         if not guards:
             return Resolution(lines, search.kept, tuple(search.missed.values()), search.known)
         stopped.update(guards)
@@ -63,7 +64,8 @@ def _without_rises(lines: Sequence[Line], guards: Constraints, search: "_Search"
         rises[linked] = np.maximum(search.known[linked], 0)
     for row, label in enumerate(guards.labels):
         every_product = label.regional and label.rule != "max_competitor_index"
-        for index in range(len(lines)) if every_product else guards.weights[[row]].indices.tolist():
+        weights = guards.weights[[row]]
+        for index in range(len(lines)) if every_product else weights.indices[weights.data > 0].tolist():
             line = lines[index]
             if not line.forced and line.high.price > (ceiling := line.price + int(rises[index])):
                 lines[index] = line.capped(Bound(ceiling, label.rule))

@@ -28,7 +28,12 @@ class Label(NamedTuple):
     enforced: bool = False
     """A change that it asks for counts as forced."""
     offset: float = 0.0
-    """For a guard: `load + offset` is the figure that its setting caps."""
+    """For a guard: the figure that its setting limits, at today's prices."""
+    is_floor: bool = False
+    """The setting is a floor, so that a load lowers the figure."""
+
+    def figure(self, load: float) -> float:
+        return self.offset - load if self.is_floor else self.offset + load
 
 
 @dataclass(frozen=True, eq=False)

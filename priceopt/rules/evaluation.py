@@ -8,7 +8,7 @@ import numpy as np
 
 from priceopt.arrays import Floats, Integers
 from priceopt.rules.shelf.terms import shelf_terms
-from priceopt.shelf import ShelfState, floats
+from priceopt.shelf import ShelfState, floats, has_ended
 
 if TYPE_CHECKING:
     from priceopt.demand import Demand
@@ -78,7 +78,8 @@ class Evaluation:
     def index_change(self) -> float:
         """Of the shelf prices, weighted by current units."""
         prices = floats(self.state.shelf["price"])
-        return _growth(math.fsum(self.units_before * prices), math.fsum(self.units_before * (prices + self.moves)))
+        weights = self.units_before * ~has_ended(self.state)
+        return _growth(math.fsum(weights * prices), math.fsum(weights * (prices + self.moves)))
 
     @property
     def yearly_index(self) -> tuple[float, float]:
@@ -123,7 +124,9 @@ def felt_shares(units: Floats, lost: Floats, moves: Floats) -> Floats:
 def references(state: ShelfState, units: Floats) -> tuple[Floats, Floats]:
     """Each product's reference price and its weight in a yearly index. `units` are today's."""
     prices, reference, weights = (floats(state.shelf[name]) for name in ("price", "reference_price", "reference_units"))
-    return np.where(np.isnan(reference), prices, reference), np.where(np.isnan(weights), units, weights)
+    return np.where(np.isnan(reference), prices, reference), np.where(np.isnan(weights), units, weights) * ~has_ended(
+        state
+    )
 
 
 def _growth(before: float, after: float) -> float:

@@ -18,7 +18,7 @@ from priceopt.rules.response import Objective, Response, objective, respond
 from priceopt.rules.shelf.lines import Line, WarningKind
 from priceopt.rules.shelf.ruled_shelf import RuledShelf, apply_rules
 from priceopt.rules.shelf.terms import Cause, DemandLimits, tag_budget, tag_budget_words
-from priceopt.shelf import ShelfState
+from priceopt.shelf import ShelfState, weeks_left
 from priceopt.solver import Problem, Solution, Trial, prove, solve
 
 
@@ -82,6 +82,8 @@ class Formulation:
     """The gaps and guards that gave way."""
     feasible_moves: Floats
     tag_cost: float
+    labour: Floats
+    """What each line's change must earn in a week to pay for its tags in time."""
     hurdles: Floats
     """What each line's change must earn beyond its tags, to be more than noise in the fit."""
     problem: Problem
@@ -173,7 +175,10 @@ def under_budget(
         hurdles = np.where(
             [line.forced for line in lines], 0.0, np.bincount(response.owners, demand.hurdle, len(lines))
         )
-    charges = tag_cost + hurdles / [line.tags for line in lines] if hurdles.any() else tag_cost
+    weeks = np.fmin(weeks_left(state), rules.tag_payback_weeks or 1).clip(1)
+    tags = np.array([line.tags for line in lines])
+    labour = tags * np.bincount(response.owners, tag_cost / weeks) / np.bincount(response.owners)
+    charges = (labour + hurdles) / tags
     problem = as_problem(lines, goal, max_changes, charges, constraints)
     return Formulation(
         state=state,
@@ -187,6 +192,7 @@ def under_budget(
         misses=misses,
         feasible_moves=known,
         tag_cost=tag_cost,
+        labour=labour,
         hurdles=hurdles,
         problem=problem,
     )
@@ -197,9 +203,10 @@ def _constraints(
 ) -> tuple[Constraints, Constraints]:
     """The rows that the least moves keep, widened where need be, and in their order of rank those that ask for more."""
     least, (lowest, highest) = least_moves(lines), move_range(lines)
-    passive, pressing = basket_guards(state, response)
+    passive, pressing = basket_guards(state, response, np.array([not line.choices for line in lines])[response.owners])
     forced = np.rint(response.follows @ least).astype(np.int64).tolist()
-    kept = [gap.widened_to() for gap in shelf.gaps]
+    mended = {gap for gap in shelf.forcing if gap.holds(forced[gap.dear.row], forced[gap.cheap.row])}
+    kept = [gap if mended and gap in mended else gap.widened_to() for gap in shelf.gaps]
     widest = [gap.widened_to(forced[gap.dear.row], forced[gap.cheap.row]) for gap in kept]
     gaps, floors = (
         rows.where(rows.exceeded_by(rows.load_range(lowest, highest)[1]))

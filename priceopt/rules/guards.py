@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from priceopt.arrays import Floats, Indices
+from priceopt.arrays import Flags, Floats, Indices
 from priceopt.rules.constraints import Constraints, Label
-from priceopt.rules.evaluation import references
+from priceopt.rules.evaluation import references, unit_earnings
 from priceopt.rules.response import Response
 from priceopt.rules.shelf.baskets import Basket, baskets
+from priceopt.rules.shelf.catalogue import RULES
 from priceopt.rules.shelf.gaps import Gap
-from priceopt.shelf import ShelfState
+from priceopt.shelf import ShelfState, cost_plus_prices, floats
 
 
 class _Guard(NamedTuple):
@@ -23,19 +24,25 @@ class _Guard(NamedTuple):
     rows: Indices
     weights: Floats
     """Of those products' moves."""
-    cap: float
+    room: float
+    """The most that those moves may weigh."""
     pressing: bool
 
 
-def basket_guards(state: ShelfState, response: Response) -> tuple[Constraints, Constraints]:
-    """The guards that never ask for a change, and the pressing ones in their order of rank."""
+def basket_guards(state: ShelfState, response: Response, held: Flags) -> tuple[Constraints, Constraints]:
+    """The guards that never ask for a change, and the pressing ones in their order of rank.
+
+    `held` marks the products that cannot move this week.
+    """
     region, *parts = groups = baskets(state)
     guards = [
         *_weekly(state, response, [region]),
-        *_units(state, response),
+        *_units(response, [region]),
         *_weekly(state, response, parts),
+        *_units(response, parts),
         *_competitor(state, response, groups),
-        *_yearly(state, response, groups),
+        *_margin(state, response, groups),
+        *_yearly(state, response, groups, held),
     ]
     passive, pressing = ([guard for guard in guards if guard.pressing is kind] for kind in (False, True))
     return _as_rows(passive, response), _as_rows(pressing, response)
@@ -46,13 +53,14 @@ def _as_rows(guards: Sequence[_Guard], response: Response) -> Constraints:
     weights = np.concatenate([np.empty(0), *(guard.weights for guard in guards)])
     columns = np.concatenate([np.empty(0, np.intp), *(guard.rows for guard in guards)])
     by_product = csr_array((weights, columns, starts), shape=(len(guards), len(response.units)))
-    at_most = np.array([guard.cap - guard.label.offset for guard in guards], np.float64)
+    at_most = np.array([guard.room for guard in guards], np.float64)
     return Constraints(by_product @ response.follows, at_most, tuple(guard.label for guard in guards))
 
 
-def _label(rule: str, index: str, basket: Basket, offset: float = 0.0, enforced: bool = False) -> Label:
-    words = f"the cap on the {index}{f' of {basket.name}' if basket.name else ''} ({rule})"
-    return Label(rule, words, regional=basket.name is None, enforced=enforced, offset=offset)
+def _label(rule: str, basket: Basket, offset: float = 0.0) -> Label:
+    words = RULES["max_index_rise" if rule == "max_category_index_rise" else rule].words
+    of_basket = f" of {basket.name}" if basket.name else ""
+    return Label(rule, f"{words}{of_basket} ({rule})", regional=basket.name is None, offset=offset)
 
 
 def _weekly(state: ShelfState, response: Response, groups: Sequence[Basket]) -> Iterator[_Guard]:
@@ -60,17 +68,17 @@ def _weekly(state: ShelfState, response: Response, groups: Sequence[Basket]) -> 
     prices = state.shelf["price"].to_numpy()
     for basket in groups:
         units = response.units[basket.rows]
-        if basket.max_index_rise and (base := (units * prices[basket.rows]).sum()) > 0:
-            label = _label(basket.weekly_rule, "price index", basket)
-            yield _Guard(label, basket.rows, units / base, float(basket.max_index_rise.share), pressing=True)
+        if (cap := basket.guards.max_index_rise) and (base := units @ prices[basket.rows]) > 0:
+            yield _Guard(_label(basket.weekly_rule, basket), basket.rows, units / base, float(cap.share), pressing=True)
 
 
-def _units(state: ShelfState, response: Response) -> Iterator[_Guard]:
-    """`sum(slopes @ move) / sum(units) <= cap`"""
-    if (cap := state.settings.rules_for(state.region).max_units_drop) and (total := response.units.sum()) > 0:
-        label = Label("max_units_drop", "the floor on total units (max_units_drop)", regional=True)
-        weights = response.slopes.sum(axis=0) / total
-        yield _Guard(label, np.arange(len(weights)), weights, float(cap.share), pressing=True)
+def _units(response: Response, groups: Sequence[Basket]) -> Iterator[_Guard]:
+    """`sum(slopes @ move) / sum(units) <= cap`. The moves of substitutes outside the basket count too."""
+    for basket in groups:
+        if (cap := basket.guards.max_units_drop) and (total := response.units[basket.rows].sum()) > 0:
+            weights = response.slopes[basket.rows].sum(axis=0) / total
+            rows = np.flatnonzero(weights)
+            yield _Guard(_label("max_units_drop", basket), rows, weights[rows], float(cap.share), pressing=True)
 
 
 def _competitor(state: ShelfState, response: Response, groups: Sequence[Basket]) -> Iterator[_Guard]:
@@ -78,23 +86,46 @@ def _competitor(state: ShelfState, response: Response, groups: Sequence[Basket])
     prices, theirs = (state.shelf[name].to_numpy() for name in ("price", "competitor_price"))
     for basket in groups:
         rows = basket.rows[~np.isnan(theirs[basket.rows])]
-        units, enforced = response.units[rows], basket.enforce_competitor
-        if basket.max_competitor_index and (base := (units * theirs[rows]).sum()) > 0:
-            today = float((units * prices[rows]).sum() / base)
-            label = _label("max_competitor_index", "competitor index", basket, today, enforced)
-            yield _Guard(label, rows, units / base, float(basket.max_competitor_index.share), pressing=enforced)
+        units = response.units[rows]
+        if (cap := basket.guards.max_competitor_index) and (base := units @ theirs[rows]) > 0:
+            today = float(units @ prices[rows] / base)
+            label = _label("max_competitor_index", basket, today)._replace(enforced=basket.enforce_competitor)
+            yield _Guard(label, rows, units / base, float(cap.share) - today, pressing=label.enforced)
 
 
-def _yearly(state: ShelfState, response: Response, groups: Sequence[Basket]) -> Iterator[_Guard]:
-    """`sum(reference units * (price + move)) / sum(reference units * reference price) - 1 <= cap`"""
-    prices = state.shelf["price"].to_numpy()
-    then, weights = references(state, response.units)
+def _margin(state: ShelfState, response: Response, groups: Sequence[Basket]) -> Iterator[_Guard]:
+    """`sum(units * profit) >= floor * sum(units * revenue)` at the new prices, where a product's profit counts."""
+    floors = [(basket, float(least.share)) for basket in groups if (least := basket.guards.min_average_margin)]
+    if not floors:
+        return
+    profit, revenue = unit_earnings(state, 0.0), unit_earnings(state, 1.0)
+    for basket, floor in floors:
+        rows = basket.rows[profit.rate[basket.rows] > 0]
+        units = response.units[rows]
+        if (base := units @ revenue.now[rows]) > 0:
+            today = float(units @ profit.now[rows] / base)
+            label = _label("min_average_margin", basket, today)._replace(is_floor=True)
+            yield _Guard(label, rows, (floor - 1) * units * profit.rate[rows] / base, today - floor, pressing=True)
+
+
+def _yearly(state: ShelfState, response: Response, groups: Sequence[Basket], held: Flags) -> Iterator[_Guard]:
+    """`sum(units * (price + move)) / sum(units * reference price) - 1 <= cap`
+
+    It holds for the reference week's units and for today's, or a cut on a product that no longer sells would make room
+    for a rise on one that does. The room that a held product's higher cost has made is kept for that product.
+    """
+    prices = floats(state.shelf["price"])
+    then, units_then = references(state, response.units)
+    owed = np.minimum(cost_plus_prices(state.shelf), then)
+    prices = np.where(held & (owed > prices), owed, prices)
     for basket in groups:
-        rows, units = basket.rows, weights[basket.rows]
-        if basket.max_index_rise_per_year and (base := (units * then[rows]).sum()) > 0:
-            today = float((units * (prices[rows] - then[rows])).sum() / base)
-            label = _label("max_index_rise_per_year", "yearly price index", basket, today)
-            yield _Guard(label, rows, units / base, float(basket.max_index_rise_per_year.share), pressing=False)
+        rows = basket.rows
+        weightings = [units_then[rows], response.units[rows]]
+        for units in weightings[:1] if np.array_equal(weightings[0], weightings[1]) else weightings:
+            if (cap := basket.guards.max_index_rise_per_year) and (base := units @ then[rows]) > 0:
+                today = float(units @ (prices[rows] - then[rows]) / base)
+                label = _label("max_index_rise_per_year", basket, today)
+                yield _Guard(label, rows, units / base, float(cap.share) - today, pressing=False)
 
 
 _HALF = 0.5

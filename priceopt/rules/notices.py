@@ -39,14 +39,14 @@ def _forced_moves(formulation: Formulation, prices: pa.Table) -> Iterator[Notice
 
 def _missed_guards(formulation: Formulation) -> Iterator[Notice]:
     cases = [
-        f"{label.words} is {wanted + label.offset:.2%}, but the forced changes, the rules and the tag budget allow no "
-        f"better than {reached + label.offset:.2%}"
+        f"{label.words} is {label.figure(wanted):.2%}, but the forced changes, the rules and the tag budget allow no "
+        f"better than {label.figure(reached):.2%}"
         for label, wanted, reached in formulation.misses
         if not label.skus
     ]
     if cases:
-        message = f"In {formulation.state.region}, {listed(cases, 10)}. The plan comes as near as it can, and raises"
-        advice = f"none of those prices unless it must. Raise {' or '.join(formulation.missed_guards)} or max_changes."
+        message = f"In {formulation.state.region}, {listed(cases, 10)}. The plan comes as near as it can."
+        advice = f"Loosen {' or '.join(formulation.missed_guards)}, or raise max_changes."
         yield Notice("basket guard cannot be met", f"{message} {advice}", "warning")
 
 

@@ -35,6 +35,8 @@ class Alternatives(NamedTuple):
 
     price: int
     gain: float
+    labour: float
+    """What a change must earn in a week to pay for its tags."""
     ideal: float
     """The price that would earn most without any rule."""
     best: int
@@ -53,17 +55,23 @@ def line_alternatives(formulation: Formulation, moves: Floats) -> Iterator[Alter
     own = quadratic.diagonal()
     pull = formulation.objective.linear - quadratic @ moves - quadratic.T @ moves + 2 * own * moves
     room = _Room(rows, moves, least_moves(formulation.lines))
-    columns = (moves.astype(np.int64).tolist(), pull.tolist(), own.tolist(), formulation.hurdles.tolist())
-    for index, (line, move, slope, curve, hurdle) in enumerate(zip(formulation.lines, *columns, strict=True)):
+    columns = (
+        moves.astype(np.int64).tolist(),
+        pull.tolist(),
+        own.tolist(),
+        formulation.hurdles.tolist(),
+        formulation.labour.tolist(),
+    )
+    for index, (line, move, slope, curve, hurdle, labour) in enumerate(zip(formulation.lines, *columns, strict=True)):
         price, gain = line.price + move, move * (slope - curve * move)
         ideal = line.price + slope / (2 * curve) if curve > 0 else price
         best = line.choices.nearest(ideal) if line.choices else price
         reach = best - line.price
-        best_gain, charge = reach * (slope - curve * reach), formulation.tag_cost * line.tags + hurdle
+        best_gain, charge = reach * (slope - curve * reach), labour + hurdle
         better, earns = (0, 0.0) if best_gain <= charge and not line.forced else (reach, best_gain - charge)
         barrier = room.barrier(index, better - move) if earns > gain - charge * (move != 0) + TIE else None
         needed_by = room.barrier(index, -move, enforced_first=True) if move else None
-        yield Alternatives(price, gain, ideal, best, best_gain, line.price + better, barrier, needed_by)
+        yield Alternatives(price, gain, labour, ideal, best, best_gain, line.price + better, barrier, needed_by)
 
 
 class _Room:
@@ -156,7 +164,7 @@ def _week(formulation: Formulation, solution: Solution, alternatives: Sequence[A
     earnings = [
         options.gain / line.tags
         for line, options in zip(formulation.lines, alternatives, strict=True)
-        if options.price != line.price and not line.forced and options.gain > tag_cost * line.tags
+        if options.price != line.price and not line.forced and options.gain > options.labour
     ]
     proven = solution.status is Status.OPTIMAL
     return _Week(
@@ -190,6 +198,8 @@ def _forced(line: Line, options: Alternatives, week: _Week) -> str:
     assert line.breach
     if any(member.price != line.price for member in line.members):
         return "so the family moves to the one price that takes the fewest tags and the least movement"
+    if line.is_settled:
+        return f"so it goes to {week.currency.amount(options.price)}"
     if options.price == line.price + line.least_move:
         return "so it makes the smallest move that the rules allow"
     rule, stop = _stop(line, options, week)
@@ -208,7 +218,7 @@ def _changed(line: Line, options: Alternatives, week: _Week, contribution: float
         return Reason(
             "forced", needed_by.label.rule, f"{effect}; {_words(needed_by, line)} is enforced and asks for it"
         )
-    if needed_by and options.gain <= week.tag_cost * line.tags + hurdle + TIE:
+    if needed_by and options.gain <= options.labour + hurdle + TIE:
         words = _words(needed_by, line)
         why = f"{words} asks for it" if needed_by.pressing else f"it makes room for other changes under {words}"
         return Reason("changed", needed_by.label.rule, f"{effect}; {why}")
@@ -250,13 +260,16 @@ def _kept(line: Line, options: Alternatives, week: _Week, hurdle: float) -> tupl
     if options.best_gain <= TIE:
         rule, stop = _stop(line, options, week)
         return rule, f"no allowed price earns more: {stop}" if rule else "no other price would earn more"
-    gain, labour = options.best_gain, week.tag_cost * line.tags
+    gain, labour = options.best_gain, options.labour
     offer = f"at {week.currency.amount(options.best)} {'it' if line.tags == 1 else 'its family'} would earn"
     offer += f" {week.gain(gain)} {week.period}"
     if line.tags > 1:
         offer += f", or {week.gain(gain / line.tags)} for each of {line.tags} tags"
     if gain <= labour + TIE:
-        return "tag_cost", f"{offer}; relabelling costs {money(labour, week.currency)} (tag_cost)"
+        cost = week.tag_cost * line.tags
+        words = f"{offer}; relabelling costs {money(cost, week.currency)} (tag_cost)"
+        weeks = round(cost / labour)
+        return "tag_cost", f"{words}, which must come back within {weeks} weeks" if weeks > 1 else words
     if gain <= labour + hurdle + TIE:
         return "noise", f"{offer}; the fit cannot tell less than {week.gain(labour + hurdle)} from chance"
     no_tags = line.tags > week.spare_tags

@@ -1,7 +1,7 @@
 """How units and earnings answer to the lines' moves. Moves are in minor units; earnings are weekly, net of VAT."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, diags_array
 from priceopt.arrays import Floats, Indices
 from priceopt.demand import Demand
 from priceopt.rules.constraints import Constraints, Label, least_moves
-from priceopt.rules.evaluation import UnitEarnings, unit_earnings
+from priceopt.rules.evaluation import UnitEarnings, felt_shares, unit_earnings
 from priceopt.rules.shelf.lines import Line, WarningKind
 from priceopt.rules.shelf.terms import Cause
 from priceopt.shelf import ShelfState
@@ -91,14 +91,20 @@ def _follows(lines: Sequence[Line]) -> csr_array:
 def _without_unsold(response: Response, lines: list[Line]) -> tuple[Response, list[Line]]:
     """Where even the least moves take a product's units below zero, let them fall to zero and no further.
 
-    The changes to blame are fixed at their least, and the product's slopes are replaced by theirs, scaled down.
+    The changes to blame are fixed at their least, and the product's slopes are replaced by theirs, scaled down. A rise
+    past the price at which nothing sells sends no more to its substitutes.
     """
     moves = least_moves(lines)
     rows = np.union1d(response.negative_rows(moves), np.flatnonzero(response.units < 0))
     if not rows.size:
         return response, lines
-    units, unsold = np.maximum(response.units, 0), np.isin(np.arange(len(response.units)), rows)
+    units = np.maximum(response.units, 0)
     changes = response.follows @ moves
+    felt = felt_shares(units, response.slopes @ changes, changes)
+    own = diags_array(response.slopes.diagonal())
+    response = replace(response, slopes=csr_array(own + (response.slopes - own) @ diags_array(felt)))
+    rows = np.union1d(rows, response.negative_rows(moves))
+    unsold = np.isin(np.arange(len(units)), rows)
     blamed = csr_array(diags_array(unsold * 1.0) @ response.slopes)
     blamed.data *= blamed.data * changes[blamed.indices] > 0
     losses = blamed @ changes

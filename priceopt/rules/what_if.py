@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.rules.formulation import Formulation, demand_limits, under_budget
-from priceopt.rules.shelf.catalogue import CATALOGUE, RANKS, RULES, Role
+from priceopt.rules.shelf.catalogue import CATALOGUE, PRODUCT_RULES, RULES, Role
 from priceopt.rules.shelf.ruled_shelf import apply_rules
 from priceopt.solver import FrontierPoint, Solution
 from priceopt.solver.budget_frontier import default_budgets
@@ -39,7 +39,7 @@ def rule_costs(formulation: Formulation, solution: Solution, prices: pa.Table) -
     for group in sorted({rule.group for rule in binding if rule.group}):
         rules = {rule.name: rule for rule in CATALOGUE if rule.group == group}
         shelf = formulation.shelf
-        bounds_a_price = any(rule.group == group and rule.name in RANKS for rule in binding)
+        bounds_a_price = any(rule.group == group and rule in PRODUCT_RULES for rule in binding)
         if bounds_a_price or (shelf.enforced and any(rule.role is Role.GAP for rule in rules.values())):
             shelf = apply_rules(state, demand_limits(formulation.demand), without=rules)
         freer = under_budget(state, formulation.demand, shelf, formulation.max_changes, without=rules)

@@ -15,7 +15,7 @@ from priceopt.errors import Notice
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.money import Currency
 from priceopt.results import Decision
-from priceopt.rules.shelf.catalogue import REQUIRED, named
+from priceopt.rules.shelf.catalogue import FORCING, named
 from priceopt.rules.shelf.terms import Terms, shelf_terms
 from priceopt.rules.shelf.wording import listed
 from priceopt.shelf import ShelfState, rows_of
@@ -140,14 +140,15 @@ def _decided(state: ShelfState, decisions: Mapping[str, Decision]) -> Iterator[t
 
 def _broken_by_keeping(terms: Terms, money: Currency) -> Iterator[str]:
     """Only the rules that a current price has to keep."""
-    binding = {rule.name for rule in REQUIRED} | {bound.rule for bound in terms.enforced}
+    enforced = {need.bound.rule for need in terms.enforced if need.broken_by(terms.price)}
+    binding = {rule.name for rule in FORCING} | enforced
     yield from (words for rule, words in _crossed(terms.price, terms, money) if rule in binding)
-    if any(bound.rule == "max_region_gap" for bound in terms.enforced):  # Its bound is then today's price.
+    if "max_region_gap" in enforced:  # Its bound is then today's price.
         yield f"is outside {named('max_region_gap')}"
 
 
 def _broken_by(price: int, terms: Terms, money: Currency) -> Iterator[str]:
-    if terms.hold and terms.hold.rule in ("locked", "promotions", "cooldown_weeks"):
+    if terms.hold and terms.hold.rule in ("locked", "last_week", "promotions", "cooldown_weeks"):
         yield f"moves although {terms.hold.words} ({terms.hold.rule})"
     yield from (words for _, words in _crossed(price, terms, money))
     if not terms.endings.within(price, price):

@@ -107,7 +107,7 @@ def longest_cooldown(settings: Settings) -> int:
 
 def rule_tables(settings: Settings) -> list[ProductRules]:
     """Every table that may hold a rule for a product."""
-    scopes = (settings.regions, settings.categories, settings.skus)
+    scopes = (settings.regions, *settings.scopes.values())
     return [settings.rules, *(table for scope in scopes for table in scope.values())]
 
 

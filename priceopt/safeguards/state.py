@@ -11,6 +11,7 @@ from priceopt.errors import Notice
 from priceopt.inputs import WeekInputs
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.results import Decision
+from priceopt.safeguards.competitors import competitor_prices
 from priceopt.safeguards.decisions import absurd_prices, standing_decisions
 from priceopt.safeguards.doubts import compare, doubt_notices
 from priceopt.safeguards.history import ShelfHistory
@@ -70,6 +71,7 @@ def screen(
         if row is not None:
             region_median[row] = np.nan if median is None else median
 
+    competitor_price, unknown_competitors = competitor_prices(inputs)
     state = ShelfState.of(
         inputs,
         given_price=history.today.price,
@@ -79,6 +81,7 @@ def screen(
         column_shifted=comparison.shifted,
         last_changed=history.last_changes(today.price),
         region_median=region_median,
+        competitor_price=competitor_price,
         reference_price=reference_price,
         reference_units=reference_units * coverage,
         cost_when_set=when_set.cost,
@@ -88,7 +91,7 @@ def screen(
         decision_note=notes,
     )
     notices = [*input_notices(inputs, comparison, history), *doubt_notices(state), *decisions.notices]
-    notices += lost_history(history.lost, records.accepted_losses)
+    notices += [*unknown_competitors, *lost_history(history.lost, records.accepted_losses)]
     refusals = absurd_prices(state, decisions.all, file=f"inputs/{inputs.week}/decisions")
     return Screening(state, decisions.all, tuple(notices), tuple(refusals), tuple(sorted(history.lost)))
 

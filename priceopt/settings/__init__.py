@@ -6,7 +6,8 @@ write instead, because the user sees it as it is. `priceopt.inputs.read_settings
 Every run stores its settings, so none may hold a secret: credentials come from the environment.
 """
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from babel.numbers import is_currency
 from pydantic import AfterValidator, Field
@@ -18,9 +19,8 @@ from priceopt.settings.operations import ApprovalSettings, Limits, ScheduleSetti
 from priceopt.settings.reading import Columns, ReadingSettings
 from priceopt.settings.rules import (
     DEFAULT_RULES,
-    CategoryRules,
     ChainRules,
-    IndexCaps,
+    GroupRules,
     ProductRules,
     RegionRules,
     TierGap,
@@ -42,9 +42,11 @@ class Settings(Section):
 
     rules: RegionRules = Field(default_factory=RegionRules)
     regions: dict[str, RegionRules] = Field(default_factory=dict)
-    categories: dict[str, CategoryRules] = Field(default_factory=dict)
+    categories: dict[str, GroupRules] = Field(default_factory=dict)
+    suppliers: dict[str, GroupRules] = Field(default_factory=dict)
+    brands: dict[str, GroupRules] = Field(default_factory=dict)
     skus: dict[str, ProductRules] = Field(default_factory=dict)
-    key_items: IndexCaps = Field(default_factory=IndexCaps)
+    key_items: GroupRules = Field(default_factory=GroupRules)
     tier_gaps: tuple[TierGap, ...] = ()
     chain: ChainRules = Field(default_factory=ChainRules)
 
@@ -58,18 +60,28 @@ class Settings(Section):
     approval: ApprovalSettings = Field(default_factory=ApprovalSettings)
     limits: Limits = Field(default_factory=Limits)
 
-    def rules_for(self, region: str, category: str | None = None, sku: str | None = None) -> RegionRules:
-        """A region's rules over the defaults, and over those the rules for a product of a category or for a SKU."""
+    @property
+    def scopes(self) -> dict[str, Mapping[Any, ProductRules]]:
+        """By the product list's column, the tables for its values. A later scope is more specific, and wins."""
+        return {
+            "category": self.categories,
+            "supplier": self.suppliers,
+            "brand": self.brands,
+            "key_item": {True: self.key_items},
+            "sku": self.skus,
+        }
+
+    def rules_for(self, region: str, **product: object) -> RegionRules:
+        """A region's rules over the defaults, and over those the rules for a product with these columns."""
         given = {
             name: value
             for table in (self.rules, self.regions.get(region))
             for name, value in table or ()
             if value is not None
         }
-        for table in (self.categories.get(category or ""), self.skus.get(sku or "")):
-            given |= {
-                name: value for name, value in table or () if value is not None and name in ProductRules.model_fields
-            }
+        for column, tables in self.scopes.items():
+            own = tables.get(product.get(column)) or ()
+            given |= {name: value for name, value in own if value is not None and name in ProductRules.model_fields}
         return DEFAULT_RULES.model_copy(update=given)
 
     @property

@@ -1,10 +1,10 @@
-"""A grocer's rules: `[rules]`, `[regions.NAME]`, `[categories.NAME]`, `[skus.SKU]` and the tables beside them."""
+"""A grocer's rules: `[rules]`, the tables for a region, a group of products or a SKU, and those beside them."""
 
 import re
 from decimal import Decimal
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, StringConstraints, model_validator
 
 from priceopt.settings.values import AmountOrShare, CountOrShare, Percent, Section, Share, SignedShare
 
@@ -56,6 +56,23 @@ def _near_whole(index: Percent) -> Percent:
     return index
 
 
+RANKABLE = (
+    *("min_margin", "max_margin", "min_pass_through"),
+    *("max_above_competitor", "max_below_competitor", "max_region_gap", "gaps", "size_group", "tier_gaps"),
+    *("max_increase", "max_decrease", "max_increase_per_year", "max_decrease_per_year", "endings"),
+)
+"""The rules that `priority` may name."""
+
+
+def _rankable(names: tuple[str, ...]) -> tuple[str, ...]:
+    if unknown := [name for name in names if name not in RANKABLE]:
+        raise ValueError(f"{unknown[0]!r} has no rank that can be moved. These have: {', '.join(RANKABLE)}")
+    if len(set(names)) < len(names) or len(names) == 1:
+        raise ValueError("name at least two rules, each once, with the one that matters most first")
+    return names
+
+
+Margin = Annotated[SignedShare, AfterValidator(_below_whole)]
 Discount = Annotated[Share, AfterValidator(_part_of_price)]
 Endings = Annotated[tuple[str, ...] | EndingBands, PlainValidator(_endings), PlainSerializer(lambda endings: endings)]
 Price = Annotated[Decimal, Field(gt=0, le=10**12)]
@@ -74,13 +91,20 @@ class ProductRules(Section):
     """The largest move that anything but the product's own floor or ceiling may force."""
     min_price: Price | None = None
     max_price: Price | None = None
-    min_margin: Annotated[SignedShare, AfterValidator(_below_whole)] | None = None
+    min_margin: Margin | None = None
     """Of the price net of VAT."""
+    max_margin: Margin | None = None
+    target_margin: Margin | None = None
+    """Only for a first price."""
+    min_pass_through: Annotated[Share, AfterValidator(_at_most_whole)] | None = None
+    """The least part of a move in cost that must reach the price. 0% switches it off."""
     endings: Endings | None = None
     """The last digits of a new price in minor units. An empty list allows any."""
     locked: bool | None = None
     cooldown_weeks: Annotated[int, Field(ge=0, le=520, strict=True)] | None = None
     """How long a price stands before it may change again."""
+    competitor: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)] | None = None
+    """Whose price the band and the index go by: "median", "lowest", or a name in the competitor table."""
     max_above_competitor: SignedShare | None = None
     max_below_competitor: SignedShare | None = None
     enforce_competitor: bool | None = None
@@ -90,11 +114,11 @@ class ProductRules(Section):
     """By how much a larger pack is cheaper per unit than a smaller one of its size group."""
     enforce_gaps: bool | None = None
     promotion_notice_days: Annotated[int, Field(ge=0, le=366, strict=True)] | None = None
-    """For how long before a promotion a price does not rise."""
+    """For how long before a promotion a price does not change by choice."""
 
 
-class IndexCaps(Section):
-    """Caps on the prices of a group of products together: a region, a category or the key items."""
+class BasketGuards(Section):
+    """Limits on a group of products together: a region, a category, a brand, a supplier or the key items."""
 
     max_index_rise: SignedShare | None = None
     """In a week, weighted by current units."""
@@ -102,23 +126,29 @@ class IndexCaps(Section):
     """Over the reference prices, weighted by the reference week's units."""
     max_competitor_index: Annotated[Share, AfterValidator(_near_whole)] | None = None
     """100% is level with the competitors."""
+    max_units_drop: SignedShare | None = None
+    min_average_margin: Margin | None = None
+    """Weighted by current units."""
 
 
-class CategoryRules(IndexCaps, ProductRules):
-    """Caps on a category as a whole, beside the rules for its products."""
+class GroupRules(BasketGuards, ProductRules):
+    """Guards on a group of products as a whole, beside the rules for each of them."""
 
 
-class RegionRules(IndexCaps, ProductRules):
+class RegionRules(BasketGuards, ProductRules):
     """Rules for a region as a whole, beside those for its products."""
 
     max_changes: CountOrShare | None = None
     tag_cost: Annotated[Decimal, Field(ge=0, le=10**12)] | None = None
-    """What a change must earn in a week to pay for relabelling one product in all the region's stores."""
+    """What it costs to relabel one product in all the region's stores."""
+    tag_payback_weeks: Annotated[int, Field(ge=1, le=520, strict=True)] | None = None
+    """A change must earn `tag_cost` within so many weeks."""
     max_category_index_rise: SignedShare | None = None
     """For each category that has no `max_index_rise` of its own."""
-    max_units_drop: SignedShare | None = None
     revenue_weight: Annotated[Share, AfterValidator(_at_most_whole)] | None = None
     """0% maximises profit and 100% revenue."""
+    priority: Annotated[tuple[str, ...], AfterValidator(_rankable)] | None = None
+    """These rules swap ranks among themselves, to stand in this order."""
 
 
 class TierGap(Section):
@@ -156,6 +186,7 @@ DEFAULT_RULES = RegionRules.model_validate(
         "locked": False,
         "cooldown_weeks": 0,
         "tag_cost": 0,
+        "tag_payback_weeks": 1,
         "revenue_weight": "0%",
     }
 )

@@ -1,46 +1,51 @@
-"""The groups of products that index caps cover, each with its settings."""
+"""The groups of products that basket guards cover, each with its settings."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from priceopt.arrays import Indices
-from priceopt.settings.rules import IndexCaps
-from priceopt.settings.values import Percent
-from priceopt.shelf import ShelfState
+from priceopt.settings.rules import BasketGuards, GroupRules
+from priceopt.shelf import ShelfState, flags, has_ended
 
 
 class Basket(NamedTuple):
     name: str | None
     """Such as "the key items". None for the whole region."""
     rows: Indices
-    weekly_rule: str
-    """The setting that `max_index_rise` comes from."""
-    max_index_rise: Percent | None
-    max_index_rise_per_year: Percent | None
-    max_competitor_index: Percent | None
+    guards: BasketGuards
     enforce_competitor: bool
+    weekly_rule: str = "max_index_rise"
+    """The setting that the guards' `max_index_rise` comes from."""
 
 
 def baskets(state: ShelfState) -> list[Basket]:
-    """The region, the key items, and then each category that has a cap, by name."""
-    settings, shelf = state.settings, state.shelf
+    """The region, the key items, and then by name each category, supplier and brand that has a table or a cap."""
+    settings = state.settings
     region = settings.rules_for(state.region)
+    on_sale = ~has_ended(state)
 
-    def basket(name: str | None, rows: Indices, caps: IndexCaps, category: str | None = None) -> Basket:
-        weekly = ("max_index_rise", caps.max_index_rise)
-        if category and not caps.max_index_rise:
-            weekly = ("max_category_index_rise", region.max_category_index_rise)
-        enforced = bool(settings.rules_for(state.region, category).enforce_competitor)
-        return Basket(name, rows, *weekly, caps.max_index_rise_per_year, caps.max_competitor_index, enforced)
+    def basket(name: str, members: Indices, rules: GroupRules) -> Basket:
+        enforced = region.enforce_competitor if rules.enforce_competitor is None else rules.enforce_competitor
+        return Basket(name, members, rules, bool(enforced))
 
-    key_items = np.flatnonzero(shelf["key_item"].fill_null(False).to_numpy())
-    found = [basket(None, np.arange(len(shelf)), region), basket("the key items", key_items, settings.key_items)]
-    if region.max_category_index_rise or settings.categories:
-        encoded = shelf["category"].combine_chunks().dictionary_encode()
-        codes = encoded.indices.fill_null(-1).to_numpy()
-        for category, code in sorted((name, code) for code, name in enumerate(encoded.dictionary.to_pylist()) if name):
-            if region.max_category_index_rise or category in settings.categories:
-                caps = settings.categories.get(category, IndexCaps())
-                found.append(basket(f"category {category}", np.flatnonzero(codes == code), caps, category))
+    found = [
+        Basket(None, np.flatnonzero(on_sale), region, bool(region.enforce_competitor)),
+        basket("the key items", np.flatnonzero(flags(state.shelf["key_item"]) & on_sale), settings.key_items),
+    ]
+    for column, tables in (
+        ("category", settings.categories),
+        ("supplier", settings.suppliers),
+        ("brand", settings.brands),
+    ):
+        default_cap = region.max_category_index_rise if column == "category" else None
+        encoded = state.shelf[column].combine_chunks().dictionary_encode()
+        codes = np.where(on_sale, encoded.indices.fill_null(-1).to_numpy(), -1)
+        for name, code in sorted((name, code) for code, name in enumerate(encoded.dictionary.to_pylist()) if name):
+            if default_cap or name in tables:
+                group = basket(f"{column} {name}", np.flatnonzero(codes == code), tables.get(name) or GroupRules())
+                if default_cap and not group.guards.max_index_rise:
+                    guards = group.guards.model_copy(update={"max_index_rise": default_cap})
+                    group = group._replace(guards=guards, weekly_rule="max_category_index_rise")
+                found.append(group)
     return found

@@ -7,9 +7,10 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 from priceopt.measures import pack_amount
+from priceopt.rules.shelf.catalogue import ranking
 from priceopt.rules.shelf.price_sets import as_written
 from priceopt.settings.rules import ProductRules
-from priceopt.shelf import ShelfState
+from priceopt.shelf import ShelfState, has_ended
 
 
 class End(NamedTuple):
@@ -57,7 +58,11 @@ class _Pack(NamedTuple):
 def shelf_gaps(state: ShelfState, rules: Sequence[ProductRules]) -> list[Gap]:
     """Every gap between two products of the shelf, in their order of rank."""
     tiered = _groups(state, "tier_group") if state.settings.tier_gaps else []
-    return [*_explicit(state), *_by_size(_groups(state, "size_group"), rules), *_by_tier(state, tiered)]
+    gaps = [*_explicit(state), *_by_size(_groups(state, "size_group"), rules), *_by_tier(state, tiered)]
+    if (ended := has_ended(state)).any():
+        gaps = [gap for gap in gaps if not (ended[gap.dear.row] or ended[gap.cheap.row])]
+    names = ranking(state.settings.rules_for(state.region).priority or ()).names
+    return sorted(gaps, key=lambda gap: names.index(gap.rule))
 
 
 def _explicit(state: ShelfState) -> Iterator[Gap]:

@@ -11,7 +11,7 @@ from operator import and_
 from typing import NamedTuple
 
 from priceopt.money import Currency
-from priceopt.rules.shelf.catalogue import REQUIRED, UPPER, YIELDING, Role, Rule, named
+from priceopt.rules.shelf.catalogue import FORCING, UPPER, Role, Rule, named
 from priceopt.rules.shelf.price_sets import ANY, HIGHEST, LOWEST, NONE, PriceSet, between, only
 from priceopt.rules.shelf.terms import Bound, Cause, Terms
 
@@ -72,6 +72,11 @@ class Line(NamedTuple):
         return self.members[0].by_hand is not None
 
     @property
+    def is_settled(self) -> bool:
+        """The rules have fixed its new price, as near as possible to one that gave way."""
+        return self.low == self.high
+
+    @property
     def least_move(self) -> int:
         return self.choices.nearest(self.price) - self.price if self.forced else 0
 
@@ -92,11 +97,13 @@ class Line(NamedTuple):
         return self._replace(high=high, choices=self.choices.within(LOWEST, high.price))
 
 
-_REQUIRED = frozenset(rule.name for rule in REQUIRED)
+_REQUIRED = frozenset(rule.name for rule in FORCING)
 
 
 def free_line(line: Line, terms: Terms, currency: Currency) -> Line:
     """Staying is always open to such a line, so no rule has to give way."""
+    if "promotion_notice_days" in terms.upper:
+        return line.held(Cause("promotion_notice_days", f"{named('promotion_notice_days')} allows no change"))
     low, high = _tightest_bounds(line, terms, _REQUIRED)
     choices = terms.endings.within(low.price, high.price).away_from(line.price, terms.min_change)
     if not choices and terms.outside:
@@ -107,10 +114,10 @@ def free_line(line: Line, terms: Terms, currency: Currency) -> Line:
         return line
     cause = _why_stuck(line, terms, currency)
     # Where a limit that is meant to stop a price has done so, there is nothing to warn of.
-    expected = {"evidence", "promotion_notice_days", "max_increase_per_year", "max_decrease_per_year"}
-    return (
-        line.held(cause) if expected & {low.rule, high.rule} else line.held(cause).noted(WarningKind.STUCK, cause.words)
-    )
+    expected = {"evidence", "max_increase_per_year", "max_decrease_per_year"}
+    if line.notes or expected & {low.rule, high.rule}:
+        return line.held(cause)
+    return line.held(cause).noted(WarningKind.STUCK, cause.words)
 
 
 def _toward_bands(terms: Terms) -> Terms:
@@ -154,8 +161,8 @@ def forced_line(line: Line, terms: Terms, choices: PriceSet) -> Line:
     """Narrow the prices that mend a breach by each rule in its order. One that would leave no price gives way."""
     waived, nearest = list[Rule](), choices.nearest(line.price)
     differing = any(member.price != line.price for member in line.members)
-    for rule in YIELDING:
-        if narrowed := reduce(and_, (_allowed_by(rule, member) for member in line.members), choices):
+    for rule in terms.ranking.yielding:
+        if narrowed := reduce(and_, (allowed_by(rule, member) for member in line.members), choices):
             choices = narrowed
             continue
         waived.append(rule)
@@ -169,7 +176,8 @@ def forced_line(line: Line, terms: Terms, choices: PriceSet) -> Line:
     line = line._replace(choices=choices, low=low, high=high)
     if any(member.hold and member.hold.rule == "cooldown_weeks" for member in line.members):
         names.append("cooldown_weeks")
-    if overridden := [named(name) for name in dict.fromkeys(names) if name != "evidence"]:
+    unsaid = {"evidence", *(need.bound.rule for need in terms.enforced if line.is_settled)}  # A note has those.
+    if overridden := [named(name) for name in dict.fromkeys(names) if name not in unsaid]:
         line = line.noted(WarningKind.CONFLICT, f"the forced change overrides {' and '.join(overridden)}")
     if terms.hold and terms.protected:
         line = line.noted(WarningKind.CONFLICT, f"it moves although {terms.hold.words}")
@@ -177,7 +185,7 @@ def forced_line(line: Line, terms: Terms, choices: PriceSet) -> Line:
     return _least_disturbing(line) if smallest else line
 
 
-def _allowed_by(rule: Rule, terms: Terms) -> PriceSet:
+def allowed_by(rule: Rule, terms: Terms) -> PriceSet:
     """A member that keeps its price breaks none of these rules."""
     if rule.name == "endings":
         allowed = terms.endings

@@ -30,7 +30,7 @@ _TEXTS = {
         50,
     ),
     WarningKind.PROMOTION: (
-        "must rise to keep the margin, but not until a promotion is over",
+        "must change to keep the margin, but not until a promotion is over",
         "To move one now, give it a min_price.",
         10,
     ),
@@ -120,10 +120,13 @@ def current_price_notices(state: ShelfState, shelf: RuledShelf) -> Iterator[Noti
         for line in shelf.lines
         for member in line.members
         for bound in member.outside
+        if not any(need.bound == bound for need in member.enforced) or not (line.forced or line.notes)
     ]
     if outside:
         what = f"In {state.region}, today's prices break {counted(len(outside), 'band')}. {listed(outside)}"
-        advice = "Such a price may only move toward its band. enforce_competitor and enforce_gaps make it return."
+        advice = (
+            "Such a price may only move toward its band. With enforce_competitor or enforce_gaps it must, if it can."
+        )
         yield Notice("rule broken today", f"{what}. {advice}", "warning", about="current prices")
     if shelf.broken:
         cases = listed([str(gap) for gap in shelf.broken])
@@ -171,9 +174,13 @@ def _contradictions(shelf: RuledShelf) -> Iterator[list[Gap]]:
 def _compounding(state: ShelfState) -> Iterator[Notice]:
     """It names no region, so that the regions' warnings are one."""
     region, *parts = baskets(state)
-    if region.max_index_rise_per_year:
+    if region.guards.max_index_rise_per_year:
         return
-    caps = [(each.weekly_rule, each.max_index_rise) for each in (region, *parts) if not each.max_index_rise_per_year]
+    caps = [
+        (each.weekly_rule, each.guards.max_index_rise)
+        for each in (region, *parts)
+        if not each.guards.max_index_rise_per_year
+    ]
     for rule, cap in dict.fromkeys(caps):
         if cap and cap.share > 0:
             total = (1 + min(float(cap.share), 1.0)) ** _WEEKS_A_YEAR - 1

@@ -10,23 +10,33 @@ from typing import NamedTuple
 
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.money import Currency
-from priceopt.rules.shelf.catalogue import PRODUCT_RULES, UPPER, BoundOf, Rule, ShelfRow
+from priceopt.rules.shelf.catalogue import (
+    FORCING,
+    PRODUCT_RULES,
+    UPPER,
+    BoundOf,
+    Ranking,
+    Rule,
+    ShelfRow,
+    min_change_of,
+    ranking,
+)
 from priceopt.rules.shelf.price_sets import (
     ANY,
     HIGHEST,
     LOWEST,
     PriceSet,
     Ratio,
-    as_written,
     ending_in,
     minor_at_least,
     rounded_down,
     rounded_up,
 )
 from priceopt.rules.shelf.wording import doubt_words
-from priceopt.settings.rules import EndingBands, ProductRules
+from priceopt.settings.rules import EndingBands, ProductRules, RegionRules
 from priceopt.settings.values import Percent
 from priceopt.shelf import ShelfState
+from priceopt.weeks import Week
 
 DECISION = "decision"
 """The cause of a price that a person has kept or set."""
@@ -43,6 +53,16 @@ class Bound(NamedTuple):
     rule: str
     other_sku: str | None = None
     """For a gap, the product at its other end."""
+
+
+class Need(NamedTuple):
+    """A bound that makes a price move if today's is on the wrong side of it."""
+
+    bound: Bound
+    side: int
+
+    def broken_by(self, price: int) -> bool:
+        return self.side * (price - self.bound.price) > 0
 
 
 class DemandLimits(NamedTuple):
@@ -68,10 +88,9 @@ class Terms(NamedTuple):
     """`max_forced_change` as an amount."""
     outside: tuple[Bound, ...]
     """The edges of the bands that today's price is outside."""
-    enforced: tuple[Bound, ...]
-    """The bands and gaps that it must return to if it can, in their order of rank."""
-    enforced_bands: frozenset[str]
-    """The rules of the bands that are enforced, broken today or not."""
+    enforced: tuple[Need, ...]
+    """The edges of its enforced bands, and the prices that mend the gaps for which it is forced."""
+    ranking: Ranking
     hold: Cause | None
     """The strongest reason to leave the price alone."""
     protected: bool
@@ -83,11 +102,11 @@ class Terms(NamedTuple):
 
     @property
     def locked(self) -> bool:
-        return self.hold is not None and self.hold.rule in ("locked", DECISION)
+        return self.hold is not None and self.hold.rule in ("locked", "last_week", DECISION)
 
     @property
     def margin_out_of_reach(self) -> bool:
-        """Its margin asks for more than `max_forced_change` and more than its floor, so its cost is probably wrong."""
+        """Its least margin asks for more than `max_forced_change` and its floor do, so its cost is probably wrong."""
         return self.lower.get("min_margin", 0) > max(self.price + self.max_forced, self.lower.get("min_price", 0))
 
     def reach(self, *, by_choice: bool = False) -> tuple[int, int]:
@@ -109,6 +128,8 @@ class _Policy:
 
     bounds: tuple[tuple[Rule, BoundOf], ...]
     enforced: frozenset[str]
+    ranking: Ranking
+    rules: ProductRules
     max_forced_change: Ratio
     min_change: int
     min_change_share: Ratio
@@ -135,14 +156,15 @@ def tag_budget_words(state: ShelfState, tags: int) -> str:
     return f"the chain's tag budget (max_changes), of which this region gets {tags},"
 
 
-def shelf_rules(state: RegionInputs) -> list[ProductRules]:
+def shelf_rules(state: RegionInputs) -> list[RegionRules]:
     """The merged settings of each row of the shelf. Rows with the same settings share one object."""
-    settings, shelf = state.settings, state.shelf
-    keys = [
-        (category if category in settings.categories else None, sku if sku in settings.skus else None)
-        for category, sku in zip(shelf["category"].to_pylist(), shelf["sku"].to_pylist(), strict=True)
-    ]
-    merged = {key: settings.rules_for(state.region, *key) for key in set(keys)}
+    scopes = {column: tables for column, tables in state.settings.scopes.items() if tables}
+    matches = (
+        [value if value in tables else None for value in state.shelf[column].to_pylist()]
+        for column, tables in scopes.items()
+    )
+    keys = list(zip(*matches, strict=True))
+    merged = {key: state.settings.rules_for(state.region, **dict(zip(scopes, key, strict=True))) for key in set(keys)}
     return [merged[key] for key in keys]
 
 
@@ -166,11 +188,13 @@ def shelf_terms(state: ShelfState, limits: DemandLimits | None = None, without: 
     return [_terms(row, policies[id(own)], monday, currency) for row, own in rows]
 
 
-def _policy(rules: ProductRules, scale: int, without: Collection[str]) -> _Policy:
+def _policy(rules: RegionRules, scale: int, without: Collection[str]) -> _Policy:
     bounding = [rule for rule in PRODUCT_RULES if rule.name not in without]
     return _Policy(
         bounds=tuple((rule, of) for rule in bounding if rule.bound and (of := rule.bound(rule, rules, scale))),
         enforced=frozenset(rule.name for rule in bounding if rule.enforced_by and getattr(rules, rule.enforced_by)),
+        ranking=ranking(rules.priority or ()),
+        rules=rules,
         max_forced_change=_share(rules.max_forced_change),
         min_change=minor_at_least(rules.min_change, scale) if isinstance(rules.min_change, Decimal) else 0,
         min_change_share=_share(rules.min_change),
@@ -195,8 +219,12 @@ def _endings(endings: tuple[str, ...] | EndingBands, scale: int) -> PriceSet:
 
 def _terms(row: ShelfRow, policy: _Policy, monday: date, currency: Currency) -> Terms:
     lower, upper, outside = dict[str, int](), dict[str, int](), list[Bound]()
+    enforced: list[Need] = []
+    ended = row.last_week is not None and row.last_week < monday
     for rule, bound_of in policy.bounds:
-        if (price := bound_of(row)) is not None:
+        if (price := bound_of(row)) is not None and not (ended and (rule.enforced_by or rule in FORCING)):
+            if rule.name in policy.enforced:
+                enforced.append(Need(Bound(price, rule.name), rule.side))
             if rule.side * (row.price - price) > 0:
                 if rule.enforced_by:
                     outside.append(Bound(price, rule.name))
@@ -210,12 +238,12 @@ def _terms(row: ShelfRow, policy: _Policy, monday: date, currency: Currency) -> 
         unit_cost=row.unit_cost,
         lower=lower,
         upper=upper,
-        min_change=max(_min_change(row, policy), 1),
+        min_change=max(_min_change(row, policy, currency.scale), 1),
         endings=policy.endings,
         max_forced=rounded_down(row.price, policy.max_forced_change),
         outside=tuple(outside),
-        enforced=tuple([bound for bound in outside if bound.rule in policy.enforced]),
-        enforced_bands=policy.enforced,
+        enforced=tuple(enforced),
+        ranking=policy.ranking,
         hold=_hold(row, policy, monday, protection),
         protected=protection is not None,
         unknown=row.unit_cost is None or row.demand_hold is not None or protection is not None,
@@ -223,11 +251,9 @@ def _terms(row: ShelfRow, policy: _Policy, monday: date, currency: Currency) -> 
     )
 
 
-def _min_change(row: ShelfRow, policy: _Policy) -> int:
-    if row.min_change is not None:
-        return row.min_change
-    if row.min_change_share is not None:
-        return rounded_up(row.price, as_written(row.min_change_share))
+def _min_change(row: ShelfRow, policy: _Policy, scale: int) -> int:
+    if row.min_change is not None or row.min_change_share is not None:
+        return math.ceil(min_change_of(row, policy.rules, scale))
     return policy.min_change or rounded_up(row.price, policy.min_change_share)
 
 
@@ -244,6 +270,8 @@ def _protection(row: ShelfRow, currency: Currency) -> Cause | None:
 def _hold(row: ShelfRow, policy: _Policy, monday: date, protection: Cause | None) -> Cause | None:
     if row.decided_price is not None:
         return decided(row.decided_price == row.price, row.decision_note)
+    if row.last_week is not None and row.last_week < monday:
+        return Cause("last_week", f"its line ended in {Week.of(row.last_week)}")
     if row.locked or policy.locked:
         return Cause("locked", "the price is locked")
     if protection:

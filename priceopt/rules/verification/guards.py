@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from priceopt.rules.verification.gaps import Gaps
 from priceopt.rules.verification.lines import Line
 from priceopt.rules.verification.products import Product, settings_for
-from priceopt.settings.rules import IndexCaps
+from priceopt.settings.rules import BasketGuards
 from priceopt.settings.values import Percent
 from priceopt.shelf import ShelfState
 
@@ -36,13 +36,23 @@ def index_guards(state: ShelfState, products: Sequence[Product]) -> Iterator[Ind
     for product in products:
         categories[product.row["category"]].append(product)
 
-    def caps(table: IndexCaps | None) -> dict[str, float]:
-        given = {rule: getattr(table, rule, None) for rule in IndexCaps.model_fields}
+    def caps(table: BasketGuards | None) -> dict[str, float]:
+        given = {
+            rule: getattr(table, rule, None)
+            for rule in ("max_index_rise", "max_index_rise_per_year", "max_competitor_index")
+        }
         return {rule: float(cap.share) for rule, cap in given.items() if isinstance(cap, Percent)}
 
-    own = {rule: float(region[rule]) for rule in IndexCaps.model_fields if rule in region}
+    own = {
+        rule: float(region[rule])
+        for rule in ("max_index_rise", "max_index_rise_per_year", "max_competitor_index")
+        if rule in region
+    }
     key_items = [product for product in products if product.row["key_item"]]
-    scopes = [("the region", products, own, region), ("the key items", key_items, caps(settings.key_items), region)]
+    scopes: list[tuple[str, Sequence[Product], dict[str, float], dict[str, Any]]] = [
+        ("the region", products, own, region),
+        ("the key items", key_items, caps(settings.key_items), region),
+    ]
     for name in filter(None, categories):
         given = caps(settings.categories.get(name))
         if "max_index_rise" not in given and "max_category_index_rise" in region:
