@@ -150,6 +150,14 @@ class RegionSummary(Record):
     """The expected rise in profit, before the labour cost of the tags and without `avoided_loss`."""
     avoided_loss: float = 0.0
     """What forced changes earn just by reaching the nearest lawful price. Release 1.0 counted it in the uplift."""
+    from_costs: float | None = None
+    """With the next two, where the uplift comes from. See `UpliftSources`. None before release 1.2."""
+    from_dearer_basket: float | None = None
+    from_better_prices: float | None = None
+    margin_before: float | None = None
+    margin_after: float | None = None
+    held_revenue_share: float | None = None
+    """Of the products that were not free to move."""
     uplift_interval: tuple[float, float] | None
     """Holds the true uplift with 90% probability. None for a supplied model."""
     curve_uplift: float | None

@@ -9,6 +9,7 @@ import pyarrow as pa
 from priceopt.demand import assess
 from priceopt.results import BudgetPoint, RegionSummary, StartResult, changed
 from priceopt.rules import Formulation, budget_curve, rule_costs
+from priceopt.rules.cost_moves import uplift_sources
 from priceopt.rules.evaluation import Evaluation, evaluate
 from priceopt.shelf import floats
 from priceopt.solver import Solution
@@ -62,10 +63,17 @@ def price_figures(figures: Evaluation, prices: pa.Table) -> dict[str, Any]:
     def less_avoided(gain: float | None) -> float | None:
         return None if gain is None else gain - avoided
 
+    uplift = figures.total("contribution") - avoided
+    revenue = prices["revenue_before"].to_numpy()
+    held = prices["outcome"].to_numpy() == "held"
     yearly_before, yearly = figures.yearly_index
     return {
         "profit_before": figures.total("profit_before"),
-        "uplift": figures.total("contribution") - avoided,
+        "uplift": uplift,
+        **uplift_sources(figures, uplift, prices["avoided_loss"].to_numpy() > 0)._asdict(),
+        "margin_before": figures.margin("before"),
+        "margin_after": figures.margin("after"),
+        "held_revenue_share": float(revenue[held].sum() / revenue.sum()) if revenue.sum() > 0 else None,
         "avoided_loss": avoided,
         "uplift_interval": outlook.interval and (outlook.interval[0] - avoided, outlook.interval[1] - avoided),
         "curve_uplift": less_avoided(outlook.curve_uplift),

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -68,11 +68,16 @@ class Evaluation:
         }
 
     def total(self, column: str) -> float:
-        return math.fsum(self.columns()[column])
+        return float(self.columns()[column].sum())
 
     def growth(self, figure: str) -> float:
         """Of "units", "revenue" or "profit": 0.01 is 1% more."""
         return _growth(self.total(f"{figure}_before"), self.total(f"{figure}_after"))
+
+    def margin(self, when: Literal["before", "after"]) -> float | None:
+        """Profit as a share of revenue, over the products whose profit counts."""
+        revenue = math.fsum(self.columns()[f"revenue_{when}"][self.unit_profit.rate > 0])
+        return self.total(f"profit_{when}") / revenue if revenue > 0 else None
 
     @property
     def index_change(self) -> float:
@@ -96,14 +101,17 @@ class Evaluation:
 
 
 def evaluate(state: ShelfState, demand: "Demand", prices: Integers | Floats) -> Evaluation:
-    """`prices` are in minor units. One that equals the given price stays, even where that price is in doubt.
+    """`prices` are in minor units. One that equals the given price stays, even where that price is in doubt."""
+    given, trusted = (state.shelf[name].to_numpy() for name in ("given_price", "price"))
+    return evaluate_moves(state, demand, np.where(prices == given, 0.0, prices - trusted))
 
-    No product loses more than all its sales, and a rise sends no more to its substitutes once it sells nothing. A
-    contribution is a Shapley value. Profit is quadratic, so that is the move times the slope of profit halfway.
+
+def evaluate_moves(state: ShelfState, demand: "Demand", moves: Floats) -> Evaluation:
+    """No product loses more than all its sales, and a rise sends no more to its substitutes once it sells nothing.
+
+    A contribution is a Shapley value. Profit is quadratic, so that is the move times the slope of profit halfway.
     """
-    shelf = state.shelf
     scale = state.settings.money.scale
-    moves = np.where(prices == shelf["given_price"].to_numpy(), 0.0, prices - shelf["price"].to_numpy())
     before = np.maximum(demand.units, 0)
     felt = felt_shares(before, demand.slopes @ moves / scale, moves)
     lost = demand.slopes @ (felt * moves) / scale

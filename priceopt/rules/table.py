@@ -10,6 +10,7 @@ from priceopt.rules.evaluation import Evaluation, evaluate
 from priceopt.rules.formulation import Formulation
 from priceopt.rules.reasons import product_reasons
 from priceopt.rules.shelf.catalogue import RULES
+from priceopt.rules.shelf.lines import Line
 from priceopt.rules.shelf.terms import shelf_rows
 from priceopt.rules.shelf.wording import doubt_words
 from priceopt.shelf import flags, floats, table_of, with_columns
@@ -31,7 +32,7 @@ def price_table(formulation: Formulation, solution: Solution) -> pa.Table:
         binding_rule=np.array([each.rule if each.rule in RULES else None for each in reasons], object),
     )
     least = least_moves(formulation.lines)
-    least[[line.by_hand for line in formulation.lines]] = 0
+    least[[not _avoids_loss(line) for line in formulation.lines]] = 0
     forced_gain = _evaluated(formulation, least)[1].contribution
     table = tabulate(figures, choice, forced_gain, [each.rule for each in reasons], [each.reason for each in reasons])
 
@@ -74,6 +75,11 @@ def tabulate(
             "reason": words,
         },
     )
+
+
+def _avoids_loss(line: Line) -> bool:
+    """A price by hand and a cost that is passed on mend no unlawful price, so all that they earn is uplift."""
+    return bool(line.breach and not line.by_hand and line.breach.cause.rule != "min_pass_through")
 
 
 def _evaluated(formulation: Formulation, line_moves: Floats) -> tuple[Floats, Evaluation]:

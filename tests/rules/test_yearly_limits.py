@@ -40,8 +40,8 @@ def test_a_weekly_cap_without_a_yearly_one_says_what_it_compounds_to():
     assert not plan([product()], 'rules = { max_index_rise = "1%", max_index_rise_per_year = "2%" }').warnings
 
 
-@pytest.mark.parametrize(("weeks", "prices"), [(-1, [200, 200]), (0, [200, 200]), (4, [200, 190]), (5, [230, 190])])
-def test_nothing_changes_during_a_promotion_and_nothing_rises_before_it(weeks, prices):
+@pytest.mark.parametrize(("weeks", "prices"), [(-1, [200, 200]), (0, [200, 200]), (4, [200, 200]), (5, [230, 190])])
+def test_nothing_changes_by_choice_during_a_promotion_or_just_before_it(weeks, prices):
     start = WEEK.monday + timedelta(weeks=weeks)
     assert plan([product("A", promotion_from=start), wanting(190, "B", promotion_from=start)]).prices == prices
 

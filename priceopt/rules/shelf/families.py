@@ -5,7 +5,7 @@ from functools import reduce
 from operator import and_
 
 from priceopt.money import Currency
-from priceopt.rules.shelf.catalogue import FORCING, LOWER, PRODUCT_RULES, UPPER, Role, named, ranking
+from priceopt.rules.shelf.catalogue import FORCING, LOWER, PRODUCT_RULES, UPPER, Role, named
 from priceopt.rules.shelf.lines import Breach, Line, WarningKind, forced_line, free_line
 from priceopt.rules.shelf.price_sets import NONE, PriceSet, between, only
 from priceopt.rules.shelf.requirements import Requirement, forcible, required
@@ -89,7 +89,7 @@ def _strictest(members: Sequence[Terms]) -> Terms:
         max_forced=min(member.max_forced for member in members),
         outside=tuple(bound for member in members for bound in member.outside),
         enforced=tuple(need for member in members for need in member.enforced),
-        ranking=members[0].ranking,
+        priority=members[0].priority,
         hold=next(iter(holds), None),
         protected=any(member.protected for member in members),
         unknown=any(member.unknown for member in members),
@@ -99,7 +99,7 @@ def _strictest(members: Sequence[Terms]) -> Terms:
 def _hard_rules_only(terms: Terms) -> Terms:
     soft = {rule.name for rule in FORCING if rule.role is Role.AS_FAR_AS_ALLOWED}
     lower, upper = ({rule: at for rule, at in side.items() if rule not in soft} for side in (terms.lower, terms.upper))
-    return terms._replace(lower=lower, upper=upper, enforced=(), ranking=ranking())
+    return terms._replace(lower=lower, upper=upper, enforced=(), priority=())
 
 
 def _common(own: Sequence[Requirement]) -> Requirement:

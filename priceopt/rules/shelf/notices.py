@@ -120,13 +120,13 @@ def current_price_notices(state: ShelfState, shelf: RuledShelf) -> Iterator[Noti
         for line in shelf.lines
         for member in line.members
         for bound in member.outside
-        if not any(need.bound == bound for need in member.enforced) or not (line.forced or line.notes)
     ]
     if outside:
         what = f"In {state.region}, today's prices break {counted(len(outside), 'band')}. {listed(outside)}"
-        advice = (
-            "Such a price may only move toward its band. With enforce_competitor or enforce_gaps it must, if it can."
-        )
+        advice = "Such a price may only move toward its band."
+        members = (member for line in shelf.lines for member in line.members)
+        if any({*member.outside} - {need.bound for need in member.enforced} for member in members):
+            advice += " enforce_competitor and enforce_gaps make it return."
         yield Notice("rule broken today", f"{what}. {advice}", "warning", about="current prices")
     if shelf.broken:
         cases = listed([str(gap) for gap in shelf.broken])

@@ -33,7 +33,7 @@ from priceopt.rules.shelf.price_sets import (
     rounded_up,
 )
 from priceopt.rules.shelf.wording import doubt_words
-from priceopt.settings.rules import EndingBands, ProductRules, RegionRules
+from priceopt.settings.rules import EndingBands, RegionRules
 from priceopt.settings.values import Percent
 from priceopt.shelf import ShelfState
 from priceopt.weeks import Week
@@ -90,7 +90,7 @@ class Terms(NamedTuple):
     """The edges of the bands that today's price is outside."""
     enforced: tuple[Need, ...]
     """The edges of its enforced bands, and the prices that mend the gaps for which it is forced."""
-    ranking: Ranking
+    priority: tuple[str, ...]
     hold: Cause | None
     """The strongest reason to leave the price alone."""
     protected: bool
@@ -99,6 +99,10 @@ class Terms(NamedTuple):
     """The cost or the demand is not known well enough to tell which price earns most."""
     by_hand: int | None = None
     """The other price that a manager has decided on. `hold` then has the decision's words."""
+
+    @property
+    def ranking(self) -> Ranking:
+        return ranking(self.priority)
 
     @property
     def locked(self) -> bool:
@@ -128,8 +132,7 @@ class _Policy:
 
     bounds: tuple[tuple[Rule, BoundOf], ...]
     enforced: frozenset[str]
-    ranking: Ranking
-    rules: ProductRules
+    rules: RegionRules
     max_forced_change: Ratio
     min_change: int
     min_change_share: Ratio
@@ -193,7 +196,6 @@ def _policy(rules: RegionRules, scale: int, without: Collection[str]) -> _Policy
     return _Policy(
         bounds=tuple((rule, of) for rule in bounding if rule.bound and (of := rule.bound(rule, rules, scale))),
         enforced=frozenset(rule.name for rule in bounding if rule.enforced_by and getattr(rules, rule.enforced_by)),
-        ranking=ranking(rules.priority or ()),
         rules=rules,
         max_forced_change=_share(rules.max_forced_change),
         min_change=minor_at_least(rules.min_change, scale) if isinstance(rules.min_change, Decimal) else 0,
@@ -243,7 +245,7 @@ def _terms(row: ShelfRow, policy: _Policy, monday: date, currency: Currency) -> 
         max_forced=rounded_down(row.price, policy.max_forced_change),
         outside=tuple(outside),
         enforced=tuple(enforced),
-        ranking=policy.ranking,
+        priority=policy.rules.priority or (),
         hold=_hold(row, policy, monday, protection),
         protected=protection is not None,
         unknown=row.unit_cost is None or row.demand_hold is not None or protection is not None,

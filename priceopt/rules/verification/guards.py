@@ -37,19 +37,19 @@ def index_guards(state: ShelfState, products: Sequence[Product]) -> Iterator[Ind
         categories[product.row["category"]].append(product)
 
     def caps(table: BasketGuards | None) -> dict[str, float]:
-        given = {
+        given: dict[str, Percent | None] = {
             rule: getattr(table, rule, None)
             for rule in ("max_index_rise", "max_index_rise_per_year", "max_competitor_index")
         }
         return {rule: float(cap.share) for rule, cap in given.items() if isinstance(cap, Percent)}
 
-    own = {
+    own: dict[str, float] = {
         rule: float(region[rule])
         for rule in ("max_index_rise", "max_index_rise_per_year", "max_competitor_index")
         if rule in region
     }
     key_items = [product for product in products if product.row["key_item"]]
-    scopes: list[tuple[str, Sequence[Product], dict[str, float], dict[str, Any]]] = [
+    scopes = [
         ("the region", products, own, region),
         ("the key items", key_items, caps(settings.key_items), region),
     ]
