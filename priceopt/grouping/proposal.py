@@ -10,8 +10,8 @@ import pyarrow as pa
 from priceopt.grouping.clusters import Item, families, shared_words, size_groups
 from priceopt.grouping.words import plain, telling_words
 from priceopt.inputs import WeekInputs, read_products, read_settings, read_week
-from priceopt.inputs.cells.unit_names import UnitNames
 from priceopt.inputs.discovery import latest_week
+from priceopt.inputs.unit_names import UnitNames
 from priceopt.measures import pack_amount
 from priceopt.storage import Root
 from priceopt.weeks import Week

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from priceopt.inputs.cells.unit_names import UnitNames, normalise
+from priceopt.inputs.unit_names import UnitNames, normalise
 
 _PACKAGING = (
     "pack family value economy twin multipack size can cans bottle bottles bag box jar tin "

@@ -1,5 +1,6 @@
 """Files as people save them to validated Arrow tables."""
 
+from priceopt.inputs.cells.dates import OPEN_END
 from priceopt.inputs.discovery import missing_inputs
 from priceopt.inputs.sales.history import Sales, load_sales
 from priceopt.inputs.sales.region import RegionSales
@@ -16,6 +17,7 @@ __all__ = [
     "COMPETITORS",
     "DECISIONS",
     "GAPS",
+    "OPEN_END",
     "PRODUCTS",
     "SALES",
     "SETTINGS_FILE",

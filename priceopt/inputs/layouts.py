@@ -5,20 +5,22 @@ can mean nothing else. A *lookalike* is what other systems and languages often c
 to be read, so it leads to a message with the setting that would have it read.
 """
 
+import json
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
 from priceopt.inputs.notice_log import closest_name, quoted_list
+from priceopt.inputs.unit_names import UnitNames
 from priceopt.settings import Settings
 from priceopt.settings.reading import ColumnName
 
 # Each pattern is matched against the whole of a header's key.
-_LOOKALIKES = {
+LOOKALIKES = {
     "vat_rate": (
         "(sales)?tax(e|es|rate|code|class|group|category|id|percent(age)?)?|.*(mwst|steuer|moms|stawkavat|ндс|пдв|ддс|φπα).*"
         "|(taux(de)?|aliquota|tipo(de)?|taxa(de)?|sazba|sadzba|stopa|cod(e|ice|igo)?|cota)?"
@@ -39,9 +41,9 @@ _LOOKALIKES = {
     "category": "department|dept|warengruppe|[kc]ategori[ae]?|rayon|(vare|varu)grupp?e?|tuoteryhma",
     "brand": "mar[kc]a|marke|marque|merk|varumarke|znacka",
     "size": "(pack|net)(size|contents?|weight)|inhalt|fullmenge|contenance|contenido|inhoud|gramatura|pakkauskoko",
-    "unit": "uom|unitofmeasure(ment)?|(mengen|verkaufs)?einheit|me|unit[ae]|unidade?|eenheid|enhe[dt]|jednostka",
+    "unit": "uom|unitofmeasure(ment)?|(mengen|verkaufs)?einheit|me|unit[ae]?|unidade?|eenheid|enhe[dt]|jednostka",
     "deposit": "crv|bottledeposit|.*pfand.*|consigne|statiegeld|pant|pantti|kaucja|zaloha|cauzione|deposito",
-    "sold_by": "(sold|sell|priced)by.*|weighed|weighted|scale|scalable|gewichtsartikel|w(ae|ie|a)geartikel",
+    "sold_by": "(sold|sell|priced)(by|per)(?!each|unit|piece|date).*|weighted|scale|scalable|w(ae|ie|a)geartikel",
     "drained_size": "drained.*|abtropf.*|poids(net)?egoutte|peso(escurrido|sgocciolato)|uitlekgewicht",
     "case_size": (
         "(case|pack)(pack|qty|quantity|count|size)?|unitsper(case|pack)|vpe|ve|gebinde.*|colisage|pcb|colli"
@@ -79,17 +81,25 @@ _LOOKALIKES = {
     "unit_cost": "cost(price|e|o)?|casecost|ek|einkaufspreis|prixdachat|custo|inkoopprijs|cenazakupu",
 }
 
-PACK_COUNT = re.compile(
-    ".*(container|bottle|can|tin|pot|cup)s?(per|in)(multi)?(pack|sell(ing)?unit)|multipack(count|qty)"
-)
-"""Keys of headers that surely count what is in the shopper's pack, and not in the supplier's case."""
+_OTHER_NAMES = {
+    ("products", "pack_count"): ".*(container|bottle|can|tin|pot|cup)s?(per|in)(multi)?(pack|sell(ing)?unit)",
+    ("products", "sold_by"): "(is)?((sold|priced)?byweight|weighed)|gewichtsartikel",
+    ("decisions", "price"): "(new|decided)price|pricenew|neuer(preis|vk)|(preis|vk)neu|nouveauprix|nuevoprecio",
+    ("competitor", "price"): "(competitors?|their)price|(wettbewerbs?|konkurrenz)preis|prixconcurrent",
+}
+"""Headers that can mean nothing else in their table. Beside one for the price, `price` is the shop's current one."""
+_RIVALS = {
+    "price": "(new|current|actual|promo(tion(al)?)?|sale|offer|discounted|final)price|price(paid|new)|neuerpreis",
+    "unit_cost": "(new|current|net|landed|latest)(unit)?cost(price)?",
+    "units": "(net|sold)(units|qty|quantity)|(weight|kg|lbs?)sold",
+}
+"""Headers that may hold the figure that counts, although the file also has the column itself."""
 
 _REVENUE = (
     "netsales netrevenue sales salesvalue salesamount turnover takings linetotal grosssales bruttoumsatz umsatz erlos "
     "nettoumsatz cattc chiffredaffaires ca ventas importe fatturato vendas omzet omsattning omsetning obrot trzba"
 )
-REVENUE = tuple(_REVENUE.split())
-"""Keys of headers that are read as revenue, the likeliest first, where sales have neither a price nor a revenue."""
+"""Keys of headers that are read as revenue where sales have none by that name, the likeliest first."""
 
 
 @lru_cache(maxsize=1024)
@@ -101,11 +111,7 @@ def header_key(header: str) -> str:
 
 def plain_key(header: str) -> str:
     """Also without accents."""
-    return header_key("".join(filter(str.isalnum, unicodedata.normalize("NFD", header))))
-
-
-def looks_like(header: str, column: str) -> bool:
-    return re.fullmatch(_LOOKALIKES.get(column, column), plain_key(header)) is not None
+    return header_key(re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", header)))
 
 
 HEADER_ROWS = 100
@@ -123,6 +129,8 @@ class TableLayout:
     """Whether the table can do without its region column."""
     bare_rows: bool = False
     """Whether a row that holds only a SKU means something, and so is no footer."""
+    wide: bool = False
+    """Whether its prices may stand in a column for each shop, under that shop's name."""
 
     @property
     def columns(self) -> tuple[ColumnName, ...]:
@@ -161,7 +169,7 @@ BASELINE = TableLayout(
     single_shop=True,
 )
 COSTS = TableLayout("costs", ("sku", "unit_cost"), ("region", "case_size"))
-COMPETITOR = TableLayout("competitor", ("sku", "price"), ("region", "competitor"))
+COMPETITOR = TableLayout("competitor", ("sku", "price"), ("region", "competitor"), wide=True)
 GAPS = TableLayout("gaps", ("sku", "other_sku"), ("min_ratio", "max_ratio"))
 PROMOTIONS = TableLayout("promotions", ("sku", "from_week", "to_week"), ("region",))
 CONTROL_STORES = TableLayout("control_stores", ("store", "from_week", "to_week"))
@@ -193,40 +201,49 @@ class Header:
     """One row of a file, taken as the header of a layout."""
 
     layout: TableLayout
+    settings: Settings
     cells: Sequence[str]
     places: Mapping[str, Sequence[int]]
     """For each column that was recognised, every position that claims to be it."""
+    candidates: Mapping[int, str]
+    """The other headers by their positions, without those that `[columns]` says to ignore."""
 
     @classmethod
     def match(cls, cells: Sequence[str], layout: TableLayout, settings: Settings) -> "Header":
+        cells = [cell[:200] for cell in cells]
+        free = {at: cell.strip() for at, cell in enumerate(cells) if not _is_silenced(cell, layout, settings)}
         # "Price (EUR)" is the price; "Price (cents)" and "Price (net)" are something else.
         money = re.compile(rf"[\s_]*[(\[]?\s*(in )?(?<![a-z]){settings.currency}\s*[)\]]?\s*$", re.IGNORECASE)
-        cells = [cell[:200] for cell in cells]
         exact = [header_key(cell) for cell in cells]
-        loose = [header_key(money.sub("", cell)) for cell in cells]
+        loose = [plain_key(money.sub("", cell)) for cell in cells]
         places: dict[str, list[int]] = {}
+
+        def claim(name: str, keys: Sequence[str], pattern: str, overrule: bool = False) -> None:
+            found = [at for at in free if keys[at] and re.fullmatch(pattern, keys[at])]
+            if found and (overrule or name not in places):
+                free.update({at: cells[at].strip() for at in places.get(name, ())})
+                places[name] = found
+                for at in found:
+                    del free[at]
+
         # The retailer's own names go first: a file may use one of priceopt's names for something else.
         wanted = [(name, own) for name in layout.columns for own in settings.columns.get(name, ())]
         for name, spelling in [*wanted, *((name, name) for name in layout.columns)]:
-            taken = {place for found in places.values() for place in found}
-            plain = header_key(spelling)
-            for written in (exact, loose):
-                found = [place for place, cell in enumerate(written) if cell and cell == plain and place not in taken]
-                if found and name not in places:
-                    places[name] = found
-        counts = (place for place, cell in enumerate(cells) if PACK_COUNT.fullmatch(plain_key(cell)))
-        if "pack_count" in layout.columns and "pack_count" not in places and (found := list(counts)):
-            places["pack_count"] = found[:1]
-        if "revenue" in layout.columns and not places.keys() & {"price", "revenue"}:
-            keys = [plain_key(money.sub("", cell)) for cell in cells]
-            if likeliest := next((key for key in REVENUE if key in keys), None):
-                places["revenue"] = [keys.index(likeliest)]
-        return cls(layout, cells, places)
+            claim(name, exact, header_key(spelling))
+            claim(name, loose, plain_key(spelling))
+        for name in layout.columns:
+            claim(name, loose, _OTHER_NAMES.get((layout.name, name), ""), overrule=name == "price")
+            if name in ("size", "drained_size", "units") and name not in places:
+                known = UnitNames.of(settings)
+                claim(name, [plain_key(known.split_header(cell)[0]) for cell in cells], header_key(name))
+        for key in _REVENUE.split() if "revenue" in layout.columns else ():
+            claim("revenue", loose, key)
+        return cls(layout, settings, cells, places, {at: cell for at, cell in free.items() if cell})
 
     @property
     def missing(self) -> list[str]:
         lacking: list[str] = [name for name in self.layout.required if name not in self.places]
-        if "price" in lacking and "revenue" in self.places:
+        if "price" in lacking and ("revenue" in self.places or (self.layout.wide and self.candidates)):
             lacking.remove("price")
         # Under another name, a chain's regions would be taken for one shop.
         if "region" in lacking and self.layout.single_shop and not self.lookalike("region"):
@@ -254,7 +271,7 @@ class Header:
 
     def positions(self, path: str, row: int | None) -> dict[str, int]:
         """Where each column is, from left to right, or an InputError with all that is wrong with the header."""
-        problems = [Notice("missing column", self._advice(name), "error", path, row, name) for name in self.missing]
+        problems = [Notice("missing column", self.advice(name), "error", path, row, name) for name in self.missing]
         for name, found in self.places.items():
             if len(found) > 1:
                 message = f"columns {' and '.join(str(place + 1) for place in found)} both have this name: keep one"
@@ -263,49 +280,86 @@ class Header:
             raise InputError(*problems)
         return {name: self.places[name][0] for name in sorted(self.places, key=lambda name: self.places[name][0])}
 
-    def near_misses(self, path: str, row: int | None) -> list[Notice]:
-        """Warnings about ignored columns that look like optional ones: a misspelt `locked` must not pass unseen."""
-        absent = [name for name in self.layout.optional if name not in self.places and name not in _NEVER_MISSED]
+    def near_misses(self, path: str, row: int | None) -> Iterator[Notice]:
+        """Warnings about columns that are not read and may be meant to: a misspelt `locked` must not pass unseen."""
+        absent: list[str] = [
+            name for name in self.layout.optional if name not in self.places and name not in _NEVER_MISSED
+        ]
         if "sold_by" in self.places and "unit" in absent:
             absent.remove("unit")  # Without it, a bare number is reported as a size that cannot be read.
-        return [
-            Notice(
-                "ignored column",
-                f'if it holds {name}, set {name} = "{cell}" under [columns]' + _WITHOUT.get(name, ""),
-                "warning",
-                path,
-                row,
-                cell,
-            )
-            for name in absent
-            if (cell := self.lookalike(name))
-        ]
+        for name in absent:
+            if cell := self.lookalike(name):
+                message = f"if it holds {name}, {self.naming(name, cell)}{_WITHOUT.get(name, '')}"
+                yield Notice("ignored column", message, "warning", path, row, cell)
+        for name in sorted(self.places.keys() & _RIVALS) if self.layout.name != "decisions" else ():
+            for cell in self.named(_RIVALS[name]).values():
+                read = self.cells[self.places[name][0]].strip()
+                message = f"{read!r} is read and this is not. {self.choice(name, cell)}"
+                yield Notice("two columns for one figure", message, "doubt", path, row, cell)
+
+    def named(self, pattern: str) -> dict[int, str]:
+        """The candidates whose keys match a pattern."""
+        return {at: cell for at, cell in self.candidates.items() if re.fullmatch(pattern, plain_key(cell))}
+
+    def naming(self, name: str, cell: str) -> str:
+        return column_advice(self.settings, name, cell)
+
+    def ignoring(self, cell: str) -> str:
+        return column_advice(self.settings, "ignore", f"{self.layout.name}.{cell.strip()}")
+
+    def choice(self, name: str, rival: str) -> str:
+        """How to settle which of two columns is meant. A setting for `name` would hold for the other tables too."""
+        return (
+            f"If this is the {name} that counts, remove the other and call this {name}. If not, {self.ignoring(rival)}"
+        )
 
     def lookalike(self, name: str, cutoff: float = 0.8) -> str | None:
         """An ignored header that may well stand for a column."""
-        for cell in self.ignored:
+        units = UnitNames.of(self.settings)
+        for cell in self.candidates.values():
+            rest, measure = units.split_header(cell) if name == "size" else (cell, "")
+            if measure and re.fullmatch(
+                "(net)?(weight|volume|gewicht|contents?|per(container|bottle))?", plain_key(rest)
+            ):
+                return cell
             # "Unit price" and "Unit cost" begin like `unit`, and are in many price lists.
             begins = name != "unit" and header_key(name) in header_key(cell)[: len(name) + 4]
-            if begins or looks_like(cell[:200], name):
+            if begins or re.fullmatch(LOOKALIKES.get(name, name), plain_key(rest)):
                 return cell
-        return closest_name(name, self.ignored, cutoff)
+        return closest_name(name, self.candidates.values(), cutoff)
 
-    def _advice(self, name: str) -> str:
+    def advice(self, name: str) -> str:
         written = [cell.strip() for cell in self.cells if cell.strip()]
         if len(written) == 1 and name in re.split(r"\W+", written[0].casefold()):
             return f"the whole header is in one cell, {written[0]!r}: save the table with a cell for each column"
         own = self.lookalike(name, cutoff=0.6) or "your header"
         found = quoted_list(written, 12) or "nothing"
-        advice = f'Add or rename it, or set {name} = "{own}" under [columns]'
+        advice = f"Add or rename it, or {self.naming(name, own)}"
         if name == "price" and "revenue" in self.layout.columns:
             total = self.lookalike("revenue") or "your header"
-            advice += f'. If the file has the total of each row instead, set revenue = "{total}"'
+            advice += f". If the file has the total of each row instead, {self.naming('revenue', total)}"
+        if name == "region" and self.layout.single_shop:
+            advice += f". For a single shop, {self.ignoring(own)}"
         return f"the {self.layout.name} table needs this column, and the header has {found}. {advice}"
+
+
+def _is_silenced(cell: str, layout: TableLayout, settings: Settings) -> bool:
+    """A header that is to be ignored in any table is still read where the table needs it, as the stores do `region`."""
+    key = header_key(cell)
+    needed = key in map(header_key, layout.required) and not (layout.single_shop and key == "region")
+    silenced = map(header_key, settings.columns.get("ignore", ()))
+    return any(entry == header_key(layout.name) + key or (entry == key and not needed) for entry in silenced)
+
+
+def column_advice(settings: Settings, key: str, header: str) -> str:
+    """The line of `[columns]` that adds a header. It keeps those that are there, which other tables may need."""
+    headers = [*{str(name): own for name, own in settings.columns.items()}.get(key, ()), header]
+    return f"set {key} = {json.dumps(headers if len(headers) > 1 else header, ensure_ascii=False)} under [columns]"
 
 
 def find_header(rows: Iterable[Sequence[str]], layout: TableLayout, settings: Settings) -> tuple[int, Header]:
     """The first of the rows that fit the layout best, with its index."""
-    best = 0, Header(layout, [], {})
+    best = 0, Header(layout, settings, [], {}, {})
     for index, cells in enumerate(rows):
         header = Header.match(cells[: limits.COLUMNS + 1], layout, settings)
         if header.fit > best[1].fit or (not best[1].places and len(header.ignored) > len(best[1].ignored)):

@@ -24,3 +24,10 @@ def unpacked_limit(packed_bytes: int, ceiling: int) -> int:
 def enforce(path: str, found: int, limit: int, what: str, advice: str = "split it into smaller files") -> None:
     if found > limit:
         raise InputError(Notice("too large", f"it is past the limit of {limit:,} {what}: {advice}", file=path))
+
+
+def enforce_cell_length(path: str, text: bytes, *ends: bytes) -> None:
+    """Refuse a text that runs on for megabytes without any of the bytes that end a cell, before anything copies it."""
+    for start in range(0, len(text) - _HARMLESS_BYTES, _HARMLESS_BYTES):
+        if all(text.find(end, start, start + _HARMLESS_BYTES) < 0 for end in ends):
+            enforce(path, _HARMLESS_BYTES, CELL_CHARACTERS, "characters in a cell", "shorten it")

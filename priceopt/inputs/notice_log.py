@@ -1,21 +1,27 @@
 """What was read from a root, and what was found on the way."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from typing import Concatenate, ParamSpec, TypeVar
 
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
 from priceopt.storage import Root, StoredFile, checksum
 
 _NOTICES_OF_A_KIND = 25
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 
 @dataclass
 class NoticeLog:
-    """Collects notices, so that reading can carry on past an error and list them all at once."""
+    """Collects notices, so that reading can carry on past an error and list them all at once.
+
+    Each table has a `parse_` function that takes the log. It notes bad cells and gives the rest of the table, and
+    raises an InputError only where it cannot go on. The public `read_` functions run those through `read`.
+    """
 
     root: Root
     notices: list[Notice] = field(default_factory=list)
@@ -32,19 +38,26 @@ class NoticeLog:
         self.checksums[file.path] = checksum(data)
         return data
 
-    @contextmanager
-    def collecting_errors(self) -> Iterator[None]:
-        """Note an InputError and continue after the block."""
+    def attempt(self, parse: "_Parser[_P, _T]", *arguments: _P.args, **options: _P.kwargs) -> _T | None:
+        """What a parser gives. If it has to give up, its errors are noted and the result is None."""
         try:
-            yield
+            return parse(self, *arguments, **options)
         except InputError as error:
             self.notices.extend(error.notices)
+            return None
 
-    def warnings_or_raise(self) -> tuple[Notice, ...]:
-        """The warnings, or one InputError with every error."""
+    def read(
+        self, parse: "_Parser[_P, _T]", *arguments: _P.args, **options: _P.kwargs
+    ) -> tuple[_T, tuple[Notice, ...]]:
+        """What a parser gives, with the warnings; or else one InputError with every error."""
+        found = self.attempt(parse, *arguments, **options)
         if errors := [notice for notice in self.notices if notice.severity == "error"]:
             raise InputError(*cap_notices(errors))
-        return cap_notices(self.notices)
+        assert found is not None
+        return found, cap_notices(self.notices)
+
+
+_Parser = Callable[Concatenate[NoticeLog, _P], _T]
 
 
 def cap_notices(notices: Iterable[Notice]) -> tuple[Notice, ...]:

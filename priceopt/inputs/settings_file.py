@@ -32,11 +32,7 @@ def read_settings(
     root: Root, overrides: Mapping[str, object] = MappingProxyType({}), missing_ok: bool = False
 ) -> Settings:
     """The root's settings, with overrides such as `{"rules.max_changes": 5000}` on top."""
-    log = NoticeLog(root)
-    with log.collecting_errors():
-        settings = parse_settings(log, overrides, missing_ok)
-    log.warnings_or_raise()
-    return settings
+    return NoticeLog(root).read(parse_settings, overrides, missing_ok)[0]
 
 
 def parse_settings(log: NoticeLog, overrides: Mapping[str, object], missing_ok: bool) -> Settings:
@@ -130,7 +126,7 @@ def _explain(error: ErrorDetails) -> str:
     keys = [str(key) for key in error["loc"] if key != "[key]"]
     name = ".".join(key if re.fullmatch(r"[\w-]+", key) else f'"{key}"' for key in keys)
     if error["loc"][-1:] == ("[key]",) and keys[0] == "columns":
-        advice = suggestion(keys[-1], get_args(ColumnName))
+        advice = suggestion(keys[-1], [*get_args(ColumnName), "ignore"])
         return f'{name} is not a column of priceopt\'s, which goes on the left as in sku = "Item no": {advice}'
     if error["type"] == "extra_forbidden":
         return f"unknown key {name}: {_advice_on_key(keys)}"

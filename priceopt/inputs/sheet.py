@@ -17,10 +17,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from priceopt.arrays import Codes, Flags, Integers
+from priceopt.arrays import Codes, Flags, Floats, Integers
 from priceopt.errors import Notice, Severity
 from priceopt.inputs import limits
-from priceopt.inputs.layouts import Header, TableLayout, header_key
+from priceopt.inputs.layouts import Header, TableLayout
 from priceopt.settings import Settings
 
 NO_VALUE = frozenset({"", "-", "–", "—", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "none", "<na>", "\\n"})
@@ -49,6 +49,10 @@ class DistinctCells:
     """Which were stored as numbers: their point is a decimal point, and any leading zeros are gone."""
     codes: Codes
     """For each row, its place in `texts`."""
+
+    def per_row(self, value: Callable[[str], float]) -> Floats:
+        """A number for each row, worked out once for each distinct cell."""
+        return np.array([value(text) for text in self.texts.to_pylist()], np.float64)[self.codes]
 
     def rows_where(self, chosen: Flags) -> Flags:
         return rows_where(chosen, self.codes)
@@ -152,6 +156,7 @@ def constant_column(text: str, rows: int) -> Column:
     return Column(pa.chunked_array([pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), [text], safe=False)]))
 
 
+_Message = str | Callable[[int], str]
 _ROWS_OF_A_KIND = 10
 _IGNORED_COLUMNS = 12
 
@@ -166,7 +171,7 @@ class FileReading:
     folder_columns: Mapping[str, str] = field(default_factory=dict)
     """Columns whose one value stands in the file's path."""
     separator: str | None = None
-    header: Header | None = None
+    header: Header = field(init=False)
     headers: dict[str, str] = field(default_factory=dict)
     formats: dict[str, str] = field(default_factory=dict)
     """What has been decided about a column. The whole column is held to it."""
@@ -175,6 +180,9 @@ class FileReading:
     _notices: list[Notice] = field(default_factory=list)
     _counts: Counter[Notice] = field(default_factory=Counter)
 
+    def __post_init__(self) -> None:
+        self.header = Header(self.layout, self.settings, [], {}, {})
+
     def adopt(self, header: Header, row: int | None) -> dict[str, int]:
         """Take a row as the header, and give the position of each column in it."""
         limits.enforce(self.path, len(header.cells), limits.COLUMNS, "columns", "remove those that are not needed")
@@ -182,10 +190,6 @@ class FileReading:
         positions = header.positions(self.path, row)
         self.headers = {name: tidy(header.cells[place]) for name, place in positions.items()}
         self._notices += header.near_misses(self.path, row)
-        own = [header_key(name) for name in ("revenue", *self.settings.columns.get("revenue", ()))]
-        if (revenue := self.headers.get("revenue")) and not header_key(revenue).startswith(tuple(own)):
-            message = f'read as what shoppers paid, with VAT: set revenue = "{revenue}" under [columns] to confirm it'
-            self.add(Notice("guessed column", message, "warning", self.path, row, revenue))
         if row is not None and row > 1:
             self.notes.append(f"header in row {row}")
         if header.ignored:
@@ -196,6 +200,10 @@ class FileReading:
 
     def add(self, notice: Notice) -> None:
         self._notices.append(notice)
+
+    def note(self, kind: str, message: str, severity: Severity = "warning", column: str | None = None) -> None:
+        """Report something of the whole file or column."""
+        self.add(Notice(kind, message, severity, self.path, column=column))
 
     def add_for_row(self, notice: Notice) -> None:
         """Like `add`, where there may be one for every row."""
@@ -250,12 +258,25 @@ class Sheet:
             return self.columns[name]
         return constant_column("", len(self))
 
+    @cached_property
+    def other_columns(self) -> Mapping[int, Column]:
+        return self.ignored()
+
+    def unread(self, pattern: str = ".*") -> "Sheet":
+        """The columns that are neither read nor to be ignored and whose keys match, under their own headers."""
+        named = self.reading.header.named(pattern)
+        columns = {cell: self.other_columns[at] for at, cell in named.items() if at in self.other_columns}
+        return Sheet(self.reading, columns, self.rows)
+
+    def ignoring(self, name: str) -> str:
+        """The advice on how to have a column ignored, whether it is read or not."""
+        return self.reading.header.ignoring(self.reading.headers.get(name, name))
+
     def filled(self, name: str, among: Flags) -> Flags:
         """Those of some rows whose cell holds something other than a word for "no value"."""
         found = among.copy()
         if among.any():
-            cells = self.keep(among).column(name).distinct
-            found[among] = np.array([text.casefold() not in NO_VALUE for text in cells.texts.to_pylist()])[cells.codes]
+            found[among] = self.keep(among).column(name).distinct.per_row(lambda text: text.casefold() not in NO_VALUE)
         return found
 
     def keep(self, wanted: Flags) -> "Sheet":
@@ -265,12 +286,10 @@ class Sheet:
             self.reading,
             {name: column.keep(wanted) for name, column in self.columns.items()},
             np.asarray(self.rows)[wanted],
-            lambda: {place: column.keep(wanted) for place, column in self.ignored().items()},
+            lambda: {place: column.keep(wanted) for place, column in self.other_columns.items()},
         )
 
-    def flag(
-        self, where: Flags, name: str, kind: str, message: str | Callable[[int], str], severity: Severity = "error"
-    ) -> None:
+    def flag(self, where: Flags, name: str, kind: str, message: _Message, severity: Severity = "error") -> None:
         """Report the first few of some rows, and count the rest. A callable message gets the row's index."""
         if not where.any():
             return
@@ -283,4 +302,15 @@ class Sheet:
 
     def flag_first(self, where: Flags, name: str, kind: str, message: str, severity: Severity = "error") -> None:
         """Report a fault of the whole column once, at the first row that shows it."""
-        self.flag(np.arange(len(self)) == np.argmax(where), name, kind, message, severity)
+        self.flag(where & (np.cumsum(where) == 1), name, kind, message, severity)
+
+    def flag_each_value(
+        self, where: Flags, name: str, kind: str, message: _Message, severity: Severity = "error"
+    ) -> None:
+        """Report each different cell of some rows once."""
+        first = np.zeros(len(self), np.bool_)
+        if where.any():
+            first[np.flatnonzero(where)[np.unique(self.column(name).distinct.codes[where], return_index=True)[1]]] = (
+                True
+            )
+        self.flag(first, name, kind, message, severity)

@@ -15,7 +15,7 @@ from priceopt.errors import InputError, Notice
 from priceopt.inputs.discovery import DEMAND_FOLDER, demand_folders, unread_tables
 from priceopt.inputs.notice_log import NoticeLog, cap_notices, closest_name, suggestion
 from priceopt.inputs.sales import reconciliation
-from priceopt.inputs.sales.history import Sales, no_sales, parse_sales
+from priceopt.inputs.sales.history import Sales, parse_sales
 from priceopt.inputs.schemas import COMPETITORS, GAPS, SHELF, RegionInputs
 from priceopt.inputs.settings_file import SETTINGS_FILE, find_settings, parse_settings
 from priceopt.inputs.tables.baseline import Baseline, group_medians, join_deposits, parse_baseline, shelf_column
@@ -23,7 +23,7 @@ from priceopt.inputs.tables.control_stores import ControlStores, parse_control_s
 from priceopt.inputs.tables.costs import parse_costs
 from priceopt.inputs.tables.decisions import Decisions, parse_decisions
 from priceopt.inputs.tables.products import Products, parse_products
-from priceopt.inputs.tables.rule_tables import CompetitorPrices, parse_competitors, parse_gaps, parse_promotions
+from priceopt.inputs.tables.rule_tables import parse_competitors, parse_gaps, parse_promotions
 from priceopt.inputs.tables.stores import parse_stores, regions_of_stores
 from priceopt.inputs.tables.supplied_demand import folder_of, model_files, parse_supplied
 from priceopt.parallel import serial_map
@@ -47,10 +47,10 @@ class WeekInputs:
     checksums: Mapping[str, str]
     _baseline: Baseline = field(repr=False)
     _gaps: pa.Table = field(repr=False)
-    control_stores: ControlStores = field(default_factory=ControlStores)
+    control_stores: ControlStores
     """Of every week, spelt as in `stores`."""
-    decisions: Decisions = field(default_factory=Decisions)
-    _competitors: CompetitorPrices | None = field(default=None, repr=False)
+    decisions: Decisions
+    _competitors: pa.Table | None = field(repr=False)
 
     def region(self, name: str) -> RegionInputs:
         if name not in self.regions:
@@ -61,7 +61,8 @@ class WeekInputs:
         gaps, unpriced = self._gaps.filter(pc.and_(*stocked)), tuple(self._baseline.unpriced.get(name, ()))
         competitors = COMPETITORS.empty_table()
         if self._competitors:
-            competitors = self._competitors.of_region(self._baseline, self.regions.index(name))
+            own = pc.equal(self._competitors["region"], self.regions.index(name))
+            competitors = self._competitors.filter(own).drop_columns("region")
         decisions = self.decisions.of_region(name)
         return RegionInputs(name, self.week, self.settings, shelf, gaps, unpriced, decisions, competitors)
 
@@ -79,93 +80,59 @@ class WeekInputs:
         return cap_notices(notices)
 
 
-@dataclass
-class PartialWeek:
-    """As much of a week as could be read."""
-
-    products: Products | None = None
-    baseline: Baseline | None = None
-    stores: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    supplied: frozenset[str] = frozenset()
-    gaps: pa.Table = field(default_factory=GAPS.empty_table)
-    control_stores: ControlStores = field(default_factory=ControlStores)
-    decisions: Decisions = field(default_factory=Decisions)
-    competitors: CompetitorPrices | None = None
-
-
 def read_week(root: Root, week: Week, settings: Settings) -> WeekInputs:
     """Raises one InputError with every error. Sales are left to `load_sales`."""
     log = NoticeLog(root)
     if file := find_settings(root):
         log.fetch(file)
-    found = parse_week(log, week, settings)
-    log.warnings_or_raise()
-    inputs = week_inputs(log, week, settings, found)
+    inputs = log.read(_parse_week, week, settings)[0][0]
     assert inputs is not None
     return inputs
 
 
-def week_inputs(log: NoticeLog, week: Week, settings: Settings, found: PartialWeek) -> WeekInputs | None:
-    """None without a product list or a baseline. Rows and tables that have errors may be missing."""
-    if found.products is None or found.baseline is None:
-        return None
-    return WeekInputs(
+def _parse_week(
+    log: NoticeLog, week: Week, settings: Settings
+) -> tuple[WeekInputs | None, Products | None, Baseline | None]:
+    """The week without its rows and tables that have errors, and the two tables that it cannot do without."""
+    lasting = ("products", "stores", "gaps", "promotions", "control_stores", "groups")
+    log.notices += unread_tables(log.root, "inputs", lasting)
+    log.notices += unread_tables(log.root, f"inputs/{week}", ("baseline", "costs", "competitor", "decisions"))
+    products = log.attempt(parse_products, settings)
+    log.notices += _unknown_products(settings, products.table) if products else ()
+    skus = products.known_skus if products else None
+    baseline = log.attempt(parse_baseline, week, settings, skus, regions_of_stores(log.root, settings))
+    for name, parse in (("unit_cost", parse_costs), ("promotion_from", parse_promotions)):
+        if (values := log.attempt(parse, week, settings, baseline)) is not None and baseline:
+            baseline.columns[name] = shelf_column(name, values)
+    competitors = log.attempt(parse_competitors, week, settings, baseline)
+    gaps = log.attempt(parse_gaps, settings, baseline) or GAPS.empty_table()
+    stores = log.attempt(parse_stores, settings, baseline) or {}
+    controls = log.attempt(parse_control_stores, settings, {store for own in stores.values() for store in own})
+    decisions = log.attempt(parse_decisions, week, settings, baseline)
+    if baseline is None or products is None:
+        return None, products, baseline
+
+    regions = baseline.regions.names.to_pylist()
+    log.notices += _unknown_regions(settings, regions)
+    supplied = _supplied_regions(log, regions)
+    baseline.columns["region_median"] = _region_medians(baseline)
+    log.notices += join_deposits(baseline, products.table, settings)
+    inputs = WeekInputs(
         week=week,
         settings=settings,
-        products=found.products,
-        regions=tuple(found.baseline.regions.names.to_pylist()),
-        stores=found.stores,
-        supplied=found.supplied,
+        products=products,
+        regions=tuple(regions),
+        stores=stores,
+        supplied=supplied,
         notices=cap_notices(notice for notice in log.notices if notice.severity != "error"),
         checksums=dict(sorted(log.checksums.items())),
-        _baseline=found.baseline,
-        _gaps=found.gaps,
-        control_stores=found.control_stores,
-        decisions=found.decisions,
-        _competitors=found.competitors,
+        _baseline=baseline,
+        _gaps=gaps,
+        control_stores=controls or ControlStores(),
+        decisions=decisions or Decisions(),
+        _competitors=competitors,
     )
-
-
-def parse_week(log: NoticeLog, week: Week, settings: Settings) -> PartialWeek:
-    found = PartialWeek()
-    log.notices += unread_tables(
-        log.root, "inputs", ("products", "stores", "gaps", "promotions", "control_stores", "groups")
-    )
-    log.notices += unread_tables(log.root, f"inputs/{week}", ("baseline", "costs", "competitor", "decisions"))
-    with log.collecting_errors():
-        found.products = parse_products(log, settings)
-        log.notices += _unknown_products(settings, found.products.table)
-    with log.collecting_errors():
-        skus = found.products.known_skus if found.products else None
-        found.baseline = parse_baseline(log, week, settings, skus, regions_of_stores(log.root, settings))
-    joined = {"unit_cost": parse_costs, "promotion_from": parse_promotions}
-    for name, parse in joined.items():
-        with log.collecting_errors():
-            values = parse(log, week, settings, found.baseline)
-            if found.baseline and values is not None:
-                found.baseline.columns[name] = shelf_column(name, values)
-    with log.collecting_errors():
-        found.competitors = parse_competitors(log, week, settings, found.baseline)
-        if found.baseline and found.competitors:
-            medians = found.competitors.medians(found.baseline)
-            found.baseline.columns["competitor_price"] = shelf_column("competitor_price", medians)
-    with log.collecting_errors():
-        found.gaps = parse_gaps(log, settings, found.baseline)
-    with log.collecting_errors():
-        found.stores = parse_stores(log, settings, found.baseline)
-    with log.collecting_errors():
-        stores = [store for own in found.stores.values() for store in own]
-        found.control_stores = parse_control_stores(log, settings, stores)
-    with log.collecting_errors():
-        found.decisions = parse_decisions(log, week, settings, found.baseline)
-    if found.baseline:
-        regions = found.baseline.regions.names.to_pylist()
-        log.notices += _unknown_regions(settings, regions)
-        found.supplied = _supplied_regions(log, regions)
-        found.baseline.columns["region_median"] = _region_medians(found.baseline)
-        if found.products:
-            log.notices += join_deposits(found.baseline, found.products.table, settings)
-    return found
+    return inputs, products, baseline
 
 
 def _region_medians(baseline: Baseline) -> pa.DoubleArray:
@@ -218,9 +185,7 @@ def _supplied_regions(log: NoticeLog, regions: list[str]) -> frozenset[str]:
         message = f"it is named after no region of the baseline, and is not read: {suggestion(folder, regions)}"
         log.notices.append(Notice("unknown region", message, "warning", f"{DEMAND_FOLDER}/{folder}"))
     for folder in claimed.values():
-        with log.collecting_errors():
-            for file in model_files(folder, folders[folder]).values():
-                log.fetch(file)
+        log.attempt(lambda log, name: [*map(log.fetch, model_files(name, folders[name]).values())], folder)
     return frozenset(claimed)
 
 
@@ -237,40 +202,29 @@ class CheckReport:
 def check_root(root: Root, week: Week) -> CheckReport:
     """Read all that pricing the week would read, without stopping at an error and without writing."""
     log = NoticeLog(root)
-    settings = Settings()
-    with log.collecting_errors():
-        settings = parse_settings(log, {}, missing_ok=False)
-    found = parse_week(log, week, settings)
-    inputs = week_inputs(log, week, settings, found)
-    regions: list[str] = []
-    if baseline := found.baseline:
-        regions = baseline.regions.names.to_pylist()
-        for code, region in enumerate(regions):
-            if region in found.supplied:
-                with log.collecting_errors():
-                    shelf = baseline.skus.names.take(baseline.sku_codes[baseline.region_codes == code])
-                    parse_supplied(log, region, shelf, baseline.unpriced.get(region, ()), settings)
-    if set(regions) - found.supplied or (not regions and root.names("inputs/sales")):
-        with log.collecting_errors():
-            _check_sales(log, week, settings, found, inputs, regions)
+    settings = log.attempt(parse_settings, {}, missing_ok=False) or Settings()
+    inputs, products, baseline = _parse_week(log, week, settings)
+    regions: list[str] = baseline.regions.names.to_pylist() if baseline else []
+    folders = demand_folders(root)
+    fitted = [region for region in regions if folder_of(region, folders) is None]
+    for code, region in enumerate(regions):
+        if baseline and region not in fitted:
+            shelf = baseline.skus.names.take(baseline.sku_codes[baseline.region_codes == code])
+            log.attempt(parse_supplied, region, shelf, baseline.unpriced.get(region, ()), settings)
+    if fitted or (not regions and root.names("inputs/sales")):
+        before = len(log.notices)
+        sales = log.attempt(parse_sales, products, settings, serial_map, False, regions)
+        # After an error, a region may look empty only because its file could not be read.
+        if sales and not any(notice.severity == "error" for notice in log.notices[before:]):
+            log.notices += inputs.reconcile(sales) if inputs else ()
+            for region in fitted:
+                log.attempt(_check_sales, sales, region, week)
     return CheckReport(cap_notices(log.notices), tuple(log.file_summaries), inputs)
 
 
-def _check_sales(
-    log: NoticeLog, week: Week, settings: Settings, found: PartialWeek, inputs: WeekInputs | None, regions: list[str]
-) -> None:
-    before = len(log.notices)
-    skus = found.products.known_skus if found.products else None
-    sales = parse_sales(log, skus, settings, serial_map, False, regions)
-    if any(notice.severity == "error" for notice in log.notices[before:]):
-        return  # A region may look empty only because its file could not be read.
-    log.notices += inputs.reconcile(sales) if inputs else ()
-    for region in sorted(set(regions) - found.supplied):
-        if region not in sales.regions:
-            log.notices.append(no_sales(region, sales.regions))
-            continue
-        table, notices = sales.region(region).read()
-        log.notices += notices
-        if not any(monday < week.monday for monday in table["week"].unique().to_pylist()):
-            message = f"region {region!r} has no sales of listed products before {week}, so demand cannot be fitted"
-            log.notices.append(Notice("no sales", message, file="inputs/sales"))
+def _check_sales(log: NoticeLog, sales: Sales, region: str, week: Week) -> None:
+    table, notices = sales.region(region).read()
+    log.notices += notices
+    if not any(monday < week.monday for monday in table["week"].unique().to_pylist()):
+        message = f"region {region!r} has no sales of listed products before {week}, so demand cannot be fitted"
+        log.notices.append(Notice("no sales", message, file="inputs/sales"))

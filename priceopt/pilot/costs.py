@@ -63,10 +63,9 @@ def read_costs(
     shelves = Baseline(names, products.known_skus, region_codes, sku_codes, {}, {})
     found, notices = {}, []
     for week in input_weeks(root, "costs", first, last):
-        log, costs = NoticeLog(root), None
-        with log.collecting_errors():
-            costs = parse_costs(log, week, settings, shelves)
-        if faults := [each for each in log.notices if each.severity == "error" and each.kind != "missing costs"]:
+        log = NoticeLog(root)
+        costs = log.attempt(parse_costs, week, settings, shelves)
+        if faults := [each for each in log.notices if each.severity == "error"]:
             notices.append(Notice("costs not used", f"the pilot does without these costs: {faults[0]}", "warning"))
         elif costs is not None:
             found[week] = costs.reshape(shape)

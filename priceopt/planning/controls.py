@@ -45,9 +45,8 @@ class Controls:
         rows = rows.filter(pc.field("week") > pc.max(rows["week"]).as_py() - timedelta(weeks=_SHARE_WEEKS))
         revenue = pa.table({"store": rows["store"], "revenue": pc.multiply(rows["price"], rows["units"])})
         totals = revenue.unify_dictionaries().group_by("store").aggregate([("revenue", "sum")]).to_pylist()
-        controls, others = ({store.casefold() for store in each} for each in (self.stores, {*stores} - {*self.stores}))
         kept, changed = (
-            sum(row["revenue_sum"] for row in totals if row["store"].casefold() in group)
-            for group in (controls, others)
+            sum(row["revenue_sum"] for row in totals if row["store"] in group)
+            for group in (self.stores, {*stores} - {*self.stores})
         )
         return changed / (kept + changed) if kept > 0 and changed > 0 else None

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from priceopt.inputs import OPEN_END
 from priceopt.report.charts import RIGHT, Axis, Scale, left_margin, short_percent, y_axis
 from priceopt.report.wording import Money, count, percent
 
@@ -56,14 +57,16 @@ def summary(reading: PilotReading, money: Money) -> list[str]:
 
 
 def sentences(reading: PilotReading, money: Money) -> list[str]:
+    is_open = reading.last.monday == OPEN_END
+    period = f"from {reading.first} {'until further notice' if is_open else f'to {reading.last}'}"
     if reading.weekly_gain is None:
-        return [f"The pilot runs from {reading.first} to {reading.last}, and none of its weeks has sales yet."]
+        return [f"The pilot runs {period}, and none of its weeks has sales yet."]
     gain, length = reading.weekly_gain, (reading.last.monday - reading.first.monday).days // 7 + 1
     money = money.beside(gain.low, gain.high)
     found = [
         f"{count(len(reading.treated), 'store')} with the new prices are compared with "
-        f"{count(len(reading.controls), 'control store')}, over {reading.weeks} of the {count(length, 'week')} from "
-        f"{reading.first} to {reading.last}.",
+        f"{count(len(reading.controls), 'control store')}, over {reading.weeks} of the "
+        f"{'weeks' if is_open else count(length, 'week')} {period}.",
         f"The first group made {money(abs(gain.estimate))} a week {'less' if gain.estimate < 0 else 'more'} "
         f"{_MEASURES[reading.measure]} than at the old prices. With 90% confidence the true figure is between "
         f"{money(gain.low, signed=True)} and {money(gain.high, signed=True)}.",

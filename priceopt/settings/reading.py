@@ -112,5 +112,8 @@ def _headers(value: object) -> object:
     return (value,) if isinstance(value, str) else value
 
 
-Columns = dict[ColumnName, Annotated[tuple[str, ...], BeforeValidator(_headers)]]
-"""For each of priceopt's columns, the retailer's own headers."""
+Columns = dict[Literal[ColumnName, "ignore"], Annotated[tuple[str, ...], BeforeValidator(_headers)]]
+"""For each of priceopt's columns, the retailer's own headers.
+
+Under `ignore`, the headers that are not to be read, as "Status" for any table or "baseline.region" for one.
+"""

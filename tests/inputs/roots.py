@@ -1,6 +1,7 @@
 """Small roots written from text, and short ways to read them."""
 
 import io
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -95,6 +96,14 @@ class Shop:
         table, notices = sales.region(region).read()
         rows = [row | {"week": str(Week(row["week"]))} for row in table.to_pylist()]
         return sorted(tuple(row[name] for name in columns) for row in rows), kinds(sales.notices + notices)
+
+    def follow(self, notice, choice=0):
+        """Do what a message advises under [columns]."""
+        line = re.findall(r"set (\w+ = (?:\"[^\"]*\"|\[.*?\])) under \[columns\]", notice.message)[choice]
+        file = self.folder / "priceopt.toml"
+        kept = [old for old in file.read_text().splitlines() if old.split(" = ")[0] != line.split(" = ")[0]]
+        file.write_text("\n".join([*kept, *["[columns]"] * ("[columns]" not in kept), line]))
+        return self
 
     def check(self):
         return check_root(self.root, WEEK)

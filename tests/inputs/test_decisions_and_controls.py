@@ -76,7 +76,7 @@ def test_control_stores_are_spelt_as_the_stores_are(shop):
     week = shop.week()
     assert [week.control_stores.during(WEEK + ahead) for ahead in (-3, 0, 2)] == [set(), {"High St"}, {"Docks"}]
     assert kinds(week.notices) == {"other spelling", "unknown store"}
-    assert read_control_stores(shop.root, Settings()).during(WEEK) == {"high st"}
+    assert read_control_stores(shop.root, Settings()).during(WEEK) == {"High St"}
 
 
 def test_control_stores_are_optional_and_need_whole_periods(shop):

@@ -43,6 +43,7 @@ def sheet(rows):
         ),
         (lambda: "sku\n" + "x" * 10_001, "characters"),
         (lambda: 'sku,brand\nA1,"' + "x\n" * 100_000, "characters"),
+        (lambda: b"sku,note\nA1," + b"x" * 41 * 10**6, "characters"),
         (lambda: "sku\n" + "1\n" * 5_000_001, "rows"),
         (lambda: "sku" + ",x" * 2000, "columns"),
     ],

@@ -5,10 +5,12 @@ import gzip
 import io
 import tempfile
 import zipfile
-from datetime import date
+from collections import Counter
+from datetime import date, timedelta
 from decimal import Decimal
 from pathlib import Path
 
+import pytest
 from babel.numbers import format_decimal
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -87,6 +89,68 @@ def test_a_baseline_in_any_dialect_and_order_reads_back_the_same(written, data):
     ]
     assert read == [(key, values, 0.25) for key, values in sorted(written.items())]
     assert week.notices == ()
+
+
+STATUSES = [
+    ("Status", "Closed", "Voided"),
+    ("is_void", "no", "yes"),
+    ("Belegart", "Bon", "Storno"),
+    ("Cancelled at", "", "x1"),
+]
+LINES = st.lists(
+    st.tuples(
+        st.integers(0, 1),
+        st.integers(0, 2),
+        st.sampled_from(["A1", "A2"]),
+        st.integers(1, 2),
+        st.booleans(),
+        st.booleans(),
+    ),
+    min_size=1,
+    max_size=12,
+)
+
+
+@settings(seeded, max_examples=25)
+@given(LINES, st.sampled_from(STATUSES), st.booleans(), st.data())
+def test_tills_in_any_dialect_give_what_was_really_sold_and_paid(written, status, exported_twice, data):
+    """Two tills with voided lines, deals that only the total shows, and weights in grams."""
+    header = ["week", "receipt", "sku", "price", "units", "revenue", status[0]]
+    tills, units, revenue = {}, Counter(), Counter()
+    steady = [(0, day, sku, 1, False, False) for day in range(3) for sku in ("A1", "A2")]
+    for receipt, (till, day, sku, count, deal, void) in enumerate(steady + written):
+        total = Decimal("1.50" if deal else "2.00") * count
+        sold = f"{100 * count} g" if sku == "A2" else str(count)
+        row = [date(2026, 3, 2) + timedelta(day), f"R{receipt}", sku, Decimal("2.00"), sold, total, status[1 + void]]
+        tills.setdefault(f"sales/till{till}.csv", []).append(row)
+        units[sku] += count * (not void)
+        revenue[sku] += float(total) * (not void)
+    if exported_twice:
+        tills["sales/again.csv"] = tills["sales/till0.csv"]
+    files = {name: data.draw(saved(header, rows)) for name, rows in tills.items()}
+    with tempfile.TemporaryDirectory() as folder:
+        shop = Shop(Path(folder)).write(FILES | files | {"products.csv": "sku,sold_by\nA1,\nA2,100 g\n"})
+        found = shop.sold("sku", "units", "price")[0]
+    assert found == [(sku, units[sku], pytest.approx(revenue[sku] / units[sku])) for sku in ("A1", "A2")]
+
+
+@settings(seeded, max_examples=20)
+@given(st.lists(st.integers(49, 1900), min_size=2, max_size=2), st.sampled_from(["0", "0.01", "9999"]), st.data())
+def test_placeholders_and_second_prices_in_any_dialect_are_never_believed(cents, placeholder, data):
+    first, second = (Decimal(each).scaleb(-2) for each in cents)
+    step, filler = Decimal("0.10"), Decimal(placeholder)
+    tables = {
+        "baseline.csv": (["region", "sku", "price"], [["North", "A1", first], ["North", "A2", second]]),
+        "costs.csv": (["sku", "unit_cost"], [["A1", first - step], ["A2", filler]]),
+        "competitor.csv": (["sku", "price", "Deli"], [["A1", first, filler], ["A2", second, second + step]]),
+        "decisions.csv": (["sku", "price", "new_price"], [["A1", first, first + step]]),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        files = {name: data.draw(saved(*table)) for name, table in tables.items()}
+        region = Shop(Path(folder)).write(FILES | files).week().region("North")
+    assert region.shelf["unit_cost"].to_pylist() == [float(first - step), None]
+    assert region.shelf["competitor_price"].to_pylist() == [None, cents[1] + 10]
+    assert region.decisions["price"].to_pylist() == [cents[0] + 10]
 
 
 HEADER = [*SALES_HEADER.strip().split(","), "unit_cost", "size", "vat_rate", "last_changed", "elasticity", "base_units"]

@@ -34,7 +34,7 @@ def test_the_median_over_regions_needs_two_of_them(shop):
 
 
 def test_the_competitor_price_is_the_median_of_those_that_have_one(shop):
-    rows = ["X,,A1,1.00", "Y,,A1,2.00", "Z,,A1,9.00", "Y,South,A1,3.00", "X,,A2,", "Y,,A2,sold out", "Z,,A2,2.40"]
+    rows = ["X,,A1,1.00", "Y,,A1,2.00", "Z,,A1,5.00", "Y,South,A1,3.00", "X,,A2,", "Y,,A2,sold out", "Z,,A2,2.40"]
     shop.write({"baseline.csv": REGIONS, "competitor.csv": "\n".join(["competitor,region,sku,price", *rows])})
     assert (shop.shelf("competitor_price"), shop.shelf("competitor_price", "South")) == ([200, 240], [300])
     assert [notice.value for notice in shop.week().notices] == ["sold out"]
@@ -70,8 +70,8 @@ def test_the_running_promotion_counts_or_else_the_next(shop):
     assert "inputs/promotions.csv" in shop.week().checksums
 
 
-@pytest.mark.parametrize(("weeks", "kind"), [("2027-W02,2027-W01", "bad period"), ("2027-W02,", "not a date")])
-def test_a_promotion_needs_an_end_after_its_start(shop, weeks, kind):
+@pytest.mark.parametrize(("weeks", "kind"), [("2027-W02,2027-W01", "bad period"), ("2027-W02,soon", "not a date")])
+def test_a_promotions_end_is_a_week_after_its_start(shop, weeks, kind):
     assert refusal(shop.write({"promotions.csv": f"sku,from_week,to_week\nA1,{weeks}\n"}).week).kind == kind
 
 

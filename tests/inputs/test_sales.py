@@ -9,7 +9,7 @@ import pytest
 
 from priceopt.errors import StorageError
 from priceopt.inputs import SALES
-from priceopt.inputs.sales import validation
+from priceopt.inputs.sales import stored_copy
 from priceopt.weeks import Week
 from tests.inputs.roots import SALES_HEADER, parquet, refusal
 
@@ -141,7 +141,7 @@ def test_no_sales_or_none_for_a_region(shop):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_any_split_into_overlapping_files_and_batches_gives_the_plain_sums(shop, monkeypatch, seed):
-    monkeypatch.setattr(validation, "BATCH_ROWS", 25)
+    monkeypatch.setattr(stored_copy, "BATCH_ROWS", 25)
     draw = random.Random(seed)
     days = [date(2026, 3, 2) + timedelta(day) for day in range(20)]
     keys = [
@@ -164,7 +164,7 @@ def test_any_split_into_overlapping_files_and_batches_gives_the_plain_sums(shop,
 
 
 def test_a_columns_format_and_row_numbers_hold_across_batches(shop, monkeypatch):
-    monkeypatch.setattr(validation, "BATCH_ROWS", 2)
+    monkeypatch.setattr(stored_copy, "BATCH_ROWS", 2)
     rows = [f'2026-W{week:02d},"1,99",1' for week in range(1, 10)] + ["2026-W10,1.99,1"] * 9
     notices = shop.write({"sales/a.csv": sales(*rows)}).check().notices
     assert [notice.row for notice in notices if notice.kind == "not a number"] == list(range(11, 20))
@@ -178,7 +178,7 @@ class TestStoredCopy:
     def test_a_rerun_parses_nothing_even_with_a_new_product(self, shop, monkeypatch):
         first = shop.sold("units")
         shop.write({"products.csv": "sku\nA0\nA1\n"})
-        monkeypatch.setattr(validation, "read_sheets", None)
+        monkeypatch.setattr(stored_copy, "read_sheets", None)
         assert shop.sold("units") == first == ([(7,)], {"sales left out"})
 
     def test_the_key_follows_the_rows_and_not_the_rules(self, shop):

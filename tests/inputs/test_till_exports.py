@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from priceopt.inputs.sales import validation
+from priceopt.inputs.sales import stored_copy
 from priceopt.weeks import Week
 from tests.inputs.roots import SALES_HEADER, WEEK, kinds, parquet, refusal, workbook
 
@@ -55,7 +55,7 @@ class TestSingleSales:
         assert shop.write({"sales/a.csv": lines("week,till,store,sku,price,units", *rows)}).sold("units")[0] == [(2,)]
 
     def test_also_across_batches(self, shop, monkeypatch):
-        monkeypatch.setattr(validation, "BATCH_ROWS", 3)
+        monkeypatch.setattr(stored_copy, "BATCH_ROWS", 3)
         assert shop.write({"sales/a.csv": scans(range(40))}).sold("units") == ([(40,)], set())
 
     def test_times_of_day_by_the_thousand(self, shop):
@@ -70,7 +70,7 @@ class TestSingleSales:
     def test_receipts_pasted_twice_count_once(self, shop):
         assert shop.write({"sales/a.csv": scans([1, 2, 3] * 2)}).sold("units") == ([(3,)], {"repeated sales"})
 
-    @pytest.mark.parametrize(("second", "units"), [([4, 5], 5), ([1, 2, 3, 4], 4), ([7, 8, 9], 3)])
+    @pytest.mark.parametrize(("second", "units"), [([4, 5], 5), ([1, 2, 3, 4], 4), ([7, 8, 9], 6)])
     def test_another_till_adds_and_another_export_replaces(self, shop, second, units):
         found, warnings = shop.write({"sales/a.csv": scans([1, 2, 3]), "sales/b.csv": scans(second)}).sold("units")
         assert (found, bool(warnings)) == ([(units,)], True)
@@ -94,7 +94,7 @@ class TestRegions:
 
     def test_a_store_gives_its_region_also_after_it_moves(self, shop):
         shop.write(TWO_REGIONS | {"sales/a.csv": self.SALES})
-        assert shop.sold("store", "units") == ([("7", 5)], {"unknown store"})
+        assert shop.sold("store", "units") == ([("007", 5)], {"unknown store"})
         key = shop.sales().key
         shop.write({"stores.csv": "store,region\n007,North\nS2,North\nWeb,South\n"})
         assert shop.sold("units") == ([(5,), (8,)], set())
@@ -268,3 +268,19 @@ def test_a_few_receipt_lines_without_a_sku_are_left_out_and_many_are_refused(sho
 
     assert lines(2).sold("sku", "units") == ([("A1", 20)], {"sales left out"})
     assert "missing value" in kinds(lines(3).check().notices)
+
+
+@pytest.mark.parametrize("stores", ["store,region\n001,North\nHigh St,North\n", None])
+def test_a_store_has_one_spelling_in_all_tables(shop, stores):
+    sales = lines("week,store,sku,price,units", "2026-W50,1,A1,2,5", "2026-W51,01,A1,2,5", "2026-W51,High St,A1,2,9")
+    controls = f"store,from_week,to_week\n{'1' if stores else '001'},{WEEK},\n"
+    shop.write({"stores.csv": stores, "control_stores.csv": controls, "sales/a.csv": sales})
+    assert shop.week().control_stores.during(WEEK) == {"001"}
+    assert set(shop.sold("store")[0]) == {("001",), ("High St",)}
+
+
+def test_a_second_export_of_a_till_is_no_other_till_in_any_notation_of_time(shop):
+    first = lines("week,sku,price,units", "2026-03-02 14:05:31,A1,2,1", "2026-03-03 09:10:02,A1,2,1")
+    again = lines("week,sku,price,units", "2 Mar 2026 2:05 PM,A1,2,1", "3 Mar 2026 9:10 AM,A1,2,1")
+    other = lines("week,sku,price,units", "2026-03-02 11:00,A1,2,1", "2026-03-03 12:30,A1,2,1")
+    assert shop.write({"sales/a.csv": first, "sales/b.csv": again, "sales/c.csv": other}).sold("units")[0] == [(4,)]

@@ -211,15 +211,12 @@ def test_through_reruns_rollbacks_and_moves_no_tag_is_lost_doubled_or_sent_by_ch
 
 
 def test_the_stores_that_get_the_prices_count_by_their_sales_where_those_name_stores(tmp_path):
-    chain = Chain(tmp_path, {"N2": (0, 5)})
-    chain.run()
-    sold = {"N1": 10, "N2": 70, "N3": 20}
-    write(
-        chain.root,
-        "inputs/sales/s.csv",
-        "week,store,sku,price,units",
-        [f"{WEEK + -1},{s},A,2,{n}" for s, n in sold.items()],
-    )
-    inputs = read_run_inputs(chain.root, WEEK).inputs
-    sales = load_sales(chain.root, inputs.products, inputs.settings).region("North")
-    assert Controls(("N2",), sales).coverage(tuple(sold), WEEK) == pytest.approx(0.3)
+    """Each of the three tables spells the stores in its own way."""
+    root = Chain(tmp_path, {"02": (0, 5)}).root
+    write(root, "inputs/stores.csv", "store,region", ["001,North", "002,North", "003,North"])
+    rows = [f"{WEEK + -1},{store},A,2,{units}" for store, units in {"1": 10, "2": 70, "3": 20}.items()]
+    write(root, "inputs/sales/s.csv", "week,store,sku,price,units", rows)
+    inputs = read_run_inputs(root, WEEK).inputs
+    sales = load_sales(root, inputs.products, inputs.settings).region("North")
+    controls = Controls(tuple(inputs.control_stores.during(WEEK)), sales)
+    assert controls.coverage(inputs.stores["North"], WEEK) == pytest.approx(0.3)

@@ -18,6 +18,8 @@ from priceopt.settings.reading import DateOrder
 
 NO_DAY = np.iinfo(np.int32).min
 EPOCH = date(1970, 1, 1)
+OPEN_END = date(2200, 1, 6)
+"""The Monday at which a period without an end is taken to end. It is later than any date that is read."""
 
 _Days = TypeVar("_Days", int, Codes)
 
@@ -47,6 +49,14 @@ class ParsedDates:
     """Whether there are labels such as 2026-03 or 202603, which do not say that they are weeks."""
 
 
+def day_of(number: int) -> date:
+    return EPOCH + timedelta(int(number))
+
+
+def day_number(day: date) -> int:
+    return (day - EPOCH).days
+
+
 def monday(day: _Days) -> _Days:
     """Of days since 1970, which began on a Thursday."""
     return day - (day + 3) % 7
@@ -59,7 +69,7 @@ def parse_dates(sheet: Sheet, name: str, required: bool = False, weekly: bool = 
     readings = [{} if week else _dates(text) for text, week in zip(texts, weeks, strict=True)]
     order = _order(sheet, name, readings, codes, weekly)
     found = [week or options.get(order or "") for week, options in zip(weeks, readings, strict=True)]
-    numbered = np.array([NO_DAY if day is None else (day - EPOCH).days for day in found], np.int32)
+    numbered = np.array([NO_DAY if day is None else day_number(day) for day in found], np.int32)
 
     empty = np.array([text in NO_VALUE or not text.strip("0-./") or bool(_NO_END.search(text)) for text in texts], bool)
     known = np.array([bool(options) for options in readings], np.bool_)
@@ -78,10 +88,10 @@ def parse_dates(sheet: Sheet, name: str, required: bool = False, weekly: bool = 
 
 
 def parse_periods(sheet: Sheet) -> tuple[Codes, Codes, Flags]:
-    """The Mondays of from_week and to_week, and the rows in which they make a period."""
-    first, last = (parse_dates(sheet, name, required=True).days for name in ("from_week", "to_week"))
-    dated = (first != NO_DAY) & (last != NO_DAY)
-    first, last = monday(np.where(dated, first, 0)), monday(np.where(dated, last, 0))
+    """The Mondays of from_week and to_week, and the rows in which they make a period. One without an end is open."""
+    first, last = parse_dates(sheet, "from_week", required=True).days, parse_dates(sheet, "to_week").days
+    dated = first != NO_DAY
+    first, last = monday(np.where(dated, first, 0)), monday(np.where(last == NO_DAY, day_number(OPEN_END), last))
     sheet.flag(last < first, "to_week", "bad period", "it is before from_week: correct one of the two")
     return first, last, dated & (first <= last)
 

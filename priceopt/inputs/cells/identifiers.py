@@ -126,9 +126,8 @@ class KnownNames:
         if not alike or any(self._list[position] == text for position in alike):
             return None
         if len(alike) == 1:
-            return NameMismatch(
-                alike[0], "other spelling", f"read as {self._list[alike[0]]!r} of {self.source}", "warning"
-            )
+            message = f"read as {self._list[alike[0]]!r} of {self.source}"
+            return NameMismatch(alike[0], "other spelling", message, "warning")
         message = f"it could be {' or '.join(repr(self._list[at]) for at in alike)} of {self.source}: spell it exactly"
         return NameMismatch(REFUSED, "ambiguous name", message, "error")
 
@@ -151,13 +150,18 @@ def look_up(sheet: Sheet, name: str, known_names: KnownNames, required: bool = T
     return positions[cells.codes]
 
 
-def commonest_spellings(counts: Mapping[str, int], ignore_zeros: bool = False) -> dict[str, str]:
-    """For names of places that differ only in case or spaces, the commonest spelling of each."""
-    keys = {name: place_key(name) if ignore_zeros else fold_name(name) for name in counts}
+def commonest_spellings(counts: Mapping[str, int]) -> dict[str, str]:
+    """For names of regions that differ only in case or spaces, the commonest spelling of each."""
     chosen: dict[str, str] = {}
     for name in sorted(counts, key=lambda name: (-counts[name], name)):
-        chosen.setdefault(keys[name], name)
-    return {name: chosen[keys[name]] for name in counts}
+        chosen.setdefault(fold_name(name), name)
+    return {name: chosen[fold_name(name)] for name in counts}
+
+
+def store_spellings(written: Collection[str], known: Collection[str]) -> dict[str, str]:
+    """The one spelling of each written store: that of the known stores, or else the first of its own."""
+    chosen = {place_key(name): name for names in (written, known) for name in sorted(names, reverse=True)}
+    return {name: name if name in known else chosen[place_key(name)] for name in written}
 
 
 def sort_and_encode(names: pa.StringArray) -> tuple[pa.StringArray, Codes]:
@@ -197,19 +201,14 @@ def unique_rows(
             return f"row {sheet.rows[first[index]]} has {other!r} for the same {same}: keep one of the two rows"
 
         sheet.flag(differs, name, "conflicting rows", conflict)
-    sheet.flag(
-        agreeing & warn_of_repeats,
-        sheet.reading.layout.keys[-1],
-        "repeated row",
-        "it is there twice, and counts once",
-        "warning",
-    )
+    message = "it is there twice, and counts once"
+    sheet.flag(agreeing & warn_of_repeats, sheet.reading.layout.keys[-1], "repeated row", message, "warning")
     return np.compress(leads, rows)
 
 
 _YES = "1 1.0 1,0 1.00 -1 y yes t true on x ✓ ✔ j ja wahr waar oui vrai si sí sì sim verdadero vero tak ano да locked"
 _NO = "0 0.0 0,0 0.00 n no f false off nein falsch nee onwaar non faux não nao falso nej nei nie ne нет unlocked"
-_ANSWERS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys([*_NO.split(), *NO_VALUE], 0.0)
+ANSWERS = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys([*_NO.split(), *NO_VALUE], 0.0)
 
 
 def parse_text(sheet: Sheet, name: str) -> pa.StringArray:
@@ -225,8 +224,7 @@ def parse_text(sheet: Sheet, name: str) -> pa.StringArray:
 
 def yes_no_values(sheet: Sheet, name: str) -> Floats:
     """1 for yes, 0 for no or nothing, NaN for anything else."""
-    cells = sheet.column(name).distinct
-    return np.array([_ANSWERS.get(text.casefold(), np.nan) for text in cells.texts.to_pylist()])[cells.codes]
+    return sheet.column(name).distinct.per_row(lambda text: ANSWERS.get(text.casefold(), np.nan))
 
 
 def parse_yes_no(sheet: Sheet, name: str) -> Flags:

@@ -20,9 +20,12 @@ from babel.numbers import get_currency_name, get_currency_symbol, is_currency
 
 from priceopt.arrays import Flags, Floats
 from priceopt.inputs.sheet import NO_VALUE, FileReading, Sheet
+from priceopt.inputs.unit_names import UnitNames
 from priceopt.money import Currency
+from priceopt.settings import Settings
 
-NumberKind = Literal["shelf price", "money", "quantity", "plain"]
+NumberKind = Literal["shelf price", "money", "quantity", "measure", "plain"]
+"""A quantity may be written as `3 pcs`, and a measure also as `0.523 kg`."""
 MONEY = ("shelf price", "money")
 
 DECIMAL_MARKS = {".": "decimal point", ",": "decimal comma"}
@@ -112,6 +115,7 @@ def _mark_from_context(reading: FileReading, parts: Sequence[NumberParts], kind:
 
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}\.[0-9]{3}$"
 _COUNTED = frozenset({"pc", "pcs", "piece", "pieces", "unit", "units", "ea", "each", "ct", "pk", "st", "stk", "stück"})
+_MINOR_UNIT = re.compile(r"(?i)(?<![a-z])(?<!per )(cents?|pence|øre|öre|rappen)(?![a-z])|¢|[(\[](p|ct?)[)\]]")
 _LARGEST = 1e15
 _FILLERS = [
     99,
@@ -135,7 +139,7 @@ def parse_numbers(
 def parse_numbers_or_shares(
     sheet: Sheet, name: str, kind: NumberKind = "plain", allow_text: bool = False
 ) -> tuple[Floats, Flags]:
-    """Like `parse_numbers`, with "19%" as 0.19, and which rows have a percent sign."""
+    """Like `parse_numbers`, with "19%" as 0.19, and which rows have a percent sign or, for a measure, a unit."""
     return _read(sheet, name, kind, required=False, percentages=True, allow_text=allow_text)
 
 
@@ -148,14 +152,18 @@ def whole_minor_units(amounts: Floats, money: Currency) -> Floats:
 
 
 def are_placeholders(amounts: Floats, prices: Floats, money: Currency) -> Flags:
-    """Which costs or competitors' prices only fill a field that must not be empty, such as 0, 0.01, -1 or 9999.
+    """Which costs or competitors' prices only fill a field that must not be empty, such as 0, 0.01 or 9999.
 
     Each is compared with the product's own price, also in major units: a bag may well cost a cent, and a whisky 999.
+    A product without a price is compared with the others'.
     """
-    found = (amounts == 0) | (amounts == -1) | ((amounts > 0) & (amounts <= 1 / money.scale) & (10 * amounts < prices))
-    far = (np.abs(amounts) >= 99) & ((amounts < 0) | (amounts > 5 * prices))
-    found[far] = np.isin(np.floor(np.abs(amounts[far])), _FILLERS)
-    return np.asarray(found)
+    if np.isnan(prices).any() and (prices > 0).any():
+        prices = np.where(np.isnan(prices), np.nanmedian(prices), prices)
+    tiny = (amounts <= 1 / money.scale) & (10 * amounts < prices)
+    token = ((amounts == 1) | (amounts == 0.1)) & (20 * amounts < prices)
+    huge = amounts > 5 * prices
+    huge[huge] = np.isin(np.floor(amounts[huge]), _FILLERS)
+    return np.asarray((amounts == 0) | (amounts > 0) & (tiny | token | huge))
 
 
 def _read(
@@ -167,6 +175,8 @@ def _read(
     values = _plain_floats(sheet, name)
     if values is None:
         values, percent, bad = _parse_column(sheet, name, kind, percentages, allow_text)
+    if kind in MONEY and _MINOR_UNIT.search(sheet.reading.headers.get(name, name)):
+        values = np.where(percent, values, values / sheet.reading.settings.money.scale)
     if len(values) and not -_LARGEST < values.min() <= values.max() < _LARGEST:
         huge = np.abs(values) >= _LARGEST
         sheet.flag(huge, name, "not a number", "it is too large to be meant")
@@ -217,13 +227,13 @@ def _parse_column(
                 problems[code] = "write a number such as 1.99"
         elif own not in part.marks:
             problems[code] = f"the rest of the column has a {DECIMAL_MARKS[own]}: write all its numbers the same way"
-        elif percentages and part.label == "%":
+        elif percentages and part.label == "%" and kind != "measure":
             values[code], percent[code] = round(part.value(own) / 100, 14), True
-        elif problem := _wrong_label(part.label, kind, sheet.reading.settings.currency):
+        elif problem := _wrong_label(part.label, kind, sheet.reading.settings):
             if not allow_text or _names_a_currency(part.label):
                 problems[code] = problem
         elif mark or cells.typed[code] or not part.is_ambiguous:
-            values[code] = part.value(own)
+            values[code], percent[code] = part.value(own), kind == "measure" and bool(part.label)
 
     wrong = cells.rows_where(np.isin(np.arange(len(texts)), list(problems)))
     sheet.flag(wrong, name, "not a number", lambda index: problems[int(cells.codes[index])])
@@ -253,9 +263,11 @@ def _column_mark(sheet: Sheet, name: str, parts: list[NumberParts | None], kind:
     return mark
 
 
-def _wrong_label(label: str, kind: NumberKind, currency: str) -> str | None:
-    plain = label.casefold().rstrip(".")
-    if not plain or (kind == "quantity" and plain in _COUNTED):
+def _wrong_label(label: str, kind: NumberKind, settings: Settings) -> str | None:
+    plain, currency = label.casefold().rstrip("."), settings.currency
+    if not plain or (kind in ("quantity", "measure") and plain in _COUNTED):
+        return None
+    if kind == "measure" and (unit := UnitNames.of(settings).find(plain)) and unit.kind != "count":
         return None
     if kind not in MONEY or label == "%":
         return f"write the number without {label!r}"

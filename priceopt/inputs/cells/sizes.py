@@ -14,9 +14,10 @@ import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Integers
+from priceopt.inputs.cells.identifiers import ANSWERS
 from priceopt.inputs.cells.numbers import decimal_mark, split_number
-from priceopt.inputs.cells.unit_names import CONTAINER, PACKS, Size, UnitNames, normalise, unit_key
 from priceopt.inputs.sheet import NO_VALUE, Sheet
+from priceopt.inputs.unit_names import CONTAINER, PACKS, Size, UnitNames, normalise, unit_key
 
 NUMBER = r"(?:[0-9]+(?:[.,'][0-9]+)*|[.,][0-9]+)(?:e[-+]?[0-9]+)?"
 
@@ -237,8 +238,7 @@ _SOLD_BY = {
 }
 _PER = r"(?:\b(?:per|by(?: the)?|pro|je|le|au|al|por|el|za|pr\.?) |/ ?)"
 _PRICED_PER = re.compile(rf"(?<![0-9]){_PER}((?:100 ?)?[^\W\d]+)")
-_BY_WEIGHT = re.compile("(by )?weight(ed)?|weighed|scale|loose|gewicht|poids|peso|waga|yes|y|true|1|x|ja")
-_BY_PIECE = frozenset({"no", "n", "false", "0", "nein", "item", "quantity", *NO_VALUE})
+_BY_WEIGHT = re.compile("(by )?weight(ed)?|weighed|scale|loose|gewicht|poids|peso|waga")
 _COLUMNS = ("size", "unit", "drained_size", "sold_by", "pack_count")
 
 
@@ -254,18 +254,28 @@ class _Pack:
 
 def parse_sizes(sheet: Sheet) -> dict[str, pa.Array]:
     """The PRODUCTS columns size, unit, size_text, drained_size and sold_by."""
-    names = UnitNames.of(sheet.reading.settings)
+    settings = sheet.reading.settings
+    names = UnitNames.of(settings)
     columns = [sheet.column(name).distinct for name in _COLUMNS]
     texts: list[list[str]] = [column.texts.to_pylist() for column in columns]
     written = (text for text, typed in zip(texts[0], columns[0].typed, strict=True) if not typed)
     numbers = [parts for text in written for number in re.findall(NUMBER, text) if (parts := split_number(number))]
     mark = decimal_mark(sheet.reading, "size", numbers, "plain")
 
+    in_header = {name: names.split_header(sheet.reading.headers.get(name, ""))[1] for name in _COLUMNS}
+    american = settings.currency == "USD" if settings.feeds.locale == "en" else settings.feeds.locale.endswith("_US")
+    usual = in_header["sold_by"] or ("lb" if american else "kg")
+
     def read(row: int) -> _Pack:
         size, unit, drained, sold_by, count = (own[cells.codes[row]] for own, cells in zip(texts, columns, strict=True))
         reader = SizeReader(names, "." if columns[0].typed[columns[0].codes[row]] else mark, normalise(unit))
+        # A header's unit is that of its bare numbers, whatever the unit column says that the product is sold in.
+        size = f"{size} {in_header['size']}" if in_header["size"] and size[-1:].isdigit() else size
+        drained = (
+            f"{drained} {in_header['drained_size']}".strip() if re.fullmatch(".*[1-9][0.,]*", drained) else drained
+        )
         pack = _with_drained(_pack(size, unit, reader), drained, reader)
-        return _with_sold_by(_with_count(pack, size, count, reader), sold_by, reader)
+        return _with_sold_by(_with_count(pack, size, count, reader), sold_by, reader, usual)
 
     # Each combination of the cells is read once, and `codes` gives each row's.
     codes = columns[0].codes.astype(np.int64)
@@ -276,9 +286,10 @@ def parse_sizes(sheet: Sheet) -> dict[str, pa.Array]:
     packs = [read(row) for row in examples.tolist()]
     if not any(texts[3]):
         packs, codes = _infer_weighed_goods(sheet, packs, codes, names)
+    problems = [pack.problem or ("", "", "") for pack in packs]
     for name, kind in sorted({pack.problem[:2] for pack in packs if pack.problem}):
-        faulty = np.array([pack.problem is not None and pack.problem[:2] == (name, kind) for pack in packs])
-        sheet.flag(faulty[codes], name, kind, lambda row: _message(packs[codes[row]]), "warning")
+        faulty = np.array([problem[:2] == (name, kind) for problem in problems])
+        sheet.flag(faulty[codes], name, kind, lambda row: problems[codes[row]][2], "warning")
     found = {
         "size": pa.array([pack.size and round(pack.size.amount, 9) for pack in packs], pa.float64()),
         "unit": pa.array([pack.size and pack.size.unit for pack in packs], pa.string()),
@@ -287,10 +298,6 @@ def parse_sizes(sheet: Sheet) -> dict[str, pa.Array]:
         "sold_by": pa.array([pack.sold_by for pack in packs], pa.string()),
     }
     return {name: values.take(codes) for name, values in found.items()}
-
-
-def _message(pack: _Pack) -> str:
-    return pack.problem[2] if pack.problem else ""
 
 
 def _pack(size: str, unit: str, reader: SizeReader) -> _Pack:
@@ -339,12 +346,16 @@ def _with_count(pack: _Pack, size: str, cell: str, reader: SizeReader) -> _Pack:
     return _Pack(pack.size.times(count), pack.drained and pack.drained * count, None, text)
 
 
-def _with_sold_by(pack: _Pack, cell: str, reader: SizeReader) -> _Pack:
+def _with_sold_by(pack: _Pack, cell: str, reader: SizeReader, usual: str) -> _Pack:
+    """A plain yes means by the measure in the size or the unit column, or else by the `usual` one."""
     text = normalise(cell)
-    if text in _BY_PIECE or reader.units.find(re.sub(f"^{_PER}", "", text)) == Size(1, "piece"):
+    counted = text in ("item", "quantity") or reader.units.find(re.sub(f"^{_PER}", "", text)) == Size(1, "piece")
+    if counted or ANSWERS.get(text) == 0:
         return pack
-    if weighed := _sold_by(pack, reader.unit_column if _BY_WEIGHT.fullmatch(text) else text, reader.units):
-        return weighed
+    yes = ANSWERS.get(text) == 1 or _BY_WEIGHT.fullmatch(text)
+    for measure in (reader.unit_column, pack.sold_by or normalise(pack.text or ""), usual) if yes else (text,):
+        if weighed := _sold_by(pack, measure, reader.units):
+            return weighed
     if pack.sold_by:
         return pack
     message = f"the tag will not say what the price is for: write one of {', '.join(_SOLD_BY)}, or leave it empty"

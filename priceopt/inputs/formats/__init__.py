@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Flags
-from priceopt.errors import Notice
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import limits
 from priceopt.inputs.formats.decoding import decode, gunzip
 from priceopt.inputs.formats.delimited import read_delimited
@@ -43,17 +43,20 @@ def open_table(log: NoticeLog, file: StoredFile, layout: TableLayout, settings: 
 
 def read_sheets(reading: FileReading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
     """A file in batches of about `batch_rows` rows, at least one."""
-    for raw in _by_content(reading, data, batch_rows):
-        limits.enforce(reading.path, reading.rows + len(raw), reading.layout.most_rows, "rows")
-        _limit_cells(raw)
-        sheet = drop_non_data_rows(raw)
-        reading.rows += len(sheet)
-        from_folders = {
-            name: constant_column(reading.folder_columns[header], len(sheet))
-            for name, header in reading.headers.items()
-            if name not in sheet.columns
-        }
-        yield replace(sheet, columns={**sheet.columns, **from_folders})
+    try:
+        for raw in _by_content(reading, data, batch_rows):
+            limits.enforce(reading.path, reading.rows + len(raw), reading.layout.most_rows, "rows")
+            _limit_cells(raw)
+            sheet = _drop_non_data_rows(raw)
+            reading.rows += len(sheet)
+            lacking = {name: header for name, header in reading.headers.items() if name not in sheet.columns}
+            added = {name: constant_column(reading.folder_columns[own], len(sheet)) for name, own in lacking.items()}
+            yield replace(sheet, columns={**sheet.columns, **added})
+    except MemoryError:
+        message = (
+            "it does not fit into this process's memory: shorten any very long cell, or split it into smaller files"
+        )
+        raise InputError(Notice("too large", message, file=reading.path)) from None
 
 
 def _by_content(reading: FileReading, data: bytes, batch_rows: int) -> Iterator[Sheet]:
@@ -96,7 +99,7 @@ _OTHER_SCALE = re.compile(r"(?i)\b(cents?|ct|c|p|pence|øre|öre|rp|minor|thousa
 _FOOTER_ROWS = 20
 
 
-def drop_non_data_rows(sheet: Sheet) -> Sheet:
+def _drop_non_data_rows(sheet: Sheet) -> Sheet:
     """Only rows whose identifiers look odd are examined, so a clean table costs next to nothing."""
     reading = sheet.reading
     keyless, totalled, commented, headed = np.zeros((4, len(sheet)), np.bool_)

@@ -27,6 +27,7 @@ _REPEATING = (*IDENTIFIERS, "week", "year")
 
 def read_delimited(reading: FileReading, decoded: Decoded, batch_rows: int) -> Iterator[Sheet]:
     text = decoded.utf8
+    limits.enforce_cell_length(reading.path, text, b"\n", b"\r")
     header, row, start = _find_header(reading, text)
     reading.notes.append(
         f"{decoded.encoding} text with {_SEPARATORS.get(reading.separator or '', 'a stated separator')}"
@@ -41,9 +42,7 @@ def read_delimited(reading: FileReading, decoded: Decoded, batch_rows: int) -> I
     for span in _batches(text, start, batch_rows * _BYTES_PER_ROW):
         if span.stop - span.start > reading.layout.most_rows:
             limits.enforce(reading.path, text.count(b"\n", span.start, span.stop), reading.layout.most_rows, "rows")
-        table = _parse_regular(reading, text, span, names, positions)
-        if table is None:
-            table = _parse_ragged(reading, text[span].decode(), names, positions, row)
+        table = _parse(reading, text, span, names, positions, row)
         columns = {name: Column(table[name]) for name in positions}
         ignored = partial(_ignored_columns, reading, text, span, names, [at for at in header.unused if at < width])
         yield Sheet(reading, columns, range(row + 1, row + 1 + len(table)), ignored)
@@ -58,10 +57,15 @@ def _ignored_columns(
     # Broken rows have been reported already.
     again = FileReading(reading.path, reading.layout, reading.settings, separator=reading.separator)
     positions = {str(place): place for place in places}
-    table = _parse_regular(again, text, span, names, positions)
-    if table is None:
-        table = _parse_ragged(again, text[span].decode(), names, positions, 0)
+    table = _parse(again, text, span, names, positions, 0)
     return {place: Column(table[name]) for name, place in positions.items()}
+
+
+def _parse(
+    reading: FileReading, text: bytes, span: slice, names: list[str], positions: Mapping[str, int], row: int
+) -> pa.Table:
+    table = _parse_regular(reading, text, span, names, positions)
+    return _parse_ragged(reading, text[span], names, positions, row) if table is None else table
 
 
 def _find_header(reading: FileReading, text: bytes) -> tuple[Header, int, int]:
@@ -123,33 +127,31 @@ def _parse_regular(
         return None
     by_place = {place: name for name, place in positions.items()}
     types = {name: pa.dictionary(pa.int32(), pa.string()) if name in _REPEATING else pa.string() for name in positions}
+    columns = [by_place.get(place, str(place)) for place in range(len(names))]
+    # Arrow's threads may outlast the call, and one that lets go of Python's bytes at exit aborts the process.
+    copy = pa.allocate_buffer(span.stop - span.start)
+    memoryview(copy).cast("B")[:] = memoryview(text)[span]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(text)[span]),
-            pyarrow.csv.ReadOptions(
-                column_names=[by_place.get(place, str(place)) for place in range(len(names))], block_size=1 << 23
-            ),
+            pa.BufferReader(copy),
+            pyarrow.csv.ReadOptions(column_names=columns, block_size=1 << 23),
             # Empty lines are kept so that rows keep their numbers.
             pyarrow.csv.ParseOptions(delimiter=reading.separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(positions), check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
-    if quoted:
-        # A quote that is never closed swallows lines without any error.
-        lines = text.count(b"\n", span.start, span.stop - 1) + 1
-        if len(table) != lines:
-            return None
-    return table
+    # A quote that is never closed swallows lines without any error.
+    return None if quoted and len(table) != text.count(b"\n", span.start, span.stop - 1) + 1 else table
 
 
 def _parse_ragged(
-    reading: FileReading, text: str, names: list[str], positions: Mapping[str, int], row: int
+    reading: FileReading, text: bytes, names: list[str], positions: Mapping[str, int], row: int
 ) -> pa.Table:
     assert reading.separator is not None
     named = max(place for place, name in enumerate(names) if name.strip()) + 1
     columns: dict[str, list[str]] = {name: [] for name in positions}
-    records = csv.reader(io.StringIO(text, newline=""), delimiter=reading.separator, skipinitialspace=True)
+    records = csv.reader(_lines(text), delimiter=reading.separator, skipinitialspace=True)
     quotes_pair_up = cache(partial(_quotes_pair_up, text, reading.separator))
     try:
         first = list(islice(records, HEADER_ROWS))
@@ -194,9 +196,13 @@ def _holds_rows(cells: list[str], named: int, separator: str) -> bool:
     return any(line.count(separator) >= named - 1 for cell in long for line in cell.strip().splitlines()[1:])
 
 
-def _quotes_pair_up(text: str, separator: str) -> bool:
+def _lines(text: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="")
+
+
+def _quotes_pair_up(text: bytes, separator: str) -> bool:
     try:
-        for _ in csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True):
+        for _ in csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=True):
             pass
     except csv.Error:
         return False

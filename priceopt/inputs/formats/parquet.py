@@ -1,4 +1,8 @@
-"""Parquet files."""
+"""Parquet files.
+
+They are read on the calling thread. One of Arrow's own would hold Python's bytes beyond the call, and abort the process
+if it let go of them at exit.
+"""
 
 import re
 from collections.abc import Iterator
@@ -43,7 +47,7 @@ def _batches(reading: FileReading, data: pa.Buffer, batch_rows: int) -> Iterator
             raise InputError(Notice("unreadable file", message, file=reading.path, column=name))
 
     stored = [field.name for field in fields.values()]
-    file = pq.ParquetFile(pa.BufferReader(data), metadata=metadata, read_dictionary=stored)
+    file = pq.ParquetFile(pa.BufferReader(data), metadata=metadata, read_dictionary=stored, pre_buffer=False)
     row = 1
     for table in _tables(file, stored, batch_rows):
         columns = {name: Column(_checked(table[field.name])) for name, field in fields.items()}
@@ -56,15 +60,15 @@ def _batches(reading: FileReading, data: pa.Buffer, batch_rows: int) -> Iterator
 
 def _ignored_columns(data: pa.Buffer, places: list[int], start: int, rows: int) -> dict[int, Column]:
     """Those that can be read: a fault in a column that is not needed stops nothing."""
-    file = pq.ParquetFile(pa.BufferReader(data))
+    file = pq.ParquetFile(pa.BufferReader(data), pre_buffer=False)
     ends = np.cumsum([0, *(file.metadata.row_group(group).num_rows for group in range(file.num_row_groups))])
     groups = np.flatnonzero((ends[1:] > start) & (ends[:-1] < start + rows)).tolist()
     columns = {}
     for place, field in enumerate(file.schema_arrow):
         if place in places and _PLAIN_TYPE.match(str(field.type)):
             with suppress(pa.ArrowException, OSError):
-                cells = file.read_row_groups(groups, [field.name])[0].slice(start - ends[groups[0]], rows)
-                columns[place] = Column(_checked(cells).cast(pa.string()))
+                cells = file.read_row_groups(groups, [field.name], use_threads=False)[0]
+                columns[place] = Column(_checked(cells.slice(start - ends[groups[0]], rows)).cast(pa.string()))
     return columns
 
 
@@ -72,7 +76,7 @@ def _tables(file: pq.ParquetFile, columns: list[str], batch_rows: int) -> Iterat
     """Arrow ends a batch with each row group, which may be tiny; gather them."""
     waiting: list[pa.RecordBatch] = []
     rows = 0
-    for batch in file.iter_batches(min(batch_rows, 1 << 20), columns=columns):
+    for batch in file.iter_batches(min(batch_rows, 1 << 20), columns=columns, use_threads=False):
         waiting.append(batch)
         rows += len(batch)
         if rows >= batch_rows:

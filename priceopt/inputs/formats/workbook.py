@@ -90,10 +90,10 @@ def read_workbook(reading: FileReading, data: bytes) -> Iterator[Sheet]:
     try:
         if data.startswith(XLS_SIGNATURE):
             pages = [_Page.of(*sheet) for sheet in _xls_sheets(reading.path, data)]
-        elif _is_ods(data):
-            pages = [_Page.of(*sheet) for sheet in _ods_sheets(reading.path, data)]
+        elif "content.xml" in (parts := _unzip(reading.path, data)):
+            pages = [_Page.of(*sheet) for sheet in _ods_sheets(reading.path, parts.pop("content.xml"))]
         else:
-            pages = _xlsx_pages(reading.path, data)
+            pages = _xlsx_pages(reading.path, data, parts)
         sheet = _table(reading, pages, "workbook")
     except InputError:
         raise
@@ -104,6 +104,7 @@ def read_workbook(reading: FileReading, data: bytes) -> Iterator[Sheet]:
 
 
 def read_web_page(reading: FileReading, decoded: Decoded) -> Iterator[Sheet]:
+    limits.enforce_cell_length(reading.path, decoded.utf8, b"<")
     pages = [_Page.of(*table) for table in _html_tables(reading.path, decoded.utf8.decode())]
     if not any(page.top for page in pages):
         message = "it is XML, or a web page without a table: save it as .xlsx or .csv"
@@ -113,13 +114,22 @@ def read_web_page(reading: FileReading, decoded: Decoded) -> Iterator[Sheet]:
     yield _table(reading, pages, "web page")
 
 
-def _is_ods(data: bytes) -> bool:
+def _unzip(path: str, data: bytes) -> dict[str, bytes]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        return "content.xml" in archive.namelist()
+        # zipfile never yields more than an entry declares, and fails on the checksum where that was a lie.
+        unpacked = sum(entry.file_size for entry in archive.infolist())
+        limit = limits.unpacked_limit(len(data), limits.WORKBOOK_BYTES)
+        limits.enforce(path, unpacked, limit, "unpacked bytes for a workbook of its size", "save it as CSV")
+        parts = {entry.filename.replace("\\", "/").lower(): archive.read(entry) for entry in archive.infolist()}
+    for xml in (part for name, part in parts.items() if name.endswith(".xml")):
+        limits.enforce_cell_length(path, xml, b"<")
+    return parts
 
 
-def _xlsx_pages(path: str, data: bytes) -> list[_Page]:
-    marks, book = _inspect_workbook(path, data), CalamineWorkbook.from_filelike(io.BytesIO(data))
+def _xlsx_pages(path: str, data: bytes, parts: dict[str, bytes]) -> list[_Page]:
+    marks = _inspect_workbook(path, parts)
+    parts.clear()
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
 
     def whole(sheet: CalamineSheet) -> Grid:
         grid = _grid(sheet, None)
@@ -160,6 +170,7 @@ def _choose_page(reading: FileReading, pages: list[_Page]) -> tuple[_Page, int, 
     if not found:
         raise InputError(Notice("empty file", "it has no visible sheet", file=reading.path))
     fitting = [choice for choice in found if not choice[2].missing]
+    fitting = [choice for choice in fitting if "price" in choice[2].places or not reading.layout.wide]
     named = [choice for choice in fitting if choice[0].name.strip().casefold() == reading.layout.name]
     if len(fitting) > 1 and len(named) != 1:
         message = (
@@ -191,15 +202,9 @@ def _column(cells: list[object]) -> Column:
     return Column(pa.chunked_array([encoded]), np.array([typed for _, typed in entries], np.bool_))
 
 
-def _inspect_workbook(path: str, data: bytes) -> dict[str, dict[tuple[int, int], CellDisplay]]:
+def _inspect_workbook(path: str, parts: dict[str, bytes]) -> dict[str, dict[tuple[int, int], CellDisplay]]:
     """Enforce the limits. Gives, for each sheet's name, the marked cells by their row and column from 0."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        # zipfile never yields more than an entry declares, and fails on the checksum where that was a lie.
-        unpacked = sum(entry.file_size for entry in archive.infolist())
-        limit = limits.unpacked_limit(len(data), limits.WORKBOOK_BYTES)
-        limits.enforce(path, unpacked, limit, "unpacked bytes for a workbook of its size", "save it as CSV")
-        parts = {entry.filename.replace("\\", "/").lower(): archive.read(entry) for entry in archive.infolist()}
-
+    unpacked = sum(map(len, parts.values()))
     styles = _styles(parts.get("xl/styles.xml", b"<none/>"))
     marks = {}
     shared = [len(text) for text in _SHARED.split(parts.get("xl/sharedstrings.xml", b""))[1:]]
@@ -307,19 +312,12 @@ def _xls_sheets(path: str, data: bytes) -> Iterator[tuple[str, Grid]]:
             yield sheet.name, grid
 
 
-def _ods_sheets(path: str, data: bytes) -> Iterator[tuple[str, Grid]]:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        unpacked, limit = (
-            archive.getinfo("content.xml").file_size,
-            limits.unpacked_limit(len(data), limits.WORKBOOK_BYTES),
-        )
-        limits.enforce(path, unpacked, limit, "unpacked bytes for a workbook of its size", "save it as CSV")
-        content = io.BytesIO(archive.read("content.xml"))
+def _ods_sheets(path: str, content: bytes) -> Iterator[tuple[str, Grid]]:
     hidden: set[str | None] = set()
     grid: Grid = []
     merged: list[tuple[int, int, int]] = []
     height = width = 0
-    for _, element in ElementTree.iterparse(content):
+    for _, element in ElementTree.iterparse(io.BytesIO(content)):
         if element.tag == f"{_STYLE}style" and any(part.get(f"{_TABLE}display") == "false" for part in element):
             hidden.add(element.get(f"{_STYLE}name"))
         elif element.tag == f"{_TABLE}table-row":

@@ -9,7 +9,7 @@ import math
 import re
 import string
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -18,15 +18,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.errors import InputError, Notice
-from priceopt.inputs.cells.identifiers import UNKNOWN, KnownNames, commonest_spellings
+from priceopt.inputs.cells.dates import day_of
+from priceopt.inputs.cells.identifiers import UNKNOWN, KnownNames, commonest_spellings, store_spellings
 from priceopt.inputs.discovery import SALES_FOLDER, latest_week, sales_files
+from priceopt.inputs.layouts import column_advice
 from priceopt.inputs.notice_log import NoticeLog, cap_notices, once_for_all_files, quoted_list, suggestion
-from priceopt.inputs.sales.periods import day_of, judge_dates, months_read_as_weeks
+from priceopt.inputs.sales.periods import judge_dates, months_read_as_weeks
 from priceopt.inputs.sales.region import FileRows, RegionSales
 from priceopt.inputs.sales.stored_copy import CopyIndex, RowGroup, copy_key, find_copy, from_lines, make_copy
-from priceopt.inputs.sales.validation import RegionProfile
+from priceopt.inputs.sales.validation import Listings, RegionProfile
 from priceopt.inputs.sheet import as_mask
 from priceopt.inputs.tables.baseline import ONLY_REGION, parse_baseline
+from priceopt.inputs.tables.control_stores import ControlStores, parse_control_stores
 from priceopt.inputs.tables.products import Products
 from priceopt.inputs.tables.stores import regions_of_stores
 from priceopt.parallel import ParallelMap, serial_map
@@ -45,6 +48,7 @@ class Sales:
     checksums: Mapping[str, str]
     notices: tuple[Notice, ...]
     _handles: Mapping[str, RegionSales] = field(repr=False)
+    _settings: Settings = field(repr=False)
     profiles: Mapping[str, Mapping[str, RegionProfile]] = field(default_factory=dict, repr=False)
     """By file and region, without what was left out."""
     unknown_skus: frozenset[str] = field(default=frozenset(), repr=False)
@@ -54,7 +58,13 @@ class Sales:
 
     def region(self, name: str) -> RegionSales:
         if name not in self._handles:
-            raise InputError(no_sales(name, self.regions))
+            message = (
+                f"region {name!r} has no sales to fit demand from: add some, or supply a model under "
+                f"inputs/demand/{safe_name(name)}/. If the sales have it under another name, "
+                f"{suggestion(name, self.regions)}. "
+                + _other_meaning("sales" if name == ONLY_REGION else "baseline", self._settings)
+            )
+            raise InputError(Notice("no sales", message, file=SALES_FOLDER))
         return self._handles[name]
 
 
@@ -79,23 +89,18 @@ def load_sales(
     regions: Sequence[str] = (),
 ) -> Sales:
     """Validate each sales file, or find its validated copy. Where `regions` spell a name otherwise, they decide."""
-    log = NoticeLog(root)
-    with log.collecting_errors():
-        sales = parse_sales(log, products.known_skus, settings, parallel_map, store, regions)
-    notices = log.warnings_or_raise()
+    sales, notices = NoticeLog(root).read(parse_sales, products, settings, parallel_map, store, regions)
     return replace(sales, notices=notices)
 
 
-def no_sales(region: str, known: Sequence[str]) -> Notice:
-    hint = f". If the sales have it under another name, {suggestion(region, known)}" if known else ""
-    model = f"inputs/demand/{safe_name(region)}/"
-    message = f"region {region!r} has no sales to fit demand from: add some, or supply a model under {model}{hint}"
-    return Notice("no sales", message, file=SALES_FOLDER)
+def _other_meaning(table: str, settings: Settings) -> str:
+    advice = column_advice(settings, "ignore", f"{table}.region")
+    return f"If the regions of the {table} are something else, such as origins, {advice}"
 
 
 def parse_sales(
     log: NoticeLog,
-    skus: KnownNames | None,
+    products: Products | None,
     settings: Settings,
     parallel_map: ParallelMap,
     store: bool,
@@ -103,7 +108,10 @@ def parse_sales(
 ) -> Sales:
     files = sorted(sales_files(log), key=_precedence)
     stores = regions_of_stores(log.root, settings)
-    loaded = parallel_map("Reading sales", partial(_load, log.root, skus, stores, settings, store), files)
+    weighed = products.table.select(["sku", "sold_by"]).drop_null().to_pylist() if products else []
+    listings = Listings(stores, {row["sku"]: row["sold_by"] for row in weighed})
+    skus = products.known_skus if products else None
+    loaded = parallel_map("Reading sales", partial(_load, log.root, skus, listings, settings, store), files)
     log.notices += once_for_all_files(notice for file in loaded for notice in file.log.notices)
     log.file_summaries += [summary for file in loaded for summary in file.log.file_summaries]
     filled = [(file.index, file) for file in loaded if file.index and file.row_groups]
@@ -119,8 +127,9 @@ def parse_sales(
     log.notices += notices
     log.notices += months_read_as_weeks(indexes, latest_week(log.root))
     kept = [day for index in indexes.values() for day in index.days if end is None or day < end]
-    handles = _by_region(log.root, filled, spelling, end)
-    sources = [[(file.key, file.respelt) for _, file in filled], spelling, end]
+    store_names = _store_names(log.root, settings, indexes.values(), stores)
+    handles = _by_region(log.root, filled, spelling, store_names, end)
+    sources = [[(file.key, file.respelt) for _, file in filled], spelling, store_names, end]
     return Sales(
         regions=tuple(handles),
         weeks=(Week.of(day_of(min(kept))), Week.of(day_of(max(kept)))),
@@ -128,28 +137,41 @@ def parse_sales(
         checksums={path: digest for file in loaded for path, digest in file.log.checksums.items()},
         notices=(),
         _handles=handles,
-        profiles={file.path: _profiles(index, file.respelt, spelling, end) for index, file in filled},
+        _settings=settings,
+        profiles={file.path: _profiles(index, file.respelt, spelling, store_names, end) for index, file in filled},
         unknown_skus=frozenset(sku for _, file in filled for sku, known in file.respelt.items() if not known),
     )
 
 
+def _store_names(
+    root: Root, settings: Settings, indexes: Iterable[CopyIndex], listed: Collection[str]
+) -> dict[str, str]:
+    """The stores that are spelt otherwise in `inputs/stores`, among the control stores or in other sales."""
+    controls = NoticeLog(root).attempt(parse_control_stores, settings, listed) or ControlStores()
+    written = {store for index in indexes for profile in index.profiles.values() for store in profile.stores}
+    spelling = store_spellings(written, {*listed, *(period.store for period in controls.periods)})
+    return {name: meant for name, meant in spelling.items() if name != meant}
+
+
 def _profiles(
-    index: CopyIndex, skus: Mapping[str, str], spelling: Mapping[str, str], end: int | None
+    index: CopyIndex, skus: Mapping[str, str], spelling: Mapping[str, str], stores: Mapping[str, str], end: int | None
 ) -> dict[str, RegionProfile]:
     found: dict[str, list[RegionProfile]] = defaultdict(list)
     limit = math.inf if end is None else end
     for written, profile in index.profiles.items():
-        if end is None and not skus:
-            found[spelling[written]].append(profile)
-            continue
         days = {day: rows for day, rows in profile.days.items() if day < limit}
-        latest = [(day, skus.get(sku, sku), *rest) for day, sku, *rest in profile.latest if day < limit]
-        found[spelling[written]].append(profile.model_copy(update={"days": days, "latest": latest}))
+        latest = [(day, skus.get(sku, sku), paid, units) for day, sku, paid, units in profile.latest if day < limit]
+        own = sorted({stores.get(store, store) for store in profile.stores})
+        found[spelling[written]].append(RegionProfile.model_construct(days=days, stores=own, latest=latest))
     return {region: RegionProfile.joined(parts) for region, parts in found.items() if region != NO_REGION}
 
 
 def _by_region(
-    root: Root, files: list[tuple[CopyIndex, _LoadedFile]], spelling: Mapping[str, str], end: int | None
+    root: Root,
+    files: list[tuple[CopyIndex, _LoadedFile]],
+    spelling: Mapping[str, str],
+    stores: Mapping[str, str],
+    end: int | None,
 ) -> dict[str, RegionSales]:
     parts: dict[str, list[FileRows]] = defaultdict(list)
     for (_, file), weekly in zip(files, _are_weekly([index for index, _ in files]), strict=True):
@@ -159,7 +181,7 @@ def _by_region(
                 row_groups[spelling[written]] += found
         for region, found in row_groups.items():
             parts[region].append(FileRows(file.path, weekly, tuple(found), file.respelt))
-    return {region: RegionSales(region, root, tuple(parts[region]), end) for region in sorted(parts)}
+    return {region: RegionSales(region, root, tuple(parts[region]), stores, end) for region in sorted(parts)}
 
 
 def _are_weekly(indexes: list[CopyIndex]) -> list[bool]:
@@ -175,15 +197,14 @@ def _precedence(file: StoredFile) -> str:
 
 
 def _load(
-    root: Root, skus: KnownNames | None, stores: Mapping[str, str], settings: Settings, store: bool, file: StoredFile
+    root: Root, skus: KnownNames | None, listings: Listings, settings: Settings, store: bool, file: StoredFile
 ) -> _LoadedFile:
     log = NoticeLog(root)
     try:
         data = log.fetch(file)
         key = copy_key(file.path, log.checksums[file.path], settings)
-        index, row_groups = find_copy(root, key, stores) or make_copy(
-            root, key, file.path, data, stores, settings, store
-        )
+        found = find_copy(root, key, listings)
+        index, row_groups = found or make_copy(root, key, file.path, data, listings, settings, store)
     except InputError as error:
         return _LoadedFile(file.path, NoticeLog(root, list(error.notices)))
 
@@ -194,14 +215,8 @@ def _load(
     if unknown := sorted(name for name, known in respelt.items() if not known):
         message = f"the sales of SKUs that are not in the product list are left out: {quoted_list(unknown)}"
         log.notices.append(Notice("unknown SKU", message, "warning", file.path, column="sku"))
-    return _LoadedFile(
-        file.path,
-        log,
-        key + index.variant,
-        index.model_copy(update={"skus": "", "numeric_skus": []}),
-        row_groups,
-        respelt,
-    )
+    brief = index.model_copy(update={"skus": "", "numeric_skus": []})
+    return _LoadedFile(file.path, log, key + index.variant, brief, row_groups, respelt)
 
 
 NO_REGION = ""
@@ -234,26 +249,23 @@ def region_names(
             spelling[name] = meant or spelling[name]
     if unplaced:
         choices = set(known or spelling.values() or stores.values() or [ONLY_REGION])
-        spelling[NO_REGION] = _region_of_the_rest(log, unplaced, choices, stores)
+        spelling[NO_REGION] = _region_of_the_rest(log, unplaced, choices, stores, settings)
     return spelling
 
 
 def _latest_regions(root: Root, settings: Settings, stores: Mapping[str, str]) -> list[str]:
     """Those of the latest baseline, so that commands about no week give a single shop the name that its plans do."""
-    log = NoticeLog(root)
-    with log.collecting_errors():
-        if week := latest_week(root):
-            return list(parse_baseline(log, week, settings, None, stores).regions.names.to_pylist())
-    return []
+    week = latest_week(root)
+    baseline = week and NoticeLog(root).attempt(parse_baseline, week, settings, None, stores)
+    return list(baseline.regions.names.to_pylist()) if baseline else []
 
 
 def _unknown_region(log: NoticeLog, name: str, files: Mapping[str, CopyIndex], regions: Sequence[str]) -> str | None:
     """Report a region that the baseline lacks. Gives the one that is meant, where only a stray mark parts them."""
     profiles = {path: index.profiles[name] for path, index in files.items() if name in index.profiles}
     stores = sorted({store for profile in profiles.values() for store in profile.stores})
-    rows = f"{sum(profile.rows for profile in profiles.values()):,} rows" + (
-        f" of store {quoted_list(stores)}" if stores else ""
-    )
+    rows = f"{sum(profile.rows for profile in profiles.values()):,} rows"
+    rows += f" of store {quoted_list(stores)}" if stores else ""
     bare = name.strip(string.punctuation + " ").casefold()
     meant = [region for region in regions if region.casefold() == bare]
     if len(meant) == 1:
@@ -266,7 +278,11 @@ def _unknown_region(log: NoticeLog, name: str, files: Mapping[str, CopyIndex], r
 
 
 def _region_of_the_rest(
-    log: NoticeLog, files: Mapping[str, CopyIndex], regions: Collection[str], stores: Mapping[str, str]
+    log: NoticeLog,
+    files: Mapping[str, CopyIndex],
+    regions: Collection[str],
+    stores: Mapping[str, str],
+    settings: Settings,
 ) -> str:
     """Rows without a region whose store is not listed either."""
     profiles = {path: index.profiles[NO_REGION] for path, index in files.items()}
@@ -281,17 +297,9 @@ def _region_of_the_rest(
     if len(regions) == 1:
         return next(iter(regions))
     advice = "give each row its region, or give it its store and list the stores' regions in inputs/stores.csv"
-    raise InputError(
-        *(
-            Notice(
-                "missing value",
-                f"{profile.rows:,} rows have no region, and there are {len(regions)}: {advice}",
-                file=path,
-                column="region",
-            )
-            for path, profile in profiles.items()
-        )
-    )
+    message = f"rows have no region, and there are {len(regions)}: {advice}. {_other_meaning('baseline', settings)}"
+    counts = {path: f"{profile.rows:,} {message}" for path, profile in profiles.items()}
+    raise InputError(*(Notice("missing value", text, file=path, column="region") for path, text in counts.items()))
 
 
 def match_names(

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from datetime import date, timedelta
+from datetime import date
 from itertools import groupby, pairwise
 from statistics import median
 
 from priceopt.errors import Notice
-from priceopt.inputs.cells.dates import EPOCH, monday
+from priceopt.inputs.cells.dates import day_number, day_of, monday
 from priceopt.inputs.discovery import SALES_FOLDER
 from priceopt.inputs.sales.stored_copy import CopyIndex
 from priceopt.weeks import Week
@@ -29,10 +29,6 @@ _USUAL_WEEKS = range(4, 9)
 """How many earlier weeks are needed, and at most used, to tell on which days a shop sells."""
 _MISSING_SHARE = 0.05
 """A week is unfinished if the days that it lacks at its end usually have this share of the rows."""
-
-
-def day_of(number: int) -> date:
-    return EPOCH + timedelta(number)
 
 
 def judge_dates(files: Mapping[str, Mapping[int, int]], any_week: bool) -> tuple[int | None, list[Notice]]:
@@ -107,7 +103,7 @@ def first_stray_day(rows_of_day: Mapping[int, int], today: date) -> int | None:
     rows_of_week: Counter[int] = Counter()
     for day, rows in rows_of_day.items():
         rows_of_week[monday(day)] += rows
-    weeks, now = sorted(rows_of_week), (today - EPOCH).days
+    weeks, now = sorted(rows_of_week), day_number(today)
     for place, (earlier, later) in enumerate(pairwise(weeks), 1):
         if later - earlier >= (_SILENT_DAYS if later > now else _LONG_SILENT_DAYS):
             usual = median(rows_of_week[week] for week in weeks[:place])
@@ -118,7 +114,7 @@ def first_stray_day(rows_of_day: Mapping[int, int], today: date) -> int | None:
 
 def future_rows(path: str, rows_of_day: Mapping[int, int], after: date, stray: int | None = None) -> list[Notice]:
     """A warning about a file's rows from the `stray` day on, or else about those more than a week past `after`."""
-    start = (after - EPOCH).days + 8 if stray is None else stray
+    start = day_number(after) + 8 if stray is None else stray
     if not (late := sorted(day for day in rows_of_day if day >= start)):
         return []
     dated = f"{day_of(late[0])}" + (f" to {day_of(late[-1])}" if len(late) > 1 else "")

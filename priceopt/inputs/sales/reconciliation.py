@@ -10,12 +10,11 @@ import pyarrow.compute as pc
 
 from priceopt.arrays import Floats
 from priceopt.errors import Notice
-from priceopt.inputs.cells.dates import EPOCH
-from priceopt.inputs.cells.identifiers import place_key
+from priceopt.inputs.cells.dates import day_number, day_of
 from priceopt.inputs.discovery import SALES_FOLDER
 from priceopt.inputs.notice_log import quoted_list
 from priceopt.inputs.sales.history import Sales
-from priceopt.inputs.sales.periods import day_of, future_rows
+from priceopt.inputs.sales.periods import future_rows
 from priceopt.inputs.sales.validation import RegionProfile
 from priceopt.money import Currency
 from priceopt.weeks import Week
@@ -34,7 +33,7 @@ def dates_that_do_not_fit(sales: Sales, week: Week, regions: list[str]) -> Itera
     for path, profiles in sales.profiles.items():
         yield from future_rows(path, RegionProfile.joined(list(profiles.values())).days, max(week.monday, date.today()))
     stale: dict[int, list[str]] = {}
-    start = (week.monday - EPOCH).days
+    start = day_number(week.monday)
     for region in regions:
         last = max((day for day in sales.profile(region).days if day < start), default=start)
         if start - last > 7 * _STALE_WEEKS:
@@ -49,33 +48,22 @@ def dates_that_do_not_fit(sales: Sales, week: Week, regions: list[str]) -> Itera
 
 
 def stores_that_do_not_fit(sales: Sales, stores: Mapping[str, tuple[str, ...]], regions: list[str]) -> Iterator[Notice]:
-    listed = {place_key(store): region for region, own in stores.items() for store in own}
+    listed = {store: region for region, own in stores.items() for store in own}
     for region in regions if listed else ():
-        selling = {place_key(store): store for store in sales.profile(region).stores}
-        unlisted = [store for key, store in selling.items() if key not in listed]
-        elsewhere = [store for key, store in selling.items() if listed.get(key, region) != region]
-        silent = [store for store in stores.get(region, ()) if selling and place_key(store) not in selling]
+        selling = sales.profile(region).stores
+        unlisted = [store for store in selling if store not in listed]
+        elsewhere = [store for store in selling if listed.get(store, region) != region]
+        silent = sorted(set(stores.get(region, ())) - set(selling)) if selling else []
         renamed = "the two tables may name stores differently" if unlisted and silent else None
-        problems = [
-            (
-                unlisted,
-                "has sales and is not in inputs/stores, so it gets no tags",
-                renamed or "add it, unless it has closed",
-            ),
-            (
-                elsewhere,
-                "has sales here and another region in inputs/stores",
-                "unless it has moved, correct one of the two",
-            ),
-            (
-                silent,
-                "has no sales, so the region's units leave it out",
-                renamed or "unless it is new, the export lacks it",
-            ),
-        ]
-        for names, problem, cause in problems:
+        closed, new = renamed or "add it, unless it has closed", renamed or "unless it is new, the export lacks it"
+        problems = {
+            f"has sales and is not in inputs/stores, so it gets no tags: {closed}": unlisted,
+            "has sales here and another region in inputs/stores: unless it has moved, correct one of them": elsewhere,
+            f"has no sales, so the region's units leave it out: {new}": silent,
+        }
+        for problem, names in problems.items():
             if names:
-                message = f"in region {region!r}, store {quoted_list(names)} {problem}: {cause}"
+                message = f"in region {region!r}, store {quoted_list(names)} {problem}"
                 yield Notice("stores that do not fit", message, "warning", SALES_FOLDER, column="store")
 
 
@@ -118,11 +106,8 @@ class _Comparison:
     def cause(self, money: Currency, latest: bool) -> str | None:
         level, factor = self.level, _OTHER_LEVEL if latest and self.products >= _FEWEST_PRODUCTS else _OTHER_SCALE
         far = not 1 / factor < level < factor
-        if (
-            far
-            and (self.units > 1).any()
-            and 0.8 < np.median(self.paid / np.maximum(self.units, 1e-9) / self.shelf) < 1.25
-        ):
+        per_unit = np.median(self.paid / np.maximum(self.units, 1e-9) / self.shelf)
+        if far and (self.units > 1).any() and 0.8 < per_unit < 1.25:
             return "the column seems to hold each row's total: call it revenue"
         if far and money.decimals and 0.5 < level / money.scale < 2:
             return f"they seem to be in the minor unit, such as cents: give them in {money.code}"
@@ -132,15 +117,12 @@ class _Comparison:
             return "the baseline's prices seem to be net of VAT: give them as they are on the shelf"
         if latest and any(self.explained_by(self.shelf + sign * self.deposit) for sign in (-1, 1)):
             return "they differ by the deposit: give both tables with it, or both without"
-        return (
-            "check the currency, that the column is the price of one item, and that both tables are current"
-            if far
-            else None
-        )
+        advice = "check the currency, that the column is the price of one item, and that both tables are current"
+        return advice if far else None
 
 
 def prices_that_do_not_fit(sales: Sales, region: str, shelf: pa.Table, week: Week, money: Currency) -> Iterator[Notice]:
-    start = (week.monday - EPOCH).days
+    start = day_number(week.monday)
     samples = {
         path: rows
         for path, profiles in sales.profiles.items()

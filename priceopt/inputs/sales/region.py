@@ -5,10 +5,8 @@ Within a file, `_find_copies` tells copies from the single sales of a till. Betw
 earlier one, unless they hold different receipts. A region is merged by the worker that needs it.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from datetime import timedelta
 from typing import Self
 
 import numpy as np
@@ -17,11 +15,11 @@ import pyarrow.compute as pc
 
 from priceopt.arrays import Codes, Flags, Floats, Indices, Integers
 from priceopt.errors import Notice
-from priceopt.inputs.cells.dates import EPOCH, monday
-from priceopt.inputs.cells.identifiers import BLANK, commonest_spellings, sort_and_encode
+from priceopt.inputs.cells.dates import day_of, monday
+from priceopt.inputs.cells.identifiers import BLANK, sort_and_encode
 from priceopt.inputs.notice_log import quoted_list
 from priceopt.inputs.sales.stored_copy import RowGroup, read_row_group
-from priceopt.inputs.sales.validation import CodedRows
+from priceopt.inputs.sales.validation import RECEIPTS_OF_A_KIND
 from priceopt.inputs.schemas import SALES
 from priceopt.inputs.sheet import compact_codes, has_repeats
 from priceopt.storage import Root
@@ -44,7 +42,8 @@ class SalesRows:
     unit_cost: Floats
     """Both are NaN where none is given."""
     mark: Floats
-    """A digest of the columns that are not read, such as a receipt's number; 0 where the file needs none."""
+    receipt: Floats
+    """Digests of all the columns that are not read, and of those that name the sale; 0 where a file needs none."""
 
     def __getitem__(self, chosen: Flags | Indices) -> Self:
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -68,7 +67,7 @@ class SourceFiles:
 
     def warning(self, kind: str, message: str, rows: SalesRows) -> Notice:
         paths = [self.paths[file] for file in np.unique(rows.file)]
-        weeks = [str(Week.of(EPOCH + timedelta(int(day)))) for day in np.unique(monday(rows.day))]
+        weeks = [str(Week(day_of(day))) for day in np.unique(monday(rows.day))]
         where = f"in {quoted_list(weeks, 3)}" + (f" of {quoted_list(paths, 3)}" if len(paths) > 1 else "")
         return Notice(kind, f"region {self.region!r}, {len(rows.day):,} rows {where}: {message}", "warning", paths[0])
 
@@ -92,6 +91,8 @@ class RegionSales:
     root: Root
     files: tuple[FileRows, ...]
     """A later one restates an earlier one."""
+    stores: Mapping[str, str]
+    """The stores that other tables spell otherwise."""
     left_out_from: int | None = None
     """The day since 1970 from which rows are left out."""
 
@@ -118,13 +119,16 @@ class RegionSales:
         parts = [read_row_group(self.root, group) for file in self.files for group in file.row_groups]
         spelt = [_respelt(part.skus, self.files[number].respelt) for number, part in zip(numbers, parts, strict=True)]
         skus, sku_codes = _unify_dictionaries(spelt, [part.table["sku"] for part in parts])
-        stores, store_codes = _stores(parts)
+        spelt = [_respelt(part.stores, self.stores) for part in parts]
+        stores, store_codes = _unify_dictionaries(spelt, [part.table["store"] for part in parts])
+        # The first store is "", for rows without one.
+        stores, store_codes = pa.concat_arrays([pa.array([""]), stores]), store_codes - np.int32(BLANK)
 
         table = pa.concat_tables((part.table for part in parts), promote_options="default")
         files = np.repeat(np.array(numbers, np.int32), [len(part.table) for part in parts])
         values = [table[name].to_numpy() for name in ("price", "units", "promo")]
         values += [_optional(table, name, np.nan) for name in ("regular_price", "unit_cost")]
-        values.append(_optional(table, "mark", 0.0))
+        values += [_optional(table, name, 0.0) for name in ("mark", "receipt")]
         rows = SalesRows(files, table["day"].cast(pa.int32()).to_numpy(), store_codes, sku_codes, *values)
         if sku_codes.min() < 0:
             rows = rows[sku_codes >= 0]
@@ -141,17 +145,6 @@ def _optional(table: pa.Table, name: str, default: float) -> Floats:
     if name not in table.column_names:
         return np.broadcast_to(default, len(table))
     return np.asarray(table[name].fill_null(default).to_numpy())
-
-
-def _stores(parts: list[CodedRows]) -> tuple[pa.StringArray, Codes]:
-    """The first store is "", for rows without one. Store 007 in one file is store 7 in another."""
-    written = pc.unique(pa.chunked_array([part.stores for part in parts])).to_pylist()
-    spelling = commonest_spellings(Counter(written), ignore_zeros=True)
-    spelling = {name: chosen for name, chosen in spelling.items() if name != chosen}
-    names, codes = _unify_dictionaries(
-        [_respelt(part.stores, spelling) for part in parts], [p.table["store"] for p in parts]
-    )
-    return pa.concat_arrays([pa.array([""]), names]), codes - np.int32(BLANK)
 
 
 def _respelt(names: pa.StringArray, spelling: Mapping[str, str]) -> pa.StringArray:
@@ -239,16 +232,13 @@ def _latest_statements(
         same = np.ones(len(period), np.bool_)
         for values in (rows.units, rows.price, rows.promo):
             same &= np.isclose(np.bincount(statement, values)[statement], np.bincount(group, values * latest)[group])
-        if (separate := _other_tills(rows, older, same, latest & np.isin(group, group[older]), itemised)).any():
+        if (separate := _other_tills(rows, group, older, same, latest & np.isin(group, group[older]), itemised)).any():
             message = "another file has other receipts of the same days, and they are added up"
             notices.append(sources.warning("overlapping sales", message, rows[separate]))
             older, latest = older & ~separate, latest | separate
         if (older & same).any():
-            notices.append(
-                sources.warning(
-                    "overlapping sales", "they are also in another file, and are counted once", rows[older & same]
-                )
-            )
+            message = "they are also in another file, and are counted once"
+            notices.append(sources.warning("overlapping sales", message, rows[older & same]))
         if (restated := older & ~same).any():
             winners = [sources.paths[file] for file in np.unique(rows.file[latest & np.isin(group, group[restated])])]
             message = f"replaced by other figures from {quoted_list(winners)}, whose name sorts later"
@@ -257,16 +247,26 @@ def _latest_statements(
     return latest
 
 
-def _other_tills(rows: SalesRows, older: Flags, same: Flags, rivals: Flags, itemised: Flags) -> Flags:
-    """The `older` rows of files that list other single sales than the later `rivals` of the same days do."""
+def _other_tills(rows: SalesRows, group: Integers, older: Flags, same: Flags, rivals: Flags, itemised: Flags) -> Flags:
+    """The `older` rows of files that list other sales than the later `rivals` of the same day, store and SKU do."""
+
+    def count(chosen: Flags) -> Floats:
+        return np.bincount(rows.file, older & chosen, len(itemised))[rows.file].astype(np.float64)
+
+    # Exports that name their sales in the same way are compared by those names.
+    kind = rows.receipt // RECEIPTS_OF_A_KIND
+    named = older & (kind > 0) & (kind == kind[np.cumsum(np.bincount(group)) - 1][group])
+    sale = np.unique(rows.receipt.astype(np.int64) * 1_000_003 + group, return_inverse=True)[1]
+    last_file = np.zeros(len(sale), np.int32)
+    np.maximum.at(last_file, sale, rows.file)
+    again = rows.file < last_file[sale]
+    separate = named & ~again & (2 * count(again) < count(named))
+    # Others differ in a row number or a date of export alone, if their figures agree.
     marked = itemised[rows.file] & (rows.mark > 0)
-    if not marked[rivals].all():
-        return np.zeros(len(older), np.bool_)
-    contested, equal, shared = (
-        np.bincount(rows.file, older & chosen, len(itemised))
-        for chosen in (marked, same, np.isin(rows.mark, rows.mark[rivals]))
-    )
-    return np.asarray(older & ((equal < _RESTATED * contested) & (2 * shared < contested))[rows.file])
+    if marked[rivals].all():
+        shared = np.isin(rows.mark, rows.mark[rivals])
+        separate |= older & ~named & (count(same) < _RESTATED * count(marked)) & (2 * count(shared) < count(marked))
+    return np.asarray(separate)
 
 
 def _sum_by_week(rows: SalesRows, key: Integers) -> SalesRows:
@@ -276,21 +276,20 @@ def _sum_by_week(rows: SalesRows, key: Integers) -> SalesRows:
     sold = np.maximum(rows.units, 0)
     weights = np.where(np.bincount(group, sold)[group] > 0, sold, 1)
 
-    def mean(values: Floats, base: Floats) -> Floats:
-        # Taken around the first value, so that a price that never moved stays exact.
-        return base + np.bincount(group, weights * (values - base[group])) / np.bincount(group, weights)
+    def mean(values: Floats) -> Floats:
+        """Over the rows that have a value. Taken around the highest, so that a price that never moved stays exact."""
+        base = np.fmax.reduceat(values, np.flatnonzero(starts))
+        if np.isnan(base).all():
+            return np.asarray(base)
+        known = weights * ~np.isnan(values)
+        below = np.bincount(group, known * np.nan_to_num(values - base[group]))
+        return np.asarray(base + below / np.maximum(np.bincount(group, known), 1e-300))
 
-    units = np.bincount(group, rows.units).astype(np.float64)
-    promo = np.clip(mean(rows.promo, first.promo), 0, 1)
-    regular = np.fmax.reduceat(rows.regular_price, np.flatnonzero(starts))
-    if not np.isnan(regular).all():
-        regular = mean(np.where(np.isnan(rows.regular_price), regular[group], rows.regular_price), regular)
-    cost = np.fmax.reduceat(rows.unit_cost, np.flatnonzero(starts))
-    if not np.isnan(cost).all():
-        known = weights * ~np.isnan(rows.unit_cost)
-        below = np.bincount(group, known * np.nan_to_num(rows.unit_cost - cost[group]))
-        cost = cost + below / np.maximum(np.bincount(group, known), 1e-300)
-    price = mean(rows.price, first.price)
+    # A row without a regular price was sold at it, as far as is known.
+    highest = np.fmax.reduceat(rows.regular_price, np.flatnonzero(starts))
+    regular = mean(np.where(np.isnan(rows.regular_price), highest[group], rows.regular_price))
+    units, promo = np.bincount(group, rows.units).astype(np.float64), np.clip(mean(rows.promo), 0, 1)
+    price, cost = mean(rows.price), mean(rows.unit_cost)
     return replace(first, price=price, units=units, promo=promo, regular_price=regular, unit_cost=cost)
 
 

@@ -4,11 +4,13 @@ Each batch is one Parquet file with a row group for each region, so that a regio
 index is written last and names them. A copy with a part missing or cut short is made again from the input.
 """
 
+import io
 import json
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import cast
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -19,12 +21,14 @@ from priceopt.errors import InputError, Notice, StorageError
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import monday
 from priceopt.inputs.discovery import partition_columns
-from priceopt.inputs.sales.validation import CodedRows, FileTotals, RegionProfile, validated_batches
+from priceopt.inputs.formats import read_sheets
+from priceopt.inputs.sales.validation import CodedRows, FileTotals, Listings, RegionProfile, validate
 from priceopt.inputs.sheet import FileReading
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum
 
-FORMAT = 6
+BATCH_ROWS = 1_500_000
+FORMAT = 7
 """Raise it whenever the same file would be read differently. It is in the path, so releases never share a copy."""
 
 
@@ -56,7 +60,7 @@ class CopyIndex(BaseModel):
     sizes: dict[str, int]
     """The bytes of each stored batch, by its name."""
     variant: str
-    """Ends the names of what rests on inputs/stores, with a digest of that table. Empty if no row needed it."""
+    """Ends the names of what rests on the `Listings`, with their digest. Empty if no row needed them."""
 
     @cached_property
     def days(self) -> dict[int, int]:
@@ -70,11 +74,11 @@ def copy_key(path: str, file_checksum: str, settings: Settings) -> str:
     return checksum(json.dumps([*parts, settings.columns, settings.feeds.locale], sort_keys=True).encode())
 
 
-def find_copy(root: Root, key: str, stores: Mapping[str, str]) -> tuple[CopyIndex, dict[str, list[RowGroup]]] | None:
+def find_copy(root: Root, key: str, listings: Listings) -> tuple[CopyIndex, dict[str, list[RowGroup]]] | None:
     folder = copy_folder(key)
     try:
         sizes = {file.path.rpartition("/")[2]: file.size for file in root.files(folder)}
-        name = "index.json" if "index.json" in sizes else f"index{_variant(stores)}.json"
+        name = "index.json" if "index.json" in sizes else f"index-{listings.digest}.json"
         index = CopyIndex.model_validate_json(root.read(f"{folder}/{name}"))
     except (FileNotFoundError, StorageError, ValidationError):
         return None
@@ -88,17 +92,19 @@ def find_copy(root: Root, key: str, stores: Mapping[str, str]) -> tuple[CopyInde
 
 
 def make_copy(
-    root: Root, key: str, path: str, data: bytes, stores: Mapping[str, str], settings: Settings, store: bool
+    root: Root, key: str, path: str, data: bytes, listings: Listings, settings: Settings, store: bool
 ) -> tuple[CopyIndex, dict[str, list[RowGroup]]]:
     """Validate a file. Its rows stay in memory unless `store` is set and the root can be written."""
-    reading, tally = FileReading(path, layouts.SALES, settings, partition_columns(path)), FileTotals()
+    reading, totals = FileReading(path, layouts.SALES, settings, partition_columns(path)), FileTotals()
     row_groups: dict[str, list[RowGroup]] = defaultdict(list)
     batches: list[list[str]] = []
     sizes, variant = {}, ""
     profiles: dict[str, list[RegionProfile]] = defaultdict(list)
     try:
-        for tables in filter(None, validated_batches(reading, data, stores, tally)):
-            variant = _variant(stores) if tally.lacks_regions else ""
+        for sheet in filter(len, read_sheets(reading, data, BATCH_ROWS)):
+            if not (tables := validate(sheet, listings, totals)):
+                continue
+            variant = f"-{listings.digest}" if totals.needs_listings else ""
             name = f"{len(batches):04d}{variant}.parquet"
             target = f"{copy_folder(key)}/{name}"
             if store := store and not reading.has_errors:
@@ -111,18 +117,18 @@ def make_copy(
             batches.append(list(tables))
     except InputError as error:
         # A text file with hardly any of the columns is somebody's notes, and no reason to stop.
-        if path.lower().endswith(".txt") and reading.header and len(reading.header.missing) >= 3:
+        if path.lower().endswith(".txt") and len(reading.header.missing) >= 3:
             raise InputError(Notice("file not read", "it is not a table of sales", "warning", path)) from None
         raise InputError(*reading.notices, *error.notices) from None
     index = CopyIndex(
         summary=reading.summary,
         notices=reading.notices,
-        weekdays=sorted({day - monday(day) for day in tally.dates}),
-        bare_weeks=tally.bare_weeks and not reading.has_error_in("week"),
+        weekdays=sorted({day - monday(day) for day in totals.dates}),
+        bare_weeks=totals.bare_weeks and not reading.has_error_in("week"),
         profiles={region: RegionProfile.joined(parts) for region, parts in profiles.items()},
-        skus=_to_lines(tally.skus),
-        numeric_skus=sorted(tally.numeric_skus),
-        numeric_regions=sorted(tally.numeric_regions),
+        skus=_to_lines(totals.skus),
+        numeric_skus=sorted(totals.numeric_skus),
+        numeric_regions=sorted(totals.numeric_regions),
         batches=batches,
         sizes=sizes,
         variant=variant,
@@ -137,9 +143,15 @@ def read_row_group(root: Root, group: RowGroup) -> CodedRows:
         return group
     try:
         with root.open(group.path) as file:
-            stored = pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=not root.is_local)
+            # One request fetches the row group. Arrow would do that on a thread that holds the file beyond the call.
+            metadata = pq.read_metadata(file)
+            size = sum(
+                each["total_compressed_size"] for each in metadata.row_group(group.row_group).to_dict()["columns"]
+            )
+            source = file if root.is_local else io.BufferedReader(cast(io.RawIOBase, file), size + 1)
+            stored = pq.ParquetFile(source, metadata=metadata, page_checksum_verification=True, pre_buffer=False)
             table = stored.read_row_group(group.row_group, use_threads=False)
-        names = stored.metadata.metadata
+        names = metadata.metadata
         return CodedRows(table, from_lines(names[b"stores"].decode()), from_lines(names[b"skus"].decode()))
     except (OSError, pa.ArrowException, KeyError, UnicodeError) as error:
         message = f"cannot read {root.url(group.path)} ({error}): delete models/sales, and run again to rebuild it"
@@ -166,10 +178,6 @@ def stored_copies(root: Root) -> list[str]:
 
 def copy_folder(key: str) -> str:
     return f"models/sales/v{FORMAT}/{key[:32]}"
-
-
-def _variant(stores: Mapping[str, str]) -> str:
-    return f"-{checksum(json.dumps(stores, sort_keys=True).encode())[:16]}"
 
 
 def _pack(regions: Mapping[str, CodedRows]) -> bytes:

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Codes, Flags, Floats, Indices
-from priceopt.errors import InputError, Notice, Severity
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.dates import NO_DAY, parse_dates
 from priceopt.inputs.cells.identifiers import (
@@ -22,6 +22,7 @@ from priceopt.inputs.cells.identifiers import (
     UNKNOWN,
     KnownNames,
     commonest_spellings,
+    fold_name,
     look_up,
     parse_identifiers,
     parse_yes_no,
@@ -29,13 +30,16 @@ from priceopt.inputs.cells.identifiers import (
     unique_rows,
 )
 from priceopt.inputs.cells.numbers import parse_numbers, parse_numbers_or_shares, whole_minor_units
-from priceopt.inputs.discovery import demand_folders, find_required
+from priceopt.inputs.discovery import SALES_FOLDER, demand_folders, find_required
 from priceopt.inputs.formats import open_table
 from priceopt.inputs.notice_log import NoticeLog, quoted_list, suggestion
 from priceopt.inputs.schemas import SHELF
 from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.tables.products import require_rows
+from priceopt.inputs.unread_columns import refuse_other_currencies
+from priceopt.money import Currency
 from priceopt.settings import Settings
+from priceopt.storage import safe_name
 from priceopt.weeks import Week
 
 ONLY_REGION = "Main"
@@ -55,6 +59,12 @@ class Baseline:
     unpriced: Mapping[str, list[str]]
     """For each region, the SKUs whose rows have no price and are left out."""
 
+    def highest_prices(self, money: Currency) -> Floats:
+        """For each SKU, in major units; NaN where no region has a price."""
+        prices = np.full(len(self.skus.names), np.nan)
+        np.fmax.at(prices, self.sku_codes, self.columns["price"].to_numpy(zero_copy_only=False) / money.scale)
+        return prices
+
 
 def parse_baseline(
     log: NoticeLog, week: Week, settings: Settings, skus: KnownNames | None, stores: Mapping[str, str]
@@ -63,12 +73,16 @@ def parse_baseline(
     file = find_required(log.root, f"inputs/{week}", "baseline")
     with open_table(log, file, layouts.BASELINE, settings) as sheet:
         require_rows(sheet)
-        regions, region_codes = _regions(sheet) if _names_regions(sheet) else _only_region(log, sheet, stores)
+        refuse_other_currencies(sheet)
+        is_one_shop = sheet.column("region").distinct.equal("").all()
+        regions, region_codes = (_only_region if is_one_shop else _regions)(log, sheet, stores)
         skus = skus or KnownNames(sort_and_encode(sheet.columns["sku"].distinct.texts)[0], "the baseline")
         sku_codes = look_up(sheet, "sku", skus)
         sheet.flag(sku_codes == UNKNOWN, "sku", "unknown SKU", "it is not in the product list: add it there")
         prices = parse_shelf_prices(sheet, region_codes)
         values = {"price": prices.price} | _limits(sheet) | _min_change(sheet)
+        message = "it is over half the price, which then cannot change: write a share with its sign, as 5%"
+        sheet.flag(values["min_change"] > prices.price / 2, "min_change", "another scale", message, "doubt")
         changed = parse_dates(sheet, "last_changed").days
         values["last_changed"] = np.where(changed == NO_DAY, np.nan, changed)
         values["locked"] = parse_yes_no(sheet, "locked").astype(np.float64)
@@ -93,10 +107,6 @@ def shelf_column(name: str, values: Floats) -> pa.Array:
     return (array.cast(pa.int32()) if kind == pa.date32() else array).cast(kind, safe=False)
 
 
-def _names_regions(sheet: Sheet) -> bool:
-    return not sheet.column("region").distinct.equal("").all()
-
-
 def _only_region(log: NoticeLog, sheet: Sheet, stores: Mapping[str, str]) -> tuple[KnownNames, Codes]:
     """A price list without regions is one region's, which takes its name from the stores or from supplied demand."""
     names = sorted(set(stores.values()) or set(filter(None, demand_folders(log.root))) or [ONLY_REGION])
@@ -107,18 +117,25 @@ def _only_region(log: NoticeLog, sheet: Sheet, stores: Mapping[str, str]) -> tup
     return KnownNames(pa.array(names), "the baseline"), np.zeros(len(sheet), np.int32)
 
 
-def _regions(sheet: Sheet) -> tuple[KnownNames, Codes]:
+def _regions(log: NoticeLog, sheet: Sheet, stores: Mapping[str, str]) -> tuple[KnownNames, Codes]:
     cells = parse_identifiers(sheet, "region")
     written: list[str] = cells.texts.to_pylist()
     counts: Counter[str] = Counter()
     for name, count in zip(written, np.bincount(cells.codes).tolist(), strict=True):
         counts[name] += count
     spelling = commonest_spellings(counts)
-    respelt = cells.rows_where(np.array([spelling[name] != name for name in written]))
-    sheet.flag(
-        respelt, "region", "other spelling", lambda at: f"read as {spelling[written[cells.codes[at]]]!r}", "warning"
-    )
-    names, positions = sort_and_encode(pa.array([spelling[name] for name in written]))
+    meant = [spelling[name] for name in written]
+    respelt = cells.rows_where(np.not_equal(meant, written))
+    sheet.flag(respelt, "region", "other spelling", lambda at: f"read as {meant[cells.codes[at]]!r}", "warning")
+    names, positions = sort_and_encode(pa.array(meant))
+    listed = {fold_name(name) for name in (*stores.values(), *demand_folders(log.root)) if name}
+    if len(names) > 1 and listed and not listed & {fold_name(own(name)) for name in meant for own in (str, safe_name)}:
+        message = (
+            f"its regions, {quoted_list(names.to_pylist())}, match neither the stores nor the demand. Name them "
+            f"alike, or if the column means something else, such as an origin, {sheet.ignoring('region')}"
+        )
+        # Sales may yet have these regions.
+        sheet.reading.note("unknown region", message, "doubt" if log.root.names(SALES_FOLDER) else "error", "region")
     return KnownNames(names, "the baseline"), positions[cells.codes]
 
 
@@ -178,8 +195,7 @@ def parse_shelf_prices(sheet: Sheet, regions: Codes) -> ShelfPrices:
     unread = np.isnan(amounts) & (not sheet.reading.has_error_in("price"))
     words = sheet.filled("price", unread)
     if words.any():
-        cells = sheet.columns["price"].distinct
-        shares = np.array([_share_of_multi_buy(text) for text in cells.texts.to_pylist()])[cells.codes]
+        shares = sheet.columns["price"].distinct.per_row(_share_of_multi_buy)
         multi_buy = words & (shares > 0)
         price[multi_buy] = np.ceil(np.round(shares[multi_buy] * money.scale, 6))
 
@@ -193,12 +209,8 @@ def parse_shelf_prices(sheet: Sheet, regions: Codes) -> ShelfPrices:
     ]
     too_many = _in_crowded_regions(sheet, np.logical_or.reduce([rows for rows, _, _ in faults]), regions)
     for rows, kind, advice in faults:
-        outcomes: list[tuple[Flags, str, Severity]] = [
-            (too_many, advice, "error"),
-            (~too_many, f"the product is held and the rest are priced; {advice}", "warning"),
-        ]
-        for where, message, severity in outcomes:
-            sheet.flag(rows & where, "price", kind, message, severity)
+        sheet.flag(rows & too_many, "price", kind, advice)
+        sheet.flag(rows & ~too_many, "price", kind, f"the product is held and the rest are priced; {advice}", "warning")
     return ShelfPrices(price, multi_buy)
 
 
@@ -217,7 +229,7 @@ def _in_crowded_regions(sheet: Sheet, odd: Flags, regions: Codes) -> Flags:
             f"{faulty[crowded].sum():,.0f} of {rows[crowded].sum():,} rows have no usable price, which is too many to "
             "hold one by one: check that the export is whole and that this is the right column"
         )
-        sheet.reading.add(Notice("many odd prices", message, file=sheet.reading.path, column="price"))
+        sheet.reading.note("many odd prices", message, "error", "price")
     return np.asarray((crowded | (faulty == rows))[groups])
 
 
@@ -269,25 +281,22 @@ def _skus(baseline: Baseline, rows: Flags) -> list[str]:
 def region_codes_of(sheet: Sheet, baseline: Baseline, required: bool) -> Codes:
     """Each row's region. One that the baseline lacks is reported once."""
     codes = look_up(sheet, "region", baseline.regions, required)
-    if (codes == UNKNOWN).any():
-        cells, known = sheet.columns["region"].distinct, baseline.regions.names.to_pylist()
-        first = np.zeros(len(sheet), np.bool_)
-        first[np.unique(cells.codes, return_index=True)[1]] = True
 
-        def advice(index: int) -> str:
-            name = sheet.columns["region"].text(index)
-            return f"the baseline has no such region, so its rows are left out: {suggestion(name, known)}"
+    def advice(index: int) -> str:
+        found = suggestion(sheet.columns["region"].text(index), baseline.regions.names.to_pylist())
+        if not required and not (codes >= 0).any():
+            found += f". If the column means something else, {sheet.ignoring('region')}"
+        return f"the baseline has no such region, so its rows are left out: {found}"
 
-        sheet.flag(first & (codes == UNKNOWN), "region", "unknown region", advice, "warning")
+    sheet.flag_each_value(codes == UNKNOWN, "region", "unknown region", advice, "warning")
     return codes
 
 
 def sku_codes_of(sheet: Sheet, name: str, baseline: Baseline) -> Codes:
     """Each row's product. An unknown one is only a warning, since products come and go."""
     codes = look_up(sheet, name, baseline.skus)
-    sheet.flag(
-        codes == UNKNOWN, name, "unknown SKU", f"it is not in {baseline.skus.source}, and is left out", "warning"
-    )
+    message = f"it is not in {baseline.skus.source}, and is left out"
+    sheet.flag(codes == UNKNOWN, name, "unknown SKU", message, "warning")
     return codes
 
 

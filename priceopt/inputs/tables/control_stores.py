@@ -2,19 +2,17 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import timedelta
 
 import numpy as np
-import pyarrow as pa
 
 from priceopt.errors import Notice
 from priceopt.inputs import layouts
-from priceopt.inputs.cells.dates import EPOCH, parse_periods
-from priceopt.inputs.cells.identifiers import UNKNOWN, KnownNames, look_up, parse_identifiers
+from priceopt.inputs.cells.dates import day_of, parse_periods
+from priceopt.inputs.cells.identifiers import parse_identifiers, store_spellings
 from priceopt.inputs.discovery import find_optional
 from priceopt.inputs.formats import open_table
 from priceopt.inputs.notice_log import NoticeLog, suggestion
-from priceopt.inputs.sheet import Sheet
+from priceopt.inputs.tables.stores import regions_of_stores
 from priceopt.settings import Settings
 from priceopt.storage import Root
 from priceopt.weeks import Week
@@ -22,7 +20,7 @@ from priceopt.weeks import Week
 
 @dataclass(frozen=True, order=True)
 class ControlPeriod:
-    """Both weeks are included."""
+    """Both weeks are included. One that lasts until further notice ends at `OPEN_END`."""
 
     store: str
     from_week: Week
@@ -40,40 +38,30 @@ class ControlStores:
 
 
 def read_control_stores(root: Root, settings: Settings, stores: Collection[str] | None = None) -> ControlStores:
-    """No periods if the root has no such table. Names are spelt as in `stores`, and others are warned of."""
-    log = NoticeLog(root)
-    with log.collecting_errors():
-        found = parse_control_stores(log, settings, stores)
-    log.warnings_or_raise()
-    return found
+    """No periods if the root has no such table. Names are spelt as in `stores`, or else as in `inputs/stores`."""
+    return NoticeLog(root).read(parse_control_stores, settings, stores or regions_of_stores(root, settings))[0]
 
 
-def parse_control_stores(log: NoticeLog, settings: Settings, stores: Collection[str] | None) -> ControlStores:
+def parse_control_stores(log: NoticeLog, settings: Settings, stores: Collection[str]) -> ControlStores:
     file = find_optional(log.root, "inputs", "control_stores")
     if file is None:
         return ControlStores()
     with open_table(log, file, layouts.CONTROL_STORES, settings) as sheet:
         first, last, usable = parse_periods(sheet)
-        names = _store_names(sheet, stores)
+        cells = parse_identifiers(sheet, "store")
+        written: list[str] = cells.texts.take(cells.codes).to_pylist()
+        names = list(map(store_spellings(written, stores).__getitem__, written))
+        sheet.flag(
+            np.not_equal(names, written), "store", "other spelling", lambda row: f"read as {names[row]!r}", "warning"
+        )
+
+        def advice(row: int) -> str:
+            return f"there is no such store, so it is no control: {suggestion(written[row], stores)}"
+
+        sheet.flag(~np.isin(names, ["", *(stores or names)]), "store", "unknown store", advice, "warning")
     periods = {
-        ControlPeriod(names[row], *(Week(EPOCH + timedelta(int(days[row]))) for days in (first, last)))
+        ControlPeriod(names[row], Week(day_of(first[row])), Week(day_of(last[row])))
         for row in np.flatnonzero(usable).tolist()
         if names[row]
     }
     return ControlStores(tuple(sorted(periods)), tuple(sheet.reading.notices))
-
-
-def _store_names(sheet: Sheet, stores: Collection[str] | None) -> list[str]:
-    cells = sheet.columns["store"].distinct
-    written: list[str] = cells.texts.take(cells.codes).to_pylist()
-    if not stores:
-        parse_identifiers(sheet, "store")
-        return written
-    known = sorted(set(stores))
-    codes = look_up(sheet, "store", KnownNames(pa.array(known), "the stores"))
-
-    def advice(row: int) -> str:
-        return f"there is no such store, so it is no control: {suggestion(written[row], known)}"
-
-    sheet.flag(codes == UNKNOWN, "store", "unknown store", advice, "warning")
-    return [known[code] if code >= 0 else name for code, name in zip(codes.tolist(), written, strict=True)]

@@ -8,12 +8,13 @@ from priceopt.arrays import Floats
 from priceopt.errors import Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import BLANK, unique_rows
-from priceopt.inputs.cells.numbers import parse_numbers
+from priceopt.inputs.cells.numbers import are_placeholders, parse_numbers
 from priceopt.inputs.discovery import find_required
 from priceopt.inputs.formats import open_table
 from priceopt.inputs.notice_log import NoticeLog, quoted_list
 from priceopt.inputs.sheet import Sheet
 from priceopt.inputs.tables.baseline import Baseline, parse_baseline, region_codes_of, sku_codes_of, values_on_shelves
+from priceopt.inputs.unread_columns import refuse_other_currencies
 from priceopt.settings import Settings
 from priceopt.settings.values import Percent
 from priceopt.weeks import Week
@@ -31,18 +32,21 @@ def parse_costs(log: NoticeLog, week: Week, settings: Settings, baseline: Baseli
         given, sizes = np.round(parse_numbers(sheet, "unit_cost", "money"), 10), _case_sizes(sheet)
         costs = np.round(given / sizes, 10)
         sheet.flag(costs < 0, "unit_cost", "negative value", "a cost cannot be negative: correct it or leave it empty")
-        sheet.flag(costs == 0, "unit_cost", "zero cost", "taken as free: leave it empty if it is unknown", "warning")
+        refuse_other_currencies(sheet)
         if baseline is None:
             return None
         regions, skus = region_codes_of(sheet, baseline, required=False), sku_codes_of(sheet, "sku", baseline)
-        if (cases := (sizes >= _LARGE_CASE) & (given > 0) & (skus >= 0)).any():
-            prices = np.where(cases, _shelf_prices(log, week, settings, baseline)[np.maximum(skus, 0)], 0)
-            costs = given if _are_for_one_item(sheet, given, prices) else costs
-        usable = (skus >= 0) & (regions >= BLANK) & ~np.isnan(costs)
+        prices = np.append(_shelf_prices(log, week, settings, baseline), np.nan)[np.maximum(skus, -1)]
+        placeholders = (skus >= 0) & are_placeholders(given, prices, settings.money)
+        message = "it looks like a placeholder, so the product is held as having no cost: give its real cost"
+        sheet.flag(placeholders, "unit_cost", "placeholder", message, "doubt")
+        if (cases := (sizes >= _LARGE_CASE) & (given > 0) & ~placeholders).any():
+            costs = given if _are_for_one_item(sheet, given, np.where(cases, prices, 0)) else costs
+        usable = (skus >= 0) & (regions >= BLANK) & ~np.isnan(costs) & ~placeholders
         rows = unique_rows(sheet, usable, {"region": regions, "sku": skus}, {"unit_cost": costs})
     on_shelf = values_on_shelves(baseline, regions[rows], skus[rows], costs[rows])
-    if not sheet.reading.has_errors:
-        log.notices += _missing_costs(file.path, on_shelf, baseline, settings)
+    if not sheet.reading.has_errors and "price" in baseline.columns:
+        log.notices += _missing_costs(file.path, on_shelf, baseline, settings, bool(placeholders.any()))
     return on_shelf
 
 
@@ -56,13 +60,11 @@ def _case_sizes(sheet: Sheet) -> Floats:
 
 
 def _shelf_prices(log: NoticeLog, week: Week, settings: Settings, baseline: Baseline) -> Floats:
-    """Each SKU's highest price, or 0. A pilot asks for the costs of shelves that have no prices."""
-    prices = np.zeros(len(baseline.skus.names))
-    with (aside := NoticeLog(log.root)).collecting_errors():
-        if "price" not in baseline.columns:
-            baseline = parse_baseline(aside, week, settings, baseline.skus, {})
-        np.maximum.at(prices, baseline.sku_codes, baseline.columns["price"].to_numpy() / settings.money.scale)
-    return prices
+    """Each SKU's highest price, or NaN. A pilot asks for the costs of shelves that have no prices."""
+    priced: Baseline | None = baseline
+    if "price" not in baseline.columns:
+        priced = NoticeLog(log.root).attempt(parse_baseline, week, settings, baseline.skus, {})
+    return priced.highest_prices(settings.money) if priced else np.full(len(baseline.skus.names), np.nan)
 
 
 def _are_for_one_item(sheet: Sheet, costs: Floats, prices: Floats) -> bool:
@@ -85,7 +87,9 @@ def _are_for_one_item(sheet: Sheet, costs: Floats, prices: Floats) -> bool:
     return found
 
 
-def _missing_costs(path: str, costs: Floats, baseline: Baseline, settings: Settings) -> list[Notice]:
+def _missing_costs(
+    path: str, costs: Floats, baseline: Baseline, settings: Settings, placeholders: bool
+) -> list[Notice]:
     notices = []
     limit = settings.reading.max_missing_costs
     shelves = np.bincount(baseline.region_codes)
@@ -96,6 +100,7 @@ def _missing_costs(path: str, costs: Floats, baseline: Baseline, settings: Setti
             f"no cost for {count:,} of the {shelves[code]:,} products of region "
             f"{baseline.regions.names[code].as_py()!r}: {quoted_list(names, 10)}"
         )
+        found += ". A placeholder such as 0 counts as no cost" if placeholders else ""
         if count > (math.ceil(limit.share * int(shelves[code])) if isinstance(limit, Percent) else limit):
             message = f"{found}. Add their costs, or raise max_missing_costs under [reading] from {limit}"
             notices.append(Notice("missing costs", message, file=path))

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from priceopt.arrays import Codes, Flags, Floats
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import layouts, limits
-from priceopt.inputs.cells.dates import EPOCH, NO_DAY, monday, parse_dates
+from priceopt.inputs.cells.dates import NO_DAY, day_number, monday, parse_dates
 from priceopt.inputs.cells.identifiers import (
     BLANK,
     UNKNOWN,
@@ -23,10 +23,12 @@ from priceopt.inputs.cells.identifiers import (
 from priceopt.inputs.cells.numbers import parse_numbers, whole_minor_units
 from priceopt.inputs.discovery import find_optional
 from priceopt.inputs.formats import open_table, read_sheets
+from priceopt.inputs.layouts import header_key
 from priceopt.inputs.notice_log import NoticeLog, cap_notices, quoted_list, suggestion
 from priceopt.inputs.schemas import DECISIONS
-from priceopt.inputs.sheet import FileReading, Sheet
+from priceopt.inputs.sheet import NO_VALUE, FileReading, Sheet
 from priceopt.inputs.tables.baseline import Baseline, values_on_shelves
+from priceopt.inputs.unread_columns import price_columns, refuse_other_currencies, store_rows, void_rows
 from priceopt.settings import Settings
 from priceopt.weeks import Week
 
@@ -83,7 +85,7 @@ def _refuse_other_plans(sheet: Sheet, week: Week | None, runs: Collection[str]) 
     """Last week's table is easily picked up again. A row that names no week or run holds for any."""
     if week:
         days = parse_dates(sheet, "week").days
-        other = (days != NO_DAY) & (monday(days) != (week.monday - EPOCH).days)
+        other = (days != NO_DAY) & (monday(days) != day_number(week.monday))
         message = f"the row is for another week than {week}: use that week's decisions, or correct or empty this cell"
         sheet.flag(other, "week", "another week", message)
     if runs:
@@ -107,7 +109,11 @@ def _as_baseline(shelves: Mapping[str, Collection[str]]) -> Baseline:
 
 def _decisions(sheet: Sheet, baseline: Baseline) -> Decisions:
     """What matches nothing is an error here, since a person's decision must not be dropped."""
+    sheet = sheet.keep(~void_rows(sheet))
     (prices, withdrawn), known = _prices(sheet), baseline.regions.names.to_pylist()
+    refuse_other_currencies(sheet)
+    store_rows(sheet, "empty this cell to decide for the whole region, or remove the row", "error")
+    _refuse_other_prices(sheet, prices)
     regions, skus = look_up(sheet, "region", baseline.regions, required=False), look_up(sheet, "sku", baseline.skus)
 
     def advice(row: int) -> str:
@@ -134,6 +140,24 @@ def _decisions(sheet: Sheet, baseline: Baseline) -> Decisions:
     return Decisions(pa.table(columns, schema=DECISIONS), sheet.reading.path, tuple(sheet.reading.notices))
 
 
+def _refuse_other_prices(sheet: Sheet, prices: Floats) -> None:
+    """People type their prices beside those that a list has already. If the wrong column is read, nothing shows it."""
+    others = price_columns(sheet, prices / sheet.reading.settings.money.scale, ("competitor", "competitors"))
+    read = sheet.reading.headers["price"]
+    # Beside a new price, `price` is today's, unless another column is that.
+    today = (
+        ()
+        if sheet.unread("(old|current)price").columns
+        else ("price", *sheet.reading.settings.columns.get("price", ()))
+    )
+    for name in others:
+        if header_key(name) not in map(header_key, today):
+            message = (
+                f"both this and {read!r} could hold the decided prices. {sheet.reading.header.choice('price', name)}"
+            )
+            sheet.reading.note("two columns for one figure", message, "error", name)
+
+
 def _stocked(baseline: Baseline, regions: Codes, skus: Codes) -> Flags:
     products = len(baseline.skus.names)
     shelved = baseline.region_codes.astype(np.int64) * products + baseline.sku_codes
@@ -147,6 +171,9 @@ def _prices(sheet: Sheet) -> tuple[Floats, Flags]:
     withdrawn, amounts = cells.rows_where(cells.matching("(?i)^plan$")), np.full(len(sheet), np.nan)
     amounts[~withdrawn] = parse_numbers(sheet.keep(~withdrawn), "price", "shelf price")
     prices = whole_minor_units(amounts, money)
+    # Such as a look-up that failed. Only an empty cell says that the price is to stay.
+    unknown = cells.per_row(lambda text: bool(text) and text.casefold() in NO_VALUE) == 1
+    sheet.flag(unknown, "price", "not a number", "write the price, or leave the cell empty to keep the current one")
     sheet.flag(amounts <= 0, "price", "non-positive price", "it must be above zero: leave it empty to keep the price")
     decimals = f"a shelf price in {money.code} has at most {money.decimals} decimals: round it"
     sheet.flag((amounts > 0) & np.isnan(prices), "price", "fractional price", decimals)

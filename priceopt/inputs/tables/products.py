@@ -52,11 +52,7 @@ class Products:
 
 
 def read_products(root: Root, settings: Settings) -> Products:
-    log = NoticeLog(root)
-    with log.collecting_errors():
-        products = parse_products(log, settings)
-    log.warnings_or_raise()
-    return products
+    return NoticeLog(root).read(parse_products, settings)[0]
 
 
 def parse_products(log: NoticeLog, settings: Settings) -> Products:
@@ -74,14 +70,13 @@ def parse_products(log: NoticeLog, settings: Settings) -> Products:
         columns["key_item"] = pa.array(key_items) if "key_item" in sheet.columns else pa.nulls(len(sheet), pa.bool_())
         columns |= {"vat_rate": pa.array(parse_vat_rates(sheet)), "deposit": _deposits(sheet)}
         columns |= _life_span(sheet) | {"replaces": _predecessors(sheet, names, codes)}
-        for notice in (*missing_vat(sheet), *_better_names(sheet)):
-            sheet.reading.add(notice)
+        _warn_of_missing_vat(sheet)
+        _suggest_better_names(sheet)
         # Rows that agree in the size may still spell it differently.
         compared = {name: column for name, column in columns.items() if name != "size_text"}
         rows = unique_rows(sheet, codes >= 0, {"sku": codes}, compared, warn_of_repeats=not several_codes)
     table = pa.table({"sku": names} | {name: column.take(rows) for name, column in columns.items()}, PRODUCTS)
-    with log.collecting_errors():
-        table = with_groups(log, settings, table)
+    table = log.attempt(_with_groups, settings, table) or table
     return Products(table, tuple(log.notices[before:]), log.checksums[file.path])
 
 
@@ -121,27 +116,23 @@ def _predecessors(sheet: Sheet, names: pa.StringArray, skus: Codes) -> pa.String
     return names.take(pa.array(older, mask=older < 0))
 
 
-def _better_names(sheet: Sheet) -> list[Notice]:
+def _suggest_better_names(sheet: Sheet) -> None:
     """Web shops export the name as Item Name, and keep their prose under Description."""
     header, cells = sheet.reading.header, sheet.column("description").distinct
-    if header is None or "description" not in sheet.columns or not (other := header.lookalike("description")):
-        return []
-    if not (cells.equal("") | cells.matching("<[a-z/][^<>]*>|&[a-z]+;|.{100}")).any():
-        return []
-    message = (
-        "some descriptions are empty, long or hold markup: "
-        f'if this has the names, set description = "{other}" under [columns]'
-    )
-    return [Notice("ignored column", message, "warning", sheet.reading.path, column=other)]
+    other = "description" in sheet.columns and header.lookalike("description")
+    if other and (cells.equal("") | cells.matching("<[a-z/][^<>]*>|&[a-z]+;|.{100}")).any():
+        advice = f"if this has the names, {header.naming('description', other)}"
+        sheet.reading.note(
+            "ignored column", f"some descriptions are empty, long or hold markup: {advice}", column=other
+        )
 
 
 def _deposits(sheet: Sheet) -> pa.Int64Array:
     amounts = parse_numbers(sheet, "deposit", "shelf price", allow_text=True)
     message = "taken as no deposit: write the amount for the whole pack, such as 0.25"
     deposits = whole_minor_units(amounts, sheet.reading.settings.money)
-    sheet.flag(
-        np.isnan(deposits) & (yes_no_values(sheet, "deposit") != 0), "deposit", "not a number", message, "warning"
-    )
+    unread = np.isnan(deposits) & (yes_no_values(sheet, "deposit") != 0)
+    sheet.flag(unread, "deposit", "not a number", message, "warning")
     sheet.flag(amounts < 0, "deposit", "negative value", "a deposit cannot be negative: correct it or leave it empty")
     if (deposits > 0).any():
         where = "included in" if sheet.reading.settings.reading.deposit_in_price else "added to"
@@ -149,7 +140,7 @@ def _deposits(sheet: Sheet) -> pa.Int64Array:
     return pa.array(deposits, mask=~(deposits > 0)).cast(pa.int64(), safe=False)
 
 
-def with_groups(log: NoticeLog, settings: Settings, products: pa.Table) -> pa.Table:
+def _with_groups(log: NoticeLog, settings: Settings, products: pa.Table) -> pa.Table:
     """The product list, with those of its group columns that are empty filled in."""
     file = find_optional(log.root, "inputs", "groups")
     if file is None or file.size == 0:  # A shell makes the file before the command that is to fill it reads the root.
@@ -180,9 +171,8 @@ _TAX_AT_THE_TILL = frozenset({"USD", "CAD", "HKD", "MOP", "KWD", "QAR"})
 
 def parse_vat_rates(sheet: Sheet) -> Floats:
     """As shares, with 0 where none is given."""
-    cells = sheet.column("vat_rate").distinct
     codes = {_code(code): float(rate.share) for code, rate in sheet.reading.settings.reading.vat_codes.items()}
-    rates = np.array([codes.get(_code(text), np.nan) for text in cells.texts.to_pylist()])[cells.codes]
+    rates = sheet.column("vat_rate").distinct.per_row(lambda text: codes.get(_code(text), np.nan))
     uncoded = np.isnan(rates)
     rates[uncoded] = _written_rates(sheet.keep(uncoded), among_codes=not uncoded.all())
     if (rates > 0).any():
@@ -191,29 +181,23 @@ def parse_vat_rates(sheet: Sheet) -> Floats:
     return np.where(np.isnan(rates), 0, rates).round(9)
 
 
-def missing_vat(sheet: Sheet) -> list[Notice]:
-    """A warning for a product list without rates, in which every margin would be too high by the tax."""
-    reading = sheet.reading
-    if reading.header is None or not sheet.column("vat_rate").distinct.equal("").all():
-        return []
+def _warn_of_missing_vat(sheet: Sheet) -> None:
+    """In a product list without rates, every margin would be too high by the tax."""
+    reading, absent = sheet.reading, "vat_rate" not in sheet.columns
+    # A column that is named like VAT has been warned of by its name.
+    if not sheet.column("vat_rate").distinct.equal("").all() or (absent and reading.header.lookalike("vat_rate")):
+        return
     effect = "VAT is taken as 0, so margins are too high by the tax"
-    if "vat_rate" not in sheet.columns:
-        if reading.header.lookalike("vat_rate"):
-            return []  # It has been warned of by its name.
-        for place, column in sheet.ignored().items():
-            cells, header = column.distinct, reading.header.cells[place].strip()
-            rates, filled = cells.matching(_PERCENTAGE), ~cells.equal("")
-            if (
-                rates.any()
-                and filled.sum() <= _MOST_RATES
-                and cells.rows_where(rates).sum() > 0.8 * cells.rows_where(filled).sum()
-            ):
-                message = f'it holds percentages, and {effect}: if it is VAT, set vat_rate = "{header}" under [columns]'
-                return [Notice("ignored column", message, "warning", reading.path, column=header)]
+    for header, column in sheet.unread().columns.items() if absent else ():
+        rates, filled = column.distinct.matching(_PERCENTAGE), ~column.distinct.equal("")
+        rows = [column.distinct.rows_where(cells).sum() for cells in (rates, filled)]
+        if filled.sum() <= _MOST_RATES and rows[0] > 0.8 * rows[1]:
+            message = f"it holds percentages, and {effect}: if it is VAT, {reading.header.naming('vat_rate', header)}"
+            reading.note("ignored column", message, column=header)
+            return
     if "currency" in reading.settings.model_fields_set and reading.settings.currency not in _TAX_AT_THE_TILL:
         message = f"no product has a rate and {effect}: fill in a vat_rate column, with 0 where prices hold none"
-        return [Notice("no VAT rate", message, "warning", reading.path, column="vat_rate")]
-    return []
+        reading.note("no VAT rate", message, column="vat_rate")
 
 
 def _code(text: str) -> str:
@@ -233,12 +217,8 @@ def _written_rates(sheet: Sheet, among_codes: bool) -> Floats:
         sheet.reading.formats["vat_rate"] = "percentages"
     wrong = unknown | (rates < 0) | (rates > _HIGHEST_RATE)
     if wrong.any():
-        # One message for each value, since a tax code stands in many rows.
-        codes = sheet.column("vat_rate").distinct.codes
-        first = np.zeros(len(sheet), np.bool_)
-        first[np.flatnonzero(wrong)[np.unique(codes[wrong], return_index=True)[1]]] = True
         message = f"write a rate such as 0.19 or 19%, or {_codes_advice(sheet, wrong | (bare & (rates >= 1)))}"
-        sheet.flag(first, "vat_rate", "bad VAT rate", message)
+        sheet.flag_each_value(wrong, "vat_rate", "bad VAT rate", message)
     return np.where(wrong, np.nan, rates)
 
 

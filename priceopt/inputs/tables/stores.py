@@ -1,10 +1,11 @@
 """Which stores make up a region: `inputs/stores.*`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
-import numpy as np
+import pyarrow as pa
 
-from priceopt.errors import Notice
+from priceopt.errors import InputError, Notice
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import parse_identifiers, sort_and_encode, unique_rows
 from priceopt.inputs.discovery import find_optional
@@ -25,27 +26,23 @@ def parse_stores(log: NoticeLog, settings: Settings, baseline: Baseline | None) 
             return {}
         names, positions = sort_and_encode(cells.texts)
         codes, regions = positions[cells.codes], region_codes_of(sheet, baseline, required=True)
-        rows = unique_rows(
-            sheet, (codes >= 0) & (regions >= 0), {"store": codes}, {"region": regions.astype(np.float64)}
-        )
+        rows = unique_rows(sheet, (codes >= 0) & (regions >= 0), {"store": codes}, {"region": pa.array(regions)})
 
     stores = {
         region: tuple(names.take(codes[rows[regions[rows] == code]]).to_pylist())
         for code, region in enumerate(baseline.regions.names.to_pylist())
     }
     if without := [region for region, found in stores.items() if not found]:
-        log.notices.append(
-            Notice("region without stores", f"no store is in {quoted_list(without)}", "warning", file.path)
-        )
+        message = f"no store is in {quoted_list(without)}"
+        log.notices.append(Notice("region without stores", message, "warning", file.path))
     return {region: found for region, found in stores.items() if found}
 
 
 def regions_of_stores(root: Root, settings: Settings) -> Mapping[str, str]:
     """Each store's region as it is written, for tables that name none. Its faults are left to `parse_stores`."""
-    log = NoticeLog(root)
-    with log.collecting_errors():
+    with suppress(InputError):
         if file := find_optional(root, "inputs", "stores"):
-            with open_table(log, file, layouts.STORES, settings) as sheet:
+            with open_table(NoticeLog(root), file, layouts.STORES, settings) as sheet:
                 cells = (sheet.columns[name].distinct for name in ("store", "region"))
                 pairs = zip(*(column.texts.take(column.codes).to_pylist() for column in cells), strict=True)
                 return {store: region for store, region in pairs if store and region}

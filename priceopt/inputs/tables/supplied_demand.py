@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.arrays import Codes
-from priceopt.errors import InputError, Notice
+from priceopt.errors import InputError, Notice, Severity
 from priceopt.inputs import layouts
 from priceopt.inputs.cells.identifiers import BLANK, UNKNOWN, KnownNames, fold_name, look_up, unique_rows
 from priceopt.inputs.cells.numbers import parse_numbers
@@ -45,11 +45,8 @@ class SuppliedElasticities:
 
 def read_supplied(root: Root, inputs: RegionInputs) -> SuppliedSlopes | SuppliedElasticities:
     """Every SKU in the model is on the region's shelf. A product on the shelf may be missing from the model."""
-    log = NoticeLog(root)
-    with log.collecting_errors():
-        skus = inputs.shelf["sku"].combine_chunks()
-        model = parse_supplied(log, inputs.region, skus, inputs.unpriced, inputs.settings)
-    notices = log.warnings_or_raise()
+    skus = inputs.shelf["sku"].combine_chunks()
+    model, notices = NoticeLog(root).read(parse_supplied, inputs.region, skus, inputs.unpriced, inputs.settings)
     return replace(model, notices=notices)
 
 
@@ -167,9 +164,6 @@ def _elasticities(sheet: Sheet, shelf: KnownNames) -> SuppliedElasticities:
 def _note_uncovered(sheet: Sheet, shelf: KnownNames, covered: Codes, what: str) -> None:
     names = shelf.names.filter(~np.isin(np.arange(len(shelf.names)), covered)).to_pylist()
     if names:
-        message = (
-            f"no own {what} for {len(names):,} of {len(shelf.names):,} products, which are held: {quoted_list(names)}"
-        )
-        sheet.reading.add(
-            Notice("product without demand", message, "warning" if len(covered) else "error", sheet.reading.path)
-        )
+        message = f"no own {what} for {len(names):,} of {len(shelf.names):,} products, which are held"
+        severity: Severity = "warning" if len(covered) else "error"
+        sheet.reading.note("product without demand", f"{message}: {quoted_list(names)}", severity)

@@ -56,6 +56,7 @@ _SPELLINGS = {
     Size(1, "sq m"): "sqm qm",
     Size(1, "sq ft"): "sqft sf squarefeet",
 }
+_UNITS = {word.casefold(): size for size, words in _SPELLINGS.items() for word in words.split()}
 _PINTS = {"pt pts pint pints": 1, "qt qts quart quarts": 2, "halfgal halfgallon": 4, "gal gals gallon gallons": 8}
 _US_PINT, _IMPERIAL_PINT = Size(16, "fl oz"), Size(568.26125, "ml")
 CONTAINER = (
@@ -87,7 +88,7 @@ class UnitNames:
 
     @classmethod
     def of(cls, settings: Settings) -> "UnitNames":
-        known = {word.casefold(): size for size, words in _SPELLINGS.items() for word in words.split()}
+        known = dict(_UNITS)
         if pint := _pint(settings):
             known |= {word: pint.times(count) for words, count in _PINTS.items() for word in words.split()}
         if settings.currency == "USD":  # Elsewhere GL is a jar, from Glas.
@@ -100,6 +101,16 @@ class UnitNames:
     def find(self, word: str) -> Size | None:
         """What one of a normalised unit is. A container may follow it, as in `lb bag`."""
         return self.known.get(unit_key(word)) or self.known.get(unit_key(_AFTER_UNIT.sub("", word.strip())))
+
+    def split_header(self, header: str) -> tuple[str, str]:
+        """A header such as `Size (litres)` or `weight_in_g` without its measure, and that measure or else ""."""
+        words = re.findall(r"[^\W\d_]+", normalise(header))
+        for length in (2, 1):
+            for start in reversed(range(len(words) - length + 1)):
+                unit = self.find(measure := " ".join(words[start : start + length]))
+                if unit and unit.kind != "count":
+                    return re.sub(" in$", "", " ".join(words[:start] + words[start + length :])), measure
+        return header, ""
 
 
 def _pint(settings: Settings) -> Size | None:
