@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from priceopt.errors import Notice, describe
@@ -11,10 +11,13 @@ from priceopt.optimality import describe_gap
 from priceopt.publishing import Verdict
 from priceopt.report.wording import count, forced_effect, printable
 from priceopt.results import Decision, Plan, RegionSummary
+from priceopt.rules.cost_moves import unanswered_cost_moves
+from priceopt.rules.shelf.wording import product_name
 
 _MOST_VIOLATIONS = 20
 _MOST_WARNINGS, _LONGEST_WARNING = 50, 400
 _MOST_REGIONS = 30
+_MOST_PRODUCTS = 10
 
 
 def amount(value: float, currency: Currency) -> str:
@@ -22,37 +25,88 @@ def amount(value: float, currency: Currency) -> str:
 
 
 def region_line(summary: RegionSummary, currency: Currency) -> str:
-    uplift = amount(summary.uplift, currency)
-    return f"{summary.region}: {summary.changes} changes, {uplift} a week, {describe_gap(summary.gap)}"
+    return f"{summary.region}: {count(summary.changes, 'change')}, {amount(summary.uplift, currency)} a week"
 
 
-def plan_lines(plan: Plan, shortened: bool = False) -> list[str]:
-    currency, summaries = plan.settings.money, [region.summary for region in plan.regions]
-    changes, uplift = sum(each.changes for each in summaries), sum(each.uplift for each in summaries)
-    lines = [f"{plan.week}: {changes} price changes, expected uplift {amount(uplift, currency)} a week"]
-    if round(avoided := sum(each.avoided_loss for each in summaries), currency.decimals):
-        lines[0] += f"; apart from that, {forced_effect(avoided, amount(abs(avoided), currency))}"
+def plan_lines(plan: Plan, shortened: bool = False, verbose: bool = False) -> list[str]:
+    """What changes, what it earns, what is held and what needs a look. Shorten it only beside a report."""
+    currency = plan.settings.money
+    chain = plan.figures
+    lines = [
+        f"{plan.week}: {count(chain.changes, 'price change')}, expected uplift {amount(chain.uplift, currency)} a week",
+        f"  {count(chain.rises, 'rise')} and {count(chain.cuts, 'cut')}. The price index moves by "
+        f"{chain.index_change:+z.2%}, and the margin from {chain.margin_before:z.1%} to {chain.margin_after:z.1%}.",
+    ]
+    if new := chain.changes - chain.rises - chain.cuts:
+        lines.append(f"  {count(new, 'new product gets', 'new products get')} a first price.")
+    if chain.rises or chain.cuts:
+        level = "cheaper" if chain.from_dearer_basket < 0 else "dearer"
+        lines.append(
+            f"  Of the uplift, {amount(chain.from_costs, currency)} is from costs passed on, "
+            f"{amount(chain.from_dearer_basket, currency)} from a {level} basket, "
+            f"and {amount(chain.from_better_prices, currency)} from better prices at the same index."
+        )
+    if round(chain.avoided_loss, currency.decimals):
+        lines.append(
+            f"  Apart from that, {forced_effect(chain.avoided_loss, amount(abs(chain.avoided_loss), currency))}."
+        )
+    lines.append(
+        f"  Products with {chain.held_revenue_share:.0%} of the revenue are held. `priceopt explain` says why."
+    )
+    if kinds := dict.fromkeys(doubt.kind for doubt in plan.doubts):
+        lines.append(f"  Needs a look: {', '.join(kinds)}. The warnings name the products.")
+    lines += _unanswered_costs(plan, None if verbose else _MOST_PRODUCTS)
+
+    summaries = [region.summary for region in plan.regions]
     shown = summaries[:_MOST_REGIONS] if shortened else summaries
-    for summary in shown:
-        lines.append(f"  {region_line(summary, currency)}")
-        if summary.uplift_interval and summary.curve_uplift is not None:
-            low, high = (amount(end, currency) for end in summary.uplift_interval)
-            curved = amount(summary.curve_uplift, currency)
-            lines.append(f"    90% interval {low} to {high}; {curved} without the straight-line approximation")
-        if summary.yearly_index is not None:
-            cap = "" if summary.yearly_index_cap is None else f", with a cap of {summary.yearly_index_cap:+z.2%}"
-            lines.append(
-                f"    price index {summary.index_change:+z.2%} this week, {summary.yearly_index:+z.2%} against the "
-                f"reference prices{cap}"
-            )
-        starts = ", ".join(f"{start.name} {start.uplift:z,.{currency.decimals}f}" for start in summary.starts)
-        gap = "unknown" if summary.gap is None else f"{summary.gap:.1g}"
-        lines.append(f"    solver's starts, after tag costs and noise: {starts}; gap {gap}")
+    lines += ["", *(line for summary in shown for line in _region_lines(summary, currency, verbose))]
     if rest := len(summaries) - len(shown):
         lines.append(f"  The report has {count(rest, 'more region')}.")
-    if plan.chain_gap is not None:
-        lines.append(f"  The split of the chain's tag budget is {describe_gap(plan.chain_gap)}")
+    gaps = [*(summary.gap for summary in summaries), plan.chain_gap or 0.0]
+    proof = describe_gap(None if None in gaps else max(filter(None, gaps), default=0.0))
+    if any(summary.edited for summary in summaries):
+        proof += " before the decisions by hand"
+    lines.append(
+        f"Among the prices that your rules allow, the plan is {proof} for the demand model. "
+        "That does not prove that shoppers will do as the model expects."
+    )
     return lines
+
+
+def _region_lines(summary: RegionSummary, currency: Currency, verbose: bool) -> Iterator[str]:
+    line = f"  {region_line(summary, currency)}"
+    if summary.uplift_interval and summary.changes:
+        line += " (90% range {} to {})".format(*(amount(end, currency) for end in summary.uplift_interval))
+    if summary.yearly_index is not None and summary.yearly_index_cap is not None:
+        line += f"; yearly index {summary.yearly_index:+z.2%}, with a cap of {summary.yearly_index_cap:+z.2%}"
+    yield line
+    if verbose:
+        starts = ", ".join(f"{start.name} {start.uplift:z,.{currency.decimals}f}" for start in summary.starts)
+        gap = "unknown" if summary.gap is None else f"{summary.gap:.1g}"
+        yield f"    The solver's starts, after the cost of tags: {starts}. Optimality gap: {gap}."
+        if summary.curve_uplift is not None:
+            yield f"    Without the straight-line approximation the uplift is {amount(summary.curve_uplift, currency)}."
+
+
+def _unanswered_costs(plan: Plan, most: int | None) -> Iterator[str]:
+    currency = plan.settings.money
+    rows, products, total = [], 0, 0.0
+    for region, prices in plan.prices.items():
+        moves = unanswered_cost_moves(prices, currency)
+        rows += [row | {"region": region} for row in moves[:most].to_pylist()]
+        products += len(moves)
+        total += moves["weekly_cost"].to_numpy().sum()
+    if not products:
+        return
+    effect = f"{'costs' if total >= 0 else 'adds'} {amount(abs(total), currency)} a week"
+    yield f"\nCost changed, price did not: {count(products, 'price')}, which {effect}."
+    for row in (shown := sorted(rows, key=lambda row: -abs(row["weekly_cost"]))[:most]):
+        name = one_line(product_name(row["sku"], row["description"]))
+        margins = f"margin {row['margin_then']:z.1%} then and {row['margin_now']:z.1%} now"
+        weekly = f"{-row['weekly_cost']:+z,.{currency.decimals}f} {currency.code} a week"
+        yield f"  {name} in {row['region']}: {margins}, {weekly}. Why it stays: {one_line(row['reason'])}."
+    if products > len(shown):
+        yield f"  And {products - len(shown):,} more, which --verbose and the report list."
 
 
 def warnings_text(plan: Plan, shortened: bool = False) -> str:

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from priceopt.planning.notebook import WeekPlan, plan_week
+    from priceopt.planning.notebook import WeekPlan, compare, plan_week
     from priceopt.solver import (
         FrontierPoint,
         InfeasibleError,
@@ -30,6 +30,7 @@ __all__ = [
     "Status",
     "UnboundedError",
     "WeekPlan",
+    "compare",
     "frontier",
     "plan_week",
     "solve",
@@ -39,7 +40,7 @@ __all__ = [
 def __getattr__(name: str) -> object:
     # On first use, so that commands that solve nothing do not wait for Numba and SciPy.
     if name in __all__:
-        module = "planning.notebook" if name in ("plan_week", "WeekPlan") else "solver"
+        module = "planning.notebook" if name in ("compare", "plan_week", "WeekPlan") else "solver"
         return getattr(import_module(f"priceopt.{module}"), name)
     raise AttributeError(f"module 'priceopt' has no attribute {name!r}")
 

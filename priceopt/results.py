@@ -1,9 +1,9 @@
 """A priced week: what the rules produce, and what publishing, feeds and the report take."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -154,6 +154,10 @@ class RegionSummary(Record):
     """With the next two, where the uplift comes from. See `UpliftSources`. None before release 1.2."""
     from_dearer_basket: float | None = None
     from_better_prices: float | None = None
+    rises: int = 0
+    cuts: int = 0
+    revenue_before: float = 0.0
+    units_before: float = 0.0
     margin_before: float | None = None
     margin_after: float | None = None
     held_revenue_share: float | None = None
@@ -248,6 +252,38 @@ class _PricesByRegion(Mapping[str, pa.Table]):
         return len(self._regions)
 
 
+class ChainFigures(NamedTuple):
+    """The regions' summaries together. Margins, the index and the held share are means weighted by revenue."""
+
+    changes: int
+    rises: int
+    cuts: int
+    uplift: float
+    avoided_loss: float
+    from_costs: float
+    from_dearer_basket: float
+    from_better_prices: float
+    units_change: float
+    revenue_change: float
+    index_change: float
+    margin_before: float
+    margin_after: float
+    held_revenue_share: float
+
+    @classmethod
+    def of(cls, summaries: Sequence[RegionSummary]) -> Self:
+        def total(name: str) -> Any:
+            return sum(getattr(each, name) or 0 for each in summaries)
+
+        def mean(name: str, weight: str = "revenue_before") -> float:
+            known = [(getattr(each, weight), value) for each in summaries if (value := getattr(each, name)) is not None]
+            return float(sum(size * value for size, value in known) / (sum(size for size, _ in known) or 1))
+
+        sums = cls._fields.index("units_change")
+        means = (mean("units_change", "units_before"), *map(mean, cls._fields[sums + 1 :]))
+        return cls._make((*map(total, cls._fields[:sums]), *means))
+
+
 @dataclass(frozen=True)
 class Plan:
     week: Week
@@ -265,6 +301,10 @@ class Plan:
     def prices(self) -> Mapping[str, pa.Table]:
         """Take one region's at a time: a large chain's do not fit in memory."""
         return _PricesByRegion(self.regions)
+
+    @property
+    def figures(self) -> ChainFigures:
+        return ChainFigures.of([region.summary for region in self.regions])
 
     @property
     def all_notices(self) -> tuple[Notice, ...]:

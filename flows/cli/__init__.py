@@ -31,7 +31,14 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         publications.deliver,
         publications.verify,
     ],
-    "Analyse": [analysis.explain, analysis.frontier, demand.elasticities, demand.backtest, review.review],
+    "Analyse": [
+        analysis.explain,
+        analysis.compare,
+        analysis.frontier,
+        demand.elasticities,
+        demand.backtest,
+        review.review,
+    ],
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:

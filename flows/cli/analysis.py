@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 import webbrowser
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,7 +14,7 @@ from priceopt.errors import InputError, Notice, PriceoptError
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
-from .console import note, print_table, thread_map
+from .console import note, print_table, thread_map, warn
 from .options import Format, FormatOption, RegionsOption, RootArgument, SetOption, WeekOption, place
 
 if TYPE_CHECKING:
@@ -100,14 +101,63 @@ def frontier(
     overrides: SetOption = None,
     format: FormatOption = Format.TABLE,
 ) -> None:
-    """Show each region's best uplift for each tag budget."""
+    """Show each region's best gain for each tag budget, after the cost of the tags."""
     from priceopt.inputs import parse_overrides
     from priceopt.planning import budget_frontiers, read_run_inputs
     from priceopt.publishing import as_csv
 
     run_inputs = read_run_inputs(*place(root, week), region or (), parse_overrides(overrides or []))
     table = budget_frontiers(run_inputs, budget, thread_map)
+    note(
+        "This uplift is what the optimiser maximises: it is after the weekly cost of the tags, and includes the losses "
+        "that forced changes avoid. `plan` and `compare` give the uplift without either."
+    )
     if format is Format.CSV:
         print(as_csv(table), end="")
     else:
         print_table(table.to_pylist(), {"uplift": f"z,.{run_inputs.inputs.settings.money.decimals}f", "gap": ".1g"})
+
+
+def compare(
+    root: RootArgument,
+    week: WeekOption,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=V1,V2",
+            help="A setting and the values to try, as in rules.max_changes=100,200. `none` leaves it out. "
+            "May be repeated, for every combination.",
+        ),
+    ],
+    region: RegionsOption = None,
+    overrides: SetOption = None,
+    format: FormatOption = Format.TABLE,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw the trade-off, as an HTML page.")
+    ] = None,
+) -> None:
+    """Plan a week under several settings, and show what each choice earns. It publishes nothing."""
+    from priceopt.inputs import parse_overrides, read_settings
+    from priceopt.planning.comparison import compare_plans, parse_choices
+    from priceopt.publishing import as_csv
+    from priceopt.report.trade_off import render_trade_off
+
+    at, priced = place(root, week)
+    settings = parse_overrides(overrides or [])
+    plans, notices = compare_plans(at, priced, parse_choices(vary), region or (), settings, thread_map)
+    money = read_settings(at, settings).money
+    warn(replace(notice, severity="warning") for notice in notices)
+    if format is Format.CSV:
+        print(as_csv(plans), end="")
+    else:
+        shares = {"revenue": "+z.1%", "units": "+z.1%", "margin": ".1%", "index": "+z.2%"}
+        print_table(plans.to_pylist(), shares | {"uplift": f"z,.{money.decimals}f"})
+        note(
+            f"The uplift is in {money.code} a week, before the cost of the tags. The margin is that at the new prices."
+        )
+    if output:
+        try:
+            output.write_text(render_trade_off(plans, priced, money), encoding="utf-8")
+        except OSError as error:
+            raise PriceoptError(f"cannot write {output}: {error.strerror}") from error
+        note(f"Wrote {output}")

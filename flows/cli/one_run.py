@@ -13,7 +13,7 @@ from ..progress import reminders
 
 
 @contextmanager
-def one_run() -> Iterator[Callable[..., None]]:
+def one_run(verbose: bool = False) -> Iterator[Callable[..., None]]:
     """Start a server and workers in the background, where none are configured. Gives a function that prices a week."""
     # Prefect's console lines are about its own states. They still reach its UI.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
@@ -44,7 +44,7 @@ def one_run() -> Iterator[Callable[..., None]]:
                 await_server()
             logging.getLogger("prefect.flow_runs").addHandler(_Progress(said))
             results.addHandler(logging.StreamHandler(sys.stdout))
-            results.setLevel(logging.INFO)
+            results.setLevel(logging.DEBUG if verbose else logging.INFO)
             price_week(week, list(regions), RuleOverrides(other=list(overrides)), refit, dry_run)
 
         yield price

@@ -26,6 +26,9 @@ SetOption = Annotated[
     ),
 ]
 FormatOption = Annotated[Format, typer.Option("--format", help="A table to read, or CSV.")]
+VerboseOption = Annotated[
+    bool, typer.Option("--verbose", help="Also show the solver's starts and gap, and lists in full.")
+]
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use instead of local processes.")
 ]

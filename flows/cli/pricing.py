@@ -17,6 +17,7 @@ from .options import (
     RootArgument,
     SchedulerOption,
     SetOption,
+    VerboseOption,
     WeekOption,
     WorkersOption,
     place,
@@ -36,6 +37,7 @@ def plan(
     region: RegionsOption = None,
     overrides: SetOption = None,
     format: FormatOption = Format.TABLE,
+    verbose: VerboseOption = False,
 ) -> None:
     """Show a week's price changes. It needs no Prefect or Dask, and publishes nothing."""
     from priceopt.inputs import parse_overrides
@@ -45,17 +47,17 @@ def plan(
     from ..wording import plan_lines, warnings_text
 
     result = plan_week(*place(root, week), region or (), parse_overrides(overrides or []), thread_map)
-    if warnings := warnings_text(result):
-        note(warnings)
-    summary = "\n".join(plan_lines(result))
+    summary = "\n".join(plan_lines(result, verbose=verbose))
     if kinds := dict.fromkeys(violation.kind for violation in result.stopping(attended=True)):
         summary += f"\nA run would not publish this plan without approval: {', '.join(kinds)}."
     if format is Format.CSV:
         note(summary)
         print(changes_csv(result.prices, result.week, result.settings.money), end="")
     else:
-        print(summary)
+        print(summary, flush=True)
         _print_largest(result)
+    if warnings := warnings_text(result):
+        note(f"\n{warnings}")
 
 
 def run(
@@ -69,6 +71,7 @@ def run(
     overrides: SetOption = None,
     refit: Annotated[bool, typer.Option("--refit", help="Fit demand again, even if a stored fit matches.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Store the plan and report; publish nothing.")] = False,
+    verbose: VerboseOption = False,
 ) -> None:
     """Price a week and publish it, as a Prefect flow on a Dask cluster."""
     from priceopt.inputs import parse_overrides, read_settings
@@ -83,7 +86,7 @@ def run(
         notify_failure(at, named, str(error))
         raise
     environment.prepare(at, scheduler, workers)
-    with one_run() as price:
+    with one_run(verbose) as price:
         price(named, region or [], overrides or [], refit, dry_run)
 
 

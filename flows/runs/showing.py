@@ -16,7 +16,7 @@ results = logging.getLogger("priceopt.results")
 
 
 def show_plan(plan: Plan) -> None:
-    results.info("\n".join(plan_lines(plan, shortened=True)))
+    results.info("\n".join(plan_lines(plan, shortened=True, verbose=results.level == logging.DEBUG)))
     create_markdown_artifact(summary_markdown(plan), key="priceopt-summary", description=f"Summary of {plan.week}")
     picture = base64.b64encode(budget_curve_svg(plan).encode()).decode()
     create_image_artifact(

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.planning import week as planning
+from priceopt.planning.comparison import compare_plans
 from priceopt.publishing.changes import changes_table
 from priceopt.report import render_report, summary_markdown
 from priceopt.report.wording import count, printable
@@ -142,3 +143,31 @@ def plan_week(
     """
     names = [regions] if isinstance(regions, str) else regions
     return WeekPlan(planning.plan_week(Root.at(os.fspath(root)), Week.parse(week), names, settings))
+
+
+def compare(
+    root: str | os.PathLike[str],
+    week: str,
+    vary: Mapping[str, Sequence[object]],
+    *,
+    regions: Sequence[str] = (),
+    settings: Mapping[str, object] | None = None,
+) -> pa.Table:
+    """Plan a week once for each combination of settings, as `priceopt compare` does. It publishes nothing.
+
+    Args:
+        root: A folder or `s3://bucket/prefix`.
+        week: An ISO week such as "2026-W52".
+        vary: The values to try, by dotted name, such as `{"rules.max_changes": [100, 200]}`. None leaves a setting out.
+        regions: Only these. By default, all.
+        settings: Overrides that hold for every plan.
+
+    Returns:
+        A row for each plan: its values as text, then `changes`, `rises`, `cuts`, the weekly `uplift`, the changes in
+        `revenue` and `units`, the `margin` at the new prices, and the change in the price `index`. 0.01 is 1%.
+
+    Raises:
+        ValueError: For bad files, settings or arguments.
+    """
+    names = [regions] if isinstance(regions, str) else regions
+    return compare_plans(Root.at(os.fspath(root)), Week.parse(week), vary, names, settings)[0]

@@ -39,6 +39,7 @@ class RegionJob:
     fingerprint: str = ""
     """Of all that decides its prices, apart from the decisions made at approvals."""
     medians: Medians = field(default_factory=dict)
+    what_ifs: bool = True
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def finish(job: RegionJob, prepared: PreparedRegion, trials: Sequence[Trial | No
         prices = price_table(formulation, solution)
         if broken := verify_prices(state, prices, job.budget):
             raise PriceoptError(f"its prices break a rule, which is a bug in priceopt: {'; '.join(broken[:5])}")
-        summary = summarise(formulation, solution, prices).model_copy(
+        summary = summarise(formulation, solution, prices, job.what_ifs).model_copy(
             update={"control_stores": job.controls.stores, "lost_weeks": screening.lost_weeks}
         )
         record = job.experience.track_record

@@ -18,7 +18,8 @@ from priceopt.solver import Solution
 _BUDGET_MULTIPLES = (0, 0.1, 0.25, 0.5, 0.75, 1.5, 2, 4)
 
 
-def summarise(formulation: Formulation, solution: Solution, prices: pa.Table) -> RegionSummary:
+def summarise(formulation: Formulation, solution: Solution, prices: pa.Table, what_ifs: bool = True) -> RegionSummary:
+    """`what_ifs` adds the budget curve and the costs of the rules, which take further solves."""
     state = formulation.state
     gain = formulation.gain(solution)
     changes = len(changed(prices))
@@ -34,14 +35,14 @@ def summarise(formulation: Formulation, solution: Solution, prices: pa.Table) ->
         **price_figures(evaluate(state, formulation.optimised_demand, prices["new_price"].to_numpy()), prices),
         yearly_index_cap=None if cap is None else float(cap.share),
         missed_guards=formulation.missed_guards,
-        rule_costs=rule_costs(formulation, solution, prices),
+        rule_costs=rule_costs(formulation, solution, prices) if what_ifs else {},
         status=str(solution.status),
         gap=solution.gap if math.isfinite(solution.gap) else None,
         objective_uplift=gain,
         noise=gain - solution.uplift,
         starts=tuple(StartResult(name=start.name, uplift=start.uplift) for start in solution.starts),
         winning_start=max(solution.starts, key=lambda start: start.uplift).name,
-        frontier=_budget_curve(formulation, gain),
+        frontier=_budget_curve(formulation, gain) if what_ifs else (),
     )
 
 
@@ -71,6 +72,10 @@ def price_figures(figures: Evaluation, prices: pa.Table) -> dict[str, Any]:
         "profit_before": figures.total("profit_before"),
         "uplift": uplift,
         **uplift_sources(figures, uplift, prices["avoided_loss"].to_numpy() > 0)._asdict(),
+        "rises": int((figures.moves > 0).sum()),
+        "cuts": int((figures.moves < 0).sum()),
+        "revenue_before": figures.total("revenue_before"),
+        "units_before": figures.total("units_before"),
         "margin_before": figures.margin("before"),
         "margin_after": figures.margin("after"),
         "held_revenue_share": float(revenue[held].sum() / revenue.sum()) if revenue.sum() > 0 else None,

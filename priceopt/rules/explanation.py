@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from priceopt.errors import InputError, Notice
 from priceopt.money import Currency
-from priceopt.rules.shelf.wording import money
+from priceopt.rules.shelf.wording import money, product_name
 
 
 def explain(prices: pa.Table, sku: str, currency: Currency) -> str:
@@ -28,7 +28,7 @@ def explain(prices: pa.Table, sku: str, currency: Currency) -> str:
 
 def _sentences(row: Mapping[str, Any], currency: Currency) -> Iterator[str]:
     old, new = row["old_price"], row["new_price"]
-    name = f"{row['sku']} ({row['description']})" if row["description"] else row["sku"]
+    name = product_name(row["sku"], row["description"])
     if new == old:
         yield f"{name} {'is held' if row['outcome'] == 'held' else 'stays'} at {currency.amount(old)} {currency.code}."
     else:

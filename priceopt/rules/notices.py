@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from priceopt.errors import Notice
 from priceopt.rules.formulation import Formulation
 from priceopt.rules.shelf.notices import EXEMPTION, current_price_notices, line_notices
-from priceopt.rules.shelf.wording import counted, listed
+from priceopt.rules.shelf.wording import counted, listed, product_name
 
 
 def plan_notices(formulation: Formulation, prices: pa.Table) -> list[Notice]:
@@ -26,12 +26,18 @@ def plan_notices(formulation: Formulation, prices: pa.Table) -> list[Notice]:
 
 def _forced_moves(formulation: Formulation, prices: pa.Table) -> Iterator[Notice]:
     """Every one is named, the largest first."""
-    amount, columns = formulation.state.settings.money.amount, ["sku", "old_price", "new_price", "binding_rule"]
+    amount, columns = (
+        formulation.state.settings.money.amount,
+        ["sku", "description", "old_price", "new_price", "binding_rule"],
+    )
     rows = prices.filter(pc.field("outcome") == "forced").select(columns).to_pylist()
     rows.sort(key=lambda row: -abs(row["new_price"] / row["old_price"] - 1))
-    if moves := [
-        f"{r['sku']} from {amount(r['old_price'])} to {amount(r['new_price'])} ({r['binding_rule']})" for r in rows
-    ]:
+    moves = [
+        f"{product_name(row['sku'], row['description'])} from {amount(row['old_price'])} to {amount(row['new_price'])} "
+        f"({row['binding_rule']})"
+        for row in rows
+    ]
+    if moves:
         message = f"Rules force {counted(len(rows), 'price')} in {formulation.state.region}: {'; '.join(moves)}."
         advice = f" {EXEMPTION}" if any(row["binding_rule"] == "min_margin" for row in rows) else ""
         yield Notice("forced change", message + advice, "warning")
@@ -51,9 +57,14 @@ def _missed_guards(formulation: Formulation) -> Iterator[Notice]:
 
 
 def _widened_gaps(formulation: Formulation) -> Iterator[Notice]:
+    names = (
+        {end.sku: str(end) for gap in formulation.shelf.gaps for end in (gap.dear, gap.cheap)}
+        if formulation.misses
+        else {}
+    )
     for enforced, what in ((False, "forced changes break or widen"), (True, "enforce_gaps cannot mend")):
         labels = [miss.label for miss in formulation.misses if miss.label.skus and miss.label.enforced is enforced]
-        if cases := [f"{' against '.join(label.skus)} ({label.rule})" for label in labels]:
+        if cases := [f"{' against '.join(names[sku] for sku in label.skus)} ({label.rule})" for label in labels]:
             message = f"In {formulation.state.region}, {what} {counted(len(cases), 'gap')}: {listed(cases)}."
             advice = "The products' other rules or the tag budget leave no way to keep them."
             yield Notice("gap cannot be kept", f"{message} {advice}", "warning")

@@ -101,7 +101,7 @@ def absurd_prices(state: ShelfState, decisions: Mapping[str, Decision], file: st
         if not near and not low <= price <= high:
             far = "over twice" if price > current else "under half"
             message = (
-                f"in {state.region}, {amount(price)} for SKU {terms.sku} is {far} its price of {amount(current)}. "
+                f"in {state.region}, {amount(price)} for SKU {terms.name} is {far} its price of {amount(current)}. "
                 "Give it another price there. If this one is meant, raise the product's max_forced_change and run "
                 "the week again"
             )
@@ -116,7 +116,7 @@ def broken_product_rules(state: ShelfState, decisions: Mapping[str, Decision]) -
         price = decision.price or current
         if broken := list(_broken_by_keeping(terms, money) if price == current else _broken_by(price, terms, money)):
             how = "kept at" if price == current else "at"
-            yield f"{terms.sku} {how} {money.amount(price)} {', and '.join(broken)}"
+            yield f"{terms.name} {how} {money.amount(price)} {', and '.join(broken)}"
 
 
 def unlawful_today(state: ShelfState, decisions: Mapping[str, Decision]) -> list[str]:

@@ -10,7 +10,7 @@ from priceopt.arrays import Flags, Floats
 from priceopt.errors import Notice
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.rules.shelf.terms import shelf_rows, shelf_rules
-from priceopt.rules.shelf.wording import doubt_words
+from priceopt.rules.shelf.wording import doubt_words, product_name
 from priceopt.safeguards.history import MARKUP_FACTOR, Charges, ShelfHistory, ShelfWeek, differs
 from priceopt.shelf import Doubt, ShelfState, flags
 
@@ -127,11 +127,8 @@ def doubt_notices(state: ShelfState) -> Iterator[Notice]:
     for doubt, advice in _ADVICE.items():
         if not (rows := np.flatnonzero(flags(pc.equal(state.shelf["doubt"], doubt.value))).tolist()):
             continue
-        shown = state.supposing(rows[:_MOST_NAMED])
-        cases = [
-            f"{row.sku}{f' ({description})' if description else ''}: {doubt_words(row, state.settings.money)}"
-            for row, description in zip(shelf_rows(shown), shown.shelf["description"].to_pylist(), strict=True)
-        ]
+        shown = shelf_rows(state.supposing(rows[:_MOST_NAMED]))
+        cases = [f"{product_name(row.sku, row.description)}: {doubt_words(row, state.settings.money)}" for row in shown]
         if len(rows) > _MOST_NAMED:
             cases.append(f"and {len(rows) - _MOST_NAMED:,} more, each with its reason in the report")
         products = (

@@ -140,7 +140,7 @@ def test_a_run_cuts_long_output_and_points_to_the_report(folder_root):
     assert (cut.endswith("(the report has the rest)"), 380 < len(cut) < 410, whole) == (True, True, "  Two  products.")
     many = replace(plan, regions=plan.regions * 16, notices=tuple(replace(long, row=row) for row in range(52)))
     assert warnings_text(many, shortened=True).endswith("The report has 2 more warnings.")
-    assert plan_lines(many, shortened=True)[-1] == "  The report has 2 more regions."
+    assert plan_lines(many, shortened=True)[-2] == "  The report has 2 more regions."
 
 
 def test_help_and_check_import_no_prefect_dask_or_numba(shop):

@@ -83,7 +83,7 @@ def test_a_fitted_week_on_s3_and_a_cluster_matches_the_plan_from_a_folder(
     artifacts = on_server(prefect_server, "artifacts", flow_run["id"])
     assert sorted(artifact["type"] for artifact in artifacts) == ["image", "markdown", "markdown", "progress", "table"]
     logs = json.dumps(on_server(prefect_server, "logs", flow_run["id"]))
-    assert "proven optimal" in logs
+    assert "changes, " in logs
     stored = b"".join(s3_root.read(file.path) for file in s3_root.files() if file.path.endswith(".json")).decode()
     assert not re.search(f"{SECRET}|secret-token", logs + json.dumps(flow_run) + stored + done.stdout + done.stderr)
 

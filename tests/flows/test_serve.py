@@ -164,7 +164,7 @@ def test_an_analyst_reruns_a_week_with_another_budget_and_approves_it_elsewhere(
     assert live_revision(served.root, PAST).number == 1
 
     page.goto(f"{served.address}/v2/runs/flow-run/{waiting['id']}")
-    page.get_by_text("North: 3 changes, 36.00 EUR a week, proven optimal").wait_for()
+    page.get_by_text("North: 3 changes, 36.00 EUR a week").first.wait_for()
     open_review(page, served, waiting)
     page.get_by_text("The plan has 6 changes from the baseline. It differs in 2 prices from revision 1").wait_for()
     photograph(page, "review-rerun")

@@ -152,8 +152,8 @@ def test_between_the_file_and_an_approval_the_later_word_wins(folder_root):
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        (",A,22.00,", "22.00 for SKU A is over twice its price of 2.00"),
-        (",A,0.22,", "0.22 for SKU A is under half"),
+        (",A,22.00,", "22.00 for SKU A .Product A. is over twice its price of 2.00"),
+        (",A,0.22,", "0.22 for SKU A .Product A. is under half"),
         (",E,2.10,", "unknown SKU"),
         ("Nord,A,,", "unknown region"),
         (",A,-2,", "above zero"),
@@ -182,10 +182,10 @@ def test_a_far_price_is_taken_where_a_rule_reaches_it(folder_root, rule):
 @pytest.mark.parametrize(
     ("rule", "row", "words"),
     [
-        ("", ",A,2.50,", r"A at 2.50 is above the 2.30 set by the largest rise \(max_increase\)"),
+        ("", ",A,2.50,", r"A .Product A. at 2.50 is above the 2.30 set by the largest rise \(max_increase\)"),
         ('endings = ["9"]\nmin_change = 0.05', ",A,2.02,", r"\(endings\), and moves by less than the 0.05"),
         ("[skus.A]\nlocked = true", ",A,2.10,", "although the price is locked"),
-        ("[skus.A]\nmax_price = 1.90", ",A,,", r"A kept at 2.00 is above the 1.90 set by the ceiling"),
+        ("[skus.A]\nmax_price = 1.90", ",A,,", r"A .Product A. kept at 2.00 is above the 1.90 set by the ceiling"),
         ('min_margin = "79%"', ",A,1.80,", r"below the 1.91 set by the minimum margin"),
     ],
 )
@@ -204,7 +204,7 @@ def test_the_approval_the_run_and_check_name_the_rules_that_a_price_breaks(folde
         ("[chain]\nmax_changes = 4", "North,C,2.10,", "In the chain, the plan has 5 tags, and max_changes allows 4"),
         ('max_index_rise = "7%"', ",A,2.30,", "(max_index_rise) is 7.00%, and the plan comes to 9.00%"),
         ('max_units_drop = "7%"', ",A,2.30,", "(max_units_drop) is 7.00%, and the plan comes to 9.00%"),
-        ("", ",A,,", "B costs more than 1.05 times A (gaps)"),
+        ("", ",A,,", "B (Product B) costs more than 1.05 times A (Product A) (gaps)"),
     ],
 )
 def test_an_approval_names_the_shared_rules_that_it_breaks(folder_root, rule, row, words):

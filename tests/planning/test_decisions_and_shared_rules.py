@@ -40,7 +40,9 @@ def test_a_hand_price_in_the_file_that_passes_a_yearly_cap_is_named(folder_root)
 
 def test_a_veto_that_leaves_an_enforced_gap_broken_is_named(folder_root):
     write(write_shop(folder_root, "enforce_gaps = true"), "inputs/gaps.csv", "sku,other_sku,max_ratio", ["D,A,0.95"])
-    assert "D costs more than 0.95 times A" in broken(decide(folder_root, stored(folder_root), ",A,,").notices)
+    assert "D (Product D) costs more than 0.95 times A" in broken(
+        decide(folder_root, stored(folder_root), ",A,,").notices
+    )
 
 
 def test_an_edit_that_is_taken_back_leaves_the_plan_proven(folder_root):

@@ -38,6 +38,7 @@ def python():
         priceopt.frontier,
         priceopt.LocalLimits,
         priceopt.plan_week,
+        priceopt.compare,
     ):
         yield from parameters(f"python {function.__name__}", function)
     for result in (priceopt.Solution, Start, FrontierPoint):

@@ -25,7 +25,7 @@ class ShelfRow(NamedTuple):
     """What a product's rules depend on: the shelf's columns, and then what the demand model says of it."""
 
     sku: str
-    category: str | None
+    description: str | None
     price: int
     vat_rate: float
     unit_cost: float | None

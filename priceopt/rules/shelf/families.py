@@ -80,6 +80,7 @@ def _strictest(members: Sequence[Terms]) -> Terms:
             upper[rule.name] = min(prices)
     return Terms(
         sku=members[0].sku,
+        description=members[0].description,
         price=min(member.price for member in members),
         unit_cost=None if any(member.unit_cost is None for member in members) else members[0].unit_cost,
         lower=lower,

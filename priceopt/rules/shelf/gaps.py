@@ -9,6 +9,7 @@ from typing import NamedTuple
 from priceopt.measures import pack_amount
 from priceopt.rules.shelf.catalogue import ranking
 from priceopt.rules.shelf.price_sets import as_written
+from priceopt.rules.shelf.wording import product_name
 from priceopt.settings.rules import ProductRules
 from priceopt.shelf import ShelfState, has_ended
 
@@ -21,6 +22,10 @@ class End(NamedTuple):
     price: int
     """Today's, less the deposit that the gap leaves out."""
     deposit: int = 0
+    description: str | None = None
+
+    def __str__(self) -> str:
+        return product_name(self.sku, self.description)
 
 
 class Gap(NamedTuple):
@@ -45,7 +50,7 @@ class Gap(NamedTuple):
         return self._replace(ratio=Fraction(self.dear.price + dear_move, max(self.cheap.price + cheap_move, 1)))
 
     def __str__(self) -> str:
-        return f"{self.dear.sku} {self.fault} {self.cheap.sku} ({self.rule})"
+        return f"{self.dear} {self.fault} {self.cheap} ({self.rule})"
 
 
 class _Pack(NamedTuple):
@@ -68,8 +73,8 @@ def shelf_gaps(state: ShelfState, rules: Sequence[ProductRules]) -> list[Gap]:
 def _explicit(state: ShelfState) -> Iterator[Gap]:
     if not len(state.gaps):
         return
-    shelf = zip(state.shelf["sku"].to_pylist(), state.shelf["price"].to_pylist(), strict=True)
-    ends = {sku: End(row, sku, price) for row, (sku, price) in enumerate(shelf)}
+    shelf = zip(*(state.shelf[name].to_pylist() for name in ("sku", "price", "description")), strict=True)
+    ends = {sku: End(row, sku, price, 0, description) for row, (sku, price, description) in enumerate(shelf)}
     for pair in state.gaps.sort_by([("sku", "ascending"), ("other_sku", "ascending")]).to_pylist():
         if (one := ends.get(pair["sku"])) and (other := ends.get(pair["other_sku"])):
             if most := pair["max_ratio"]:
@@ -82,11 +87,13 @@ def _groups(state: ShelfState, column: str) -> list[list[_Pack]]:
     shelf, groups = state.shelf, defaultdict[str, list[_Pack]](list)
     if shelf[column].null_count == len(shelf):
         return []
-    names = (column, "sku", "price", "deposit_in_price", "size", "unit", "drained_size", "sold_by")
-    for row, (group, sku, price, deposit, *size) in enumerate(zip(*(shelf[n].to_pylist() for n in names), strict=True)):
+    names = (column, "sku", "description", "price", "deposit_in_price", "size", "unit", "drained_size", "sold_by")
+    for row, (group, sku, description, price, deposit, *size) in enumerate(
+        zip(*(shelf[n].to_pylist() for n in names), strict=True)
+    ):
         if group and price > (deposit := deposit or 0):
             kind, amount = pack_amount(*size) or (None, Fraction(1))
-            groups[group].append(_Pack(End(row, sku, price - deposit, deposit), kind, amount))
+            groups[group].append(_Pack(End(row, sku, price - deposit, deposit, description), kind, amount))
     return [groups[name] for name in sorted(groups)]
 
 

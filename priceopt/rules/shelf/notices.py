@@ -98,11 +98,11 @@ def _cases(line: Line, kind: WarningKind) -> Iterator[tuple[int, str]]:
     notes = [note for note in line.notes if note.kind is kind]
     if words := ", and ".join(note.words for note in notes if note.row is None):
         yield len(line.rows), f"{_name(line)}: {words}"
-    yield from ((1, f"{line.members[line.rows.index(n.row)].sku}: {n.words}") for n in notes if n.row is not None)
+    yield from ((1, f"{line.members[line.rows.index(n.row)].name}: {n.words}") for n in notes if n.row is not None)
 
 
 def _name(line: Line) -> str:
-    return line.members[0].sku if len(line.members) == 1 else f"{line.members[0].sku} and its family"
+    return line.members[0].name if len(line.members) == 1 else f"{line.members[0].name} and its family"
 
 
 def _least_move(line: Line, currency: Currency) -> str:
@@ -115,7 +115,7 @@ def current_price_notices(state: ShelfState, shelf: RuledShelf) -> Iterator[Noti
     """The bands and gaps that today's prices break, and settings that do not do what they seem to."""
     amount = state.settings.money.amount
     outside = [
-        f"{member.sku} at {amount(member.price)} is {'above' if member.price > bound.price else 'below'} the "
+        f"{member.name} at {amount(member.price)} is {'above' if member.price > bound.price else 'below'} the "
         f"{amount(bound.price)} set by {named(bound.rule)}"
         for line in shelf.lines
         for member in line.members

@@ -32,7 +32,7 @@ from priceopt.rules.shelf.price_sets import (
     rounded_down,
     rounded_up,
 )
-from priceopt.rules.shelf.wording import doubt_words
+from priceopt.rules.shelf.wording import doubt_words, product_name
 from priceopt.settings.rules import EndingBands, RegionRules
 from priceopt.settings.values import Percent
 from priceopt.shelf import ShelfState
@@ -77,6 +77,7 @@ class Terms(NamedTuple):
     """One product's rules, in minor units."""
 
     sku: str
+    description: str | None
     price: int
     unit_cost: float | None
     lower: dict[str, int]
@@ -99,6 +100,10 @@ class Terms(NamedTuple):
     """The cost or the demand is not known well enough to tell which price earns most."""
     by_hand: int | None = None
     """The other price that a manager has decided on. `hold` then has the decision's words."""
+
+    @property
+    def name(self) -> str:
+        return product_name(self.sku, self.description)
 
     @property
     def ranking(self) -> Ranking:
@@ -236,6 +241,7 @@ def _terms(row: ShelfRow, policy: _Policy, monday: date, currency: Currency) -> 
     protection = _protection(row, currency)
     return Terms(
         sku=row.sku,
+        description=row.description,
         price=row.price,
         unit_cost=row.unit_cost,
         lower=lower,

@@ -19,6 +19,10 @@ def cost_text(cost: float, currency: Currency) -> str:
     return money(cost, currency) if round(cost, currency.decimals) == cost else f"{cost:g}"
 
 
+def product_name(sku: str, description: str | None) -> str:
+    return f"{sku} ({description})" if description else sku
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
