@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
+DENO := DENO_NO_UPDATE_CHECK=1 $(BIN)/deno --quiet
 
 .PHONY: demo test lint compiled benchmarks-setup pins
 
@@ -18,6 +19,9 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(DENO) fmt --check priceopt/report/*.js
+	$(DENO) lint priceopt/report
+	$(DENO) check priceopt/report/*.js
 	$(BIN)/lint-imports --no-logo
 
 benchmarks-setup: .venv/.dev

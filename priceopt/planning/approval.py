@@ -67,7 +67,7 @@ def approve(
     # A form's field may be left blank. An empty file is more likely a failed save, and the reader refuses it.
     if isinstance(decisions, bytes) or (decisions and decisions.strip()):
         base = read_manifest(root, week, live_form) if live_form else judged
-        if edits := _edits(root, read_plan(root, base), base, decisions, source, earlier):
+        if edits := _edits(root, read_plan(root, base), base, decisions, source, earlier, {run, base.run}):
             context = RunContext.model_validate(dict(base) | ({"based_on": number} if live_form else {}))
             manifest = store_run(root, edits.plan, context) if edits.lines or not live_form else base
 
@@ -119,11 +119,11 @@ def _live_form(run: Manifest, live: Revision | None, earlier: Sequence[Verdict])
 
 
 def _edits(
-    root: Root, plan: Plan, run: Manifest, data: bytes | str, source: str, earlier: Sequence[Verdict]
+    root: Root, plan: Plan, run: Manifest, data: bytes | str, source: str, earlier: Sequence[Verdict], names: set[str]
 ) -> _Edits | None:
     """None if the table has no rows."""
     shelves = {name: prices["sku"].to_pylist() for name, prices in plan.prices.items()}
-    table = read_decisions(data, plan.settings, shelves, source)
+    table = read_decisions(data, plan.settings, shelves, source, plan.week, names)
     if any(table.table["withdrawn"].to_pylist()):
         advice = f'"plan" needs a new plan: write the row in inputs/{plan.week}/decisions.csv and run the week again'
         raise InputError(Notice("bad decision", advice, file=source))

@@ -18,8 +18,8 @@ from priceopt.rules import chain_budget
 from priceopt.rules.evaluation import Evaluation, evaluate
 from priceopt.rules.guards import basket_guards
 from priceopt.rules.response import Response
-from priceopt.rules.shelf.gaps import shelf_gaps
-from priceopt.rules.shelf.terms import decided, shelf_rules, tag_budget
+from priceopt.rules.shelf.gaps import required_gaps
+from priceopt.rules.shelf.terms import decided, tag_budget
 from priceopt.rules.shelf.wording import counted
 from priceopt.rules.table import tabulate
 from priceopt.safeguards.decisions import broken_product_rules, broken_rule_notices, unlawful_today
@@ -136,13 +136,10 @@ def _split_families(state: ShelfState, prices: pa.Table, by_hand: Flags) -> Iter
 
 def _broken_gaps(state: ShelfState, moves: Floats, by_hand: Flags) -> Iterator[str]:
     """Those with a decided product at either end that are newly broken, wider than today, or enforced and unmended."""
-    rules = shelf_rules(state)
-    for gap in shelf_gaps(state, rules):
+    for gap in required_gaps(state):
         ends = [gap.dear.row, gap.cheap.row]
-        if by_hand[ends].any():
-            required = gap if any(rules[end].enforce_gaps for end in ends) else gap.widened_to()
-            if not required.holds(*map(int, moves[ends])):
-                yield str(gap)
+        if by_hand[ends].any() and not gap.holds(*map(int, moves[ends])):
+            yield str(gap)
 
 
 def _over_budget(state: ShelfState, summary: RegionSummary) -> list[str]:

@@ -9,12 +9,14 @@ import pyarrow.compute as pc
 
 from priceopt.feeds.delimited import key_cell
 from priceopt.money import Currency
-from priceopt.results import changed
+from priceopt.results import changed, uplifts
 from priceopt.settings.feeds import CsvFeed
 from priceopt.weeks import Week
 
 _FIGURES = ("units_before", "units_after", "profit_before", "profit_after", "contribution")
 _WORDS = ("rule", "reason")
+_PARTS = ("avoided_loss", "uplift")
+"""Of the contribution. Each adds up to the report's figure of that name."""
 
 
 def changes_table(prices: Mapping[str, pa.Table], week: Week, currency: Currency) -> pa.Table:
@@ -29,12 +31,15 @@ def changes_table(prices: Mapping[str, pa.Table], week: Week, currency: Currency
             ("effective_date", pa.date32()),
             *((name, pa.float64()) for name in _FIGURES),
             *((name, pa.string()) for name in _WORDS),
+            *((name, pa.float64()) for name in _PARTS),
         ]
     )
     parts = [schema.empty_table()]
     for region in sorted(prices):
         rows = changed(prices[region])
         columns = {name: rows[name] for name in ("sku", *_FIGURES, *_WORDS)}
+        columns["avoided_loss"] = rows["avoided_loss"].fill_null(0.0)
+        columns["uplift"] = uplifts(rows)
         columns["region"] = pa.repeat(region, len(rows))
         columns["effective_date"] = pa.repeat(week.monday, len(rows))
         for name in ("old_price", "new_price"):
@@ -49,7 +54,7 @@ def changes_csv(prices: Mapping[str, pa.Table], week: Week, currency: Currency) 
 
 def rounded_csv(table: pa.Table) -> str:
     """A table of changes as CSV."""
-    for name in _FIGURES:
+    for name in (*_FIGURES, *_PARTS):
         # Adding zero turns -0.0 into 0.0.
         table = table.set_column(table.schema.get_field_index(name), name, pc.add(pc.round(table[name], 4), 0.0))
     return as_csv(table)

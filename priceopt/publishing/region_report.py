@@ -4,7 +4,7 @@ from priceopt.errors import InputError, Notice
 from priceopt.inputs.notice_log import suggestion
 from priceopt.publishing.records import Manifest
 from priceopt.publishing.runs import read_region
-from priceopt.report import render_report
+from priceopt.report import Stamp, render_report, stamped
 from priceopt.results import Plan
 from priceopt.settings import Settings
 from priceopt.storage import Root
@@ -16,4 +16,5 @@ def region_report(root: Root, run: Manifest, region: str) -> str:
         message = f"run {run.run} has no region {region!r}: {suggestion(region, list(run.regions))}"
         raise InputError(Notice("unknown region", message))
     settings = Settings.model_validate(run.settings)
-    return render_report(Plan(Week.parse(run.week), settings, (read_region(root, run, region, settings),)))
+    page = render_report(Plan(Week.parse(run.week), settings, (read_region(root, run, region, settings),)))
+    return stamped(page.encode(), Stamp(run.run, "As planned", is_part=True)).decode()

@@ -2,13 +2,16 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from priceopt.errors import InputError, Notice, StorageError
 from priceopt.publishing.basis import decode_region
@@ -16,15 +19,19 @@ from priceopt.publishing.changes import changes_table, rounded_csv
 from priceopt.publishing.packed import File, PackedRegion, decode_prices, pack
 from priceopt.publishing.parquet import encode_table, read_checked
 from priceopt.publishing.records import Manifest, Revision, RunContext
-from priceopt.report import render_report
-from priceopt.results import PRICES, Plan
+from priceopt.publishing.revisions import revision_path
+from priceopt.report import LivePrice, Stamp, render_report, stamped
+from priceopt.report.wording import count
+from priceopt.results import PRICES, Plan, changed
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum, safe_name
 from priceopt.version import build
 from priceopt.weeks import Week
 
+PRICE_COLUMNS = ["sku", "old_price", "new_price", "origin"]
 _RUN_DIGITS = 12
 _PILOT = "pilot.json"
+_REPORT = "report.html"
 _UPLOADS = 8
 """At once, to S3."""
 
@@ -65,7 +72,7 @@ def manifest_path(week: Week | str, run: str) -> str:
 
 
 def report_path(week: Week | str, run: str) -> str:
-    return run_path(week, run, "report.html")
+    return run_path(week, run, _REPORT)
 
 
 def store_run(root: Root, plan: Plan, context: RunContext) -> Manifest:
@@ -76,6 +83,9 @@ def store_run(root: Root, plan: Plan, context: RunContext) -> Manifest:
     identity = json.dumps([outputs, settings, context.model_dump(), build()], sort_keys=True)
     run = checksum(identity.encode())[:_RUN_DIGITS]
     if not root.exists(manifest_path(plan.week, run)):
+        # The page names its run, so the run is named by the page without that.
+        files[_REPORT] = File.of(stamped(files[_REPORT].read(), _stored_stamp(root, plan, run, context)))
+        outputs[_REPORT] = files[_REPORT].checksum
         with ThreadPoolExecutor(1 if root.is_local else _UPLOADS) as pool:
             paths = [run_path(plan.week, run, name) for name in files]
             list(pool.map(partial(_store_file, root), paths, files.values()))
@@ -116,7 +126,7 @@ def stored_runs(root: Root, week: Week) -> list[Manifest]:
 
 
 def read_report(root: Root, manifest: Manifest) -> bytes:
-    return read_checked(root, report_path(manifest.week, manifest.run), manifest.outputs["report.html"])
+    return read_checked(root, report_path(manifest.week, manifest.run), manifest.outputs[_REPORT])
 
 
 def read_plan(root: Root, manifest: Manifest) -> Plan:
@@ -159,6 +169,42 @@ def published_prices(root: Root, revision: Revision) -> Mapping[str, StoredPrice
     return {region: StoredPrices.of(manifest, region) for region, manifest in live_manifests(root, revision).items()}
 
 
+def against_live(root: Root, revision: Revision, prices: Mapping[str, pa.Table], whole_chain: bool) -> Stamp:
+    """The prices that a revision has changed, and the tags that lead from them to these PRICES tables."""
+    stored = published_prices(root, revision)
+    live: dict[str, list[LivePrice]] = {}
+    tags: dict[str, int] = {}
+    moves = Counter[int]()
+    for region in sorted({*prices, *(stored if whole_chain else ())}):
+        planned = prices[region] if region in prices else PRICES.empty_table()
+        before = stored[region].read_what_is_left(root, PRICE_COLUMNS) if region in stored else PRICES.empty_table()
+        before = changed(before)
+        shown = dict(zip(*before.select(["sku", "new_price"]).to_pydict().values(), strict=True))
+        known = planned.filter(pc.is_in(planned["sku"], before["sku"].combine_chunks())).select(PRICE_COLUMNS)
+        rows = known.to_pylist()
+        live[region] = [LivePrice(row["sku"], row["old_price"], shown[row["sku"]]) for row in rows]
+        others = [row for row in changed(planned).select(PRICE_COLUMNS).to_pylist() if row["sku"] not in shown]
+        steps = [step for row in rows if (step := row["new_price"] - shown[row["sku"]])]
+        steps += [row["new_price"] - row["old_price"] for row in others]
+        moves.update((step > 0) - (step < 0) for step in steps)
+        tags[region] = len(steps) + len(shown) - len(rows)  # A product that has left the plan goes back.
+    sentence = (
+        f"Against the prices of revision {revision.number} it makes {count(moves[1], 'rise')} and "
+        f"{count(moves[-1], 'cut')}. The figures below count from the baseline, and the bar counts the tags to be sent."
+    )
+    return Stamp(sentences=[sentence], live=live, tags=tags)
+
+
+def _stored_stamp(root: Root, plan: Plan, run: str, context: RunContext) -> Stamp:
+    stamp = Stamp()
+    if context.based_on:
+        with suppress(StorageError):
+            revision = Revision.read(root, revision_path(plan.week, context.based_on))
+            stamp = against_live(root, revision, plan.prices, context.whole_chain)
+    advice = "This copy was made before it was approved or published: priceopt report shows how it stands now."
+    return replace(stamp, run=run, label="As planned", sentences=[advice, *stamp.sentences])
+
+
 def _files(plan: Plan) -> dict[str, File]:
     from priceopt.publishing.stored_pilot import StoredPilot  # Here, so that `priceopt check` needs no Numba.
 
@@ -170,7 +216,7 @@ def _files(plan: Plan) -> dict[str, File]:
         "changes.parquet": File.of(encode_table(changes)),
         "changes.csv": File.of(rounded_csv(changes).encode()),
         **({_PILOT: File.of(StoredPilot(reading=plan.pilot).encode())} if plan.pilot else {}),
-        "report.html": File.of(render_report(plan).encode()),
+        _REPORT: File.of(render_report(plan).encode()),
     }
 
 

@@ -1,169 +1,259 @@
-// What the reader has decided, the totals that follow from it, and the files that carry it away.
+// The one list of what the reader has decided. Every control, total, file and printout is derived from it.
 
-const MOST_EXCEL_ROWS = 100_000;
+import { counted, loadChain, plainPrice, published, regionNamed, regions, shared, stamp } from "./rows.js";
+
+/**
+ * @import { Region, Row, Totals } from "./rows.js"
+ * @typedef {object} Decision
+ * @property {string} region Where it was made. Only that region's line changes it.
+ * @property {boolean} everywhere It also holds in each region that has no decision of its own.
+ * @property {string} sku
+ * @property {number | string | null} price Null is a veto: no new tag. Text is a slip, kept as it was typed.
+ * @property {string} note
+ */
+
+/** @type {Map<string, Decision>} */
+export const decisions = new Map();
+/** Fires "change" once the list has changed. */
+export const changes = new EventTarget();
+
 const EVERYWHERE = "";
+/** @param {string} region @param {string} sku */
+const keyOf = (region, sku) => `${region}\n${sku}`;
+/** @param {Decision} decision */
+const placeOf = (decision) => keyOf(decision.everywhere ? EVERYWHERE : decision.region, decision.sku);
+/** @param {Decision} decision */
+const record = (decision) => decisions.set(placeOf(decision), decision);
 
-// Each has a region (or EVERYWHERE), a SKU, a price in minor units (null keeps the current one) and a note.
-const decisions = new Map();
-const keyOf = (region, sku) => JSON.stringify([region, sku]);
-const decisionOn = (row) => decisions.get(keyOf(row.region.name, row.sku)) ?? decisions.get(keyOf(EVERYWHERE, row.sku));
-const priceOf = (row, decision = decisionOn(row)) => (decision ? (decision.price ?? row.oldPrice) : row.newPrice);
-const asDecided = (row) => (decisionOn(row) ? repriced(row, priceOf(row)) : row);
+/** @param {Row} row */
+export const decisionOn = (row) =>
+  decisions.get(keyOf(row.region.name, row.sku)) ?? decisions.get(keyOf(EVERYWHERE, row.sku));
 
-function record(decision) {
-  decisions.set(keyOf(decision.region, decision.sku), decision);
-}
-
-function withdraw(row) {
+/** The decision that was made on this very line. @param {Row} row */
+export function ownDecision(row) {
   const decision = decisionOn(row);
-  if (decision) decisions.delete(keyOf(decision.region, decision.sku));
+  return decision?.region === row.region.name ? decision : undefined;
 }
 
-// The plan's own price is no decision.
-function decide(row, minor, like = decisionOn(row)) {
-  withdraw(row);
-  if (minor === row.newPrice) return;
-  const region = like?.region === EVERYWHERE ? EVERYWHERE : row.region.name;
-  record({ region, sku: row.sku, price: minor === row.oldPrice ? null : minor, note: like?.note ?? "" });
+/** What an approval would publish. @param {Row} row */
+export function priceOf(row) {
+  const price = decisionOn(row)?.price;
+  return typeof price === "number" ? price : price === null ? row.live ?? row.proposed : row.proposed;
 }
 
-function decideEverywhere(row, everywhere) {
-  const decision = decisionOn(row);
-  for (const [key, other] of decisions) if (other.sku === row.sku) decisions.delete(key);
-  record({ ...decision, region: everywhere ? EVERYWHERE : row.region.name });
+/** @param {Decision | undefined} decision */
+export const isSlip = (decision) => typeof decision?.price === "string";
+
+/** @param {Decision | undefined} decision */
+export function withdraw(decision) {
+  if (decision) decisions.delete(placeOf(decision));
 }
 
-// The listed members of its family that would end on another price.
-function kinApart(row) {
-  if (!row.family) return [];
-  return [...row.region.bySku.values()].filter((other) => other.family === row.family && priceOf(other) !== priceOf(row));
+/**
+ * Replace the line's own decision, keeping the note and reach of `like`. A price that would stand anyway is none.
+ * @param {Row} row @param {Decision["price"]} price
+ */
+export function decide(row, price, like = ownDecision(row)) {
+  const { everywhere = false, note = "" } = like ?? {};
+  withdraw(ownDecision(row));
+  if (price === row.proposed && !everywhere && !note && !decisionOn(row)) return;
+  record({ region: row.region.name, everywhere, sku: row.sku, price, note });
 }
 
-// In minor units, or null. A decimal comma is as good as a point.
-function typedPrice(text) {
-  const match = /^(\d{0,9})(?:[.,](\d*))?$/.exec(text.trim());
-  if (!match || (match[2] ?? "").length > shared.decimals) return null;
-  return Number(match[1] + (match[2] ?? "").padEnd(shared.decimals, "0")) || null;
+/** Change the note or the reach of what the line shows. @param {Row} row @param {Partial<Decision>} change */
+export function amend(row, change) {
+  const shown = decisionOn(row) ?? { price: row.proposed, note: "" };
+  const everywhere = ownDecision(row)?.everywhere ?? false;
+  decide(row, shown.price, { ...shown, region: row.region.name, sku: row.sku, everywhere, ...change });
 }
 
-function hints(row) {
-  const minor = priceOf(row);
-  const within = (anchor) => anchor <= 2 * minor && minor <= 2 * anchor;
-  const found = [];
-  if (!within(row.oldPrice) && !within(row.oldPrice + row.doubtOffset)) {
-    found.push(`${minor > row.oldPrice ? "Over twice" : "Under half"} the price: approval refuses it unless a rule reaches that far.`);
-  }
-  if (marginAt(row, minor) < 0) found.push("It sells below cost.");
-  if (row.unitsAfter > 0 && !asDecided(row).unitsAfter) found.push("It is expected to sell nothing.");
-  if (row.forced && minor === row.oldPrice) found.push("The rule that forced the change stays broken.");
-  return found.join(" ");
+/** In minor units, or else the text. A decimal comma is as good as a point. @param {string} text */
+export function typedPrice(text) {
+  const [, major, minor = ""] = /^(\d{0,9})(?:[.,](\d+))?$/.exec(text.trim()) ?? [];
+  if (major === undefined || minor.length > shared.decimals) return text;
+  return Number(major + minor.padEnd(shared.decimals, "0")) || text;
 }
 
-// The listed rows that the decisions touch, in the regions that have been parsed.
-function decidedRows() {
-  const skus = [...new Set([...decisions.values()].map(({ sku }) => sku))];
-  const own = (region) => skus.map((sku) => region.bySku.get(sku)).filter((row) => row && decisionOn(row));
-  return [...parsed.values()].flatMap(own);
+/** The region's listed rows that a decision holds for. @param {Region} region */
+export function decidedRows(region, skus = decidedSkus()) {
+  return skus.flatMap((sku) => region.bySku.get(sku) ?? []).filter(decisionOn);
 }
 
-function decisionsCsv() {
-  const cell = (text) => {
-    const safe = /^\s*[=+\-@＝＋－＠]/.test(text) ? `'${text}` : text;
-    return /[",;\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+export const decidedSkus = () => [...new Set([...decisions.values()].map(({ sku }) => sku))];
+
+const sentTags = stamp.tags && new Map(stamp.tags);
+
+/** A region's figures, without the decisions and with them. @param {Region} region @returns {[Totals, Totals]} */
+export function totalsOf(region, skus = decidedSkus()) {
+  /** @param {Row[]} rows @param {(row: Row) => number} price */
+  const at = (rows, price) => {
+    const totals = { ...region.planned, tags: sentTags?.get(region.name) ?? region.planned.tags };
+    for (const row of rows) {
+      const { upliftGain, avoidedGain, basketGain } = row.at(price(row));
+      totals.tags += Number(row.needsTag(price(row))) - Number(row.needsTag(row.proposed));
+      totals.uplift += upliftGain;
+      totals.avoidedLoss += avoidedGain;
+      totals.basketRise += basketGain;
+    }
+    return totals;
   };
-  const line = ({ region, sku, price, note }) => [cell(region), cell(sku), price === null ? "" : plainPrice(price), cell(note)];
-  return ["region,sku,price,note", ...[...decisions.values()].map(line), ""].join("\n");
-}
-
-function changesWorkbook(regions) {
-  const amount = shared.decimals ? `0.${"0".repeat(shared.decimals)}` : "0";
-  const share = (percent) => (percent === null ? null : Number((percent / 100).toFixed(4)));
-  const columns = [
-    ["Region", 14, (row) => row.region.name],
-    ["SKU", 14, (row) => row.sku],
-    ["GTIN", 16, (row) => row.gtin],
-    ["Description", 40, (row) => row.description],
-    ["Category", 20, (row) => row.category],
-    ["Now", 10, (row) => row.oldPrice / SCALE, amount],
-    ["New", 10, (row) => row.newPrice / SCALE, amount],
-    ["Change", 10, (row) => share(row.move), "0.0%"],
-    ["Margin", 10, (row) => share(row.margin), "0.0%"],
-    ["Units before", 13, (row) => row.unitsBefore, "0.0"],
-    ["Units after", 13, (row) => row.unitsAfter, "0.0"],
-    ["Earns a week", 13, (row) => row.contribution, amount],
-    ["Avoided loss", 13, (row) => row.avoidedLoss, amount],
-    ["Needs a look", 24, (row) => concernsOf(row).join(", ")],
-    ["Reason", 80, (row) => (decisionOn(row) ? `${row.move ? "set" : "kept"} by hand` : row.reason)],
-    ["Note", 30, (row) => decisionOn(row)?.note],
+  return [
+    at(region.edited, (row) => row.proposed),
+    at([...new Set([...region.edited, ...decidedRows(region, skus)])], priceOf),
   ];
-  const rows = regions.flatMap((region) => [...region.changes, ...region.held.filter(decisionOn)]).map(asDecided);
-  return workbook(
-    columns.map(([heading, width, , format]) => ({ heading, width, format })),
-    rows.map((row) => columns.map(([, , value]) => value(row))),
-  );
 }
 
-function download(name, blob) {
-  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: name });
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+/** The same for the chain, with the tags that take back a region which the run no longer has. @returns {Totals[]} */
+export function chainTotals() {
+  const skus = decidedSkus();
+  const parts = regions.map((region) => totalsOf(region, skus));
+  const others = (stamp.tags ?? []).reduce((sum, [region, tags]) => sum + (regionNamed.has(region) ? 0 : tags), 0);
+  return [0, 1].map((side) => {
+    /** @param {keyof Totals} name */
+    const sum = (name) => parts.reduce((total, part) => total + part[side][name], 0);
+    return {
+      tags: sum("tags") + others,
+      uplift: sum("uplift"),
+      avoidedLoss: sum("avoidedLoss"),
+      basket: sum("basket"),
+      basketRise: sum("basketRise"),
+    };
+  });
 }
 
-const bar = document.getElementById("decisions");
-const barText = bar.querySelector("textarea");
-const say = (text) => (bar.querySelector("[data-text=message]").textContent = text);
-let carriedAway = decisionsCsv();
-let allParsed;
+// The browser keeps the list for each run, so that it outlives a reload and two tabs show the same.
 
-function showTotals() {
-  const { tags, uplift, avoidedLoss, basket, basketRise } = shared.totals;
-  const rows = decidedRows().map((row) => [row, asDecided(row)]);
-  const sum = (part) => rows.reduce((total, [row, now]) => total + part(row, now), 0);
-  const money = formatter(Math.abs(uplift) >= 100 ? 0 : shared.decimals, { signed: true, before: shared.symbol });
-  const index = (rise) => formatter(2, { signed: true, after: "%" })(basket > 0 ? (100 * rise) / basket : null);
-  const figures = {
-    tags: [whole, tags, sum((row, now) => (now.newPrice !== row.oldPrice) - (row.newPrice !== row.oldPrice))],
-    uplift: [money, uplift, sum((_, now) => now.upliftGain)],
-    avoidedLoss: [money, avoidedLoss, sum((_, now) => now.avoidedGain)],
-    index: [index, basketRise, sum((row, now) => (row.unitsBefore * now.step) / SCALE)],
+const DRAFT = `priceopt decisions 1 ${shared.week} ${stamp.run || JSON.stringify(shared.regions)}`;
+export let isKept = true;
+
+/** Call it after any change to the list. */
+export function commit() {
+  try {
+    if (decisions.size) localStorage.setItem(DRAFT, JSON.stringify([...decisions.values()]));
+    else localStorage.removeItem(DRAFT);
+    isKept = true;
+  } catch {
+    isKept = false;
+  }
+  changes.dispatchEvent(new Event("change"));
+}
+
+export function restore() {
+  try {
+    const draft = JSON.parse(localStorage.getItem(DRAFT) ?? "[]");
+    decisions.clear();
+    draft.forEach(record);
+  } catch {
+    isKept = false;
+  }
+  changes.dispatchEvent(new Event("change"));
+}
+
+// The list as the table that `priceopt approve` reads. An empty price there means the baseline's, so a veto of a
+// product whose live price is another is written as that price.
+
+const COLUMNS = ["region", "sku", "price", "note", "week", "run"];
+/** Before a slip, so that an approval refuses it and cannot read another price into it. */
+const SLIP = "not a price: ";
+const FORMULA = /^[=+\-@＝＋－＠]/;
+
+export function decisionsCsv() {
+  /** @param {string} region @param {string} sku */
+  const kept = (region, sku) => {
+    const prices = published.get(region)?.get(sku);
+    return prices && prices.live !== prices.baseline ? plainPrice(prices.live) : "";
   };
-  for (const [name, [format, planned, gain]] of Object.entries(figures)) {
-    const [before, after] = [format(planned), format(planned + gain)];
-    bar.querySelector(`[data-total=${name}]`).textContent = after;
-    bar.querySelector(`[data-total=${name}] + small`).textContent = before === after ? "" : `was ${before}`;
-  }
-  bar.querySelector("h2").textContent = decisions.size ? `With ${counted(decisions.size, "decision")}` : "As planned";
-  bar.classList.toggle("decided", decisions.size > 0);
-  barText.value = decisionsCsv();
-  const everywhere = [...decisions.values()].filter(({ region }) => region === EVERYWHERE);
-  const unlisted = everywhere.some(({ price }) => price !== null || shared.abridged);
-  say(unlisted ? "A decision for all regions also applies where the product is not listed. The totals leave those out." : "");
-  if (everywhere.length && parsed.size < articles.length) {
-    say("Adding up the other regions…");
-    allParsed ??= regionsOf(articles).then(showTotals);
-  }
+  const rows = [...decisions.values()].flatMap(({ region, everywhere, sku, price, note }) => {
+    const place = everywhere ? EVERYWHERE : region;
+    if (price !== null) return [[place, sku, typeof price === "number" ? plainPrice(price) : SLIP + price, note]];
+    const others = everywhere
+      ? [...published.keys()].filter((name) => kept(name, sku) && !decisions.has(keyOf(name, sku)))
+      : [];
+    return [place, ...others].map((name) => [name, sku, kept(name, sku), note]);
+  });
+  /** @param {string} text */
+  const cell = (text) => {
+    const safe = FORMULA.test(text.trim()) ? `'${text.trim()}` : text.trim();
+    return /[",;\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+  };
+  return [COLUMNS, ...rows.map((row) => [...row, shared.week, stamp.run])].map((row) => `${row.map(cell).join(",")}\n`)
+    .join("");
 }
 
-const BAR_ACTIONS = {
-  save() {
-    download("decisions.csv", new Blob(["\ufeff", (carriedAway = decisionsCsv())], { type: "text/csv" }));
-    say(`Nothing changes until you approve: priceopt approve ROOT --week ${shared.week} --run RUN --decisions decisions.csv`);
-  },
-  async copy() {
-    bar.classList.add("with-text");
-    barText.select();
-    carriedAway = decisionsCsv();
-    // A page on plain HTTP has no clipboard object, and a sandboxed one may be refused it.
-    const copied = document.execCommand("copy") || (await navigator.clipboard?.writeText(carriedAway).then(() => true, () => false));
-    bar.classList.toggle("with-text", !copied);
-    say(copied ? "Copied. Paste them into the run’s approval form." : "Copy the selected text, and paste it into the run’s approval form.");
-  },
-  async excel() {
-    const shown = shared.abridged || shared.totals.tags > MOST_EXCEL_ROWS ? [document.querySelector(".region.shown")] : articles;
-    download(`changes-${shared.week}.xlsx`, changesWorkbook(await regionsOf(shown)));
-    if (shown !== articles) say("This run is too large for one workbook, which holds the lines of the region shown. Its changes.csv has all.");
-  },
-};
+/** Also as a spreadsheet saves it, with semicolons or tabs. @param {string} text */
+function parseCsv(text) {
+  const separator = /[,;\t]/.exec(text)?.[0] ?? ",";
+  const field = new RegExp(`(?:"((?:[^"]|"")*)"|([^${separator}\\r\\n]*))(${separator}|\\r\\n?|\\n|$)`, "g");
+  /** @type {string[][]} */
+  const rows = [[]];
+  for (const [, quoted, plain, end] of text.matchAll(field)) {
+    const cell = quoted?.replaceAll('""', '"') ?? plain;
+    rows[rows.length - 1].push(cell.startsWith("'") && FORMULA.test(cell.slice(1)) ? cell.slice(1) : cell);
+    if (end !== separator) rows.push([]);
+  }
+  return rows;
+}
 
-bar.addEventListener("click", ({ target }) => BAR_ACTIONS[target.dataset.action]?.());
-addEventListener("beforeunload", (event) => decisions.size && decisionsCsv() !== carriedAway && event.preventDefault());
+/** Add a saved table to the list, whole or not at all. Gives what to tell the reader. @param {string} text */
+export async function loadDecisions(text) {
+  await loadChain();
+  const [header, ...lines] = parseCsv(text);
+  const columns = COLUMNS.map((name) => header.findIndex((cell) => cell.trim().toLowerCase() === name));
+  if (columns[1] < 0 || columns[2] < 0) return "Nothing was loaded. Choose a CSV file with the columns sku and price.";
+  /** @type {Decision[]} */
+  const loaded = [];
+  const faults = [];
+  let isOtherRun = false;
+  for (const [index, line] of lines.entries()) {
+    if (!line.some((cell) => cell.trim())) continue;
+    const [region, sku, price, note, week, run] = columns.map((column) => line[column]?.trim() ?? "");
+    const stocking = regions.filter((each) => (!region || each.name === region) && each.bySku.has(sku));
+    const mayBeUnlisted = stamp.isPart || (shared.abridged && regionNamed.has(region));
+    if (week && week !== shared.week) faults.push(`Row ${index + 2} is for ${week}, not ${shared.week}.`);
+    else if (!stocking.length && !mayBeUnlisted) {
+      faults.push(`Row ${index + 2}: ${region || "the plan"} has no SKU ${sku}.`);
+    }
+    isOtherRun ||= Boolean(run) && run !== stamp.run;
+    loaded.push({
+      region,
+      everywhere: !region,
+      sku,
+      price: price.startsWith(SLIP) ? price.slice(SLIP.length) : price ? typedPrice(price) : null,
+      note,
+    });
+  }
+  const inFile = new Map(loaded.map((decision) => [placeOf(decision), decision]));
+  const twice = loaded.find((decision) => inFile.get(placeOf(decision))?.price !== decision.price);
+  if (twice) faults.push(`SKU ${twice.sku} has two prices.`);
+  if (faults.length) {
+    return `Nothing was loaded. ${faults.slice(0, 3).join(" ")}${
+      faults.length > 3 ? ` And ${faults.length - 3} more.` : ""
+    }`;
+  }
+
+  // An empty price is no veto where another is live: it takes the product back to the baseline.
+  for (const decision of loaded.filter(({ price }) => price === null)) {
+    for (const region of decision.everywhere ? published.keys() : [decision.region]) {
+      const prices = published.get(region)?.get(decision.sku);
+      if (
+        !prices || prices.live === prices.baseline || (decision.everywhere && inFile.has(keyOf(region, decision.sku)))
+      ) continue;
+      inFile.set(keyOf(region, decision.sku), { ...decision, region, everywhere: false, price: prices.baseline });
+    }
+  }
+  const replaced = [...inFile].filter(([place, { price }]) =>
+    decisions.has(place) && decisions.get(place)?.price !== price
+  );
+  inFile.forEach(record);
+  for (const decision of decisions.values()) {
+    const follows = (/** @type {Region} */ each) =>
+      each.bySku.has(decision.sku) && !decisions.has(keyOf(each.name, decision.sku));
+    decision.region ||= regions.find(follows)?.name ?? "";
+  }
+  commit();
+  return [
+    `Loaded ${counted(loaded.length, "decision")}.`,
+    replaced.length ? `The file's price replaced ${counted(replaced.length, "earlier one")}.` : "",
+    isOtherRun ? "They were made on another run of this week, so check them against this plan." : "",
+  ].join(" ");
+}

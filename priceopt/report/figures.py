@@ -21,6 +21,7 @@ class Totals:
     products: int
     rises: int
     cuts: int
+    first_prices: int
     forced: int
     held: int
     decided: int
@@ -44,7 +45,7 @@ class Totals:
 
     @property
     def changes(self) -> int:
-        return self.rises + self.cuts
+        return self.rises + self.cuts + self.first_prices
 
     @property
     def index_change(self) -> float | None:
@@ -115,6 +116,7 @@ def _setting(value: object) -> str:
 def _addends(prices: pa.Table) -> pa.Table:
     """Each product's part of every field of `Totals`."""
     move = pc.subtract(prices["new_price"], prices["old_price"])
+    is_new = pc.equal(prices["origin"], Origin.FIRST_PRICE.value).fill_null(False)
     # From the revenue, which does not rest on a doubtful price. A supplied model may predict less than nothing.
     basket = pc.multiply(pc.max_element_wise(prices["revenue_before"], 0.0), pc.add(prices["vat_rate"], 1))
     # The revenue leaves out a deposit, and the index is of shelf prices.
@@ -123,8 +125,9 @@ def _addends(prices: pa.Table) -> pa.Table:
     return pa.table(
         {
             "products": pc.is_valid(prices["sku"]),
-            "rises": pc.greater(move, 0),
-            "cuts": pc.less(move, 0),
+            "rises": pc.and_not(pc.greater(move, 0), is_new),
+            "cuts": pc.and_not(pc.less(move, 0), is_new),
+            "first_prices": is_new,
             "forced": pc.equal(prices["outcome"], "forced"),
             "held": pc.equal(prices["outcome"], "held"),
             "decided": pc.equal(prices["origin"], Origin.PERSON.value).fill_null(False),

@@ -1,12 +1,12 @@
 """The rows of the searchable tables, as the data that `rows.js` reads.
 
-Only a page of rows is ever in the document, and a region's data is parsed when it is first shown. Regions mostly sell
+Only a page of rows is ever in the document, and a region's data is parsed when it is first wanted. Regions mostly sell
 the same products for the same few reasons, so each product and each phrase is stored once and referred to by position.
 """
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,23 +16,29 @@ import pyarrow.compute as pc
 from priceopt.arrays import Floats
 from priceopt.money import Currency
 from priceopt.report.review import review_order
-from priceopt.results import RegionPlan, uplifts
+from priceopt.results import Basis, Origin, RegionPlan, uplifts
 from priceopt.rules.evaluation import evaluate
+from priceopt.rules.shelf.catalogue import FORCING, LOWER, UPPER, named
+from priceopt.rules.shelf.gaps import required_gaps
+from priceopt.rules.shelf.terms import Terms, shelf_terms
+from priceopt.shelf import flags, rows_of
 
-Positions = dict[Hashable, int]
+Positions = dict[Any, int]
+Columns = dict[str, Sequence[object]]
 _MOST_URGENT = 15
-_OFTEN_ZERO = ("avoidedLoss", "deposit", "doubtOffset", "concerns")
-"""Such a column is left out where it has nothing else."""
 
 
 class Listings:
     """It takes the regions one by one, and keeps only what they share."""
 
     def __init__(self, currency: Currency, most_rows: int) -> None:
-        self._currency, self._most_rows = currency, most_rows
+        self._currency = currency
+        self._most_rows = most_rows
         self._products: Positions = {}
+        self._skus: set[str] = set()
         self._flagged: dict[str, tuple[float, int, int]] = {}
         self._regions_changing = Counter[str]()
+        self.is_abridged = False
 
     @property
     def products(self) -> list[Hashable]:
@@ -48,44 +54,73 @@ class Listings:
         first = sorted(self._flagged, key=self._flagged.__getitem__)[:_MOST_URGENT]
         return [(*self._flagged[sku][1:], self._regions_changing[sku] - 1) for sku in first]
 
-    def add(self, position: int, region: RegionPlan) -> dict[str, object]:
-        """The region's data. Beyond `most_rows`, it has the most urgent changes and the best-selling held products."""
-        prices, currency, responses = region.prices, self._currency, _responses(region)
-        phrases: Positions = {}
-
-        def columns(table: pa.Table) -> dict[str, Sequence[object]]:
-            rows = pc.index_in(table["sku"], prices["sku"].combine_chunks()).to_numpy()
-            names = zip(
-                *_lists(table, "sku", "description"),
-                _sizes(table),
-                *_lists(table, "category", "brand", "gtin", "family"),
-                strict=True,
-            )
-            cost = pc.multiply(pc.multiply(table["unit_cost"], pc.add(table["vat_rate"], 1)), currency.scale)
-            packed: dict[str, Sequence[object]] = {
-                "product": _positions(list(names), self._products),
-                "reason": _positions(table["reason"].to_pylist(), phrases),
-                "evidence": _positions(table["evidence"].to_pylist(), phrases),
-                "oldPrice": table["old_price"].to_pylist(),
-                "newPrice": table["new_price"].to_pylist(),
-                "costWithVat": _rounded(cost, 2),
-                "unitsBefore": _rounded(table["units_before"], 1),
-                "unitsAfter": _rounded(table["units_after"], 1),
-                "contribution": _rounded(uplifts(table), currency.decimals),
-                "avoidedLoss": _rounded(table["avoided_loss"].fill_null(0.0), currency.decimals),
-                "elasticity": _rounded(table["elasticity"], 1),
-                "standardError": _rounded(table["standard_error"], 1),
-                "deposit": table["deposit_in_price"].fill_null(0).to_pylist(),
-                "concerns": table["concerns"].to_pylist() if "concerns" in table.column_names else [],
-                **{name: _significant(values[rows]) for name, values in responses.items()},
-            }
-            return {name: values for name, values in packed.items() if name not in _OFTEN_ZERO or any(values)}
-
-        changes = review_order(prices)
+    def add(self, position: int, region: RegionPlan) -> tuple[int, dict[str, object]]:
+        """How many of the region's products are listed, and their data: a `Packed` of `rows.js`."""
+        changes = review_order(region.prices)
         self._note_urgent(position, changes)
-        held = prices.filter(pc.field("outcome") == "held").sort_by([("units_after", "descending")])
-        tables = {"changes": columns(changes[: self._most_rows]), "held": columns(held[: self._most_rows])}
-        return {"name": region.summary.region, "editable": bool(responses), **tables, "phrases": list(phrases)}
+        rows = self._listed(region.prices, changes)
+        table = region.prices.take(rows)
+        phrases: Positions = {None: 0}
+        decimals = self._currency.decimals
+        names = zip(
+            *_lists(table, "sku", "description"),
+            _sizes(table),
+            *_lists(table, "category", "brand", "gtin", "family"),
+            strict=True,
+        )
+        cost = pc.multiply(pc.multiply(table["unit_cost"], pc.add(table["vat_rate"], 1)), self._currency.scale)
+        concerns = changes["concerns"].take(pc.index_in(table["sku"], changes["sku"].combine_chunks()))
+        columns: Columns = {
+            "reason": _positions(table["reason"].to_pylist(), phrases),
+            "evidence": _positions(table["evidence"].to_pylist(), phrases),
+            "oldPrice": table["old_price"].to_pylist(),
+            "step": pc.subtract(table["new_price"], table["old_price"]).to_pylist(),
+            "costWithVat": _rounded(cost, 2),
+            "unitsBefore": _rounded(table["units_before"], 1),
+            "unitsAfter": _rounded(table["units_after"], 1),
+            "contribution": _rounded(uplifts(table), decimals),
+            "avoidedLoss": _rounded(table["avoided_loss"].fill_null(0.0), decimals),
+            "elasticity": _rounded(table["elasticity"], 1),
+            "standardError": _rounded(table["standard_error"], 1),
+            "deposit": table["deposit_in_price"].fill_null(0).to_pylist(),
+            "concerns": concerns.fill_null(0).to_pylist(),
+            "held": _ones(pc.equal(table["outcome"], "held")),
+            "isNew": _ones(pc.equal(table["origin"], Origin.FIRST_PRICE.value)),
+        }
+        terms: list[Terms] = []
+        endings: Positions = {}
+        if basis := region.basis:
+            terms = shelf_terms(basis.state.supposing(rows, decided_price=None))
+            ranges = [own.endings.ranges for own in terms]
+            columns |= {
+                **{name: _significant(values[rows]) for name, values in _responses(basis, region.prices).items()},
+                "minChange": [own.min_change for own in terms],
+                "endings": _positions(ranges, endings),
+                "lock": _positions([own.lock and f"{own.lock.words} ({own.lock.rule})" for own in terms], phrases),
+            }
+        columns = {name: values for name, values in columns.items() if any(value != 0 for value in values)}
+        return len(rows), {
+            "columns": {"product": _positions(list(names), self._products), **columns},
+            "editable": basis is not None,
+            "limits": list(_limits(terms)),
+            "endings": [[(run.start, run.stop, run.step) for run in ranges] for ranges in endings],
+            "gaps": list(_gaps(basis, rows, phrases)) if basis else [],
+            "phrases": list(phrases),
+        }
+
+    def _listed(self, prices: pa.Table, changes: pa.Table) -> list[int]:
+        """The changes in the order of review, and then the other products by their sales.
+
+        Beyond `most_rows` come only those that no earlier region has listed, so that each product can be found.
+        """
+        skus = prices["sku"].to_pylist()
+        first = rows_of(prices, changes["sku"].to_pylist())
+        by_sales = np.argsort(-prices["units_after"].to_numpy(), kind="stable").tolist()
+        order = list(dict.fromkeys([*first, *by_sales]))
+        rows = order[: self._most_rows] + [row for row in order[self._most_rows :] if skus[row] not in self._skus]
+        self._skus.update(skus)
+        self.is_abridged |= len(rows) < len(order)
+        return rows
 
     def _note_urgent(self, region: int, changes: pa.Table) -> None:
         self._regions_changing.update(changes["sku"].to_pylist())
@@ -96,18 +131,39 @@ class Listings:
                 self._flagged[row["sku"]] = min(place, self._flagged.get(row["sku"], place))
 
 
-def _responses(region: RegionPlan) -> dict[str, Floats]:
+def _responses(basis: Basis, prices: pa.Table) -> dict[str, Floats]:
     """What the page needs to follow a typed price, for each product. Rates are for one minor unit."""
-    if not (basis := region.basis):
-        return {}
-    figures = evaluate(basis.state, basis.demand, region.prices["new_price"].to_numpy())
+    figures = evaluate(basis.state, basis.demand, prices["new_price"].to_numpy())
     scale = basis.state.settings.money.scale
     return {
         "profitSlope": figures.profit_slopes(),
         "unitSlope": basis.demand.slopes.diagonal() / scale,
         "netShare": figures.unit_profit.rate * scale,
-        "doubtOffset": np.subtract(basis.state.shelf["price"].to_numpy(), region.prices["old_price"].to_numpy()),
+        "doubtOffset": np.subtract(basis.state.shelf["price"].to_numpy(), prices["old_price"].to_numpy()),
     }
+
+
+def _limits(terms: Sequence[Terms]) -> Iterator[dict[str, object]]:
+    """Each rule that bounds some price, with its bound for every row."""
+    required = {rule.name for rule in FORCING}
+    for side, bounds in ((UPPER, [own.upper for own in terms]), (LOWER, [own.lower for own in terms])):
+        for rule in dict.fromkeys(rule for own in bounds for rule in own):
+            prices = [own.get(rule) for own in bounds]
+            yield {"words": named(rule), "side": side, "required": rule in required, "prices": prices}
+
+
+def _gaps(basis: Basis, rows: Sequence[int], phrases: Positions) -> Iterator[tuple[float, ...]]:
+    """Those between two listed products."""
+    places = {row: place for place, row in enumerate(rows)}
+    for gap in required_gaps(basis.state):
+        dear, cheap = gap.dear, gap.cheap
+        if dear.row in places and cheap.row in places:
+            words = _positions([gap.fault, gap.rule], phrases)
+            yield places[dear.row], places[cheap.row], float(gap.ratio), dear.deposit, cheap.deposit, *words
+
+
+def _ones(column: pa.ChunkedArray) -> list[int]:
+    return list(flags(column).astype(int).tolist())
 
 
 def _lists(table: pa.Table, *names: str) -> list[list[Any]]:

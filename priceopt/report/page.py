@@ -1,11 +1,15 @@
-"""Filling the templates."""
+"""Filling the templates, and stamping a page with how its run stands."""
 
 import base64
 import hashlib
+import re
 import weakref
 import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.utils import htmlsafe_json_dumps
@@ -15,13 +19,44 @@ from priceopt.report import charts, figures, headlines, pilot, track_record, wor
 from priceopt.report.listing import Listings
 from priceopt.results import Plan
 
-_STYLES = ("report.css", "listings.css")
-_SCRIPTS = ("rows.js", "workbook.js", "decisions.js", "report.js")
+_MODULES = ("rows.js", "decisions.js", "rules.js", "listings.js", "workbook.js", "report.js")
+"""Each imports only from those before it."""
 _MOST_PLAIN_REGIONS = 24
 """With more, each region is stored compressed, and the page unpacks it when it is wanted."""
-_MOST_ROWS, _LEAST_ROWS = 400_000, 100
-"""Of the changes that are listed for the whole chain, and for one region however many there are."""
+_MOST_PLAIN_ROWS = 2000
+_MOST_ROWS = 400_000
+"""Of the whole chain."""
+_LEAST_ROWS = 100
+"""Of one region, however many there are."""
 _MOST_CURVES = 12
+_STAMP_START, _STAMP_END = b"<!--stamp-->", b"<!--/stamp-->"
+
+
+class LivePrice(NamedTuple):
+    """Of a product that a published revision of the week has changed, in minor units."""
+
+    sku: str
+    baseline: int
+    live: int
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """What a plan does not know: the name of its run, and how that stands against what is published."""
+
+    run: str = ""
+    label: str = "Not stored"
+    """In a word or two, such as "Live"."""
+    sentences: Sequence[str] = ()
+    live: Mapping[str, Sequence[LivePrice]] = field(default_factory=dict)
+    tags: Mapping[str, int] | None = None
+    """By region, what an approval without decisions would send. None for one tag to each change."""
+    resent: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By region, the SKUs that get a tag even at their live price."""
+    keeps_live: bool = False
+    """The run is live, perhaps as edited, so an approval changes only the lines that it decides."""
+    is_part: bool = False
+    """The run has more regions than the page."""
 
 
 def render_report(plan: Plan) -> str:
@@ -29,39 +64,53 @@ def render_report(plan: Plan) -> str:
 
     It reads each region's tables once, and holds one region's at a time.
     """
-    style, script = "\n".join(map(_asset, _STYLES)), "\n".join(map(_asset, _SCRIPTS))
+    style = _asset("report.css")
+    script = re.sub(r"(?m)^import [^;]*;\n|^export ", "", "\n".join(map(_asset, _MODULES)))
     # Only this very style and script may run, whatever a product's name holds.
     policy = (
         f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; "
         "img-src data:; base-uri 'none'; form-action 'none'"
     )
-    several, packed = len(plan.regions) > 1, len(plan.regions) > _MOST_PLAIN_REGIONS
-    most_rows = max(_MOST_ROWS // len(plan.regions), _LEAST_ROWS)
-    listings, doubts = Listings(plan.settings.money, most_rows), dict.fromkeys(plan.doubts)
-    sections, totals = [], []
+    packed = len(plan.regions) > _MOST_PLAIN_REGIONS
+    listings = Listings(plan.settings.money, max(_MOST_ROWS // len(plan.regions), _LEAST_ROWS))
+    doubts = dict.fromkeys(plan.doubts)
+    sections = []
+    totals = []
     for position, each in enumerate(plan.regions):
         region = each.unpacked()
         totals.append(figures.Totals.of(region.prices))
-        values = {"own": totals[-1], "several": several, "doubts": doubts, "most_rows": most_rows}
+        listed, rows = listings.add(position, region)
+        values = {"own": totals[-1], "several": len(plan.regions) > 1, "doubts": doubts, "listed": listed}
         # A template's macros form a cycle with its values, which would keep the region's tables in memory.
-        texts = (
-            _render("region.html", plan, region=weakref.proxy(region), **values),
-            _json(listings.add(position, region)),
-        )
-        sections.append([Markup(_packed(text) if packed else text) for text in texts])
+        content = _render("region.html", plan, region=weakref.proxy(region), **values)
+        is_large = packed or listed > _MOST_PLAIN_ROWS
+        data = _script("rows", _json(rows), compress=is_large)
+        sections.append((_script("content", content, compress=True) if packed else Markup(content)) + data)
     return _render(
         "report.html",
         plan,
         style=Markup(style),
         script=Markup(script),
         policy=policy,
+        stamp=Markup(_stamp_html(Stamp())),
         totals=figures.Totals.together(totals),
+        region_totals=totals,
         listings=listings,
         doubts=doubts,
         sections=sections,
         packed=packed,
-        abridged=any(each.changes > most_rows for each in totals),
     )
+
+
+def stamped(page: bytes, stamp: Stamp) -> bytes:
+    """The page with this stamp in place of the one that it has. Pages of releases 1.0 and 1.1 have no place for one."""
+    before, found, rest = page.partition(_STAMP_START)
+    return before + _stamp_html(stamp).encode() + rest.partition(_STAMP_END)[2] if found else page
+
+
+def _stamp_html(stamp: Stamp) -> str:
+    html = wording.printable(_environment().get_template("stamp.html").render(stamp=stamp))
+    return f"{_STAMP_START.decode()}{html}{_STAMP_END.decode()}"
 
 
 def budget_curve_svg(plan: Plan) -> str:
@@ -79,8 +128,11 @@ def _json(data: object) -> str:
     return wording.printable(htmlsafe_json_dumps(data, **_environment().policies["json.dumps_kwargs"]))
 
 
-def _packed(text: str) -> str:
-    return base64.b64encode(zlib.compress(text.encode())).decode()
+def _script(name: str, text: str, compress: bool) -> Markup:
+    """An element that holds data for `rows.js`."""
+    if compress:
+        text = base64.b64encode(zlib.compress(text.encode())).decode()
+    return Markup(f'<script type="application/{"zlib" if compress else "json"}" class="{name}">{text}</script>')
 
 
 @cache

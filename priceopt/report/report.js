@@ -1,209 +1,270 @@
-// Shows one region at a time, fills its tables and takes the reader's edits. Text reaches the page only as text.
+// The page around the tables: the region shown, the bar with the totals and the files, and the printout.
+
+import {
+  chainTotals,
+  changes,
+  commit,
+  decidedRows,
+  decidedSkus,
+  decisions,
+  decisionsCsv,
+  isKept,
+  isSlip,
+  loadDecisions,
+  restore,
+  totalsOf,
+} from "./decisions.js";
+import { FILTERS, find, Listing, wordsOfProduct, write } from "./listings.js";
+import {
+  counted,
+  formatter,
+  isChainLoaded,
+  loadChain,
+  regionNamed,
+  regions,
+  shared,
+  stamp,
+  textOf,
+  whole,
+} from "./rows.js";
+import { changesWorkbook } from "./workbook.js";
+
+/** @import { Region, Totals } from "./rows.js" */
 
 const PRINTED_ROWS = 100;
-const FILTERS = {
-  all: () => true,
-  concerns: (row) => row.concerns,
-  decided: decisionOn,
-  rises: (row) => row.move > 0,
-  cuts: (row) => row.move < 0,
-  forced: (row) => row.forced,
-};
-const LISTINGS = {
-  urgent: { firstSort: "chainUrgency", pageRows: 5 },
-  changes: { firstSort: "urgency", pageRows: 15 },
-  held: { firstSort: "unitsAfter", pageRows: 8 },
-};
+const MOST_EXCEL_ROWS = 100_000;
 
-const collator = new Intl.Collator("en", { numeric: true });
+// Regions
 
-// So that "creme" finds "Crème".
-const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+/** @type {Map<Element, Listing>} */
+const listings = new Map();
+const chooser = /** @type {HTMLSelectElement | null} */ (document.querySelector("nav select"));
+const namedRegion = () => regions.find(({ article }) => `#${article.id}` === location.hash);
+const shownRegion = () => namedRegion() ?? regions[0];
 
-// One row on the page. Edits refresh it in place, so that the keyboard's focus stays where it is.
-class Line {
-  constructor(row, template) {
-    this.row = row;
-    this.element = template.cloneNode(true);
-    this.fields = Object.fromEntries([...this.element.querySelectorAll("[name]")].map((field) => [field.name, field]));
-    for (const field of Object.values(this.fields)) field.disabled = !row.region.editable;
-    for (const field of this.element.querySelectorAll("[aria-label]")) field.ariaLabel += ` ${row.name}`;
-    const badge = (text) => Object.assign(document.createElement("b"), { textContent: text });
-    this.element.querySelector(".concerns")?.append(...concernsOf(row).map(badge));
-
-    const { accept, note, everywhere, family } = this.fields;
-    const on = (field, event, act) =>
-      field?.addEventListener(event, () => {
-        this.mistyped = false;
-        act();
-        refresh();
-      });
-    on(accept, "change", () => decide(row, accept.checked ? row.newPrice : row.oldPrice));
-    on(this.fields.price, "change", () => this.takePrice());
-    on(note, "input", () => (decisionOn(row).note = note.value));
-    on(everywhere, "change", () => decideEverywhere(row, everywhere.checked));
-    on(family, "click", () => kinApart(row).forEach((other) => decide(other, priceOf(row), decisionOn(row))));
-    this.refresh();
-  }
-
-  // An emptied field goes back to the plan. What is no price stays in the field, marked, and decides nothing.
-  takePrice() {
-    const field = this.fields.price;
-    const minor = field.value.trim() ? typedPrice(field.value) : this.row.newPrice;
-    this.mistyped = minor === null;
-    if (!this.mistyped) decide(this.row, minor);
-  }
-
-  refresh() {
-    const { row, element, fields } = this;
-    const [decision, now] = [decisionOn(row), asDecided(row)];
-    const fault = `That is no price, so ${price(now.newPrice)} stands. Write it like ${plainPrice(row.oldPrice)}.`;
-    const texts = { ...rowTexts(now), hint: this.mistyped ? fault : decision ? hints(row) : "" };
-    texts.planned = decision && row.move ? `planned ${price(row.newPrice)}` : "";
-    for (const slot of element.querySelectorAll("[data-text]")) slot.textContent = texts[slot.dataset.text];
-    const classes = { cut: now.move < 0, forced: row.forced, decided: decision, vetoed: row.move && !now.move };
-    for (const name in classes) element.classList.toggle(name, Boolean(classes[name]));
-
-    if (fields.accept) fields.accept.checked = now.move !== 0;
-    if (!this.mistyped) fields.price.value = plainPrice(now.newPrice);
-    fields.price.ariaInvalid = Boolean(this.mistyped);
-    if (fields.note.value !== (decision?.note ?? "")) fields.note.value = decision?.note ?? "";
-    if (fields.everywhere) fields.everywhere.checked = decision?.region === EVERYWHERE;
-    const apart = decision ? kinApart(row).length : 0;
-    fields.family.hidden = !apart;
-    fields.family.textContent = `Same for ${whole(apart)} more of its family`;
-  }
+/** @param {Region} region */
+async function openRegion(region) {
+  await region.load();
+  const packed = region.article.querySelector("script.content");
+  const content = await textOf(packed);
+  // The only markup that the script writes is this section, which the template has escaped.
+  if (packed?.isConnected) packed.outerHTML = content;
+  addListings(region);
 }
 
-class Listing {
-  constructor(section, rows) {
-    const { firstSort, pageRows } = LISTINGS[section.dataset.listing];
-    this.section = section;
-    this.rows = rows;
-    this.pageRows = pageRows;
-    this.template = document.getElementById(`${section.dataset.listing}-row`).content.firstElementChild;
-    this.search = section.querySelector("[type=search]");
-    this.filter = section.querySelector("[name=filter]");
-    this.category = section.querySelector("[name=category]");
-
-    const categories = [...new Set(rows.map((row) => row.category))].filter(Boolean).sort(collator.compare);
-    for (const name of categories) this.category.add(new Option(name, name));
-    this.category.hidden = categories.length < 2;
-
-    section.querySelector(".toolbar").addEventListener("input", () => this.select());
-    section.addEventListener("click", ({ target }) => {
-      if (target.dataset.sort) this.sort(target.dataset.sort);
-      if (target.dataset.turn) this.turn(Number(target.dataset.turn));
-    });
-    this.sort(firstSort);
-  }
-
-  // Figures start with the largest and words with A; a second click turns the order round. Gaps always come last.
-  sort(key) {
-    const heading = this.section.querySelector(`[data-sort=${key}]`).parentElement;
-    const numeric = heading.matches(".number, .accept");
-    const before = heading.getAttribute("aria-sort");
-    const descending = before ? before === "ascending" : numeric;
-    for (const other of heading.parentElement.children) other.removeAttribute("aria-sort");
-    heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
-
-    const compare = numeric ? (a, b) => a - b : collator.compare;
-    const direction = descending ? -1 : 1;
-    this.rows.sort((a, b) => (a[key] === null) - (b[key] === null) || direction * compare(a[key], b[key]));
-    this.select();
-  }
-
-  select() {
-    const words = fold(this.search.value).split(/\s+/).filter(Boolean);
-    const wanted = FILTERS[this.filter?.value ?? "all"];
-    const category = this.category.value;
-    const mentions = (row, word) => {
-      row.words ??= fold([row.sku, row.description, row.size, row.category, row.brand, row.gtin, row.reason].join(" "));
-      return row.words.includes(word);
-    };
-    this.matches = this.rows.filter(
-      (row) => wanted(row) && (!category || row.category === category) && words.every((word) => mentions(row, word)),
-    );
-    this.page = 0;
-    this.draw();
-  }
-
-  hasPage(page) {
-    return page >= 0 && page * this.pageRows < this.matches.length;
-  }
-
-  turn(pages) {
-    if (!this.hasPage(this.page + pages)) return;
-    this.page += pages;
-    this.draw();
-  }
-
-  draw(first = this.page * this.pageRows, length = this.pageRows) {
-    const rows = this.matches.slice(first, first + length);
-    this.lines = rows.map((row) => new Line(row, this.template));
-    this.section.querySelector("tbody").replaceChildren(...this.lines.map((line) => line.element));
-    const filtered = this.matches.length < this.rows.length ? `, chosen from ${whole(this.rows.length)}` : "";
-    this.section.querySelector("[role=status]").textContent = rows.length
-      ? `${whole(first + 1)}–${whole(first + rows.length)} of ${whole(this.matches.length)}${filtered}`
-      : "Nothing matches.";
-    for (const button of this.section.querySelectorAll("[data-turn]")) {
-      // Not `disabled`, which would drop the keyboard's focus on reaching the last page.
-      button.setAttribute("aria-disabled", !this.hasPage(this.page + Number(button.dataset.turn)));
-      button.hidden = !this.hasPage(1);
+/** @param {Region} region */
+function addListings(region) {
+  for (const section of region.article.querySelectorAll("section")) {
+    if (section.dataset.listing && !listings.has(section)) {
+      listings.set(section, new Listing(section, region.rows, region));
     }
   }
 }
 
-const opened = new Map();
+async function showRegion() {
+  const shown = shownRegion();
+  // Decisions made since it was last shown may have added lines.
+  for (const listing of listings.values()) if (listing.region === shown) listing.select();
+  await openRegion(shown);
+  if (shown !== shownRegion()) return; // The reader has moved on meanwhile.
+  for (const { article } of regions) article.classList.toggle("shown", article === shown.article);
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = String(link.getAttribute("href") === `#${shown.article.id}`);
+  }
+  if (chooser) chooser.value = `#${shown.article.id}`;
+  if (namedRegion()) document.querySelector("nav")?.scrollIntoView();
+}
 
-async function openRegion(article) {
-  const region = await regionOf(article);
-  const packed = article.querySelector("script.content");
-  const content = packed && (await textOf(packed));
-  if (opened.has(article)) return;
-  // The only markup that the script writes is this section, which the template has escaped.
-  if (packed) packed.outerHTML = content;
-  const listing = (section) => new Listing(section, [...region[section.dataset.listing]]);
-  opened.set(article, [...article.querySelectorAll(".listing")].map(listing));
+async function showUrgent() {
+  if (regions.length < 2) return;
+  const remarks = new Map();
+  for (const [region, row, others] of shared.urgent) {
+    await regions[region].load();
+    remarks.set(regions[region].rows[row], others ? `; also changes in ${counted(others, "other region")}` : "");
+  }
+  const section = find(document, "[data-listing=urgent]");
+  listings.set(section, new Listing(section, [...remarks.keys()], null, remarks));
+}
+
+// The bar
+
+const bar = find(document, "#decisions");
+const barText = find(bar, "textarea", HTMLTextAreaElement);
+const picker = find(bar, "[type=file]", HTMLInputElement);
+/** @param {string} text */
+const say = (text) => write(find(bar, "[data-text=message]"), text);
+const plannedUplift = regions.reduce((sum, { planned }) => sum + planned.uplift, 0);
+const money = formatter(Math.abs(plannedUplift) >= 100 ? 0 : shared.decimals, { signed: true, before: shared.symbol });
+const indexChange = formatter(2, { signed: true, after: "%" });
+/** @type {Record<string, (totals: Totals) => string>} */
+const FIGURES = {
+  tags: ({ tags }) => whole(tags),
+  uplift: ({ uplift }) => money(uplift),
+  avoidedLoss: ({ avoidedLoss }) => money(avoidedLoss),
+  index: ({ basket, basketRise }) => indexChange(basket > 0 ? (100 * basketRise) / basket : null),
+};
+const slips = () => [...decisions.values()].filter(isSlip).length;
+let carriedAway = "";
+
+/** @param {Element} place @param {Totals[]} totals Without the decisions, and with them. */
+function showFigures(place, totals, attribute = "data-total") {
+  for (const [name, format] of Object.entries(FIGURES)) {
+    const [before, after] = totals.map(format);
+    write(find(place, `[${attribute}=${name}]`), after);
+    write(find(place, `[${attribute}=${name}] + small`), before === after ? "" : `was ${before}`);
+  }
 }
 
 function refresh() {
-  for (const listing of [...opened.values()].flat()) listing.lines.forEach((line) => line.refresh());
-  showTotals();
-}
+  for (const listing of listings.values()) for (const line of listing.lines) line.refresh();
+  showFigures(bar, chainTotals());
+  write(find(bar, "h2"), decisions.size ? `With ${counted(decisions.size, "decision")}` : "As planned");
+  document.body.classList.toggle("edited", decisions.size > 0);
+  barText.value = decisionsCsv();
 
-const chooser = document.querySelector("nav select");
-const namedRegion = () => articles.find((article) => `#${article.id}` === location.hash);
-
-async function showRegion() {
-  const named = namedRegion();
-  const shown = named ?? articles[0];
-  await openRegion(shown);
-  if (named !== namedRegion()) return; // The reader has moved on meanwhile.
-  for (const article of articles) article.classList.toggle("shown", article === shown);
-  for (const link of document.querySelectorAll("nav a")) link.setAttribute("aria-current", link.hash === `#${shown.id}`);
-  if (chooser) chooser.value = `#${shown.id}`;
-  if (named) document.querySelector("nav")?.scrollIntoView();
-}
-
-async function showUrgent(section) {
-  const regions = await regionsOf(shared.urgent.map(([region]) => articles[region]));
-  const rows = shared.urgent.map(([, index, otherRegions], place) =>
-    Object.assign(regions[place].changes[index], { otherRegions, chainUrgency: -place }),
+  const skus = decidedSkus();
+  const faulty = regions.flatMap((region) => decidedRows(region, skus)).filter(FILTERS.faulty).length;
+  const unfinished = slips() ? `${counted(slips(), "entry is", "entries are")} no price` : "";
+  write(
+    find(bar, "[data-action=faulty]"),
+    unfinished || (faulty ? `${counted(faulty, "line has", "lines have")} a warning` : ""),
   );
-  opened.set(section, [new Listing(section, rows)]);
+  const isWaiting = (decisions.size > 0 || stamp.keepsLive) && !isChainLoaded();
+  const isUnlisted = [...decisions.values()].some(({ region, everywhere, sku }) =>
+    everywhere ? shared.abridged || stamp.isPart : !regionNamed.get(region)?.bySku.has(sku)
+  );
+  const caveat = isUnlisted
+    ? "Some decisions also hold for lines that this page does not list. The totals leave those out."
+    : "";
+  write(find(bar, "[data-text=caveat]"), isWaiting ? "Adding up the other regions…" : caveat);
+  if (isWaiting) loadChain().then(refresh);
 }
 
-// Paper gets every region, or of a large run those that have been opened.
-async function drawAll(...range) {
-  if (!chooser) for (const article of articles) await openRegion(article);
-  for (const article of articles) opened.get(article)?.forEach((listing) => listing.draw(...range));
+/** @param {string} name @param {Blob} blob */
+function download(name, blob) {
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
 
-addEventListener("hashchange", showRegion);
+/** @param {string} filter */
+function showInRegion(filter) {
+  const section = find(document, ".shown [data-listing=changes]");
+  listings.get(section)?.show(filter);
+  section.scrollIntoView();
+}
+
+const refusal =
+  () => (slips() ? `${counted(slips(), "entry is", "entries are")} no price, so an approval would be refused. ` : "");
+
+/** @type {Record<string, () => unknown>} */
+const ACTIONS = {
+  save() {
+    carriedAway = decisionsCsv();
+    download("decisions.csv", new Blob(["\ufeff", carriedAway], { type: "text/csv" }));
+    const command = `priceopt approve ROOT --week ${shared.week} --run ${stamp.run || "RUN"} --decisions decisions.csv`;
+    say(`Saved. ${refusal() || `Nothing changes until you approve: ${command}`}`);
+  },
+  async copy() {
+    bar.classList.add("with-text");
+    barText.select();
+    carriedAway = decisionsCsv();
+    // A page on plain HTTP has no clipboard object, and a sandboxed one may be refused it.
+    const copied = document.execCommand("copy") ||
+      (await navigator.clipboard?.writeText(carriedAway).then(() => true, () => false));
+    bar.classList.toggle("with-text", !copied);
+    say(
+      `${copied ? "Copied." : "Copy the selected text."} ${
+        refusal() || "Paste the decisions into the run’s approval form."
+      }`,
+    );
+  },
+  async excel() {
+    const isTooLarge = regions.reduce((sum, { planned }) => sum + planned.tags, 0) > MOST_EXCEL_ROWS;
+    await (isTooLarge ? shownRegion().load() : loadChain());
+    download(`changes-${shared.week}.xlsx`, changesWorkbook(isTooLarge ? [shownRegion()] : regions));
+    if (isTooLarge || shared.abridged) {
+      say("This run is too large for one workbook to hold every line. Its changes.csv has all.");
+    }
+  },
+  load: () => picker.click(),
+  more: () => bar.classList.toggle("open"),
+  decided: () => showInRegion("decided"),
+  faulty: () => showInRegion("faulty"),
+  discard() {
+    if (!confirm(`Discard ${counted(decisions.size, "decision")}?`)) return;
+    decisions.clear();
+    commit();
+  },
+};
+
+async function loadFile() {
+  const bytes = await picker.files?.[0]?.arrayBuffer();
+  if (!bytes) return;
+  picker.value = ""; // So that the same file can be chosen again.
+  const text = new TextDecoder().decode(bytes);
+  const message = await loadDecisions(text.includes("\ufffd") ? new TextDecoder("windows-1252").decode(bytes) : text);
+  for (const listing of listings.values()) listing.select();
+  say(message);
+}
+
+// Paper gets the totals as decided, every decision, and every region, or of a large chain those opened.
+
+function preparePrint() {
+  if (!chooser) regions.forEach(addListings);
+  const section = find(document, "[data-listing=printed]");
+  const skus = decidedSkus();
+  const listing = listings.get(section) ?? new Listing(section, [], null);
+  listings.set(section, listing);
+  listing.rows = regions.flatMap((region) => decidedRows(region, skus));
+  const parts = regions.length > 1
+    ? regions.map((region) => ({ name: region.name, totals: totalsOf(region, skus) }))
+    : [];
+  find(document, "#edited tbody").replaceChildren(
+    ...[{ name: parts.length ? "All regions" : regions[0].name, totals: chainTotals() }, ...parts].map(
+      ({ name, totals }) => {
+        const row = find(document.importNode(find(document, "#totals", HTMLTemplateElement).content, true), "tr");
+        write(find(row, "th"), name);
+        showFigures(row, totals, "data-figure");
+        return row;
+      },
+    ),
+  );
+  for (const each of listings.values()) {
+    const { page } = each;
+    each.select();
+    each.page = each.hasPage(page) ? page : 0;
+    each.draw(0, each === listing ? Infinity : PRINTED_ROWS);
+  }
+}
+
+async function start() {
+  restore();
+  await showRegion();
+  await showUrgent();
+  // Ahead of the first keystroke and of printing, which cannot wait.
+  if (!chooser) (await loadChain()).forEach(wordsOfProduct);
+  document.body.classList.add("ready");
+}
+
+for (const button of bar.querySelectorAll("button")) {
+  button.addEventListener("click", ACTIONS[button.dataset.action ?? ""]);
+}
+picker.addEventListener("change", loadFile);
+changes.addEventListener("change", () => (say(""), refresh()));
 chooser?.addEventListener("change", () => (location.hash = chooser.value));
-addEventListener("beforeprint", () => drawAll(0, PRINTED_ROWS));
-addEventListener("afterprint", () => drawAll());
-document.querySelectorAll("[data-listing=urgent]").forEach(showUrgent);
-showRegion();
-showTotals();
+addEventListener("hashchange", showRegion);
+addEventListener("storage", restore);
+addEventListener("beforeprint", preparePrint);
+addEventListener(
+  "afterprint",
+  () =>
+    listings.forEach((
+      listing,
+    ) => (listing.section.dataset.listing === "printed" ? listing.draw(0, 0) : listing.draw())),
+);
+addEventListener(
+  "beforeunload",
+  (event) => decisions.size && !isKept && decisionsCsv() !== carriedAway && event.preventDefault(),
+);
+start();

@@ -148,8 +148,8 @@ def _broken_by_keeping(terms: Terms, money: Currency) -> Iterator[str]:
 
 
 def _broken_by(price: int, terms: Terms, money: Currency) -> Iterator[str]:
-    if terms.hold and terms.hold.rule in ("locked", "last_week", "promotions", "cooldown_weeks"):
-        yield f"moves although {terms.hold.words} ({terms.hold.rule})"
+    if terms.lock:
+        yield f"moves although {terms.lock.words} ({terms.lock.rule})"
     yield from (words for _, words in _crossed(price, terms, money))
     if not terms.endings.within(price, price):
         yield f"does not fit {named('endings')}"

@@ -22,7 +22,8 @@ def root(tmp_path):
 def test_its_publication_opens_whole(root):
     week = [root.location, "--week", WEEK]
     assert "is sound" in call("verify", *week).out
-    assert call("changes", *week).out == (HERE / "root-1.0-changes.csv").read_text()
+    of_that_release = [line.rsplit(",", 2)[0] for line in call("changes", *week).out.splitlines()]
+    assert of_that_release == (HERE / "root-1.0-changes.csv").read_text().splitlines()
     assert [revision.cause.split()[0] for revision in history(root, WEEK)] == ["run", "run", "rollback"]
     (region, sku), price = min(live_prices(root).items())
     assert f"to {price} EUR" in call("explain", *week, "--region", region, "--sku", sku).out

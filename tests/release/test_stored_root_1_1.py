@@ -25,7 +25,8 @@ def root(tmp_path):
 def test_its_publication_and_decisions_open_whole(root):
     week = [root.location, "--week", WEEK]
     assert "is sound" in call("verify", *week).out
-    assert call("changes", *week).out == (HERE / "root-1.1-changes.csv").read_text()
+    of_that_release = [line.rsplit(",", 2)[0] for line in call("changes", *week).out.splitlines()]
+    assert of_that_release == (HERE / "root-1.1-changes.csv").read_text().splitlines()
     told = call("history", *week).out
     assert "by Pricing desk, with 2 decisions. Note: Two edits" in told
     assert "Not before Christmas" in told

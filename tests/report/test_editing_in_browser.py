@@ -1,18 +1,36 @@
 """Ticking lines off and typing prices in the report, on plans whose figures can be worked out by hand."""
 
+import random
 from dataclasses import replace
 from zipfile import ZipFile
 
 import openpyxl
+import pypdfium2
 import pytest
 
+from priceopt.errors import InputError
 from priceopt.inputs import read_decisions
+from priceopt.publishing import read_manifest, read_report
 from priceopt.report import budget_curve_svg, summary_markdown
 from priceopt.storage import Root
+from priceopt_flows.release import approve_run
 from tests.report.plans import with_columns, with_summary
-from tests.shop import REGIONS, SIZES, planned, write, write_baseline, write_costs, write_shop
+from tests.shop import (
+    REGIONS,
+    SIZES,
+    WEEK,
+    live_prices,
+    planned,
+    run,
+    tags,
+    write,
+    write_baseline,
+    write_costs,
+    write_shop,
+)
 
 CHANGES, HELD, URGENT = ".shown [data-listing=changes]", ".shown [data-listing=held]", "[data-listing=urgent]"
+HEADER = "region,sku,price,note,week,run\n"
 NOTE = '=HYPERLINK("x"), <b>&amp; "Käse"; 5%'
 
 
@@ -50,7 +68,29 @@ def expected(tags, north, south):
     return [str(tags), f"+€{profit(**north) + profit(**south) - 2 * profit():.2f}"]
 
 
+def decided(page):
+    """The region, SKU, price and note of each row of the table."""
+    return [row.rsplit(",", 2)[0] for row in page.input_value("#decisions textarea").splitlines()[1:]]
+
+
+def go_to(page, region):
+    page.click(f"nav >> text={region}")
+    page.wait_for_selector(f".shown[aria-label={region}]")
+
+
+def reload(page):
+    page.reload()
+    page.wait_for_selector("body.ready")
+
+
+def load(page, data):
+    page.set_input_files("[type=file]", {"name": "decisions.csv", "mimeType": "text/csv", "buffer": data})
+    return page.wait_for_selector("[data-text=message]:has-text('oaded')").inner_text()
+
+
 def saved(page, button):
+    if not page.is_visible(f"text={button}"):
+        page.click("[data-action=more]")
     with page.expect_download() as download:
         page.click(f"text={button}")
     return download.value.path()
@@ -75,15 +115,179 @@ def test_the_totals_follow_a_veto_and_typed_prices(show, plan):
     assert (totals(page), page.inner_text("#decisions h2")) == (expected(4, best, best), "As planned")
 
 
-def test_what_is_no_price_decides_nothing_and_a_doubtful_one_is_said_to_be(show, plan):
+def test_a_slip_is_pointed_out_and_kept_and_cannot_be_approved(show, plan):
     page = show(plan)
-    for text, hint in [("2.199", "no price"), ("-1", "no price"), ("0", "no price"), ("1e1", "no price")]:
-        type_price(page, "A", text)
-        assert hint in line(page, "A").inner_text()
-        assert page.input_value("#decisions textarea") == "region,sku,price,note\n"
+    for text in ["2.199", "-1", "0", "1e1", "2.190", "plan", "2."]:
+        line(page, "A").locator("[name=price]").fill(text)
+        assert "That is no price" in line(page, "A").inner_text()
+        with pytest.raises(InputError, match="row 2"):
+            read_decisions(page.input_value("#decisions textarea"), plan.settings, dict.fromkeys(REGIONS, SIZES))
+    file = saved(page, "Save decisions").read_bytes()
+    assert "1 entry is no price" in page.inner_text("[data-text=message]")
+    reload(page)
+    tomorrow = show(plan)
+    load(tomorrow, file)
+    assert [line(each, "A").locator("[name=price]").input_value() for each in (page, tomorrow)] == ["2.", "2."]
     for text, hint in [("22", "Over twice the price"), (".39", "It sells below cost")]:
         type_price(page, "A", text)
         assert hint in line(page, "A").inner_text()
+
+
+@pytest.mark.parametrize(("price", "tick_first"), [("2.00", True), ("2.20", True), ("2.00", False), ("2.20", False)])
+def test_a_price_for_all_regions_is_that_price_even_if_it_is_the_current_or_planned_one(show, plan, price, tick_first):
+    page = show(plan)
+    line(page, "A").locator("[name=everywhere]").set_checked(tick_first)
+    line(page, "A").locator("[name=price]").clear()
+    page.keyboard.type(price)
+    line(page, "A").locator("[name=everywhere]").check()
+    assert decided(page) == [f",A,{price},"]
+
+
+def test_an_edit_in_another_region_leaves_the_decision_for_all_and_both_are_listed(show, plan):
+    page = show(plan)
+    page.fill(f"{CHANGES} [type=search]", "north c")
+    assert line(page, "C").locator("[data-text=reason]").inner_text()
+    type_price(page, "C", "2.10")
+    line(page, "C").locator("[name=everywhere]").check()
+    assert totals(page)[0] == "6"
+    go_to(page, "South")
+    type_price(page, "C", "2.15")
+    type_price(page, "D", "2.05", HELD)
+    assert decided(page) == [",C,2.10,", "South,C,2.15,", "South,D,2.05,"]
+    page.select_option(f"{CHANGES} [name=filter]", "decided")
+    assert sorted(page.locator(f"{CHANGES} [data-text=region]").all_inner_texts()) == ["North", "South", "South"]
+
+
+def test_leaving_a_price_moves_nothing_so_the_click_that_left_it_works(show, plan):
+    page = show(plan)
+    for text in ("9", "2.", ""):
+        line(page, "A").locator("[name=price]").fill(text)
+        box = line(page, "B").locator("[name=accept]")
+        before = box.is_checked()
+        box.click(delay=30)
+        assert box.is_checked() != before
+
+
+def test_a_price_that_breaks_a_rule_is_warned_of_while_it_is_typed(show, folder_root):
+    write_shop(folder_root, "[skus.A]\nmin_price = 1.95\n[skus.D]\nlocked = true")
+    write(folder_root, "inputs/gaps.csv", "sku,other_sku,max_ratio", ["C,A,1.05"])
+    write(
+        folder_root,
+        "inputs/products.csv",
+        "sku,description,family",
+        ["A,Product A,F", "B,Product B,F", "C,Other,", "D,Product D,"],
+    )
+    page = show(planned(folder_root)[1])
+    line(page, "A").locator("[name=price]").fill("1.85")
+    assert page.locator(f"{CHANGES} .hint").first.inner_text() == (
+        "It is below the 1.95 set by the floor (min_price). Other at 2.00 costs more than 1.05 times Product A at 1.85 "
+        "(gaps). Its family no longer has one price: Product B is at 2.20."
+    )
+    line(page, "D", HELD).locator("[name=price]").fill("2.10")
+    assert "although the price is locked" in line(page, "D", HELD).inner_text()
+    assert page.inner_text("[data-action=faulty]") == "2 lines have a warning"
+
+
+def test_a_saved_file_is_loaded_whole_or_not_at_all(show, plan):
+    page = show(plan)
+    for rows, fault in [
+        (",A,2.10,,2026-W51,", "Row 3 is for 2026-W51"),
+        ("East,A,2.10,,,", "Row 3: East has no SKU A"),
+        (",B,2.10,,,", "SKU B has two prices"),
+    ]:
+        reload(page)
+        assert fault in load(page, f"{HEADER},B,,,,\n{rows}\n".encode())
+        assert decided(page) == []
+    reload(page)
+    assert "another run" in load(page, "SKU;Price;Note;Run\r\nA;2,1;Käse;0123\r\n".encode("cp1252"))
+    type_price(page, "A", "2.15")
+    assert decided(page) == [",A,2.15,Käse"]
+
+
+def test_the_printout_has_the_totals_and_lines_as_decided(show, plan):
+    page = show(plan)
+    planned_uplift = totals(page)[1]
+    type_price(page, "D", "2.30", HELD)
+    line(page, "D", HELD).locator("[name=note]").fill("Asked for")
+    text = " ".join(
+        " ".join(each.get_textpage().get_text_range() for each in pypdfium2.PdfDocument(page.pdf())).split()
+    )
+    assert f"All regions 5 was 4 {totals(page)[1]} was {planned_uplift}" in text
+    assert ("Asked for" in text, "4 new tags" in text) == (True, False)
+
+
+def shown_lines(page):
+    """Each line of the chain: its price, and whether it is to get a tag."""
+    lines = page.locator(f"{CHANGES} tbody tr").evaluate_all("""rows => rows.map(row => [
+        ...["region", "name"].map(name => row.querySelector(`[data-text=${name}]`).textContent),
+        row.querySelector("[name=price]").value, row.querySelector("[name=accept]").checked])""")
+    return {(region, name[-1]): (price, sends) for region, name, price, sends in lines}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_after_random_edits_what_is_published_is_what_the_page_showed(show, folder_root, seed):
+    """From the second seed on, the plan is a rerun of a week that is live at other prices."""
+    rng, regions, root = random.Random(seed), ("East", "North", "South"), write_shop(folder_root)
+    write_baseline(root, regions=regions)
+    rows = [f"{region},{sku},{2 + at / 20:.2f}" for at, region in enumerate(regions) for sku in SIZES]
+    write(root, f"inputs/{WEEK}/baseline.csv", "region,sku,price", rows)
+    if seed:
+        run(root)
+        write_costs(root, A=0.5, B=0.1)
+    stored, earlier = run(root, dry_run=True).run, tags(root)
+    report = read_report(root, read_manifest(root, WEEK, stored))
+
+    def list_all(page):
+        page.fill(f"{CHANGES} [type=search]", "product")
+        return page
+
+    page = list_all(show(report))
+    for step in range(20):
+        before = shown_lines(page)
+        region, sku = place = rng.choice(sorted(before))
+        row = line(page, sku).filter(has=page.locator(f"[data-text=region]:text-is('{region}')"))
+        control = rng.choice(["price", "price", "accept", "everywhere"])
+        field = row.locator(f"[name={control}]")
+        reaches_all = control == "everywhere" or row.locator("[name=everywhere]").is_checked()
+        if control == "price":
+            field.fill(typed := rng.choice(["2.00", "2.05", "2.20", "2.25", f"{rng.randint(180, 240) / 100:.2f}"]))
+        elif field.is_enabled():
+            field.click()
+        after = shown_lines(page)
+        assert control != "price" or after[place][0] == typed
+        assert control != "everywhere" or after[place] == before[place]
+        assert all(key == place or (reaches_all and key[1] == sku) for key in after if after[key] != before[key])
+        if step == 6:
+            reload(page)
+        elif step == 13:
+            file = saved(page, "Save decisions").read_bytes()
+            load(page := show(report), file)
+        assert step not in (6, 13) or shown_lines(list_all(page)) == after
+
+    shown, promised = shown_lines(page), int(totals(page)[0])
+    with saved(page, "Save for Excel").open("rb") as file:
+        head, *lines = openpyxl.load_workbook(file).active.values
+    approve_run(root, WEEK, stored, saved(page, "Save decisions").read_bytes())
+    baseline = {(region, sku): price for region, sku, price in (row.split(",") for row in rows)}
+    assert baseline | live_prices(root) == {place: price for place, (price, _) in shown.items()}
+    sent = {(region, sku) for _, region, sku, _ in set(tags(root)) - set(earlier)}
+    assert sent == {place for place, (_, sends) in shown.items() if sends}
+    assert sent == {each[:2] for each in lines if each[head.index("New tag")] == "yes"}
+    assert len(sent) == promised
+
+
+def test_a_veto_on_a_rerun_sends_no_tag(show, folder_root):
+    run(write_shop(folder_root))
+    write_costs(folder_root, A=0.3, B=0.3, C=0.2, D=0.2)
+    stored = run(folder_root, dry_run=True).run
+    page = show(read_report(folder_root, read_manifest(folder_root, WEEK, stored)))
+    assert f"Run {stored}" in page.inner_text("#standing")
+    assert "0 rises and 4 cuts" in page.inner_text("#standing")
+    assert "live 2.20" in line(page, "A").inner_text()
+    line(page, "A").locator("[name=accept]").uncheck()
+    line(page, "A").locator("[name=everywhere]").check()
+    approve_run(folder_root, WEEK, stored, saved(page, "Save decisions").read_bytes())
+    assert [tag[1:] for tag in tags(folder_root) if tag[0] == 2] == [(region, "B", "2.15") for region in REGIONS]
 
 
 def test_a_price_earns_no_more_beyond_that_at_which_nothing_sells(show, plan):
@@ -99,8 +303,7 @@ def test_saved_and_copied_decisions_read_back_as_they_were_made(show, plan):
     line(page, "A").locator("[name=accept]").uncheck()
     line(page, "A").locator("[name=note]").fill(NOTE)
     line(page, "A").locator("[name=everywhere]").check()
-    page.click("nav >> text=South")
-    page.wait_for_selector("#region-2.shown")
+    go_to(page, "South")
     assert line(page, "A").locator("[name=note]").input_value() == NOTE
     type_price(page, "B", "2.09")
     page.click("text=Copy decisions")
@@ -120,7 +323,7 @@ def test_one_click_gives_a_family_the_same_decision(show, plan):
     page = show(with_columns(plan, family=["F", "F", None, None]))
     type_price(page, "A", "2.10")
     line(page, "A").locator("text=Same for 1 more of its family").click()
-    assert page.input_value("#decisions textarea") == "region,sku,price,note\nNorth,A,2.10,\nNorth,B,2.10,\n"
+    assert page.input_value("#decisions textarea") == f"{HEADER}North,A,2.10,,{WEEK},\nNorth,B,2.10,,{WEEK},\n"
     assert not page.locator("[name=family]:visible").count()
 
 
@@ -153,7 +356,7 @@ def test_it_opens_on_the_forced_change_and_names_each_product_once(show, folder_
 
 
 def test_a_large_chain_unpacks_a_region_when_it_is_wanted(show, plan, monkeypatch):
-    """With room for one line a region, each lists A alone."""
+    """With room for one line a region, all but the first list A alone."""
     monkeypatch.setattr("priceopt.report.page._MOST_ROWS", 40)
     monkeypatch.setattr("priceopt.report.page._LEAST_ROWS", 1)
     chain = replace(plan, regions=plan.regions[:1] * 40)
@@ -163,11 +366,13 @@ def test_a_large_chain_unpacks_a_region_when_it_is_wanted(show, plan, monkeypatc
     page.select_option("nav select", label="<b>39")
     page.wait_for_selector("#region-40.shown")
     assert (page.inner_text(".shown h2"), page.locator(".region h2").count()) == ("<b>39", 2)
-    assert "lists only its first 1 line." in page.inner_text(".shown .abridged")
+    assert "lists only 1 of this region’s 4 products." in page.inner_text(".shown .abridged")
     line(page, "A").locator("[name=accept]").uncheck()
-    assert (totals(page)[0], page.input_value("#decisions textarea")) == ("79", "region,sku,price,note\n<b>39,A,,\n")
+    assert (totals(page)[0], decided(page)) == ("79", ["<b>39,A,,"])
     line(page, "A").locator("[name=everywhere]").check()
     page.wait_for_selector("text=The totals leave those out")
     assert totals(page) == ["40", "+€480"]
+    page.fill(f"{CHANGES} [type=search]", "product d")
+    assert line(page, "D").locator("[data-text=region]").all_inner_texts() == ["<b>0"]
     assert "10 more regions" in summary_markdown(chain)
     assert "28 more regions" in budget_curve_svg(chain)

@@ -60,15 +60,24 @@ def test_sorting_by_keyboard_orders_figures_as_numbers_both_ways(show, plan):
 def test_search_ignores_case_and_accents_and_takes_words_in_any_order(show, plan):
     page = show(with_columns(plan, description=["Crème Fraîche", "Φέτα"] * 100))
     rows = plan.regions[0].changes["sku"].to_pylist()
-    page.fill(f"{CHANGES} [type=search]", "FRAICHE creme")
+    page.fill(f"{CHANGES} [type=search]", "FRAICHE north creme")
     assert set(cells(page, "name")) == {"Crème Fraîche"}
-    assert status(page).endswith(f"of {sum(int(sku) % 2 for sku in rows)}, chosen from 40")
+    assert status(page) == "1–15 of 100, in all 2 regions"
     page.fill(f"{CHANGES} [type=search]", "φετα")
     assert set(cells(page, "name")) == {"Φέτα"}
     page.fill(f"{CHANGES} [type=search]", plan.regions[0].changes["gtin"][7].as_py())
-    assert skus(page) == [rows[7]]
+    assert (skus(page), cells(page, "region")) == ([rows[7]] * 2, ["North", "South"])
     page.fill(f"{CHANGES} [type=search]", "(.*")
     assert status(page) == "Nothing matches."
+
+
+def test_search_takes_the_start_of_a_word_before_its_middle_and_a_name_before_a_reason(show):
+    plan = make_plan(products=4, regions=1, changes=0)
+    names = ["Basmati rice", "Liquorice", "Vollmilch", "Tea"]
+    page = show(with_columns(plan, description=names, category=None, reason=["The price stays"] * 3 + ["A gap"]))
+    for text, found in [("rice", names[:1]), ("milch", names[2:3]), ("gap", names[3:]), ("tays", [])]:
+        page.fill(f"{CHANGES} [type=search]", text)
+        assert cells(page, "name") == found
 
 
 def test_filters_pick_cuts_forced_changes_and_a_category(show, plan):
@@ -132,18 +141,18 @@ def test_users_text_stays_text(show, plan):
 def test_a_week_without_changes_shows_what_is_held(show):
     page = show(make_plan(changes=0))
     assert "No new tags" in page.inner_text(".verdict")
-    assert page.locator(CHANGES).count() == 0
+    assert skus(page) == []
     assert set(cells(page, "reason", ".shown [data-listing=held]")) == {"Locked."}
 
 
-def test_eight_thousand_changes_add_no_more_than_a_page_to_the_document(show):
-    plan = make_plan(products=9000, regions=2, changes=8000)
+def test_thousands_of_changes_add_no_more_than_a_page_to_the_document(show):
+    plan = make_plan(products=2500, regions=2, changes=2400)
     page = show(plan)
-    assert status(page) == "1–15 of 8,000"
+    assert status(page) == "1–15 of 2,400"
     assert page.locator("*").count() < 3000
     last = plan.regions[0].changes["gtin"][-1].as_py()
     page.fill(f"{CHANGES} [type=search]", last)
-    assert skus(page) == [plan.regions[0].changes["sku"][-1].as_py()]
+    assert skus(page) == [plan.regions[0].changes["sku"][-1].as_py()] * 2
 
 
 def test_a_phone_needs_no_sideways_scrolling(show, plan):

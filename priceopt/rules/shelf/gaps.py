@@ -9,6 +9,7 @@ from typing import NamedTuple
 from priceopt.measures import pack_amount
 from priceopt.rules.shelf.catalogue import ranking
 from priceopt.rules.shelf.price_sets import as_written
+from priceopt.rules.shelf.terms import shelf_rules
 from priceopt.rules.shelf.wording import product_name
 from priceopt.settings.rules import ProductRules
 from priceopt.shelf import ShelfState, has_ended
@@ -68,6 +69,13 @@ def shelf_gaps(state: ShelfState, rules: Sequence[ProductRules]) -> list[Gap]:
         gaps = [gap for gap in gaps if not (ended[gap.dear.row] or ended[gap.cheap.row])]
     names = ranking(state.settings.rules_for(state.region).priority or ()).names
     return sorted(gaps, key=lambda gap: names.index(gap.rule))
+
+
+def required_gaps(state: ShelfState) -> Iterator[Gap]:
+    """What a price set by hand should keep: each gap no wider than today, or mended where it is enforced."""
+    rules = shelf_rules(state)
+    for gap in shelf_gaps(state, rules):
+        yield gap if rules[gap.dear.row].enforce_gaps or rules[gap.cheap.row].enforce_gaps else gap.widened_to()
 
 
 def _explicit(state: ShelfState) -> Iterator[Gap]:

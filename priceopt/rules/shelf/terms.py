@@ -114,6 +114,12 @@ class Terms(NamedTuple):
         return self.hold is not None and self.hold.rule in ("locked", "last_week", DECISION)
 
     @property
+    def lock(self) -> Cause | None:
+        """The hold, if a price set by hand would break it. The others only say that too little is known."""
+        locks = ("locked", "last_week", "promotions", "cooldown_weeks")
+        return self.hold if self.hold and self.hold.rule in locks else None
+
+    @property
     def margin_out_of_reach(self) -> bool:
         """Its least margin asks for more than `max_forced_change` and its floor do, so its cost is probably wrong."""
         return self.lower.get("min_margin", 0) > max(self.price + self.max_forced, self.lower.get("min_price", 0))
