@@ -4,13 +4,14 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 from priceopt.errors import Notice, describe
 from priceopt.money import Currency
 from priceopt.optimality import describe_gap
 from priceopt.publishing import Verdict
 from priceopt.report.wording import count, forced_effect, printable
-from priceopt.results import Decision, Plan, RegionSummary
+from priceopt.results import Decision, Plan, RegionSummary, first_prices
 from priceopt.rules.cost_moves import unanswered_cost_moves
 from priceopt.rules.shelf.wording import product_name
 
@@ -37,8 +38,6 @@ def plan_lines(plan: Plan, shortened: bool = False, verbose: bool = False) -> li
         f"  {count(chain.rises, 'rise')} and {count(chain.cuts, 'cut')}. The price index moves by "
         f"{chain.index_change:+z.2%}, and the margin from {chain.margin_before:z.1%} to {chain.margin_after:z.1%}.",
     ]
-    if new := chain.changes - chain.rises - chain.cuts:
-        lines.append(f"  {count(new, 'new product gets', 'new products get')} a first price.")
     if chain.rises or chain.cuts:
         level = "cheaper" if chain.from_dearer_basket < 0 else "dearer"
         lines.append(
@@ -55,6 +54,7 @@ def plan_lines(plan: Plan, shortened: bool = False, verbose: bool = False) -> li
     )
     if kinds := dict.fromkeys(doubt.kind for doubt in plan.doubts):
         lines.append(f"  Needs a look: {', '.join(kinds)}. The warnings name the products.")
+    lines += _first_prices(plan, None if verbose else _MOST_PRODUCTS)
     lines += _unanswered_costs(plan, None if verbose else _MOST_PRODUCTS)
 
     summaries = [region.summary for region in plan.regions]
@@ -86,6 +86,23 @@ def _region_lines(summary: RegionSummary, currency: Currency, verbose: bool) -> 
         yield f"    The solver's starts, after the cost of tags: {starts}. Optimality gap: {gap}."
         if summary.curve_uplift is not None:
             yield f"    Without the straight-line approximation the uplift is {amount(summary.curve_uplift, currency)}."
+
+
+def _first_prices(plan: Plan, most: int | None) -> Iterator[str]:
+    total = sum(region.summary.first_prices for region in plan.regions)
+    rows = (
+        (region.summary.region, row)
+        for region in plan.regions
+        if region.summary.first_prices
+        for row in first_prices(region.prices).to_pylist()
+    )
+    if total:
+        yield f"\nNew on the shelf: {count(total, 'first price')}, outside the tag budget."
+    for region, row in islice(rows, most):
+        name = one_line(product_name(row["sku"], row["description"]))
+        yield f"  {name} in {region}: {plan.settings.money.amount(row['new_price'])}. Why: {one_line(row['reason'])}."
+    if most and total > most:
+        yield f"  And {total - most:,} more, which --verbose and the report list."
 
 
 def _unanswered_costs(plan: Plan, most: int | None) -> Iterator[str]:

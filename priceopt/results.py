@@ -97,8 +97,15 @@ class PriceChoice:
 
 
 def changed(prices: pa.Table) -> pa.Table:
-    """The rows of a PRICES table that need a new tag."""
-    return prices.filter(pc.field("old_price") != pc.field("new_price"))
+    """The rows of a PRICES table that need a new tag. A first price does, and its old price equals its new one."""
+    moved = pc.field("old_price") != pc.field("new_price")
+    if "origin" not in prices.column_names:
+        return prices.filter(moved)
+    return prices.filter(moved | pc.field("origin").isin([Origin.FIRST_PRICE.value]))
+
+
+def first_prices(prices: pa.Table) -> pa.Table:
+    return prices.filter(pc.field("origin") == Origin.FIRST_PRICE.value)
 
 
 def uplifts(prices: pa.Table) -> pa.ChunkedArray:
@@ -144,6 +151,8 @@ class RegionSummary(Record):
     products: int
     changes: int
     max_changes: int
+    first_prices: int = 0
+    """Those of the changes that are first prices. `max_changes` limits only the others."""
 
     profit_before: float
     uplift: float

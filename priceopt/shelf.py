@@ -21,6 +21,20 @@ class Doubt(StrEnum):
     OFFER = "probable_offer"
 
 
+class FirstSource(StrEnum):
+    """Where a first price comes from. Only one from FAMILY moves within the week, and then with its family."""
+
+    FAMILY = "family"
+    NEAR_FAMILY = "near_family"
+    """The family has several prices, or one that the product's own floor, ceiling or margins forbid."""
+    EARLIER = "earlier"
+    PREDECESSOR = "predecessor"
+    LIKE_PRODUCTS = "like_products"
+    TARGET_MARGIN = "target_margin"
+    CATEGORY = "category"
+    DECISION = "decision"
+
+
 # The columns of SHELF hold what the plan goes by: `price` and `unit_cost` as trusted, `last_changed` as the files or
 # the history have it, `region_median` of the trusted prices, and
 # `competitor_price` of the competitor that the product's settings name.
@@ -39,6 +53,9 @@ STATE = pa.schema(
         ("deposit_when_set", pa.int64()),
         ("decided_price", pa.int64()),  # Set by hand; equal to `price` means keep it.
         ("decision_note", pa.string()),
+        ("first_source", pa.string()),  # A FirstSource where the shelf has no price yet, and `price` is the proposal.
+        ("priced_from", pa.list_(pa.string())),  # The SKUs that it rests on.
+        ("first_limit", pa.string()),  # The rule of the catalogue that has moved it from what they suggest.
     ]
 )
 
@@ -69,6 +86,11 @@ class ShelfState(RegionInputs):
         """Another shelf, for a what-if or a control store: these rows, or all, with other values in some columns."""
         shelf = self.shelf if rows is None else self.shelf.take(pa.array(rows, pa.int64()))
         return replace(self, shelf=with_columns(shelf, **facts))
+
+
+def is_first(state: ShelfState) -> Flags:
+    """The products that get a first price. Their tags are outside the budget, and their moves are no rises."""
+    return flags(state.shelf["first_source"].is_valid())
 
 
 def has_ended(inputs: RegionInputs) -> Flags:

@@ -133,5 +133,6 @@ def _print_largest(result: "Plan") -> None:
 def _best(changes: "pa.Table") -> list[dict[str, Any]]:
     from priceopt.results import uplifts
 
-    best = changes.append_column("earns", uplifts(changes)).sort_by([("earns", "descending")])
+    moved = changes.filter(changes["old_price"].to_numpy() != changes["new_price"].to_numpy())
+    best = moved.append_column("earns", uplifts(moved)).sort_by([("earns", "descending")])
     return list(best.slice(0, _LARGEST).to_pylist())

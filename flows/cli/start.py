@@ -57,7 +57,7 @@ def groups(
         str | None, typer.Option("--week", metavar="WEEK", help="Whose prices to go by. By default, the latest.")
     ] = None,
 ) -> None:
-    """Propose size groups and families, as a CSV table to edit and save as inputs/groups.csv."""
+    """Propose size groups, families, successors and key items, as a table to edit and save as inputs/groups.csv."""
     from priceopt.feeds.delimited import key_cell
     from priceopt.grouping import propose_groups
     from priceopt.settings.feeds import CsvFeed
@@ -104,7 +104,7 @@ def demo(
 
         from ..wording import plan_lines
 
-        chain = write_sample(root, products=products, regions=regions)
+        chain = write_sample(root, products=products, regions=regions, launches=True)
         if weeks == 1:
             price(str(chain.week))
             return

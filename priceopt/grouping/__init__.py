@@ -1,4 +1,4 @@
-"""Proposals of size groups and families, for a product list that has none."""
+"""Which products belong together: sizes, families, successors, key items, and those most like a new product."""
 
 from priceopt.grouping.proposal import propose_groups
 

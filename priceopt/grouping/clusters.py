@@ -1,11 +1,14 @@
 """Which products are sizes of one product, and which are varieties that share a price."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any, Self
 
-from priceopt.grouping.words import VAGUE
+from priceopt.grouping.words import VAGUE, plain, telling_words
+from priceopt.inputs.unit_names import UnitNames
+from priceopt.measures import pack_amount
 
 _UNIT_PRICE_STEP = 3
 """A pack whose unit price differs by more than this factor from that of the next size is another product."""
@@ -13,6 +16,8 @@ _COST_SPREAD = 1.15
 """The factor by which the costs of a family's members may differ from their median."""
 _OWN_WORDS = 3
 """How many words a variety may have that the others lack, beyond one for each that they share."""
+_ITEM_DIGITS, _SHORTEST_BARCODE = 5, 10
+"""A barcode is its maker's prefix, about five digits for the item, and a check digit that tills often leave out."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,27 @@ class Item:
     """The commonest over the regions, in minor units."""
     cost: float | None
     deposit_in_price: int = 0
+    maker: str = ""
+    """The brand, or else the start of the barcode. A long SKU of digits is taken for a barcode."""
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any], units: UnitNames) -> Self:
+        """From a row with the columns of PRODUCTS, and if they are known price, unit_cost and deposit_in_price."""
+        code = (row["gtin"] or "")[:-1] or row["sku"]
+        prefix = code[:-_ITEM_DIGITS].lstrip("0") if code.isdigit() and len(code) >= _SHORTEST_BARCODE else ""
+        return cls(
+            sku=row["sku"],
+            category=plain(row["category"]),
+            brand=plain(row["brand"]),
+            words=telling_words(row["description"], row["brand"], row["unit"] == "piece", units),
+            pack=pack_amount(row["size"], row["unit"], row["drained_size"], row["sold_by"]),
+            weighed=bool(row["sold_by"]),
+            taxes=(row["vat_rate"], row["deposit"] or 0),
+            price=row.get("price"),
+            cost=row.get("unit_cost"),
+            deposit_in_price=row.get("deposit_in_price") or 0,
+            maker=plain(row["brand"]) or prefix,
+        )
 
     @property
     def unit_price(self) -> float | None:

@@ -1,23 +1,23 @@
 """The proposed groups as a table to edit and to save as `inputs/groups.csv`."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
 from itertools import count, pairwise
 from typing import Any
 
 import pyarrow as pa
 
 from priceopt.grouping.clusters import Item, families, shared_words, size_groups
-from priceopt.grouping.words import plain, telling_words
-from priceopt.inputs import WeekInputs, read_products, read_settings, read_week
+from priceopt.grouping.trade import Trade, key_items, read_trade, successions
+from priceopt.inputs import WeekInputs, load_sales, read_products, read_settings, read_week
 from priceopt.inputs.discovery import latest_week
 from priceopt.inputs.unit_names import UnitNames
-from priceopt.measures import pack_amount
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
 _COLUMNS = ("sku", "description", "brand", "pack", "price", "size_group", "family")
-_TIERS = ("tier_group", "tier")
+_OPTIONAL = (("tier_group", "tier"), ("key_item",), ("replaces",))
 
 _Row = dict[str, Any]
 
@@ -47,9 +47,14 @@ def propose_groups(root: Root, week: Week | None = None) -> pa.Table:
             if any(prices[first.sku].get(region, price) != price for region, price in prices[item.sku].items()):
                 rows[item.sku]["notes"].append(f"priced unlike {first.sku} in some regions")
 
-    # The table takes the place of inputs/groups, so it carries the tiers that may be kept there.
-    tiers = _TIERS if any(row[name] for row in rows.values() for name in _TIERS) else ()
-    grouped = [item for item in items if any(rows[item.sku][name] for name in ("size_group", "family", *tiers))]
+    sold = read_trade(load_sales(root, products, settings, store=False)) if any(root.files("inputs/sales")) else {}
+    _propose_from_trade(rows, items, sold, week.monday if week else None)
+
+    # The table takes the place of inputs/groups, so it carries all that may be kept there.
+    used = [names for names in _OPTIONAL if any(row[name] is not None for row in rows.values() for name in names)]
+    optional = [name for names in used for name in names]
+    kept = ("size_group", "family", *optional)
+    grouped = [item for item in items if any(rows[item.sku][name] is not None for name in kept)]
     grouped.sort(
         key=lambda item: (
             item.category,
@@ -63,11 +68,12 @@ def propose_groups(root: Root, week: Week | None = None) -> pa.Table:
         | {
             "pack": _pack(rows[item.sku]),
             "price": f"{settings.money.amount(int(item.price))}" if item.price else None,
+            "key_item": {True: "yes", False: "no", None: None}[rows[item.sku]["key_item"]],
             "note": "; ".join(rows[item.sku]["notes"]) or None,
         }
         for item in grouped
     ]
-    return pa.Table.from_pylist(table, pa.schema([(name, pa.string()) for name in (*_COLUMNS, *tiers, "note")]))
+    return pa.Table.from_pylist(table, pa.schema([(name, pa.string()) for name in (*_COLUMNS, *optional, "note")]))
 
 
 def _shelves(inputs: WeekInputs | None) -> tuple[dict[str, dict[str, int]], dict[str, float]]:
@@ -84,18 +90,35 @@ def _shelves(inputs: WeekInputs | None) -> tuple[dict[str, dict[str, int]], dict
 
 
 def _item(row: _Row, prices: Mapping[str, int], cost: float | None, units: UnitNames, deposit_in_price: bool) -> Item:
-    return Item(
-        sku=row["sku"],
-        category=plain(row["category"]),
-        brand=plain(row["brand"]),
-        words=telling_words(row["description"], row["brand"], row["unit"] == "piece", units),
-        pack=pack_amount(row["size"], row["unit"], row["drained_size"], row["sold_by"]),
-        weighed=bool(row["sold_by"]),
-        taxes=(row["vat_rate"], row["deposit"] or 0),
-        price=Counter(prices.values()).most_common(1)[0][0] if prices else None,
-        cost=cost,
-        deposit_in_price=(row["deposit"] or 0) if deposit_in_price else 0,
-    )
+    price = Counter(prices.values()).most_common(1)[0][0] if prices else None
+    deposit = row["deposit"] if deposit_in_price else 0
+    return Item.of(row | {"price": price, "unit_cost": cost, "deposit_in_price": deposit}, units)
+
+
+def _propose_from_trade(
+    rows: Mapping[str, _Row], items: Sequence[Item], sold: Mapping[str, Trade], today: date | None
+) -> None:
+    """Successors, and key items unless the user has marked some. The list's own dates come before the sales'."""
+    trade = {}
+    for item in items:
+        row = rows[item.sku]
+        own = sold.get(item.sku, Trade(first=today if sold and item.price else None))
+        trade[item.sku] = Trade(row["first_week"] or own.first, row["last_week"] or own.last)
+    replaced = {row["replaces"] for row in rows.values()}
+    for new, old in successions(items, trade):
+        if not rows[new]["replaces"] and old not in replaced and not _descends(rows, old, new):
+            rows[new]["replaces"] = old
+            rows[new]["notes"].append(f"new replaces: {rows[old]['description'] or old} {_pack(rows[old])}".strip())
+    if not any(row["key_item"] for row in rows.values()):
+        for row in (rows[sku] for sku in key_items(items, sold) if rows[sku]["key_item"] is None):
+            row["key_item"] = True
+            row["notes"].append("new key_item")
+
+
+def _descends(rows: Mapping[str, _Row], sku: str | None, ancestor: str) -> bool:
+    while sku and sku != ancestor:
+        sku = rows[sku]["replaces"]
+    return sku == ancestor
 
 
 def _assign(

@@ -153,7 +153,9 @@ PRODUCTS = TableLayout(
     limits.PRODUCT_ROWS,
     bare_rows=True,
 )
-GROUPS = TableLayout("groups", ("sku",), ("size_group", "family", "tier_group", "tier"), bare_rows=True)
+GROUPS = TableLayout(
+    "groups", ("sku",), ("size_group", "family", "tier_group", "tier", "key_item", "replaces"), bare_rows=True
+)
 STORES = TableLayout("stores", ("store", "region"))
 SALES = TableLayout(
     "sales",

@@ -1,9 +1,14 @@
 """The validated tables that the later stages rely on."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import NamedTuple, Self
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from priceopt.measures import pack_amount
 from priceopt.settings import Settings
 from priceopt.weeks import Week
 
@@ -103,6 +108,18 @@ COMPETITORS = pa.schema(
 )
 
 
+class Predecessor(NamedTuple):
+    """A product that one on the shelf replaces, directly or through others."""
+
+    row: int
+    """The successor's."""
+    sku: str
+    size_ratio: float
+    """The new pack over the old one, or 1 where they cannot be compared."""
+    since: date | None
+    """The successor's first_week."""
+
+
 @dataclass(frozen=True)
 class RegionInputs:
     """What the week's files say of one region. `ShelfState` adds what the history knows."""
@@ -120,3 +137,29 @@ class RegionInputs:
     """Has the DECISIONS schema. Each of its products is on the shelf."""
     competitors: pa.Table = field(default_factory=COMPETITORS.empty_table)
     """Has the COMPETITORS schema. Each of its products is on the shelf."""
+    newcomers: pa.Table = field(default_factory=SHELF.empty_table)
+    """The products that are due for a first price, as rows of SHELF with a null price. For the three tables above
+    they count as on the shelf."""
+    replaced: pa.Table = field(default_factory=PRODUCTS.empty_table)
+    """Every product of the list that another replaces, with the PRODUCTS schema."""
+
+    def with_newcomers(self) -> Self:
+        """With them on `shelf`, still without a price."""
+        if not len(self.newcomers):
+            return self
+        shelf = pa.concat_tables([self.shelf, self.newcomers]).sort_by("sku").combine_chunks()
+        return replace(self, shelf=shelf, newcomers=SHELF.empty_table())
+
+    def predecessors(self) -> Iterator[Predecessor]:
+        """In the order of the shelf, and for each product from the nearest to the oldest."""
+        if not len(self.replaced):
+            return
+        sizes = ("size", "unit", "drained_size", "sold_by")
+        older = {row["sku"]: row for row in self.replaced.select(["sku", "replaces", *sizes]).to_pylist()}
+        rows = pc.indices_nonzero(self.shelf["replaces"].is_valid())
+        for row, new in zip(rows.to_pylist(), self.shelf.take(rows).to_pylist(), strict=True):
+            old = new
+            while old := older.get(old["replaces"]):
+                mine, theirs = (pack_amount(*(each[name] for name in sizes)) for each in (new, old))
+                ratio = float(mine[1] / theirs[1]) if mine and theirs and mine[0] == theirs[0] else 1.0
+                yield Predecessor(row, old["sku"], ratio, new["first_week"])

@@ -5,7 +5,7 @@ to those two. `read_week` raises all errors at once. `check_root` lists them ins
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -64,7 +64,12 @@ class WeekInputs:
             own = pc.equal(self._competitors["region"], self.regions.index(name))
             competitors = self._competitors.filter(own).drop_columns("region")
         decisions = self.decisions.of_region(name)
-        return RegionInputs(name, self.week, self.settings, shelf, gaps, unpriced, decisions, competitors)
+        inputs = RegionInputs(name, self.week, self.settings, shelf, gaps, unpriced, decisions, competitors)
+        products = self.products.table
+        replaced = products.filter(pc.is_in(products["sku"], products["replaces"].drop_null().combine_chunks()))
+        return replace(
+            inputs, shelf=_priced(shelf), newcomers=shelf.filter(shelf["price"].is_null()), replaced=replaced
+        )
 
     def reconcile(self, sales: Sales) -> tuple[Notice, ...]:
         """Warnings about sales that do not fit this week: their dates, stores, SKUs and level of prices."""
@@ -75,7 +80,7 @@ class WeekInputs:
             *reconciliation.skus_that_do_not_fit(sales, self.products.table),
         ]
         for name in regions:
-            shelf = _shelf(self._baseline, self.products.table, self.regions.index(name))
+            shelf = _priced(_shelf(self._baseline, self.products.table, self.regions.index(name)))
             notices += reconciliation.prices_that_do_not_fit(sales, name, shelf, self.week, self.settings.money)
         return cap_notices(notices)
 
@@ -100,7 +105,8 @@ def _parse_week(
     products = log.attempt(parse_products, settings)
     log.notices += _unknown_products(settings, products.table) if products else ()
     skus = products.known_skus if products else None
-    baseline = log.attempt(parse_baseline, week, settings, skus, regions_of_stores(log.root, settings))
+    lives = products.life_spans(week) if products else None
+    baseline = log.attempt(parse_baseline, week, settings, skus, regions_of_stores(log.root, settings), lives)
     for name, parse in (("unit_cost", parse_costs), ("promotion_from", parse_promotions)):
         if (values := log.attempt(parse, week, settings, baseline)) is not None and baseline:
             baseline.columns[name] = shelf_column(name, values)
@@ -136,9 +142,17 @@ def _parse_week(
 
 
 def _region_medians(baseline: Baseline) -> pa.DoubleArray:
-    prices = baseline.columns["price"].to_numpy().astype(np.float64)
-    medians = group_medians(baseline.sku_codes, prices, len(baseline.skus.names), at_least=2)
-    return shelf_column("region_median", medians[baseline.sku_codes])
+    """A product that is new in one region goes by the others, even if there is only one."""
+    prices = np.asarray(baseline.columns["price"].to_numpy(zero_copy_only=False), np.float64)
+    priced = prices > 0
+    skus = baseline.sku_codes
+    medians = group_medians(skus[priced], prices[priced], len(baseline.skus.names))[skus]
+    alone = np.bincount(skus, priced)[skus] == priced
+    return shelf_column("region_median", np.where(alone, np.nan, medians))
+
+
+def _priced(shelf: pa.Table) -> pa.Table:
+    return shelf.filter(shelf["price"].is_valid()) if shelf["price"].null_count else shelf
 
 
 def _shelf(baseline: Baseline, products: pa.Table, region: int) -> pa.Table:

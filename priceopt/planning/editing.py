@@ -13,7 +13,7 @@ from priceopt.arrays import Flags, Floats
 from priceopt.errors import Notice
 from priceopt.feeds import tag_notices
 from priceopt.planning.summary import price_figures
-from priceopt.results import Decision, Origin, PriceChoice, RegionPlan, RegionSummary, changed
+from priceopt.results import Decision, Origin, PriceChoice, RegionPlan, RegionSummary, changed, first_prices
 from priceopt.rules import chain_budget
 from priceopt.rules.evaluation import Evaluation, evaluate
 from priceopt.rules.guards import basket_guards
@@ -24,7 +24,7 @@ from priceopt.rules.shelf.wording import counted
 from priceopt.rules.table import tabulate
 from priceopt.safeguards.decisions import broken_product_rules, broken_rule_notices, unlawful_today
 from priceopt.settings import Settings
-from priceopt.shelf import ShelfState, flags, floats, rows_of, with_columns
+from priceopt.shelf import ShelfState, flags, floats, is_first, rows_of, with_columns
 from priceopt.storage import Root
 
 _ROUNDING = 1e-7
@@ -48,12 +48,13 @@ def edit(
     prices = tabulate(figures, choice, floats(before["avoided_loss"].fill_null(0.0)), rules, reasons)
     planned = before["new_price"].to_numpy()
     edited = choice.new_price != planned
-    if edited.any():
+    if edited.any() or len(first_prices(prices)) != region.summary.first_prices:
         region = replace(region, summary=_summary(region, prices, figures, edited), prices=prices)
     else:
         region = replace(region, prices=with_columns(prices, **{name: before[name] for name in figures.columns()}))
 
     by_hand = choice.origin == Origin.PERSON
+    by_hand[rows_of(prices, [sku for sku, decision in decisions.items() if decision.price])] = True
     cases = [
         *broken_product_rules(state, decisions),
         *_split_families(state, prices, by_hand),
@@ -61,7 +62,7 @@ def edit(
         *_over_budget(state, region.summary),
         *_broken_guards(figures, _undecided_moves(region, figures)),
     ]
-    new_tags = changed(prices.filter(edited & (planned == before["old_price"].to_numpy())))
+    new_tags = changed(prices.filter(edited & (planned == before["old_price"].to_numpy()) & ~is_first(state)))
     notices = [
         *broken_rule_notices(state.region, cases),
         *(notice for notice in region.notices if notice.about != "decisions"),
@@ -73,7 +74,8 @@ def edit(
 def over_chain_budget(settings: Settings, regions: Sequence[RegionPlan]) -> list[Notice]:
     """A warning if prices set by hand take more tags than the chain has. `regions` are all the chain's."""
     budget = chain_budget(settings, sum(region.summary.products for region in regions))
-    return broken_rule_notices("the chain", _excess_tags(sum(region.summary.changes for region in regions), budget))
+    tags = sum(region.summary.changes - region.summary.first_prices for region in regions)
+    return broken_rule_notices("the chain", _excess_tags(tags, budget))
 
 
 def _with_decisions(
@@ -86,6 +88,7 @@ def _with_decisions(
     given = prices["old_price"].to_numpy()
     doubted = flags(prices["doubt"].is_valid())
     unlawful = set(unlawful_today(state, decisions))
+    first = is_first(state)
     for row, decision in zip(rows_of(prices, list(decisions)), decisions.values(), strict=True):
         price = decision.price or given[row]
         choice.new_price[row] = price
@@ -96,6 +99,11 @@ def _with_decisions(
         must_move = choice.outcome[row] == "forced" or decision.sku in unlawful
         choice.outcome[row] = "held" if price == given[row] else "forced" if must_move else "changed"
         rules[row], reasons[row] = decided(price == given[row], decision.note)
+        if first[row]:  # It has no price to keep, so a decision to keep it means that it gets none this week.
+            choice.origin[row] = decision.price and Origin.FIRST_PRICE
+            choice.outcome[row] = "forced" if decision.price else "held"
+            words = f"its first price was {'set' if decision.price else 'withheld'} by hand"
+            reasons[row] = f"{words}: {decision.note}" if decision.note else words
     return choice, rules, reasons
 
 
@@ -109,7 +117,7 @@ def _summary(region: RegionPlan, prices: pa.Table, evaluation: Evaluation, edite
         zip(*(region.prices[name].filter(edited).to_pylist() for name in ("sku", "new_price")), strict=True)
     )
     optimised |= summary.edited
-    final = prices["new_price"].take(rows_of(prices, list(optimised))).to_pylist()
+    final = prices["new_price"].to_numpy()[rows_of(prices, list(optimised))].tolist()
     figures |= {
         "changes": changes,
         "tag_cost": changes
@@ -145,7 +153,9 @@ def _broken_gaps(state: ShelfState, moves: Floats, by_hand: Flags) -> Iterator[s
 def _over_budget(state: ShelfState, summary: RegionSummary) -> list[str]:
     """The region's own budget. Its part of a chain's budget is no rule: another region may have tags to spare."""
     own = state.settings.rules_for(state.region).max_changes
-    return _excess_tags(summary.changes, None if own is None else tag_budget(own, summary.products))
+    return _excess_tags(
+        summary.changes - summary.first_prices, None if own is None else tag_budget(own, summary.products)
+    )
 
 
 def _excess_tags(tags: int, budget: int | None) -> list[str]:

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 from priceopt.demand import ModelRef, region_demand
+from priceopt.demand.models import read_model
 from priceopt.errors import InputError, PriceoptError
 from priceopt.feeds import tag_notices
 from priceopt.inputs.schemas import RegionInputs
@@ -51,13 +52,22 @@ class PreparedRegion:
 def prepare(job: RegionJob) -> PreparedRegion:
     with _region_in_errors(job.inputs.region):
         coverage = job.controls.coverage(job.stores, job.inputs.week)
-        screening = screen(job.root, job.inputs, job.history, job.medians, job.fingerprint, coverage)
+        sold_at = _usual_prices(job)
+        screening = screen(job.root, job.inputs, job.history, job.medians, job.fingerprint, coverage, sold_at)
         if screening.refusals:
             raise InputError(*screening.refusals)
         state = screening.state
         demand = job.experience.applied_to(region_demand(job.root, state, job.model), state)
         demand = job.controls.applied_to(demand, job.stores, coverage)
         return PreparedRegion(screening, formulate(state, demand, job.budget))
+
+
+def _usual_prices(job: RegionJob) -> dict[str, float]:
+    """From the sales, for a predecessor that has left the shelf before any week was published."""
+    if job.model is None or not len(job.inputs.replaced):
+        return {}
+    model = read_model(job.root, job.model)
+    return dict(zip(model["sku"].to_pylist(), model["usual_price"].to_pylist(), strict=True))
 
 
 def formulation_of(job: RegionJob) -> Formulation:

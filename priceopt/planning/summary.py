@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from priceopt.demand import assess
-from priceopt.results import BudgetPoint, RegionSummary, StartResult, changed
+from priceopt.results import BudgetPoint, RegionSummary, StartResult, changed, first_prices
 from priceopt.rules import Formulation, budget_curve, rule_costs
 from priceopt.rules.cost_moves import uplift_sources
 from priceopt.rules.evaluation import Evaluation, evaluate
@@ -70,6 +70,7 @@ def price_figures(figures: Evaluation, prices: pa.Table) -> dict[str, Any]:
     yearly_before, yearly = figures.yearly_index
     return {
         "profit_before": figures.total("profit_before"),
+        "first_prices": len(first_prices(prices)),
         "uplift": uplift,
         **uplift_sources(figures, uplift, prices["avoided_loss"].to_numpy() > 0)._asdict(),
         "rises": int((figures.moves > 0).sum()),

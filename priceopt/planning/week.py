@@ -141,7 +141,8 @@ def assemble(assignment: Assignment, regions: Sequence[RegionPlan]) -> Plan:
     inputs, gap = assignment.run_inputs.inputs, None
     if assignment.chain_tags is not None:
         # A price by hand may take a tag beyond the budget.
-        tags = sum(region.summary.changes - len(region.summary.edited) for region in regions)
+        summaries = [region.summary for region in regions]
+        tags = sum(each.changes - each.first_prices - len(each.edited) for each in summaries)
         if tags > assignment.chain_tags:
             raise PriceoptError(f"{tags} tags break the chain's budget, which is a bug in priceopt")
         bound = assignment.chain_bound

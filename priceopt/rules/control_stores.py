@@ -11,6 +11,7 @@ from priceopt.results import Basis, Origin, PriceChoice
 from priceopt.rules.constraints import least_moves
 from priceopt.rules.formulation import Formulation, formulate
 from priceopt.rules.verification import verify_prices
+from priceopt.shelf import FirstSource, is_first
 
 
 def control_prices(basis: Basis, prices: pa.Table, own: Integers) -> Integers:
@@ -19,7 +20,9 @@ def control_prices(basis: Basis, prices: pa.Table, own: Integers) -> Integers:
     Where the region is forced from the same price, the store gets the region's tag, unless that would strain a gap on
     its shelf. Any other forced change makes its smallest move.
     """
-    state = basis.state
+    first = is_first(basis.state)
+    # Every store gets the region's first prices, which therefore follow no family here.
+    state = basis.state.supposing(first_source=[FirstSource.DECISION.value if each else None for each in first])
     choice = PriceChoice.of(prices)
     old = prices["old_price"].to_numpy()
     new = choice.new_price
@@ -28,15 +31,16 @@ def control_prices(basis: Basis, prices: pa.Table, own: Integers) -> Integers:
     def whole_families(rows: Flags) -> Flags:
         return np.isin(families, families[rows])
 
+    own = np.where(first, new, own)
     differs = own != old
     # The shelf as it was priced has the last trusted price in place of a doubtful one.
-    today = np.where(differs, own, state.shelf["price"].to_numpy())
+    today = np.where(differs | first, own, state.shelf["price"].to_numpy())
     alike = ~whole_families(differs)
     # A decision to keep a price holds for every store, and a change that waits for a tag waits in every store.
     waiting = alike & (choice.binding_rule == "max_changes")
     kept = (choice.outcome == "held") & ((choice.origin == Origin.PERSON) | waiting)
     # An index is that of the region's prices, and says nothing of this shelf.
-    forced = (choice.outcome == "forced") & (choice.binding_rule != "max_competitor_index")
+    forced = (choice.outcome == "forced") & (choice.binding_rule != "max_competitor_index") & ~first
     shared = whole_families(forced) & alike & (new != old)
     demand = replace(basis.demand, held=("it is in a control store",) * len(own))
     while True:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from priceopt.arrays import Floats, Integers
+from priceopt.arrays import Flags, Floats, Integers
 from priceopt.rules.shelf.terms import shelf_terms
-from priceopt.shelf import ShelfState, floats, has_ended
+from priceopt.shelf import ShelfState, floats, has_ended, is_first
 
 if TYPE_CHECKING:
     from priceopt.demand import Demand
@@ -83,7 +83,7 @@ class Evaluation:
     def index_change(self) -> float:
         """Of the shelf prices, weighted by current units."""
         prices = floats(self.state.shelf["price"])
-        weights = self.units_before * ~has_ended(self.state)
+        weights = self.units_before * ~(has_ended(self.state) | is_first(self.state))
         return _growth(math.fsum(weights * prices), math.fsum(weights * (prices + self.moves)))
 
     @property
@@ -132,9 +132,13 @@ def felt_shares(units: Floats, lost: Floats, moves: Floats) -> Floats:
 def references(state: ShelfState, units: Floats) -> tuple[Floats, Floats]:
     """Each product's reference price and its weight in a yearly index. `units` are today's."""
     prices, reference, weights = (floats(state.shelf[name]) for name in ("price", "reference_price", "reference_units"))
-    return np.where(np.isnan(reference), prices, reference), np.where(np.isnan(weights), units, weights) * ~has_ended(
-        state
-    )
+    weights = np.where(np.isnan(weights), units, weights) * in_yearly_index(state)
+    return np.where(np.isnan(reference), prices, reference), weights
+
+
+def in_yearly_index(state: ShelfState) -> Flags:
+    """A first price counts only where it has a reference, as that of a successor does."""
+    return ~(has_ended(state) | (is_first(state) & np.isnan(floats(state.shelf["reference_price"]))))
 
 
 def _growth(before: float, after: float) -> float:

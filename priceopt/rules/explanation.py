@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from priceopt.errors import InputError, Notice
 from priceopt.money import Currency
+from priceopt.results import Origin
 from priceopt.rules.shelf.wording import money, product_name
 
 
@@ -29,7 +30,9 @@ def explain(prices: pa.Table, sku: str, currency: Currency) -> str:
 def _sentences(row: Mapping[str, Any], currency: Currency) -> Iterator[str]:
     old, new = row["old_price"], row["new_price"]
     name = product_name(row["sku"], row["description"])
-    if new == old:
+    if row.get("origin") == Origin.FIRST_PRICE:
+        yield f"{name} gets its first price, {currency.amount(new)} {currency.code}."
+    elif new == old:
         yield f"{name} {'is held' if row['outcome'] == 'held' else 'stays'} at {currency.amount(old)} {currency.code}."
     else:
         move = f"from {currency.amount(old)} to {currency.amount(new)} {currency.code} ({new / old - 1:+.1%})"

@@ -11,12 +11,12 @@ from scipy.sparse import csr_array
 
 from priceopt.arrays import Flags, Floats, Indices
 from priceopt.rules.constraints import Constraints, Label
-from priceopt.rules.evaluation import references, unit_earnings
+from priceopt.rules.evaluation import in_yearly_index, references, unit_earnings
 from priceopt.rules.response import Response
 from priceopt.rules.shelf.baskets import Basket, baskets
 from priceopt.rules.shelf.catalogue import RULES
 from priceopt.rules.shelf.gaps import Gap
-from priceopt.shelf import ShelfState, cost_plus_prices, floats
+from priceopt.shelf import ShelfState, cost_plus_prices, floats, is_first
 
 
 class _Guard(NamedTuple):
@@ -66,8 +66,9 @@ def _label(rule: str, basket: Basket, offset: float = 0.0) -> Label:
 def _weekly(state: ShelfState, response: Response, groups: Sequence[Basket]) -> Iterator[_Guard]:
     """`sum(units * move) / sum(units * price) <= cap`"""
     prices = state.shelf["price"].to_numpy()
+    weights = response.units * ~is_first(state)
     for basket in groups:
-        units = response.units[basket.rows]
+        units = weights[basket.rows]
         if (cap := basket.guards.max_index_rise) and (base := units @ prices[basket.rows]) > 0:
             yield _Guard(_label(basket.weekly_rule, basket), basket.rows, units / base, float(cap.share), pressing=True)
 
@@ -116,11 +117,12 @@ def _yearly(state: ShelfState, response: Response, groups: Sequence[Basket], hel
     """
     prices = floats(state.shelf["price"])
     then, units_then = references(state, response.units)
+    units_now = response.units * in_yearly_index(state)
     owed = np.minimum(cost_plus_prices(state.shelf), then)
     prices = np.where(held & (owed > prices), owed, prices)
     for basket in groups:
         rows = basket.rows
-        weightings = [units_then[rows], response.units[rows]]
+        weightings = [units_then[rows], units_now[rows]]
         for units in weightings[:1] if np.array_equal(weightings[0], weightings[1]) else weightings:
             if (cap := basket.guards.max_index_rise_per_year) and (base := units @ then[rows]) > 0:
                 today = float(units @ (prices[rows] - then[rows]) / base)

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.errors import Notice
+from priceopt.results import Origin
 from priceopt.rules.formulation import Formulation
 from priceopt.rules.shelf.notices import EXEMPTION, current_price_notices, line_notices
 from priceopt.rules.shelf.wording import counted, listed, product_name
@@ -30,7 +31,11 @@ def _forced_moves(formulation: Formulation, prices: pa.Table) -> Iterator[Notice
         formulation.state.settings.money.amount,
         ["sku", "description", "old_price", "new_price", "binding_rule"],
     )
-    rows = prices.filter(pc.field("outcome") == "forced").select(columns).to_pylist()
+    rows = (
+        prices.filter((pc.field("outcome") == "forced") & (pc.field("origin") != Origin.FIRST_PRICE.value))
+        .select(columns)
+        .to_pylist()
+    )
     rows.sort(key=lambda row: -abs(row["new_price"] / row["old_price"] - 1))
     moves = [
         f"{product_name(row['sku'], row['description'])} from {amount(row['old_price'])} to {amount(row['new_price'])} "

@@ -12,8 +12,8 @@ from priceopt.rules.reasons import product_reasons
 from priceopt.rules.shelf.catalogue import RULES
 from priceopt.rules.shelf.lines import Line
 from priceopt.rules.shelf.terms import shelf_rows
-from priceopt.rules.shelf.wording import doubt_words
-from priceopt.shelf import flags, floats, table_of, with_columns
+from priceopt.rules.shelf.wording import doubt_words, first_price_words
+from priceopt.shelf import flags, floats, is_first, table_of, with_columns
 from priceopt.solver import Solution
 
 _ORIGINS = {"changed": Origin.OPTIMISER, "kept": Origin.OPTIMISER, "forced": Origin.RULE, "held": None}
@@ -31,10 +31,18 @@ def price_table(formulation: Formulation, solution: Solution) -> pa.Table:
         outcome=np.array([each.outcome for each in reasons], object),
         binding_rule=np.array([each.rule if each.rule in RULES else None for each in reasons], object),
     )
+    rules = [each.rule for each in reasons]
+    words = [each.reason for each in reasons]
+    for row, source in first_price_words(formulation.state).items():
+        choice.origin[row] = Origin.FIRST_PRICE
+        choice.outcome[row] = "forced"
+        choice.binding_rule[row] = None
+        rules[row] = "first_price"
+        words[row] = f"as a new product, {source}"
     least = least_moves(formulation.lines)
     least[[not _avoids_loss(line) for line in formulation.lines]] = 0
     forced_gain = _evaluated(formulation, least)[1].contribution
-    table = tabulate(figures, choice, forced_gain, [each.rule for each in reasons], [each.reason for each in reasons])
+    table = tabulate(figures, choice, forced_gain, rules, words)
 
     # The solver keeps every product's units above zero. If it has not, the final check must see that.
     if len(negative := formulation.response.negative_rows(moves)):
@@ -65,7 +73,7 @@ def tabulate(
             **dict(zip(shelf.column_names, shelf.columns, strict=True)),
             **vars(choice),
             **figures.columns(),
-            "old_price": shelf["given_price"],
+            "old_price": np.where(is_first(state), choice.new_price, shelf["given_price"].to_numpy()),
             "unit_cost": np.where(held_in_doubt, floats(shelf["given_cost"]), floats(shelf["unit_cost"])),
             "avoided_loss": np.maximum(np.minimum(forced_gain, figures.contribution), 0.0),
             "elasticity": figures.demand.elasticity,

@@ -99,6 +99,7 @@ def compare(inputs: RegionInputs, history: ShelfHistory) -> Comparison:
     last_cost = last.cost
     shifted_cost = _shifted(today.cost, last_cost, np.abs(today.cost - last_cost) > 0)
     doubtful_cost = (differs(today.cost, last_cost, JUMP) | shifted_cost) & (cost_weeks < WEEKS_TO_LAST)
+    doubtful_cost &= today.listed  # A new product's cost is judged where it gets its first price.
 
     # A price whose new tag was never hung has not moved.
     moved = (np.abs(today.price - last_price) > 0) & (today.price != last_baseline)
@@ -163,15 +164,15 @@ def _back_to_usual_markup(today: ShelfWeek, last_price: Floats) -> Flags:
 
 
 def _outlying(today: ShelfWeek) -> Flags:
-    if not today.products:  # `check` goes on with a region none of whose rows could be read.
-        return np.zeros(0, np.bool_)
-    dear = today.price >= _OUTLYING_PRICE * np.median(today.price)
+    if not today.listed.any():  # `check` goes on with a region none of whose rows could be read.
+        return today.listed
+    dear = today.price >= _OUTLYING_PRICE * np.nanmedian(today.price)
     return np.asarray(dear & (today.price >= _OUTLYING_MARKUP * _at_usual_markup(today)))
 
 
 def _at_usual_markup(today: ShelfWeek) -> Floats:
     """Each cost times the region's median of price over cost. NaN without a cost."""
-    cost = np.where(today.cost > 0, today.cost, np.nan)
+    cost = np.where((today.cost > 0) & today.listed, today.cost, np.nan)
     return cost if np.isnan(cost).all() else np.asarray(cost * np.nanmedian(today.price / cost))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,9 +23,11 @@ MARKUP_FACTOR = 3
 """No trade changes a price over its cost by this factor. One of the two was wrong, or is of another pack."""
 _IMPLAUSIBLE_COST = 1.5
 """A cost of this many times the net price is no loss leader: one of the two is wrong."""
+_WEEKS_REMEMBERED, _SAME_CHARGES = 13, 1.03
 _COLUMNS = (
     *("sku", "gtin", "old_price", "new_price", "origin", "units_before", "doubt", "on_promotion", "last_changed"),
     *("unit_cost", "vat_rate", "deposit_in_price", "cost_when_set", "vat_when_set", "deposit_when_set"),
+    "reference_price",
 )
 
 Days = NDArray[np.datetime64]
@@ -78,6 +81,10 @@ class ShelfWeek:
     """Its price or cost was far from an earlier week's."""
     held_in_doubt: Flags
     """And no floor, ceiling or person gave it a price all the same."""
+    is_first: Flags
+    """It got its first price, which is then both `price` and `new_price`."""
+    reference: Floats
+    """What a later week's yearly limits go by: `price`, or for a first price what it took over from a predecessor."""
 
     @property
     def cost(self) -> Floats:
@@ -133,10 +140,20 @@ class ShelfHistory:
         last = self.today.last_changed
         for then in self._read_all(each for each in reversed(self._records.earlier) if each.prices.week >= first):
             seen = then.listed & ~then.held_in_doubt
-            moved = seen & ((then.new_price != then.price) | (then.price != price))
+            moved = seen & ((then.new_price != then.price) | (then.price != price) | then.is_first)
             last = np.where(moved, np.fmax(last, np.datetime64(then.week.monday)), last)
             price = np.where(seen, then.price, price)
         return last
+
+    def last_published(self, wanted: Flags, charges: Charges) -> Floats:
+        """The latest price of each wanted product, unless its charges have moved since by more than a little."""
+        found = np.full(len(wanted), np.nan)
+        for then in islice(self.newest_first(), _WEEKS_REMEMBERED) if wanted.any() else ():
+            seen = wanted & then.trusted
+            still_fits = ~differs(then.charges.carry(then.new_price, charges), then.new_price, _SAME_CHARGES)
+            found = np.where(seen & still_fits, then.new_price, found)
+            wanted = wanted & ~seen
+        return found
 
     def when_set(self, price: Floats, charges: Charges) -> Charges:
         """The charges at which each of today's trusted prices was set, or else the earliest known."""
@@ -178,7 +195,7 @@ class ShelfHistory:
             cost_then = np.where(then.cost > 0, then.cost, np.nan)
             usable = then.trusted & ~then.doubted & ~differs(then.price / cost_then, today.price / cost, MARKUP_FACTOR)
             first = usable & np.isnan(price)
-            price[first] = then.price[first]
+            price[first] = then.reference[first]
             units[first] = np.maximum(then.units[first], 0)
             vat[first] = then.charges.vat[first]
             deposit[first] = then.charges.deposit[first]
@@ -190,7 +207,10 @@ class ShelfHistory:
         return Charges(first_cost, vat, deposit).carry(price, charges), np.where(np.isnan(price), np.nan, units)
 
     def _as_the_week_began(self) -> ShelfWeek:
-        """A baseline that was exported after the week's tags went up shows the week's own prices. Those are undone."""
+        """A baseline that was exported after the week's tags went up shows the week's own prices. Those are undone.
+
+        A product that had no price then has NaN.
+        """
         inputs = self._inputs
         shelf = inputs.shelf
         price = floats(shelf["price"])
@@ -198,6 +218,7 @@ class ShelfHistory:
         for revision in self._read_all(reversed([each._replace(is_live=True) for each in self._records.this_week])):
             own = (price == revision.new_price) & (price != revision.price)
             price = np.where(own, revision.price, price)
+            price[revision.is_first & (price == revision.new_price)] = np.nan
             last_changed = np.where(own, revision.last_changed, last_changed)
         charges = Charges.read(shelf, "unit_cost", "vat_rate", "deposit_in_price")
         nobody = np.zeros(len(shelf), np.bool_)
@@ -214,6 +235,8 @@ class ShelfHistory:
             on_promotion=on_promotion(inputs),
             doubted=nobody,
             held_in_doubt=nobody,
+            is_first=nobody,
+            reference=price,
         )
 
     def _read_all(self, records: Iterable[WeekRecord]) -> Iterator[ShelfWeek]:
@@ -233,6 +256,8 @@ class ShelfHistory:
         price = floats(rows["old_price"])
         doubted = flags(rows["doubt"].is_valid())
         by_hand = flags(pc.equal(rows["origin"], Origin.PERSON.value))
+        is_first = flags(pc.equal(rows["origin"], Origin.FIRST_PRICE.value))
+        inherited = floats(rows["reference_price"])
         week = ShelfWeek(
             week=record.prices.week,
             scale=self._inputs.settings.money.scale,
@@ -246,6 +271,8 @@ class ShelfHistory:
             on_promotion=flags(rows["on_promotion"]),
             doubted=doubted,
             held_in_doubt=doubted & ~by_hand & (floats(rows["new_price"]) == price),
+            is_first=is_first,
+            reference=np.where(is_first & (inherited > 0), inherited, price),
         )
         return week if record.is_live else replace(week, new_price=price, held_in_doubt=doubted)
 

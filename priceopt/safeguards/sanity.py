@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from priceopt.arrays import Flags
 from priceopt.errors import Notice
 from priceopt.inputs import WeekInputs
 from priceopt.inputs.schemas import RegionInputs
@@ -51,14 +52,16 @@ def lost_history(lost: Mapping[str, str], accepted: Collection[str]) -> Iterator
         yield Notice("history lost", message)
 
 
-def input_notices(inputs: RegionInputs, comparison: Comparison, history: ShelfHistory) -> Iterator[Notice]:
-    """Those that a region's files show beside its last publication."""
+def input_notices(
+    inputs: RegionInputs, comparison: Comparison, history: ShelfHistory, successors: Flags
+) -> Iterator[Notice]:
+    """Those that a region's files show beside its last publication. `successors` stand for products that it had."""
     last_week = next(history.newest_first(), None)
     latest = history.latest
     if last_week:
         yield from _stale_baseline(inputs, comparison, last_week)
     if latest:
-        yield from _lost_rows(inputs, latest)
+        yield from _lost_rows(inputs, latest, comparison.today, successors)
     yield from _cost_jumps(inputs, comparison, latest)
     yield from _many_doubts(inputs, comparison, latest)
 
@@ -101,15 +104,17 @@ def _stale_baseline(inputs: RegionInputs, comparison: Comparison, last_week: She
         yield _exceeded("missing_changes", "stale baseline", message)
 
 
-def _lost_rows(inputs: RegionInputs, latest: ShelfWeek) -> Iterator[Notice]:
+def _lost_rows(inputs: RegionInputs, latest: ShelfWeek, today: ShelfWeek, successors: Flags) -> Iterator[Notice]:
     then = latest.products
-    kept = int(latest.listed.sum())
+    # A product that has lost its price is lost, even if its first_week brings it a new one.
+    kept = int(((latest.listed & (today.listed | latest.is_first)) | successors).sum())
+    now = int(today.listed.sum())
     if then - kept > inputs.settings.limits.rows_lost.share * then:
-        message = f"region {inputs.region} has {len(inputs.shelf)} products, and had {then}"
-        if len(inputs.shelf) > kept:
+        message = f"region {inputs.region} has {now} products, and had {then}"
+        if now > kept:
             message += (
                 f", of which {then - kept} are gone. If they only have new SKUs, give each its barcode as before or "
-                "its old SKU under replaces, or else their cool-downs and yearly limits start anew"
+                "its old SKU under replaces, or else their yearly limits start anew"
             )
         yield _exceeded("rows_lost", "rows lost", message)
 

@@ -14,9 +14,11 @@ from priceopt.results import Decision
 from priceopt.safeguards.competitors import competitor_prices
 from priceopt.safeguards.decisions import absurd_prices, standing_decisions
 from priceopt.safeguards.doubts import compare, doubt_notices
+from priceopt.safeguards.first_prices import Past, with_first_prices
 from priceopt.safeguards.history import ShelfHistory
 from priceopt.safeguards.records import RegionHistory, rule_tables
 from priceopt.safeguards.sanity import input_notices, lost_history
+from priceopt.safeguards.successors import Predecessors
 from priceopt.shelf import ShelfState, floats, rows_of
 from priceopt.storage import Root
 
@@ -44,8 +46,13 @@ def screen(
     medians: Medians,
     fingerprint: str = "",
     coverage: float = 1.0,
+    sold_at: Mapping[str, float] | None = None,
 ) -> Screening:
-    """`coverage` is the share of the region's sales in the stores that get this week's prices."""
+    """`coverage` is the share of the region's sales in the stores that get this week's prices.
+
+    `sold_at` has each product's usual price in the sales, in major units, where they have been read.
+    """
+    inputs = inputs.with_newcomers()
     history = ShelfHistory(root, inputs, records)
     comparison = compare(inputs, history)
     today = comparison.trusted
@@ -54,8 +61,15 @@ def screen(
     # The last trusted cost stands in for one that is missing or far above the price.
     usable = (today.cost > 0) & ~today.implausible
     charges = today.charges._replace(cost=np.where(usable, today.cost, comparison.last_cost))
-    reference_price, reference_units = history.references(today, charges)
-    when_set = history.when_set(today.price, charges)
+    due = ~today.listed
+    when_set = charges.where(due, history.when_set(today.price, charges))
+    predecessors = Predecessors(root, inputs, records)
+    past = Past(history.last_published(due, charges), *predecessors.prices(today, charges, sold_at or {}))
+    # The first that is known: a predecessor's reference, the product's own, or a predecessor's price.
+    references = np.array(predecessors.references(today, charges))
+    references = np.where(np.isnan(references[0]), history.references(today, charges), references)
+    reference_price = np.where(np.isnan(references[0]), past.predecessor_price, references[0])
+    reference_units = references[1]
 
     decisions = standing_decisions(inputs, records.decisions, fingerprint)
     decided_price = np.full(today.products, np.nan)
@@ -74,12 +88,13 @@ def screen(
     competitor_price, unknown_competitors = competitor_prices(inputs)
     state = ShelfState.of(
         inputs,
+        promotion_from=pc.if_else(due, None, inputs.shelf["promotion_from"]),
         given_price=history.today.price,
         price=today.price,
         unit_cost=today.cost,
         doubt=doubts,
         column_shifted=comparison.shifted,
-        last_changed=history.last_changes(today.price),
+        last_changed=np.where(due, np.datetime64("NaT", "D"), history.last_changes(today.price)),
         region_median=region_median,
         competitor_price=competitor_price,
         reference_price=reference_price,
@@ -90,10 +105,14 @@ def screen(
         decided_price=decided_price,
         decision_note=notes,
     )
-    notices = [*input_notices(inputs, comparison, history), *doubt_notices(state), *decisions.notices]
+    first = with_first_prices(state, past)
+    state = first.state
+    standing = {sku: each for sku, each in decisions.all.items() if sku not in state.unpriced}
+    notices = [*input_notices(inputs, comparison, history, predecessors.were_listed()), *first.notices]
+    notices += [*doubt_notices(state), *decisions.notices]
     notices += [*unknown_competitors, *lost_history(history.lost, records.accepted_losses)]
-    refusals = absurd_prices(state, decisions.all, file=f"inputs/{inputs.week}/decisions")
-    return Screening(state, decisions.all, tuple(notices), tuple(refusals), tuple(sorted(history.lost)))
+    refusals = absurd_prices(first.undecided, standing, file=f"inputs/{inputs.week}/decisions")
+    return Screening(state, standing, tuple(notices), tuple(refusals), tuple(sorted(history.lost)))
 
 
 def trusted_medians(root: Root, inputs: WeekInputs, histories: Mapping[str, RegionHistory]) -> Medians:

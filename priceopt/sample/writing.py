@@ -11,6 +11,7 @@ from pyarrow import csv, parquet
 from priceopt.errors import InputError, Notice
 from priceopt.sample.catalogue import STAPLES
 from priceopt.sample.chain import SampleChain, make_chain
+from priceopt.sample.launches import Launches
 from priceopt.storage import Root
 
 _SETTINGS = "priceopt.toml"
@@ -28,8 +29,11 @@ def write_sample(
     seed: int = 0,
     by_store: bool = False,
     seasons: bool = True,
+    launches: bool = False,
 ) -> SampleChain:
     """Write a synthetic grocer's inputs for 2026-W52, with `weeks` of sales for each region or `by_store`.
+
+    With `launches` two products are new in that week and have no price yet.
 
     No file is ever replaced. A root that holds this very sample, and perhaps the results of runs on it, only gains the
     files that it lacks; a root that holds anything else raises InputError.
@@ -37,7 +41,7 @@ def write_sample(
     root = root if isinstance(root, Root) else Root.at(root)
     chain = make_chain(products=products, regions=regions, weeks=weeks, seed=seed, seasons=seasons)
     heading = f"# A synthetic grocer: {products} products, {regions} regions, {weeks} weeks of sales, seed {seed}.\n\n"
-    contents = _contents(chain, heading, by_store)
+    contents = _contents(chain, heading, by_store, Launches.of(chain) if launches else Launches(chain.week))
     present = _already_written(root, contents)
     for path, make in contents.items():
         if path not in present:
@@ -45,16 +49,22 @@ def write_sample(
     return chain
 
 
-def _contents(chain: SampleChain, heading: str, by_store: bool) -> Contents:
+def _contents(chain: SampleChain, heading: str, by_store: bool, launches: Launches) -> Contents:
     """The settings come first: they mark the root as this sample's if writing is interrupted."""
+
+    def sales(region: str) -> bytes:
+        return parquet_bytes(launches.sales(chain.sales(region, by_store)))
+
     stores = [{"store": store, "region": region} for region in chain.regions for store in chain.stores(region)]
     return {
         _SETTINGS: lambda: _settings(chain, heading),
-        "inputs/products.csv": lambda: csv_bytes([chain.products]),
+        "inputs/products.csv": lambda: csv_bytes([launches.products(chain.products)]),
         "inputs/stores.csv": lambda: csv_bytes([pa.Table.from_pylist(stores)]),
-        f"inputs/{chain.week}/baseline.csv": lambda: csv_bytes(map(chain.baseline, chain.regions)),
+        f"inputs/{chain.week}/baseline.csv": lambda: csv_bytes(
+            map(launches.baseline, map(chain.baseline, chain.regions))
+        ),
         f"inputs/{chain.week}/costs.csv": lambda: csv_bytes([chain.costs]),
-        **{f"inputs/sales/{region}.parquet": partial(_sales, chain, region, by_store) for region in chain.regions},
+        **{f"inputs/sales/{region}.parquet": partial(sales, region) for region in chain.regions},
     }
 
 
@@ -90,10 +100,6 @@ def csv_bytes(tables: Iterable[pa.Table]) -> bytes:
     for index, table in enumerate(tables):
         csv.write_csv(table, sink, csv.WriteOptions(include_header=index == 0))
     return bytes(sink.getvalue())
-
-
-def _sales(chain: SampleChain, region: str, by_store: bool) -> bytes:
-    return parquet_bytes(chain.sales(region, by_store))
 
 
 def parquet_bytes(table: pa.Table) -> bytes:

@@ -6,7 +6,11 @@ from collections import defaultdict
 
 import pytest
 
+from priceopt.errors import InputError
 from priceopt.grouping import propose_groups
+from priceopt.inputs import read_products
+from priceopt.publishing import as_csv
+from priceopt.settings import Settings
 from priceopt_flows.cli.start import groups
 
 SHELF = """
@@ -102,3 +106,61 @@ def test_a_deposit_does_not_make_a_larger_pack_dearer_per_unit(shop):
         }
     )
     assert propose_groups(shop.root)["note"].to_pylist() == ["new size_group"] * 2
+
+
+def with_sales(shop, sold):
+    """`sold` has each SKU's description, size, first and last week of 2026, and weekly units."""
+    rows = [f"{sku},{name},Leaf,Tea,{size}" for sku, (name, size, *_) in sold.items()]
+    sales = [
+        f"2026-W{week:02},{sku},2.00,{units(week) if callable(units) else units}\n"
+        for sku, (_, _, first, last, units) in sold.items()
+        for week in range(first, last + 1)
+    ]
+    on_shelf = [sku for sku, (*_, last, _) in sold.items() if last == 51]
+    files = {
+        "products.csv": "sku,description,brand,category,size\n" + "\n".join(rows),
+        "baseline.csv": "sku,price\n" + "".join(f"{sku},2.00\n" for sku in on_shelf),
+        "costs.csv": "sku,unit_cost\n" + "".join(f"{sku},1.00\n" for sku in on_shelf),
+    }
+    shop.write(files).root.write("inputs/sales/sales.csv", ("week,sku,price,units\n" + "".join(sales)).encode())
+    return shop.root
+
+
+def filled(table, column):
+    return {row["sku"]: row[column] for row in table.to_pylist() if row[column]}
+
+
+def test_a_like_product_that_starts_as_one_stops_is_proposed_as_its_successor(shop):
+    sold = {
+        "green-1": ("Green tea", "50 g", 1, 15, 9),
+        "green-2": ("Green tea", "45 g", 14, 35, 9),
+        "green-3": ("Green tea", "40 g", 38, 51, 9),
+        "green-tin": ("Green tea", "200 g", 16, 51, 9),
+        "mint": ("Mint tea", "50 g", 1, 20, 9),
+        "ginger": ("Ginger tea", "50 g", 21, 51, 9),
+        "mint-again": ("Mint tea", "50 g", 45, 51, 9),
+    }
+    root = with_sales(shop, sold)
+    table = propose_groups(root)
+    assert filled(table, "replaces") == {"green-2": "green-1", "green-3": "green-2"}
+    root.write("inputs/groups.csv", as_csv(table).encode())
+    assert filled(read_products(root, Settings()).table, "replaces") == filled(table, "replaces")
+    assert not any("replaces" in (note or "") for note in propose_groups(root)["note"].to_pylist())
+
+
+def test_a_circle_through_the_list_and_the_groups_is_an_error_with_its_row(shop):
+    shop.write({"products.csv": "sku,replaces\nA,B\nB,\n"}).root.write("inputs/groups.csv", b"sku,replaces\nB,A\n")
+    with pytest.raises(InputError) as caught:
+        read_products(shop.root, Settings())
+    assert [(each.file, each.row) for each in caught.value.notices] == [("inputs/groups.csv", 2)]
+
+
+def test_key_items_sell_most_in_an_ordinary_week_and_every_week(shop):
+    sold = {f"plain-{number}": (f"Blend {number}", "50 g", 1, 51, 10 + number) for number in range(37)}
+    sold["milk"] = ("Milk", "1 l", 1, 51, 300)
+    sold["promoted"] = ("Cola", "1 l", 1, 51, lambda week: 5000 if week % 4 == 0 else 5)
+    sold["seasonal"] = ("Stollen", "1 kg", 40, 51, 9000)
+    root = with_sales(shop, sold)
+    assert filled(propose_groups(root), "key_item") == {"milk": "yes", "plain-36": "yes"}
+    root.write("inputs/groups.csv", b"sku,key_item\nmilk,yes\nplain-36,no\n")
+    assert filled(propose_groups(root), "key_item") == {"milk": "yes", "plain-36": "no"}

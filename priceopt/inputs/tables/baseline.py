@@ -7,7 +7,7 @@ export has a few odd prices, such as multi-buys and zeros. Those products are he
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -35,7 +35,7 @@ from priceopt.inputs.formats import open_table
 from priceopt.inputs.notice_log import NoticeLog, quoted_list, suggestion
 from priceopt.inputs.schemas import SHELF
 from priceopt.inputs.sheet import Sheet
-from priceopt.inputs.tables.products import require_rows
+from priceopt.inputs.tables.products import LifeSpans, require_rows
 from priceopt.inputs.unread_columns import refuse_other_currencies
 from priceopt.money import Currency
 from priceopt.settings import Settings
@@ -55,7 +55,7 @@ class Baseline:
     region_codes: Codes
     sku_codes: Codes
     columns: dict[str, pa.Array]
-    """Named and typed as in SHELF."""
+    """Named and typed as in SHELF. The price is null for a product that is due for its first."""
     unpriced: Mapping[str, list[str]]
     """For each region, the SKUs whose rows have no price and are left out."""
 
@@ -67,7 +67,12 @@ class Baseline:
 
 
 def parse_baseline(
-    log: NoticeLog, week: Week, settings: Settings, skus: KnownNames | None, stores: Mapping[str, str]
+    log: NoticeLog,
+    week: Week,
+    settings: Settings,
+    skus: KnownNames | None,
+    stores: Mapping[str, str],
+    lives: LifeSpans | None = None,
 ) -> Baseline:
     """Without a readable product list the baseline's own SKUs stand in, so that the other files can be checked."""
     file = find_required(log.root, f"inputs/{week}", "baseline")
@@ -79,7 +84,9 @@ def parse_baseline(
         skus = skus or KnownNames(sort_and_encode(sheet.columns["sku"].distinct.texts)[0], "the baseline")
         sku_codes = look_up(sheet, "sku", skus)
         sheet.flag(sku_codes == UNKNOWN, "sku", "unknown SKU", "it is not in the product list: add it there")
-        prices = parse_shelf_prices(sheet, region_codes)
+        lives = lives or LifeSpans(*np.zeros((3, len(skus.names)), np.bool_))
+        known = (region_codes >= 0) & (sku_codes >= 0)
+        prices = parse_shelf_prices(sheet, region_codes, known & np.isin(sku_codes, np.flatnonzero(lives.is_dated)))
         values = {"price": prices.price} | _limits(sheet) | _min_change(sheet)
         message = "it is over half the price, which then cannot change: write a share with its sign, as 5%"
         sheet.flag(values["min_change"] > prices.price / 2, "min_change", "another scale", message, "doubt")
@@ -87,17 +94,33 @@ def parse_baseline(
         values["last_changed"] = np.where(changed == NO_DAY, np.nan, changed)
         values["locked"] = parse_yes_no(sheet, "locked").astype(np.float64)
         keys = {"region": region_codes, "sku": sku_codes}
-        known = (region_codes >= 0) & (sku_codes >= 0)
-        rows = unique_rows(sheet, known & (prices.price > 0), keys, values)
+        key = region_codes.astype(np.int64) * len(skus.names) + sku_codes
+        due = prices.awaited & np.isin(sku_codes, np.flatnonzero(lives.is_on_sale))
+        due[due] = ~np.isin(key[due], key[prices.price > 0])
+        rows = unique_rows(sheet, known & ((prices.price > 0) | due), keys, values)
     columns = {name: shelf_column(name, column[rows]) for name, column in values.items()}
     for name, text in (("hold_rule", "multi_buy"), ("hold_reason", "its price is a multi-buy")):
         columns[name] = pc.if_else(prices.multi_buy[rows], text, None)
-    key = region_codes.astype(np.int64) * len(skus.names) + sku_codes
     unpriced = np.setdiff1d(key[known & np.isnan(prices.price)], key[rows]) if len(rows) < len(sheet) else key[:0]
     lacking: dict[str, list[str]] = defaultdict(list)
     for region, sku in zip(*np.divmod(unpriced, max(1, len(skus.names))), strict=True):
         lacking[regions.names[region].as_py()].append(skus.names[sku].as_py())
-    return Baseline(regions, skus, region_codes[rows], sku_codes[rows], columns, dict(lacking))
+    baseline = Baseline(regions, skus, region_codes[rows], sku_codes[rows], columns, dict(lacking))
+    unlisted = lives.is_on_sale & ~lives.is_replaced
+    unlisted[sku_codes[known]] = False
+    return _in_every_region(baseline, np.flatnonzero(unlisted)) if unlisted.any() else baseline
+
+
+def _in_every_region(baseline: Baseline, skus: Indices) -> Baseline:
+    """With a row for each of these products in each region, which is empty and not locked."""
+    regions = np.arange(len(baseline.regions.names))
+    region_codes = np.append(baseline.region_codes, np.repeat(regions, len(skus))).astype(np.int32)
+    sku_codes = np.append(baseline.sku_codes, np.tile(skus, len(regions))).astype(np.int32)
+    order = np.lexsort((sku_codes, region_codes))
+    rows = pa.array(order, mask=order >= len(baseline.sku_codes))
+    columns = {name: column.take(rows) for name, column in baseline.columns.items()}
+    columns["locked"] = columns["locked"].fill_null(False)
+    return replace(baseline, region_codes=region_codes[order], sku_codes=sku_codes[order], columns=columns)
 
 
 def shelf_column(name: str, values: Floats) -> pa.Array:
@@ -180,16 +203,21 @@ class ShelfPrices:
     """In minor units; NaN where the row has none."""
     multi_buy: Flags
     """Where the price is one item's share of an offer such as 2/$5."""
+    awaited: Flags
+    """Where it is empty and that is no fault."""
 
 
-def parse_shelf_prices(sheet: Sheet, regions: Codes) -> ShelfPrices:
-    """A few odd cells are warnings. Many are errors, and so is a region that has nothing else."""
+def parse_shelf_prices(sheet: Sheet, regions: Codes, may_wait: Flags) -> ShelfPrices:
+    """A few odd cells are warnings. Many are errors, and so is a region that has nothing else.
+
+    The rows that `may_wait` are of products with a first_week, whose price may be empty.
+    """
     money = sheet.reading.settings.money
     amounts = parse_numbers(sheet, "price", "shelf price", allow_text=True)
     price = whole_minor_units(amounts, money)
     odd, multi_buy = ~(price > 0), np.zeros(len(sheet), np.bool_)
     if not odd.any():
-        return ShelfPrices(price, multi_buy)
+        return ShelfPrices(price, multi_buy, odd)
     price[odd] = np.nan
     # A column whose format is in doubt has been reported, and its unread cells are not odd in themselves.
     unread = np.isnan(amounts) & (not sheet.reading.has_error_in("price"))
@@ -198,12 +226,13 @@ def parse_shelf_prices(sheet: Sheet, regions: Codes) -> ShelfPrices:
         shares = sheet.columns["price"].distinct.per_row(_share_of_multi_buy)
         multi_buy = words & (shares > 0)
         price[multi_buy] = np.ceil(np.round(shares[multi_buy] * money.scale, 6))
+    awaited = unread & ~words & may_wait & np.isin(regions, np.unique(regions[~odd]))
 
     decimals = f"a shelf price in {money.code} has at most {money.decimals} decimals"
     faults = [
         (multi_buy, "multi-buy price", "give the price of a single item"),
         (words & ~multi_buy, "not a number", "write a number such as 1.99"),
-        (unread & ~words, "missing value", "the row has no price: fill it in or remove the row"),
+        (unread & ~words & ~awaited, "missing value", "the row has no price: fill it in or remove the row"),
         (amounts <= 0, "non-positive price", "a shelf price must be above zero: correct or remove the row"),
         (odd & (amounts > 0), "fractional price", f"{decimals}: round it, or set currency or currency_decimals"),
     ]
@@ -211,7 +240,7 @@ def parse_shelf_prices(sheet: Sheet, regions: Codes) -> ShelfPrices:
     for rows, kind, advice in faults:
         sheet.flag(rows & too_many, "price", kind, advice)
         sheet.flag(rows & ~too_many, "price", kind, f"the product is held and the rest are priced; {advice}", "warning")
-    return ShelfPrices(price, multi_buy)
+    return ShelfPrices(price, multi_buy, awaited)
 
 
 def _share_of_multi_buy(text: str) -> float:
@@ -244,7 +273,7 @@ def join_deposits(baseline: Baseline, products: pa.Table, settings: Settings) ->
     if products["deposit"].null_count == len(products):
         return []
     deposits, vat_rates = (products[name].combine_chunks().take(baseline.sku_codes) for name in ("deposit", "vat_rate"))
-    price, deposit = columns["price"].to_numpy(), deposits.fill_null(0).to_numpy()
+    price, deposit = columns["price"].to_numpy(zero_copy_only=False), deposits.fill_null(0).to_numpy()
     if not included:
         held = deposit > _LARGEST_MULTIPLE * price
         return _hold(baseline, held, "its deposit is many times its price", "")

@@ -92,8 +92,9 @@ def _missing_costs(
 ) -> list[Notice]:
     notices = []
     limit = settings.reading.max_missing_costs
-    shelves = np.bincount(baseline.region_codes)
-    regions, skus = baseline.region_codes[np.isnan(costs)], baseline.sku_codes[np.isnan(costs)]
+    priced = np.asarray(baseline.columns["price"].is_valid())  # A new product is named where it gets no first price.
+    shelves = np.bincount(baseline.region_codes[priced])
+    regions, skus = baseline.region_codes[np.isnan(costs) & priced], baseline.sku_codes[np.isnan(costs) & priced]
     for code, start, count in zip(*np.unique(regions, return_index=True, return_counts=True), strict=True):
         names = baseline.skus.names.take(skus[start : start + count]).to_pylist()
         found = (

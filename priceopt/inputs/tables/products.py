@@ -4,6 +4,7 @@ Groups may be kept in a table of their own, because a till exports the product l
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -35,8 +36,21 @@ from priceopt.inputs.schemas import PRODUCTS
 from priceopt.inputs.sheet import Sheet, as_mask
 from priceopt.settings import Settings
 from priceopt.storage import Root
+from priceopt.weeks import Week
 
 _TEXTS = ("description", "category", "brand", "family", "size_group", "tier_group", "tier", "supplier")
+_INHERITED = ("category", "family", "size_group", "tier_group", "tier", "key_item")
+
+
+class LifeSpans(NamedTuple):
+    """Where each product of the list stands in one week."""
+
+    is_dated: Flags
+    """It has a first_week."""
+    is_on_sale: Flags
+    """That week has come, and its last_week has not passed."""
+    is_replaced: Flags
+    """The first week of a successor has come."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +63,12 @@ class Products:
     @property
     def known_skus(self) -> KnownNames:
         return KnownNames(self.table["sku"].combine_chunks(), "the product list")
+
+    def life_spans(self, week: Week) -> LifeSpans:
+        first, last = (self.table[name].to_numpy() for name in ("first_week", "last_week"))
+        has_begun = first <= np.datetime64(week.monday)
+        replaced = pc.is_in(self.table["sku"], self.table["replaces"].filter(has_begun).combine_chunks())
+        return LifeSpans(~np.isnat(first), has_begun & ~(last < np.datetime64(week.monday)), replaced.to_numpy())
 
 
 def read_products(root: Root, settings: Settings) -> Products:
@@ -66,8 +86,7 @@ def parse_products(log: NoticeLog, settings: Settings) -> Products:
         columns = {name: parse_text(sheet, name) for name in _TEXTS} | parse_sizes(sheet)
         product_codes, several_codes = parse_product_codes(sheet, codes, columns["sold_by"])
         columns |= product_codes
-        key_items = parse_yes_no(sheet, "key_item")
-        columns["key_item"] = pa.array(key_items) if "key_item" in sheet.columns else pa.nulls(len(sheet), pa.bool_())
+        columns["key_item"] = _key_items(sheet)
         columns |= {"vat_rate": pa.array(parse_vat_rates(sheet)), "deposit": _deposits(sheet)}
         columns |= _life_span(sheet) | {"replaces": _predecessors(sheet, names, codes)}
         _warn_of_missing_vat(sheet)
@@ -76,13 +95,31 @@ def parse_products(log: NoticeLog, settings: Settings) -> Products:
         compared = {name: column for name, column in columns.items() if name != "size_text"}
         rows = unique_rows(sheet, codes >= 0, {"sku": codes}, compared, warn_of_repeats=not several_codes)
     table = pa.table({"sku": names} | {name: column.take(rows) for name, column in columns.items()}, PRODUCTS)
-    table = log.attempt(_with_groups, settings, table) or table
+    table = _with_inherited_groups(log.attempt(_with_groups, settings, table) or table)
     return Products(table, tuple(log.notices[before:]), log.checksums[file.path])
 
 
 def require_rows(sheet: Sheet) -> None:
     if not len(sheet):
         raise InputError(Notice("empty table", "it has a header and no rows: fill it in", file=sheet.reading.path))
+
+
+def _key_items(sheet: Sheet) -> pa.BooleanArray:
+    """Null where the cell is empty, so that inputs/groups or a predecessor can fill it."""
+    answers = parse_yes_no(sheet, "key_item")
+    return pa.array(answers, mask=~(answers | sheet.filled("key_item", ~answers)))
+
+
+def _with_inherited_groups(products: pa.Table) -> pa.Table:
+    """A successor's empty cells are filled from the nearest predecessor that has a value."""
+    predecessor = older = pc.index_in(products["replaces"], products["sku"].combine_chunks())
+    columns = dict(zip(products.column_names, products.columns, strict=True))
+    for _ in range(len(products)):
+        if older.null_count == len(older):
+            break
+        columns |= {name: pc.coalesce(columns[name], products[name].take(older)) for name in _INHERITED}
+        older = predecessor.take(older)
+    return pa.table(columns, PRODUCTS)
 
 
 def _life_span(sheet: Sheet) -> dict[str, pa.Array]:
@@ -96,8 +133,13 @@ def _life_span(sheet: Sheet) -> dict[str, pa.Array]:
     return columns
 
 
-def _predecessors(sheet: Sheet, names: pa.StringArray, skus: Codes) -> pa.StringArray:
-    """The SKU that each row's product replaces. `skus` are the rows' positions in `names`."""
+def _predecessors(
+    sheet: Sheet, names: pa.StringArray, skus: Codes, known: pa.ChunkedArray | None = None
+) -> pa.StringArray:
+    """The SKU that each row's product replaces.
+
+    `skus` are the rows' positions in `names`, and `known` those of the predecessors that another table has given.
+    """
     older = np.full(len(sheet), -1, np.int32)
     given = sheet.filled("replaces", skus >= 0)
     if given.any():
@@ -107,6 +149,8 @@ def _predecessors(sheet: Sheet, names: pa.StringArray, skus: Codes) -> pa.String
         # The last entry stands for "none". After more steps than there are products, only circles are still walked.
         steps = np.full(len(names) + 1, -1)
         steps[skus[older >= 0]] = older[older >= 0]
+        if known is not None:
+            steps[:-1] = pc.coalesce(known, steps[:-1])
         for _ in range(len(names).bit_length()):
             steps = steps[steps]
         circular = (older >= 0) & np.isin(skus, steps)
@@ -148,7 +192,10 @@ def _with_groups(log: NoticeLog, settings: Settings, products: pa.Table) -> pa.T
     with open_table(log, file, layouts.GROUPS, settings) as sheet:
         codes = look_up(sheet, "sku", KnownNames(products["sku"].combine_chunks(), "the product list"))
         sheet.flag(codes == UNKNOWN, "sku", "unknown SKU", "it is not in the product list, and is left out", "warning")
-        columns = {str(name): parse_text(sheet, name) for name in layouts.GROUPS.optional}
+        columns = {str(name): parse_text(sheet, name) for name in _TEXTS if name in layouts.GROUPS.optional}
+        columns["key_item"] = _key_items(sheet)
+        names = products["sku"].combine_chunks()
+        columns["replaces"] = _predecessors(sheet, names, codes, pc.index_in(products["replaces"], names))
         rows = unique_rows(sheet, codes >= 0, {"sku": codes}, columns)
     row_of_product = np.full(len(products), -1)
     row_of_product[codes[rows]] = rows

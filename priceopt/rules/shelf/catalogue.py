@@ -51,6 +51,7 @@ class ShelfRow(NamedTuple):
     column_shifted: bool | None
     decided_price: int | None
     decision_note: str | None
+    first_source: str | None
     days_to_promotion: int | None
     """From the priced Monday. Zero or less during a promotion."""
     demand_hold: str | None

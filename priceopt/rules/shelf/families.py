@@ -14,10 +14,15 @@ from priceopt.rules.shelf.wording import money
 
 _FIRST = -1
 """The rank of a price set by hand, among the changes that need a tag."""
+_FIRST_PRICE = Cause("first_price", "it is a first price")
 
 
 def family_lines(rows: tuple[int, ...], members: tuple[Terms, ...], currency: Currency) -> list[Line]:
     """One line, unless a family has no common price within reach and some members must move alone."""
+    if members[0].is_first and all(member.is_first for member in members):
+        return [
+            Line((row,), (each,), each.price, 1, hold=_FIRST_PRICE) for row, each in zip(rows, members, strict=True)
+        ]
     if any(member.by_hand for member in members):
         return list(_around_decisions(rows, members, currency))
     terms = members[0] if len(members) == 1 else _strictest(members)

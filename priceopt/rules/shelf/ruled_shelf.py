@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from priceopt.money import Currency
 from priceopt.rules.shelf.catalogue import LOWER, UPPER
 from priceopt.rules.shelf.families import family_lines
@@ -12,7 +14,7 @@ from priceopt.rules.shelf.gaps import End, Gap, shelf_gaps
 from priceopt.rules.shelf.lines import Line
 from priceopt.rules.shelf.price_sets import only, rounded_down, rounded_up
 from priceopt.rules.shelf.terms import Bound, DemandLimits, Need, Terms, shelf_rules, shelf_terms
-from priceopt.shelf import ShelfState, has_ended
+from priceopt.shelf import FirstSource, ShelfState, has_ended, is_first
 
 _Key = str | int
 """A family's name, or the row of a product that stands alone."""
@@ -54,11 +56,18 @@ def apply_rules(state: ShelfState, limits: DemandLimits | None = None, without: 
 
 
 def _family_keys(state: ShelfState) -> list[_Key]:
-    """A member stands alone once its line has ended, and before that if it is being cleared at a price of its own."""
+    """A member stands alone once its line has ended, and before that if it is being cleared at a price of its own.
+
+    So does a new one whose first price is not the family's.
+    """
     families, prices, last_weeks = (state.shelf[name].to_pylist() for name in ("family", "price", "last_week"))
+    first = is_first(state)
+    for row in np.flatnonzero(first):
+        if state.shelf["first_source"][row].as_py() != FirstSource.FAMILY:
+            families[row] = None
     lasting = defaultdict[str, set[int]](set)
-    for family, price, last_week in zip(families, prices, last_weeks, strict=True):
-        if family and not last_week:
+    for family, price, last_week, is_new in zip(families, prices, last_weeks, first.tolist(), strict=True):
+        if family and not last_week and not is_new:
             lasting[family].add(price)
     members = enumerate(zip(families, prices, has_ended(state).tolist(), strict=True))
     return [
@@ -82,6 +91,12 @@ def _shared_by_families(limits: DemandLimits, keys: Sequence[_Key]) -> DemandLim
             for row in rows:
                 held[row], rises[row], cuts[row] = None, rise, cut
     return DemandLimits(held, rises, cuts)
+
+
+def _less_first_prices(line: Line) -> Line:
+    """A new member gets its tag whether or not the family moves. No line has fewer than one."""
+    first = sum(member.is_first for member in line.members)
+    return line._replace(tags=max(line.tags - first, 1)) if first else line
 
 
 class _Families:
@@ -142,7 +157,8 @@ class _Families:
 
     def _lines(self, key: _Key) -> list[Line]:
         rows = tuple(self._rows[key])
-        return family_lines(rows, tuple([self._terms[row] for row in rows]), self._currency)
+        lines = family_lines(rows, tuple([self._terms[row] for row in rows]), self._currency)
+        return lines if isinstance(key, int) else list(map(_less_first_prices, lines))
 
     def _line(self, end: End) -> Line:
         return next(line for line in self.lines[self._keys[end.row]] if end.row in line.rows)

@@ -100,6 +100,8 @@ class Terms(NamedTuple):
     """The cost or the demand is not known well enough to tell which price earns most."""
     by_hand: int | None = None
     """The other price that a manager has decided on. `hold` then has the decision's words."""
+    is_first: bool = False
+    """The price is a proposal for a product that has none. It moves only with its family."""
 
     @property
     def name(self) -> str:
@@ -262,6 +264,7 @@ def _terms(row: ShelfRow, policy: _Policy, monday: date, currency: Currency) -> 
         protected=protection is not None,
         unknown=row.unit_cost is None or row.demand_hold is not None or protection is not None,
         by_hand=None if row.decided_price in (None, row.price) else row.decided_price,
+        is_first=row.first_source is not None,
     )
 
 

@@ -2,11 +2,24 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from priceopt.money import Currency
-from priceopt.rules.shelf.catalogue import ShelfRow
-from priceopt.shelf import Doubt
+from priceopt.rules.shelf.catalogue import ShelfRow, named
+from priceopt.shelf import Doubt, FirstSource, ShelfState, is_first
 
 _MOST_NAMED = 50
+_MOST_SOURCES = 5
+_SOURCES = {
+    FirstSource.FAMILY: "it shares the price of its family: {}",
+    FirstSource.NEAR_FAMILY: "it starts from the price of its family: {}",
+    FirstSource.EARLIER: "the baseline still has none, so it is the one that was last published",
+    FirstSource.PREDECESSOR: "it follows from the price of {}, which it replaces",
+    FirstSource.LIKE_PRODUCTS: "it has about the margin of like products: {}",
+    FirstSource.TARGET_MARGIN: "it has the target margin (target_margin)",
+    FirstSource.CATEGORY: "it has about the margin of the nearest in its category: {}",
+    FirstSource.DECISION: "it was set by hand",
+}
 
 
 def money(amount: float, currency: Currency) -> str:
@@ -29,6 +42,21 @@ def counted(number: int, noun: str) -> str:
 
 def listed(cases: Sequence[str], most: int = _MOST_NAMED) -> str:
     return "; ".join([*cases[:most], *([f"and {len(cases) - most} more"] if len(cases) > most else [])])
+
+
+def first_price_words(state: ShelfState) -> dict[int, str]:
+    """Where each first price comes from, by its row."""
+    rows = np.flatnonzero(is_first(state)).tolist()
+    descriptions: dict[str, str | None] = {}
+    for table in (state.replaced, state.shelf) if rows else ():
+        descriptions |= dict(zip(table["sku"].to_pylist(), table["description"].to_pylist(), strict=True))
+    found = {}
+    for row, product in zip(rows, state.supposing(rows).shelf.to_pylist(), strict=True):
+        sources = [product_name(sku, descriptions.get(sku)) for sku in product["priced_from"][:_MOST_SOURCES]]
+        found[row] = _SOURCES[product["first_source"]].format(", ".join(sources))
+        if limit := product["first_limit"]:
+            found[row] += f", and is moved by {named(limit)}"
+    return found
 
 
 def doubt_words(row: ShelfRow, currency: Currency) -> str:

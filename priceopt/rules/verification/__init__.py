@@ -53,13 +53,18 @@ def _as_trusted(state: ShelfState, new: Integers) -> list[int]:
 def _table_faults(state: ShelfState, prices: pa.Table) -> Iterator[str]:
     if prices["sku"].to_pylist() != state.shelf["sku"].to_pylist():
         yield "the table does not list the region's products once each, in order"
-    elif prices["old_price"].to_pylist() != state.shelf["given_price"].to_pylist():
+    elif (prices["old_price"].to_numpy() != _old_prices(state, prices)).any():
         yield "the table's old prices are not those of the baseline"
     if not pa.types.is_integer(prices["new_price"].type):
         yield "the new prices are not whole minor units"
     yield from (
         f"{name} is missing in some rows" for name in _NUMBERS if not np.isfinite(prices[name].to_numpy()).all()
     )
+
+
+def _old_prices(state: ShelfState, prices: pa.Table) -> Integers:
+    first = state.shelf["first_source"].is_valid().to_numpy()
+    return np.asarray(np.where(first, prices["new_price"], state.shelf["given_price"]))
 
 
 def _tag_limit(state: ShelfState, budget: int | None) -> int:

@@ -73,6 +73,8 @@ def _weight_and_base(rule: str, product: Product) -> tuple[float, float] | None:
     row = product.row
     if rule == "max_competitor_index":
         return None if row["competitor_price"] is None else (row["units"], row["competitor_price"])
+    if product.first and (rule != "max_index_rise_per_year" or row["reference_price"] is None):
+        return None
     if rule == "max_index_rise_per_year":
         units, price = row["reference_units"], row["reference_price"]
         return row["units"] if units is None else units, product.old if price is None else price

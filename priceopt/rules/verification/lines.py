@@ -18,7 +18,7 @@ class Line:
         self.members = members
         self.parted = parted
         """Whether a price set by hand has taken a member out of the family."""
-        self.tags = sum([member.new != member.old for member in members])
+        self.tags = sum([member.new != member.old and not member.first for member in members])
         self.forced = forced_changes(members)
         self.mends: list[Mend] = []
         """Enforced gaps that may have forced the line. Whether one did depends on the demand model's evidence."""
@@ -94,6 +94,10 @@ class Line:
         return faults
 
 
+def _tagged(forced: Forced) -> list[Product]:
+    return [member for member in forced.members if not member.first]
+
+
 def _is_made(forced: Forced) -> bool:
     return any(member.new != member.old for member in forced.members)
 
@@ -124,9 +128,9 @@ def tag_faults(lines: Sequence[Line], limit: int) -> Iterator[str]:
     for line in lines:
         for forced in (*line.served, *line.forced):
             place = (forced.rank, -forced.weekly_cost)
-            made |= {each: min(place, made.get(each, place)) for each in forced.members if each.new != each.old}
+            made |= {each: min(place, made.get(each, place)) for each in _tagged(forced) if each.new != each.old}
     queue = sorted(made.values())
     for forced in waiting:
         ahead = bisect_left(queue, (forced.rank, -forced.weekly_cost * (1 - _TIE) + _TIE))
-        if ahead + len(forced.members) <= limit:
+        if ahead + len(_tagged(forced)) <= limit:
             yield f"{forced.members[0].sku}: the price breaks {forced.rule} and stays, though it has a claim to a tag"

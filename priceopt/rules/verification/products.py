@@ -91,13 +91,15 @@ class Product:
     def __init__(self, row: Mapping[str, Any], rules: Mapping[str, Any], scale: int, monday: date) -> None:
         self.row, self.rules, self._scale, self._monday = row, rules, scale, monday
         self.sku: str = row["sku"]
-        self.family: str | Product = row["family"] or self
+        self.first: bool = row["first_source"] is not None
+        self.settled = row["first_source"] not in (None, "family")
+        self.family: str | Product = self if self.settled else row["family"] or self
         self.old: int = row["price"]
         self.new: int = row["new_price"]
         self.deposit: int = row["deposit_in_price"] or 0
         self.decided: int | None = row["decided_price"]
         self.by_hand = self.decided not in (None, self.old)
-        self.locked = bool(row["locked"] or rules.get("locked") or self.decided == self.old)
+        self.locked = bool(row["locked"] or rules.get("locked") or self.decided == self.old or self.settled)
         self.has_cost = row["unit_cost"] is not None
         self.in_doubt = row["hold_rule"] is not None or row["doubt"] is not None
         days = math.inf if row["promotion_from"] is None else (row["promotion_from"] - monday).days
