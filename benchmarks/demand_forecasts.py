@@ -7,9 +7,9 @@ weeks is held out, and then the two fifths before it in turn, each forecast from
 import argparse
 import tempfile
 
-from priceopt.demand.backtesting import score_holdout
-from priceopt.demand.holdout import MODELS
-from priceopt.demand.rows import week_number
+from priceopt.demand.checks.backtest import score_holdout
+from priceopt.demand.checks.holdout import MODELS
+from priceopt.demand.history.rows import week_number
 from priceopt.inputs import load_sales, read_products, read_settings
 from priceopt.sample import write_sample
 from priceopt.storage import Root

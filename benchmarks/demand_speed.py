@@ -16,12 +16,12 @@ import pyarrow as pa
 import statsmodels.api as sm
 
 from priceopt.demand import fit_models
-from priceopt.demand.fitting import fit_chain
-from priceopt.demand.history import read_history
-from priceopt.demand.model_table import tabulate
-from priceopt.demand.nests import with_nests
-from priceopt.demand.regressors import Market, calendar_regressors, offer_regressors
-from priceopt.demand.shrinkage import PRIOR_MEAN
+from priceopt.demand.history.series import read_history
+from priceopt.demand.model.fitting import fit_chain
+from priceopt.demand.model.nests import numbered_groups
+from priceopt.demand.model.priors import PRIOR_MEAN
+from priceopt.demand.model.regressors import Market, calendar_regressors, offer_regressors
+from priceopt.demand.stored import tabulate
 from priceopt.demand.tangent import fitted_demand
 from priceopt.inputs import load_sales, read_settings, read_week
 from priceopt.parallel import serial_map
@@ -51,7 +51,7 @@ class Chain:
         self.sources = {region: InMemory(self.sales.region(region).read()[0]) for region in self.sales.regions}
         self.products = self.inputs.products.table
 
-    def fit(self) -> dict[str, pa.Table]:
+    def fit(self):
         return fit_chain(self.sources, self.products, self.week, lambda done: tabulate(done.fit, self.week), serial_map)
 
     def fit_from_files(self) -> None:
@@ -60,7 +60,9 @@ class Chain:
 
     def fit_and_slopes(self) -> int:
         """The number of slopes."""
-        return sum(fitted_demand(self.inputs.region(name), model).slopes.nnz for name, model in self.fit().items())
+        models, posterior = self.fit()
+        demands = (fitted_demand(self.inputs.region(name), models[name], posterior.evidence) for name in models)
+        return sum(demand.slopes.nnz for demand in demands)
 
     def regroup(self, size: int) -> None:
         category = pa.array((np.arange(self.products.num_rows) // size).astype(str))
@@ -70,8 +72,8 @@ class Chain:
         """The statsmodels loop and its number of series. The regressors are built before the clock starts."""
         history = read_history(next(iter(self.sources.values())).table)
         prior = np.tile(PRIOR_MEAN, (len(history.skus), 1))
-        market = Market.of(history, with_nests(self.products))
-        regressors = offer_regressors(market, history.offer, prior)
+        market = Market.of(history, numbered_groups(self.products))
+        regressors = offer_regressors(market, history.offer, history.moves, prior)
         calendar = calendar_regressors(history, market.category, np.arange(history.weeks))
         whole = np.flatnonzero(history.exposure.all(axis=1))[:LOOPED_SERIES]
         designs = [(history.units[i], np.vstack([np.ones(history.weeks), regressors[:, i], calendar]).T) for i in whole]

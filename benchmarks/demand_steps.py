@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from priceopt.demand.steps import step_test
+from priceopt.demand.checks.step_test import step_test
 from priceopt.inputs import RegionSales, load_sales, read_products, read_settings
 from priceopt.parallel import serial_map
 from priceopt.sample import write_sample

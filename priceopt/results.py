@@ -232,7 +232,7 @@ class RegionPlan:
     """Has the PRICES schema."""
     notices: tuple[Notice, ...] = ()
     track_record: pa.Table | None = None
-    """The last year's published weeks, with the schema demand.reviewing.TRACK_RECORD. Only the report shows it."""
+    """The last year's published weeks, with the schema demand.checks.review.TRACK_RECORD, for the report."""
     basis: Basis | None = None
 
     @property

@@ -1,11 +1,16 @@
-"""Sales history to a demand model, and the model to the slopes that the solver needs."""
+"""From the sales to the units and slopes that the solver needs.
 
-from priceopt.demand.backtesting import Backtest, backtest
+`history` turns rows of sales into weekly series, `model` fits them, and `stored` keeps the fit. `tangent` then makes a
+region's `Demand` at this week's prices, unless the region has `supplied` its own, and `outlook` says how sure a plan's
+uplift is. `checks` sets what was predicted beside what happened.
+"""
+
+from priceopt.demand.checks.backtest import Backtest, backtest
+from priceopt.demand.checks.review import Review, review
 from priceopt.demand.linear import Demand
-from priceopt.demand.models import ModelRef, estimates, fit_models
 from priceopt.demand.outlook import Outlook, assess
-from priceopt.demand.region import region_demand
-from priceopt.demand.reviewing import Review, review
+from priceopt.demand.stored import ModelRef, estimates, fit_models
+from priceopt.demand.tangent import region_demand
 
 __all__ = [
     "Backtest",

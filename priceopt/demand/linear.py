@@ -25,9 +25,7 @@ class Uncertainty:
     units_error: Floats
     """The standard error of the units, as a share of them."""
     model_error: Floats
-    """The part of the elasticity's standard error that comes from the model and not from chance."""
-    tested: Floats
-    """How far control stores have settled the size of the response, from 0 to 1."""
+    """The part that all the chain's products have in common."""
 
 
 @dataclass(frozen=True)
@@ -67,11 +65,17 @@ def shelf_prices(inputs: RegionInputs) -> Floats:
     return np.asarray(inputs.shelf["price"], dtype=np.float64) / inputs.settings.money.scale
 
 
-def shelf_margins(inputs: RegionInputs) -> Floats:
-    """The current margins, as shares of the price net of VAT; NaN without a cost. A deposit is no margin."""
-    shelf, price = inputs.shelf, shelf_prices(inputs)
-    deposit = 0.0
-    if "deposit_in_price" in shelf.column_names:
-        deposit = np.asarray(shelf["deposit_in_price"].fill_null(0)) / inputs.settings.money.scale
+def reference_prices(inputs: RegionInputs) -> Floats:
+    """The prices that keep the margins of a year ago, or of the first published week, in major units."""
+    if "reference_price" not in inputs.shelf.column_names:
+        return shelf_prices(inputs)
+    reference = np.asarray(inputs.shelf["reference_price"], dtype=np.float64) / inputs.settings.money.scale
+    return np.where(reference > 0, reference, shelf_prices(inputs))
+
+
+def margins_at(inputs: RegionInputs, price: Floats) -> Floats:
+    """As shares of the price net of VAT; NaN without a cost. A deposit is no margin."""
+    shelf = inputs.shelf
+    deposit = np.asarray(shelf["deposit_in_price"].fill_null(0)) / inputs.settings.money.scale
     cost = np.asarray(shelf["unit_cost"], dtype=np.float64) * (1 + np.asarray(shelf["vat_rate"], dtype=np.float64))
     return np.asarray((price - deposit - cost) / price)

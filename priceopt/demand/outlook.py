@@ -1,6 +1,5 @@
 """How sure the expected uplift is."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +7,9 @@ import numpy as np
 from priceopt.arrays import Floats
 from priceopt.demand.groups import group_sums, ratio
 from priceopt.demand.linear import Demand, Uncertainty
-from priceopt.demand.moves import hidden_sensitivity, suspicion
-from priceopt.demand.regressors import among_rivals
+from priceopt.demand.model.posterior import NINETY_PERCENT
+from priceopt.demand.model.regressors import among_rivals
 
-NINETY_PERCENT = 1.645
-_SUSPICION = 3.0
-"""The interval reaches all of the hidden sensitivity once the chance of inelastic demand is a third."""
 _WEEK_ERROR = 0.05
 """The share by which a whole region's week may be busier or quieter than expected."""
 
@@ -53,14 +49,8 @@ def assess(
     tangent = float((on_tangent - before).sum())
     variance = _variance(demand, demand.uncertainty, move, demand.units * margin, on_tangent - before)
     reach = NINETY_PERCENT * float(np.sqrt(variance))
-    hidden = hidden_sensitivity(demand.elasticity, margin_before * (1 + vat_rate) / old)
-    chance = suspicion(demand.elasticity, demand.standard_error, demand.uncertainty.tested)
-    suspected = np.minimum(_SUSPICION * chance, 1)
-    at_risk = np.nansum(suspected * hidden * demand.units * margin * np.maximum(new / old - 1, 0))
     # The sales cannot tell which of the two shapes is right, so the interval covers both.
-    return Outlook(
-        (min(tangent, curve) - math.hypot(reach, at_risk), max(tangent, curve) + reach), curve, if_a_third, if_twice
-    )
+    return Outlook((min(tangent, curve) - reach, max(tangent, curve) + reach), curve, if_a_third, if_twice)
 
 
 def _variance(demand: Demand, uncertainty: Uncertainty, move: Floats, stake: Floats, gain: Floats) -> float:
@@ -72,14 +62,12 @@ def _variance(demand: Demand, uncertainty: Uncertainty, move: Floats, stake: Flo
         * among_rivals((elasticity * move)[:, None], uncertainty.share, uncertainty.category, uncertainty.nest)[:, 0]
     )
     own_variance = np.maximum(error**2 - uncertainty.shared_error**2 - uncertainty.model_error**2, 0)
-    by_model = by_elasticity * uncertainty.model_error
     parts = (
         (by_elasticity**2 * own_variance).sum(),
         (group_sums(by_elasticity * uncertainty.shared_error, uncertainty.category) ** 2).sum(),
         (group_sums(by_rivals * uncertainty.diversion_error, uncertainty.category) ** 2).sum(),
         ((gain * uncertainty.units_error) ** 2).sum(),
         (_WEEK_ERROR * gain.sum()) ** 2,
-        # The model may err one way for all products, or in its own way for each. Half of its variance goes to either.
-        (by_model.sum() ** 2 + (by_model**2).sum()) / 2,
+        (by_elasticity * uncertainty.model_error).sum() ** 2,
     )
     return float(sum(parts))

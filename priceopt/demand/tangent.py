@@ -1,77 +1,142 @@
-"""A fitted model at the current shelf prices: its units, its slopes and the products that it cannot price."""
+"""A region's demand at the current shelf prices: its units, its slopes, and how far each price may move.
+
+The stored fit knows nothing of this week. Here the margins join its evidence, the posterior's mean gives the slopes,
+and its spread gives the one limit that caution sets.
+"""
 
 import numpy as np
 import pyarrow as pa
 from scipy.sparse import csr_array, diags_array, eye_array
 
-from priceopt.arrays import Floats, Integers, Strings
-from priceopt.demand.evidence import SHORTFALLS, can_borrow
+from priceopt.arrays import Flags, Floats, Integers, Strings
 from priceopt.demand.groups import group_sums, pick, positions, ratio
-from priceopt.demand.linear import Demand, Uncertainty, shelf_margins, shelf_prices
-from priceopt.demand.moves import move_limits
-from priceopt.demand.nests import IN_NEST
-from priceopt.demand.regressors import Market, among_rivals
+from priceopt.demand.linear import Demand, Uncertainty, margins_at, reference_prices, shelf_prices
+from priceopt.demand.model.grades import NOT_SELLING, SHORTFALLS, can_borrow
+from priceopt.demand.model.nests import IN_NEST
+from priceopt.demand.model.posterior import Belief, Evidence, Local, Posterior
+from priceopt.demand.model.priors import PRIOR_SDS
+from priceopt.demand.model.regressors import PRICE, Market, among_rivals
+from priceopt.demand.stored import ModelRef, estimates, read_fit
+from priceopt.demand.supplied import supplied_demand
 from priceopt.errors import Notice
-from priceopt.inputs import RegionInputs
+from priceopt.inputs import RegionInputs, read_supplied
+from priceopt.storage import Root
 
 MAX_RIVALS = 11
 """Cross slopes for each product. The solver's work grows with their number."""
 _PRICE_RANGE = 2
 """A price this many times outside those on record is more likely in another unit than real."""
-_MANY = 0.25
+_CURVATURE, _CURVED_RANGE = 1.0, 1.5
+"""The elasticity of the elasticity to the price over its reference, and the ratio up to which it holds. It is 1 in a
+logit model. At 0, a price that should rise at all would seem to gain from rising again and again."""
+_UNITS_AT_RISK, _STEEP = 0.07, 2.0
+"""One standard error of a move's effect may be this share of the units. Where the elasticity is steeper than the
+second figure, it may be more in proportion."""
+_NARROWEST_BAND, _WIDEST_BAND = 0.03, 0.5
+"""A smaller move would teach nothing, and no tangent holds past the larger."""
+_MANY_INELASTIC = 0.25
 """The share of the priced products from which inelastic demand is a fault of the history, and not of a few fits."""
-_TESTED = 0.5
+_UNTESTED_ERROR = 0.5
+_MUCH_HELD = 0.2
+"""The share of the revenue from which a user is told that a setting would price it."""
 
 
-def fitted_demand(inputs: RegionInputs, model: pa.Table) -> Demand:
+def region_demand(root: Root, inputs: RegionInputs, model: ModelRef | None) -> Demand:
+    """Without a fitted model, the region's files under `inputs/demand/` are used."""
+    if model is None:
+        return supplied_demand(inputs, read_supplied(root, inputs))
+    return fitted_demand(inputs, *read_fit(root, model))
+
+
+def planned_estimates(root: Root, model: ModelRef, inputs: RegionInputs | None) -> pa.Table:
+    """`estimates` with the elasticities that a plan of these `inputs` uses, and those without its own changes."""
+    (table, evidence), found = read_fit(root, model), estimates(root, model)
+    belief, before = (_belief(table["sku"], table, each, inputs) for each in (evidence, evidence.without_own_changes()))
+    columns = dict(zip(found.column_names, found.columns, strict=True))
+    columns |= {"elasticity": belief.elasticity, "standard_error": belief.standard_error}
+    columns |= {"learned_factor": belief.elasticity / before.elasticity, "fitted_elasticity": before.elasticity}
+    return pa.table(columns)
+
+
+def fitted_demand(inputs: RegionInputs, model: pa.Table, evidence: Evidence) -> Demand:
     """The slopes are `diag(1 / price) @ (1 - diversions) @ diag(-elasticity * units)`, as (products, products)."""
     price, row = shelf_prices(inputs), positions(inputs.shelf["sku"], model["sku"])
 
     def on_shelf(column: str, otherwise: float = 0.0) -> Floats:
         return pick(np.asarray(model[column], dtype=np.float64), row, otherwise)
 
+    belief = _belief(inputs.shelf["sku"], model, evidence, inputs)
     units = pick(_units_at(model, pick(price, positions(model["sku"], inputs.shelf["sku"]), np.nan)), row)
     category, revenue = on_shelf("category").astype(np.int64), units * price
     nest = (on_shelf("nest", -1) + 1).astype(np.int64)
-    lost_revenue = diags_array(-on_shelf("elasticity") * units)
-    shifts = eye_array(len(price)) - _diversions(
-        revenue, on_shelf("diversion"), on_shelf("share_factor"), category, nest
-    )
-    slopes = csr_array(diags_array(1 / price) @ shifts @ lost_revenue)
+    diversions = _diversions(revenue, on_shelf("diversion"), on_shelf("share_factor"), category, nest)
+    lost_revenue = diags_array(-belief.elasticity * units)
+    slopes = csr_array(diags_array(1 / price) @ (eye_array(len(price)) - diversions) @ lost_revenue)
     slopes.sort_indices()
 
-    evidence, held = _grades_and_holds(model, inputs.settings.demand.weak_evidence == "category")
-    evidence, held = np.append(evidence, "none")[row], np.append(held, "it has no sales in this region")[row]
+    grades, held, for_evidence = _grades_and_holds(model, inputs.settings.demand.weak_evidence)
+    grades, held = np.append(grades, "none")[row], np.append(held, "it has no sales in this region")[row]
     lowest, highest = on_shelf("lowest_price") / _PRICE_RANGE, on_shelf("highest_price") * _PRICE_RANGE
     out_of_range = (row >= 0) & ((price > highest) | (price < lowest))
     held = np.where((held == "") & (units <= 0), "it is not expected to sell this week", held)
     held = np.where(out_of_range, "its price is far from any at which it has sold", held)
-    elasticity, error = on_shelf("elasticity", np.nan), on_shelf("standard_error", np.nan)
-    max_rise, max_cut = move_limits(elasticity, error, shelf_margins(inputs), on_shelf("tested"))
-    inelastic = np.flatnonzero((held == "") & (elasticity > -1) & (on_shelf("tested") < _TESTED))
+    inelastic = (held == "") & (belief.elasticity > -1) & (belief.hidden_error > _UNTESTED_ERROR)
+    max_rise, max_cut = move_limits(belief, price / reference_prices(inputs))
     return Demand(
         source="fitted",
         units=units,
         slopes=slopes,
-        elasticity=elasticity,
-        standard_error=error,
-        evidence=tuple(evidence.tolist()),
+        elasticity=belief.elasticity,
+        standard_error=belief.standard_error,
+        evidence=tuple(grades.tolist()),
         held=tuple(reason or None for reason in held.tolist()),
-        notices=_prices_out_of_range(inputs, np.flatnonzero(out_of_range))
-        + _inelastic(inputs, inelastic, int((held == "").sum())),
+        notices=(
+            *_prices_out_of_range(inputs, np.flatnonzero(out_of_range)),
+            *_inelastic(inputs, np.flatnonzero(inelastic), int((held == "").sum())),
+            *_much_held(revenue, np.append(for_evidence, False)[row]),
+        ),
         uncertainty=Uncertainty(
             category,
             nest,
             on_shelf("share"),
-            on_shelf("shared_error"),
+            belief.category_error,
             on_shelf("diversion_error"),
             on_shelf("units_error"),
-            on_shelf("model_error"),
-            on_shelf("tested"),
+            belief.chain_error,
         ),
         max_rise=max_rise,
         max_cut=max_cut,
     )
+
+
+def move_limits(belief: Belief, over_reference: Floats) -> tuple[Floats, Floats]:
+    """The largest rise and the largest cut by choice, as shares of the current price.
+
+    A price may stand in a band around its reference, which keeps the margin. A distance of `x` from it changes units by
+    `elasticity * x`, give or take `standard_error * x`, and the band holds that risk to a share of the units. So an
+    unsure product stays near its margin, and follows its cost. The way toward the band is always open.
+    """
+    at_risk = _UNITS_AT_RISK * np.maximum(-belief.elasticity / _STEEP, 1)
+    band = np.clip(at_risk / belief.standard_error, _NARROWEST_BAND, _WIDEST_BAND)
+    return np.maximum((1 + band) / over_reference - 1, 0), np.maximum(1 - (1 - band) / over_reference, 0)
+
+
+def _belief(skus: pa.ChunkedArray, model: pa.Table, evidence: Evidence, inputs: RegionInputs | None) -> Belief:
+    """At today's prices. A product that the region has not sold has what its groups and its margin suggest.
+
+    The margin that counts is the one at the reference price. It is the buyers' choice: today's would explain away every
+    move of a cost, and would take priceopt's own prices for evidence.
+    """
+    row, unsold = positions(skus, model["sku"]), Local(np.ones(1), np.zeros(1), PRIOR_SDS[-1, [PRICE]] ** 2)
+    local = Local(*(np.append(model[f"local_{name}"], last)[row] for name, last in unsold._asdict().items()))
+    if inputs is None:
+        return Posterior.of(evidence).belief(positions(skus, evidence.skus), local)
+    reference, on_shelf = reference_prices(inputs), inputs.shelf["sku"]
+    margin = pick(margins_at(inputs, reference), positions(evidence.skus, on_shelf), np.nan)
+    belief = Posterior.of(evidence, margin).belief(positions(skus, evidence.skus), local)
+    dearer = pick(shelf_prices(inputs) / reference, positions(skus, on_shelf), 1.0)
+    steeper = np.clip(dearer, 1 / _CURVED_RANGE, _CURVED_RANGE) ** _CURVATURE
+    return belief._replace(elasticity=belief.elasticity * steeper)
 
 
 def _units_at(model: pa.Table, price: Floats) -> Floats:
@@ -118,12 +183,27 @@ def _rival_groups(revenue: Floats, category: Integers, nest: Integers) -> Intege
     return np.asarray((np.cumsum(count) - count)[category] + rank * count[category] // size[category])
 
 
-def _grades_and_holds(model: pa.Table, borrow: bool) -> tuple[Strings, Strings]:
-    """Each modelled product's grade, and the reason to hold it or an empty string."""
+def _grades_and_holds(model: pa.Table, weak_evidence: str) -> tuple[Strings, Strings, Flags]:
+    """Each modelled product's grade, the reason to hold it or an empty string, and whether that is lack of evidence."""
     shortfall = np.asarray(model["shortfall"].fill_null(""), dtype=str)
-    borrows = borrow & can_borrow(shortfall, np.asarray(model["elasticity"]), np.asarray(model["shared_error"]))
+    weak = ~np.isin(shortfall, ["", *NOT_SELLING])
+    priced = weak & (weak_evidence == "price")
+    if weak_evidence == "category":
+        priced = can_borrow(shortfall, np.asarray(model["elasticity"]), np.asarray(model["shared_error"]))
     held = np.select([shortfall == name for name in SHORTFALLS], list(SHORTFALLS.values()), "")
-    return np.where(borrows, "category", np.asarray(model["evidence"], dtype=str)), np.where(borrows, "", held)
+    grades = np.where(priced, "category", np.asarray(model["evidence"], dtype=str))
+    return grades, np.where(priced, "", held), weak & ~priced
+
+
+def _much_held(revenue: Floats, for_evidence: Flags) -> tuple[Notice, ...]:
+    """It names no region, so that a plan says it once."""
+    if revenue[for_evidence].sum() <= _MUCH_HELD * revenue.sum():
+        return ()
+    message = (
+        "products with over a fifth of a region's revenue are held because their own sales say too little about price. "
+        'To price them on their category, brand and margin, write weak_evidence = "price" under [demand]'
+    )
+    return (Notice("held for lack of evidence", message, "warning"),)
 
 
 def _prices_out_of_range(inputs: RegionInputs, rows: Integers) -> tuple[Notice, ...]:
@@ -138,12 +218,12 @@ def _prices_out_of_range(inputs: RegionInputs, rows: Integers) -> tuple[Notice, 
 
 
 def _inelastic(inputs: RegionInputs, rows: Integers, priced: int) -> tuple[Notice, ...]:
-    if len(rows) <= _MANY * priced:
+    if len(rows) <= _MANY_INELASTIC * priced:
         return ()
     examples = ", ".join(inputs.shelf["sku"].take(rows[:3]).to_pylist())
     message = (
         f"in region {inputs.region!r}, {len(rows):,} of the {priced:,} priced products, such as {examples}, "
         "have an elasticity above -1, at which every rise would pay without end. Past prices probably moved together "
-        "with competitors' prices or with demand, so these rise only in small steps: test them in some stores first"
+        "with competitors' prices or with demand, so these rise only a little: test them in some stores first"
     )
     return (Notice("inelastic demand", message, "warning"),)

@@ -33,8 +33,10 @@ from priceopt.pilot.panel import store_panel
 from priceopt.pilot.predictions import elasticities, usual_shelf
 from priceopt.pilot.reading import Published
 from priceopt.pilot.span import Pilot, ordinary_weeks, pilots, weeks_between
+from priceopt.planning.publications import published_years
 from priceopt.publishing import StoredPrices, live_revision, published_prices
 from priceopt.results import changed
+from priceopt.safeguards import read_history
 from priceopt.settings import Settings
 from priceopt.storage import Root
 from priceopt.weeks import Week
@@ -138,9 +140,12 @@ def _elasticities(
             shelves = read_week(root, week, settings)
             for inputs in map(shelves.region, sorted(set(supplied) & set(shelves.regions))):
                 found[inputs.region] = elasticities(region_demand(root, inputs, None), inputs, products)
+    years = published_years(root, first, settings.money, read_history(root, first, settings, None))
     for region in sorted(set(sales.regions) - set(supplied)):
         with suppress(InputError):  # The first fit stores every region's model.
-            model = fit_models(root, first, products, sales, settings, [region], parallel_map)[region]
+            model = fit_models(root, first, products, sales, settings, [region], parallel_map, publications=years)[
+                region
+            ]
             inputs = RegionInputs(
                 region, first, settings, usual_shelf(products, estimates(root, model), settings.money)
             )

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
+import pyarrow as pa
+
 from priceopt.demand import ModelRef, region_demand
 from priceopt.demand.models import read_model
 from priceopt.errors import InputError, PriceoptError
@@ -11,7 +13,6 @@ from priceopt.feeds import tag_notices
 from priceopt.inputs.schemas import RegionInputs
 from priceopt.planning.controls import Controls
 from priceopt.planning.editing import edit
-from priceopt.planning.experience import Experience
 from priceopt.planning.summary import summarise
 from priceopt.publishing import PackedRegion, pack
 from priceopt.results import Basis, RegionPlan, changed
@@ -35,7 +36,7 @@ class RegionJob:
     stores: tuple[str, ...]
     budget: int | None = None
     """The region's part of a chain's tag budget."""
-    experience: Experience = field(default_factory=Experience)
+    track_record: pa.Table | None = None
     controls: Controls = field(default_factory=Controls)
     fingerprint: str = ""
     """Of all that decides its prices, apart from the decisions made at approvals."""
@@ -57,7 +58,7 @@ def prepare(job: RegionJob) -> PreparedRegion:
         if screening.refusals:
             raise InputError(*screening.refusals)
         state = screening.state
-        demand = job.experience.applied_to(region_demand(job.root, state, job.model), state)
+        demand = region_demand(job.root, state, job.model)
         demand = job.controls.applied_to(demand, job.stores, coverage)
         return PreparedRegion(screening, formulate(state, demand, job.budget))
 
@@ -93,7 +94,7 @@ def finish(job: RegionJob, prepared: PreparedRegion, trials: Sequence[Trial | No
         summary = summarise(formulation, solution, prices, job.what_ifs).model_copy(
             update={"control_stores": job.controls.stores, "lost_weeks": screening.lost_weeks}
         )
-        record = job.experience.track_record
+        record = job.track_record
         notices = (
             *screening.notices,
             *formulation.demand.notices,

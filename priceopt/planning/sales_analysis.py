@@ -1,22 +1,30 @@
 """An analyst's questions about the sales: the fitted elasticities, and the review of published weeks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pyarrow as pa
 
-from priceopt.demand import Review, estimates, fit_models, review
-from priceopt.demand.controls import without_controls
-from priceopt.demand.learning import learned_estimates, lesson_notices
+from priceopt.demand import Review, fit_models, review
+from priceopt.demand.history.series import without_controls
+from priceopt.demand.tangent import planned_estimates
 from priceopt.errors import InputError, Notice
-from priceopt.inputs import Products, Sales, load_sales, read_control_stores, read_products, read_settings
-from priceopt.inputs.discovery import demand_folders
-from priceopt.inputs.tables.supplied_demand import folder_of
+from priceopt.inputs import (
+    Products,
+    RegionInputs,
+    Sales,
+    load_sales,
+    read_control_stores,
+    read_products,
+    read_settings,
+    read_week,
+)
 from priceopt.money import Currency
 from priceopt.parallel import ParallelMap
-from priceopt.planning.experience import Experience, gather_experience, track_records
+from priceopt.planning.publications import published_years, track_records
 from priceopt.publishing import live_revision, published_prices, published_weeks, require_live
-from priceopt.safeguards import read_history
+from priceopt.safeguards import RegionHistory, read_history, screen
 from priceopt.settings import Settings
 from priceopt.storage import Root
 from priceopt.weeks import Week
@@ -35,22 +43,35 @@ class YearReview:
 def fitted_elasticities(
     root: Root, week: Week | None, regions: Sequence[str], parallel_map: ParallelMap
 ) -> tuple[pa.Table, list[Notice]]:
-    """From the sales before `week`, or from all, and from what the published changes have shown."""
+    """From the sales before `week`, or from all, and from the margins if that week has a baseline and costs."""
     settings, products, sales = _sales(root, parallel_map)
     chosen = sorted(set(regions or sales.regions))
     week = week or sales.weeks[1] + 1
-    models = fit_models(root, week, products, sales, settings, chosen, parallel_map)
-    histories, folders = read_history(root, week, settings, None), demand_folders(root)
-    supplied = [region for region in histories if folder_of(region, folders) is not None]
-    experience = gather_experience(root, week, settings, products, histories, sales, models, supplied, parallel_map)
-    tables = []
-    for region, model in models.items():
-        table, learned = estimates(root, model), experience.get(region, Experience())
-        tables.append((region, learned_estimates(table, *learned.multipliers(table["sku"]))))
+    histories = read_history(root, week, settings, None)
+    years = published_years(root, week, settings.money, histories)
+    models = fit_models(root, week, products, sales, settings, chosen, parallel_map, publications=years)
+    shelves = _shelves(root, week, settings, histories)
+    tables = [(region, planned_estimates(root, model, shelves(region))) for region, model in models.items()]
     joined = pa.concat_tables(table.add_column(0, "region", pa.repeat(region, len(table))) for region, table in tables)
     notices = [notice for model in models.values() for notice in model.notices]
-    notices += [notice for each in experience.values() if each.factors for notice in lesson_notices(each.factors)]
     return joined, list(dict.fromkeys([*sales.notices, *notices]))
+
+
+def _shelves(
+    root: Root, week: Week, settings: Settings, histories: Mapping[str, RegionHistory]
+) -> Callable[[str], RegionInputs | None]:
+    """Gives a region's shelf as a plan of the week would take it, or None where the week cannot be planned."""
+    try:
+        inputs = read_week(root, week, settings)
+    except InputError:
+        return lambda _: None
+
+    def shelf(region: str) -> RegionInputs | None:
+        with suppress(InputError):
+            return screen(root, inputs.region(region), histories.get(region, RegionHistory()), {}).state
+        return None
+
+    return shelf
 
 
 def review_week(root: Root, week: Week, parallel_map: ParallelMap) -> tuple[dict[str, Review], Currency]:
@@ -79,7 +100,8 @@ def review_year(root: Root, last: Week | None, parallel_map: ParallelMap) -> Yea
     last = last or next((week for week in reversed(published_weeks(root)) if live_revision(root, week)), None)
     histories = read_history(root, last + 1, settings, None) if last else {}
     sales = _sales(root, parallel_map, [*histories])[2] if root.files("inputs/sales") else None
-    if not last or not (records := track_records(root, last + 1, settings, histories, sales, parallel_map)):
+    years = published_years(root, last + 1, settings.money, histories) if last else {}
+    if not (records := track_records(years, sales, read_control_stores(root, settings).periods, parallel_map)):
         advice = f"no plan is live in {root.location}: `priceopt run` publishes a week"
         raise InputError(Notice("nothing to review", advice))
     caps = {region: settings.rules_for(region).max_index_rise_per_year for region in records}

@@ -6,17 +6,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from priceopt.demand import ModelRef, fit_models
 from priceopt.errors import Notice, PriceoptError
-from priceopt.inputs import SETTINGS_FILE, Sales, WeekInputs, load_sales, read_settings, read_week
+from priceopt.inputs import SETTINGS_FILE, Sales, WeekInputs, read_settings, read_week
 from priceopt.inputs.sales.stored_copy import stored_copies
 from priceopt.optimality import relative_gap
 from priceopt.parallel import OnDemand, ParallelMap, serial_map
 from priceopt.pilot import PilotReading
 from priceopt.planning.controls import Controls
 from priceopt.planning.editing import over_chain_budget
-from priceopt.planning.experience import Experience, gather_experience
 from priceopt.planning.pilots import pilot_for_report
+from priceopt.planning.publications import model_demand
 from priceopt.planning.region import RegionJob, formulation_of, price_region
 from priceopt.publishing import Revision, RunContext, live_revision, published_weeks
 from priceopt.results import Plan, RegionPlan
@@ -84,28 +83,22 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
     """Fit or find each region's demand and, where the chain has one tag budget, split it."""
     root, inputs = run_inputs.root, run_inputs.inputs
     checksums, notices = dict(inputs.checksums), [*inputs.notices, *_later_weeks(run_inputs)]
-    models: dict[str, ModelRef] = {}
-    sales, earlier_copies = None, stored_copies(root)
-    if fitted := [region for region in run_inputs.regions if region not in inputs.supplied]:
-        sales = load_sales(root, inputs.products, inputs.settings, parallel_map, regions=inputs.regions)
-        models = fit_models(root, inputs.week, inputs.products, sales, inputs.settings, fitted, parallel_map, refit)
+    earlier_copies = stored_copies(root)
+    all_stores = {region: inputs.stores.get(region, ()) for region in inputs.regions}
+    histories = read_history(root, inputs.week, inputs.settings, run_inputs.live, all_stores)
+    sales, models, records = model_demand(root, inputs, run_inputs.regions, histories, parallel_map, refit)
+    if sales and models:
         checksums |= sales.checksums
         notices += [*sales.notices, *inputs.reconcile(sales)]
         notices += [notice for model in models.values() for notice in model.notices]
-    all_stores = {region: inputs.stores.get(region, ()) for region in inputs.regions}
-    histories = read_history(root, inputs.week, inputs.settings, run_inputs.live, all_stores)
     stores = {region: all_stores[region] for region in run_inputs.regions}
-    experience = gather_experience(
-        root, inputs.week, inputs.settings, inputs.products, histories, sales, models, inputs.supplied, parallel_map
-    )
     medians = trusted_medians(root, inputs, histories)
     controls, common = _controls(inputs, stores, sales), _common_fingerprint(run_inputs, medians)
 
     def fingerprint(region: str) -> str:
         model, history = models.get(region), histories.get(region, RegionHistory())
         published = [prices.checksum + ("" if is_live else " withdrawn") for prices, is_live in history.earlier]
-        learnt = experience.get(region, Experience())
-        return checksum(json.dumps([common, model and model.key, published, learnt.key]).encode())
+        return checksum(json.dumps([common, model and model.key, published]).encode())
 
     def job(region: str) -> RegionJob:
         return RegionJob(
@@ -114,7 +107,7 @@ def assign(run_inputs: RunInputs, parallel_map: ParallelMap = serial_map, refit:
             models.get(region),
             histories.get(region, RegionHistory()),
             stores[region],
-            experience=experience.get(region, Experience()),
+            track_record=records.get(region),
             controls=controls.get(region, Controls()),
             fingerprint=context.fingerprints[region],
             medians=medians,

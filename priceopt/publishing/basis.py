@@ -59,8 +59,8 @@ def decode_region(data: bytes, summary: RegionSummary, prices: pa.Table, week: W
     # Not at the top, so that `priceopt check` does not wait for Numba and SciPy.
     from scipy.sparse import csr_array
 
+    from priceopt.demand.checks.review import TRACK_RECORD
     from priceopt.demand.linear import Demand, Uncertainty
-    from priceopt.demand.reviewing import TRACK_RECORD
 
     table = pq.ParquetFile(pa.BufferReader(data)).read()
     details, size = _Details.model_validate(migrated(json.loads(table.schema.metadata[_KEY]))), len(table)

@@ -23,7 +23,8 @@ def _country_code(code: str) -> str:
 
 
 class DemandSettings(Section):
-    weak_evidence: Literal["hold", "category"] = "hold"
-    """Whether a product with too little evidence of its own keeps its price, or is priced on its category's."""
+    weak_evidence: Literal["hold", "category", "price"] = "hold"
+    """What a product with too little evidence of its own does: keep its price, be priced where its category is well
+    measured, or be priced in any case, on its category, brand and margin."""
     country: Annotated[str, AfterValidator(_country_code)] | None = None
     """The country or subdivision whose public holidays the fit looks for, besides those that it tries everywhere."""

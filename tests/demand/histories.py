@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from priceopt.demand.fitting import fit_chain
-from priceopt.demand.model_table import tabulate
+from priceopt.demand.model.fitting import fit_chain
+from priceopt.demand.stored import tabulate
 from priceopt.inputs import SALES
 from priceopt.parallel import serial_map
 from priceopt.weeks import Week
@@ -31,6 +31,7 @@ class Story:
         self.regular = 3 * np.exp(self.stepping(0.08 * steps))
         self.paid, self.promo, self.lift = np.ones(self.shape), np.zeros(self.shape), np.ones(self.shape)
         """The price as a share of the regular one, the flag, and the factor on units. NaN in `lift` is no row."""
+        self.cost = None
         self.money = np.ones(weeks)
         """The general level of prices."""
 
@@ -69,7 +70,7 @@ class Story:
             "units": units * 1.0,
             "promo": self.promo[product, week],
             "regular_price": np.round(self.regular, 2)[product, week] if stated else pa.nulls(len(week)),
-            "unit_cost": pa.nulls(len(week)),
+            "unit_cost": pa.nulls(len(week)) if self.cost is None else self.cost[product, week],
         }
         return pa.table(columns).cast(SALES)
 
@@ -78,12 +79,19 @@ class Story:
         numbers = range(self.shape[0])
         return pa.table({"sku": [f"{number:03}" for number in numbers], "category": [str(n % 3) for n in numbers]})
 
-    def fit(self, country=None, stated=False):
+    def fit(self, country=None, stated=False, publications=None):
         """The model's columns, with `priced` and with `expected`: the units over those of an ordinary week."""
         sources = {"R": InMemory(self.sales(stated))}
-        model = fit_chain(
-            sources, self.products, self.end, lambda done: tabulate(done.fit, self.end), serial_map, country
+        model, posterior = fit_chain(
+            sources,
+            self.products,
+            self.end,
+            lambda done: tabulate(done.fit, self.end),
+            serial_map,
+            country,
+            publications=publications,
         )
+        self.notices = [notice.kind for notice in posterior.notices()]
         found = {
             name: np.asarray(column) for name, column in zip(model["R"].column_names, model["R"].columns, strict=True)
         }

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from priceopt.demand.controls import without_controls
+from priceopt.demand.history.series import without_controls
 from priceopt.inputs import ControlPeriod, load_sales
 from tests.demand.shop import WEEK, series
 
@@ -48,7 +48,8 @@ def test_prices_are_not_averaged_and_units_are_of_every_store(shop):
 def test_a_pilot_in_which_no_price_differed_changes_nothing(shop):
     demand = piloted(shop, -2, -2, moves=[0], busier=1.1).demand()
     assert np.median(demand.elasticity) == pytest.approx(-2, abs=0.15)
-    assert demand.uncertainty.tested.max() < 0.1
+    (shop.folder / "inputs" / "control_stores.csv").unlink()
+    assert demand.standard_error == pytest.approx(shop.demand().standard_error, rel=0.1)
 
 
 def test_a_week_in_which_only_controls_report_is_kept(shop):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from priceopt.demand import backtest
-from priceopt.demand.steps import step_test
+from priceopt.demand.checks.step_test import step_test
 from priceopt.parallel import serial_map
 from priceopt.planning import plan_week
 from tests.demand.histories import InMemory, Story
@@ -34,7 +34,7 @@ def test_steps_are_net_of_the_stores_that_did_not_take_them(shop):
             sales.append(series(sku, price, 500 * np.exp(moves) * (price / 2) ** -3, store=store))
     (row,) = (row for row in backtest(shop.stock(sales, None).root, 4).steps.to_pylist() if row["grade"] == "priced")
     assert row["net_of"] == "unchanged stores"
-    assert row["slope"] > 2
+    assert row["slope"] == pytest.approx(1, abs=0.1)
 
 
 def test_prices_that_follow_demand_show_as_the_error_of_the_model():
@@ -43,7 +43,7 @@ def test_prices_that_follow_demand_show_as_the_error_of_the_model():
     busy = np.take_along_axis(misled.rng.normal(0, 0.15, misled.shape), spell, axis=1)
     misled.regular, misled.lift = 3 * (misled.regular / 3) ** 0.5 * np.exp(0.3 * busy), np.exp(busy)
     sound, misled = sound.fit(), misled.fit()
-    assert misled["model_error"][0] > 3 * sound["model_error"][0]
+    assert np.median(misled["standard_error"]) > 1.5 * np.median(sound["standard_error"])
     assert "strong" in sound["evidence"]
     assert "strong" not in misled["evidence"]
 
@@ -62,7 +62,7 @@ def rises(shop):
 def test_a_move_follows_its_evidence(shop):
     shop.stock([ordinary("A", -1.6, units=3000), ordinary("B", -1.6, units=4)], None)
     (sure, unsure), region = rises(shop)
-    assert sure > 0.11
+    assert sure == pytest.approx((1 - 1.6 * 0.4) / (2 * 1.6), abs=0.01)
     assert 0 < unsure <= shop.demand().max_rise[1] < 0.1
     assert region.summary.status == "optimal"
 

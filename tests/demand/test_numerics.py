@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from priceopt.demand import shrinkage
-from priceopt.demand.kalman import LEVEL_MODELS, cross_products, filter_level_models
-from priceopt.demand.likelihood import Likelihood
-from priceopt.demand.regressors import REGRESSORS
+from priceopt.demand.history.weekly_sales import Dispersion
+from priceopt.demand.model.kalman import LEVEL_MODELS, cross_products, filter_level_models
+from priceopt.demand.model.pooling import estimate_variances
+from priceopt.demand.model.posterior import tree_of
+from priceopt.demand.model.priors import PRIOR_MEAN
+from priceopt.demand.model.regressors import REGRESSORS
+from priceopt.demand.model.tree import Likelihood, climb, combination, descend
 
 WEEKS = 70
 
@@ -65,37 +68,46 @@ def test_the_mode_solves_the_penalised_normal_equations(rng):
     assert likelihood.mode(mean, variance) == pytest.approx(np.linalg.solve(system, pull[:, :, None])[:, :, 0])
 
 
-def test_pooling_gives_the_posterior_of_the_whole_tree(rng, monkeypatch):
-    widths = rng.uniform(0.1, 1, (3, REGRESSORS))
-    monkeypatch.setattr(shrinkage, "_MISSPECIFICATION_SD", 0)
-    category = np.array([0, 2, 2, 0])
-    regions = [(product, random_likelihood(rng, len(product))) for product in (np.arange(4), np.array([1, 3]))]
-    first, second = (shrinkage.message(found, widths**2).summed(product, 4) for product, found in regions)
-    summed = Likelihood(first.information + second.information, first.score + second.score)
-    pool = shrinkage.Pool.of(summed, category, widths**2, repeats=np.zeros(4))
-    posteriors = [pool.posterior(*region) for region in regions]
+def test_some_unknowns_have_the_likelihood_that_leaves_their_posterior_as_it_is(rng):
+    likelihood, mean, variance = random_likelihood(rng, 5), rng.normal(size=REGRESSORS), rng.lognormal(0, 1, REGRESSORS)
+    kept = [4, 1]
+    found = likelihood.of_some(kept, mean, variance).mode(mean[kept], variance[kept])
+    assert found == pytest.approx(likelihood.mode(mean, variance)[:, kept])
 
-    product = np.concatenate([product for product, _ in regions])
-    groups = (product * 0, category[product], product, np.arange(len(product)))
-    prior = sum(
-        np.kron(group[:, None] == group, np.diag(width**2))
-        for group, width in zip(groups, (shrinkage._CHAIN_SD, *widths), strict=True)
-    )
-    information = block_diag(*(block for _, found in regions for block in found.information))
-    score = np.concatenate([found.score.ravel() for _, found in regions])
-    covariance = np.linalg.inv(np.linalg.inv(prior) + information)
-    mean = covariance @ (score + np.linalg.solve(prior, np.tile(shrinkage.PRIOR_MEAN, len(product))))
-    assert np.concatenate([posterior.mean.ravel() for posterior in posteriors]) == pytest.approx(mean)
-    variances = [np.einsum("ijj->ij", posterior.covariance).ravel() for posterior in posteriors]
-    assert np.concatenate(variances) == pytest.approx(covariance.diagonal())
+
+def test_a_tree_gives_the_posterior_of_the_joint_normal_distribution(rng):
+    nodes = np.array([[0, 2, 2, 0, 2, 2], [0, 1, 1, 2, 1, 3], [0, 1, 1, 2, 3, 4]])
+    variances, likelihood = rng.uniform(0.01, 1, (5, REGRESSORS)), random_likelihood(rng, 6)
+    layers = climb(likelihood, tree_of(nodes), variances)
+
+    levels = zip((np.zeros(6), *nodes, np.arange(6)), variances, strict=True)
+    prior = sum(np.kron(group[:, None] == group, np.diag(variance)) for group, variance in levels)
+    covariance = np.linalg.inv(np.linalg.inv(prior) + block_diag(*likelihood.information))
+    mean = covariance @ (likelihood.score.ravel() + np.linalg.solve(prior, np.tile(PRIOR_MEAN, 6)))
+    products = descend(layers, PRIOR_MEAN)[-1]
+    assert products.mean.ravel() == pytest.approx(mean)
+    assert products.variance.ravel() == pytest.approx(covariance.diagonal())
+
+    weights = rng.normal(size=(6, REGRESSORS))
+    total, parts = combination(layers, PRIOR_MEAN, np.arange(6), weights)
+    joint = block_diag(*weights) @ covariance @ block_diag(*weights).T
+    assert total == pytest.approx(block_diag(*weights) @ mean)
+    assert parts.sum(axis=0) == pytest.approx(joint.diagonal())
 
 
 def test_the_widths_of_the_priors_come_from_the_data(rng):
     category, truth = np.arange(2000) // 20, np.array([1.2, 0.3, 0.6])
-    centre = shrinkage.PRIOR_MEAN + rng.normal(0, truth[0], (100, REGRESSORS))[category]
+    centre = PRIOR_MEAN + rng.normal(0, truth[0], (100, REGRESSORS))[category]
     centre += rng.normal(0, truth[1], centre.shape)
     precision = np.tile(100 * np.eye(REGRESSORS), (2000, 1, 1))
     noise = np.hypot(truth[2], 0.1)
     regions = [(np.arange(2000), Likelihood(precision, 100 * rng.normal(centre, noise))) for _ in range(4)]
-    widths = np.sqrt(shrinkage.estimate_variances(regions, category))
+    widths = np.sqrt(estimate_variances(regions, category))[1:]
     assert widths.mean(axis=1) == pytest.approx(truth, rel=0.15)
+
+
+def test_dispersion_tells_counting_noise_from_the_rest():
+    rng = np.random.default_rng(0)
+    mean = rng.lognormal(3, 1.2, 20_000)
+    units = rng.poisson(mean * rng.gamma(25, 1 / 25, len(mean)))
+    assert Dispersion.estimate((units / mean - 1) ** 2, mean) == pytest.approx((1, 0.04), rel=0.15)

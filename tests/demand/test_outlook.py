@@ -49,9 +49,9 @@ def test_supplied_slopes_have_no_curve_and_no_interval():
 def test_the_interval_holds_the_truth_and_narrows_with_evidence(shop):
     old, new, cost, widths = np.full(2, 2.0), np.full(2, 2.2), np.ones(2), []
     for units in (10, 5000):
-        demand = shop.stock([ordinary(sku, -1.2, units=units) for sku in "AB"], None).demand()
+        demand = shop.stock([ordinary(sku, -2, units=units) for sku in "AB"], None).demand()
         low, high = assess(demand, old, new, cost, NO_VAT).interval
-        assert low < 2 * units * (1.1**-1.2 * 1.2 - 1) < high
+        assert low < 2 * units * (1.1**-2 * 1.2 - 1) < high
         widths.append((high - low) / units)
     assert widths[1] < widths[0] / 2
     assert assess(demand, old, old, cost, NO_VAT).interval == (0, 0)

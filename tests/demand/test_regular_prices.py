@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from priceopt.demand.deals import regular_prices
+from priceopt.demand.history.deals import regular_prices
 from tests.demand.histories import UNITS, Story
 
 

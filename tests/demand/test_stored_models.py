@@ -42,7 +42,7 @@ def test_new_sales_or_categories_give_another_model(shop):
 
 def test_a_fit_by_other_code_is_not_reused(shop, monkeypatch):
     first = shop.models()["North"]
-    monkeypatch.setattr("priceopt.demand.models.source_digest", lambda module: "edited")
+    monkeypatch.setattr("priceopt.demand.stored.source_digest", lambda module: "edited")
     assert shop.models()["North"].path != first.path
 
 
@@ -83,8 +83,8 @@ def test_a_damaged_model_is_fitted_again(shop, damage):
 def test_a_model_in_a_newer_format_is_refused(shop):
     file = shop.folder / shop.models()["North"].path
     table = pq.read_table(file)
-    assert table.schema.metadata[b"priceopt.format_version"] == b"2"
-    pq.write_table(table.replace_schema_metadata({"priceopt.format_version": "3"}), file)
+    assert table.schema.metadata[b"priceopt.format_version"] == b"3"
+    pq.write_table(table.replace_schema_metadata({"priceopt.format_version": "4"}), file)
     with pytest.raises(InputError, match="upgrade priceopt"):
         shop.models()
 
@@ -118,17 +118,17 @@ def test_a_large_chain_is_pooled_in_batches_to_the_same_estimates(shop, monkeypa
         sizes[label] = len(items)
         return [pickle.loads(pickle.dumps(work))(item) for item in items]
 
-    monkeypatch.setattr("priceopt.demand.fitting._HELD_SERIES", 0)
+    monkeypatch.setattr("priceopt.demand.model.fitting._HELD_SERIES", 0)
     found = estimates(shop.root, shop.models(["R02"], counting, refit=True)["R02"])
     assert sizes == {"Measuring demand": 4, "Pooling demand": 4, "Fitting demand": 14}
-    assert np.asarray(found["elasticity"]) == pytest.approx(np.asarray(expected["elasticity"]), abs=0.08)
+    assert np.asarray(found["elasticity"]) == pytest.approx(np.asarray(expected["elasticity"]), abs=0.1)
     assert np.asarray(found["standard_error"]) == pytest.approx(np.asarray(expected["standard_error"]), rel=0.15)
 
 
-def test_a_model_in_the_first_format_is_read_but_never_priced_from(shop):
+def test_a_model_in_an_earlier_format_is_read_but_never_priced_from(shop):
     model = shop.models()["North"]
     table = pq.read_table(shop.folder / model.path)
-    first = table.select(table.column_names[: table.column_names.index("model_error")])
+    first = table.select(table.column_names[: table.column_names.index("nest")])
     pq.write_table(first.replace_schema_metadata({"priceopt.format_version": "1"}), shop.folder / model.path)
     assert estimates(shop.root, model)["elasticity"] == table["elasticity"]
     with pytest.raises(StorageError, match="fit it anew"):

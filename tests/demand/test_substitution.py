@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from priceopt.demand.fitting import fit_chain
-from priceopt.demand.model_table import tabulate
-from priceopt.demand.nests import with_nests
+from priceopt.demand.model.fitting import fit_chain
+from priceopt.demand.model.nests import numbered_groups
+from priceopt.demand.stored import tabulate
 from priceopt.demand.tangent import fitted_demand
 from priceopt.inputs import SALES, RegionInputs
 from priceopt.parallel import serial_map
@@ -48,27 +48,29 @@ class Shop:
 
     def fit(self, **groups):
         products = pa.table({"sku": SKUS, "category": CATEGORY.astype(str), **groups})
-        return fit_chain({"R": self}, products, WEEK, lambda region: region.fit, serial_map)["R"]
+        fits, posterior = fit_chain({"R": self}, products, WEEK, lambda region: region.fit, serial_map)
+        return fits["R"], posterior.evidence
 
 
-def slopes(fit):
+def slopes(fit, evidence):
     shelf = {"sku": SKUS, "price": (100 * PRICE).astype(int), "unit_cost": 0.6 * PRICE, "vat_rate": 0 * PRICE}
+    shelf["deposit_in_price"] = np.zeros(PRODUCTS, dtype=int)
     inputs = RegionInputs("R", WEEK, Settings(currency="EUR"), pa.table(shelf))
-    return fitted_demand(inputs, tabulate(fit, WEEK)).slopes.toarray()
+    return fitted_demand(inputs, tabulate(fit, WEEK), evidence).slopes.toarray()
 
 
 @pytest.mark.parametrize("exponent", [0, 1])
 def test_the_slopes_divert_what_shoppers_do(exponent):
-    fit = Shop(exponent, 0.6).fit()
+    fit, evidence = Shop(exponent, 0.6).fit()
     assert fit.estimate.substitution_exponent == pytest.approx(exponent, abs=0.25)
-    fitted, true = slopes(fit), -log_slopes(exponent, 0.6)
+    fitted, true = slopes(fit, evidence), -log_slopes(exponent, 0.6)
     recaptured = [1 - each.sum(axis=0) / each.diagonal() for each in (fitted, true)]
     cheap_over_dear = [each[PRICE == 1].mean() / each[PRICE == 4].mean() for each in recaptured]
     assert cheap_over_dear[0] == pytest.approx(cheap_over_dear[1], rel=0.25)
 
 
 def test_without_diversion_the_prior_stands():
-    assert Shop(1, 0).fit().estimate.substitution_exponent == pytest.approx(0.25, abs=0.1)
+    assert Shop(1, 0).fit()[0].estimate.substitution_exponent == pytest.approx(0.25, abs=0.1)
 
 
 def test_groups_link_a_categorys_products_into_nests():
@@ -84,7 +86,9 @@ def test_groups_link_a_categorys_products_into_nests():
     ]
     names = ["sku", "category", "size_group", "tier_group", "family"]
     nests = (
-        with_nests(pa.table(list(zip(*rows, strict=True)), names=names)).group_by("nest").aggregate([("sku", "list")])
+        numbered_groups(pa.table(list(zip(*rows, strict=True)), names=names))
+        .group_by("nest")
+        .aggregate([("sku", "list")])
     )
     assert sorted(map(sorted, nests["sku_list"].to_pylist())) == [
         ["large", "large zero", "own label", "small"],
@@ -95,6 +99,6 @@ def test_groups_link_a_categorys_products_into_nests():
 
 def test_a_rise_sends_more_to_the_nest_than_to_the_rest_of_the_category():
     fit = Shop(0, 0.6).fit(size_group=(np.arange(PRODUCTS) % 2).astype(str))
-    gains = -slopes(fit)[:, 0]
+    gains = -slopes(*fit)[:, 0]
     assert 2 < gains[2] / gains[3] < 4
     assert not gains[CATEGORY > 0].any()
