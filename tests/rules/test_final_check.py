@@ -20,7 +20,11 @@ SIZES = [
 TIERS = [product("A", 170, tier_group="g", tier="Own"), product("B", tier_group="g", tier="brand")]
 TIER_GAP = 'tier_gaps = [{ lower = "own", higher = "brand", at_least = "10%", at_most = "20%" }]'
 TEA = {"category": "Tea", "key_item": True, "competitor_price": 200}
-BASKET = [product("A", **TEA), product("B", category="Jam")]
+BASKET = [product("A", **TEA, brand="Leaf", supplier="Mill"), product("B", category="Jam")]
+HALF = 'rules.min_pass_through = "50%"\n'
+SET_AT_1 = {"cost_when_set": 1.0, "vat_when_set": 0.0}
+MATCH = '[rules]\nmin_margin = "10%"\nmax_above_competitor = "0%"\nenforce_competitor = true\n'
+BUTTER = {"price": 279, "unit_cost": 2.25, "competitor_price": 229}
 
 
 def family(first, second):
@@ -78,7 +82,7 @@ def faults(products, new, settings="", budget=None, gaps=(), **columns):
         ('rules.max_above_competitor = "0%"', {"competitor_price": 100}, 170, 201, "max_above_competitor"),
         ("", {"unit_cost": 1.5, "vat_rate": 0.1, "deposit_in_price": 25}, 190, 189, "min_margin"),
         ("", {"promotion_from": TODAY}, 200, 199, "on promotion"),
-        ("", {"promotion_from": IN_28_DAYS}, 199, 201, "promotion_notice_days"),
+        ("", {"promotion_from": IN_28_DAYS}, 200, 199, "promotion_notice_days"),
         ("rules.promotion_notice_days = 28", {"promotion_from": IN_28_DAYS}, 200, 201, "promotion_notice_days"),
         ("", {"hold_rule": "doubtful_cost"}, 200, 201, "in doubt"),
         ("", {"decided_price": 200}, 200, 201, "locked"),
@@ -91,8 +95,8 @@ def faults(products, new, settings="", budget=None, gaps=(), **columns):
         ('rules.endings = ["9"]', {"min_price": 400}, 400, 409, "max_forced_change"),
         ('rules.endings = ["9"]', {"min_price": 210, "promotion_from": TODAY}, 210, 219, "promotion"),
         ('rules.endings = ["99"]', {"unit_cost": 2.6}, 260, 299, "smallest move"),
-        (ENFORCED_RIVAL, {"competitor_price": 150}, 150, 200, "enforce_competitor"),
-        (ENFORCED_RIVAL, {"competitor_price": 190}, 190, 191, "enforce_competitor"),
+        (ENFORCED_RIVAL, {"competitor_price": 150}, 150, 200, "max_above_competitor"),
+        (ENFORCED_RIVAL, {"competitor_price": 190}, 190, 191, "max_above_competitor"),
         (ENFORCED_RIVAL, {"competitor_price": 99, "unit_cost": 0.5}, 200, 201, "max_above_competitor"),
         (ENFORCED_REGIONS, {"region_median": 220.0}, 209, 200, "max_region_gap"),
         (ENFORCED_REGIONS, {"region_median": 220.0}, 209, 208, "max_region_gap"),
@@ -105,6 +109,41 @@ def faults(products, new, settings="", budget=None, gaps=(), **columns):
         ('rules.endings = ["99"]', {"unit_cost": 2.1}, 215, 299, "max_increase"),
         ("rules.min_change = 0.10", {"unit_cost": 2.02}, 210, 202, "min_change"),
         ("", {"unit_cost": 2.5, "max_price": 205}, 205, 199, "min_margin"),
+        # Scopes, margins and costs
+        ('suppliers.S.max_increase = "5%"', {"supplier": "S"}, 210, 211, "max_increase"),
+        (
+            'suppliers.S.max_increase = "9%"\nbrands.B.max_increase = "5%"',
+            {"supplier": "S", "brand": "B"},
+            210,
+            211,
+            "max_increase",
+        ),
+        (
+            'brands.B.max_increase = "9%"\nkey_items.max_increase = "5%"',
+            {"brand": "B", "key_item": True},
+            210,
+            211,
+            "max_increase",
+        ),
+        ('rules.max_margin = "55%"', {}, 222, 223, "max_margin"),
+        ('rules.max_margin = "45%"', {}, 181, 200, "max_margin"),
+        ('rules.max_margin = "45%"', {"unit_cost": 0.2}, 200, 190, "out of reach"),
+        (HALF, SET_AT_1 | {"unit_cost": 1.08}, 208, 207, "min_pass_through"),
+        (HALF, SET_AT_1 | {"unit_cost": 1.03}, 203, 200, "min_pass_through"),
+        (HALF, SET_AT_1 | {"unit_cost": 0.9}, 190, 191, "min_pass_through"),
+        (HALF, SET_AT_1 | {"vat_rate": 0.1}, 210, 209, "min_pass_through"),
+        (HALF, SET_AT_1 | {"deposit_in_price": 25}, 213, 212, "min_pass_through"),
+        (HALF, SET_AT_1 | {"unit_cost": 1.029, "held": "it is new"}, 200, 203, "held"),
+        (HALF, SET_AT_1 | {"unit_cost": 0.9, "promotion_from": IN_28_DAYS}, 200, 190, "promotion_notice_days"),
+        ("", {"last_week": RECENT, "min_price": 210}, 200, 210, "last_week"),
+        # As near as possible, and the user's own order
+        (HALF, SET_AT_1 | {"unit_cost": 1.08, "max_price": 205}, 205, 204, "as near to min_pass_through"),
+        (MATCH, BUTTER, 250, 251, "as near to max_above_competitor"),
+        (MATCH, BUTTER, 250, 229, "min_margin"),
+        (MATCH, BUTTER, 250, 279, "max_above_competitor"),
+        (MATCH + 'endings = ["9"]', BUTTER, 259, 250, "as near to max_above_competitor"),
+        (MATCH + 'priority = ["max_above_competitor", "min_margin"]', BUTTER, 229, 250, "max_above_competitor"),
+        ('rules.priority = ["max_increase", "min_margin"]', {"unit_cost": 2.6}, 230, 260, "max_increase"),
     ],
 )
 def test_one_cent_past_a_rule_is_caught(settings, columns, lawful, wrong, named):
@@ -131,17 +170,20 @@ def test_one_cent_past_a_rule_is_caught(settings, columns, lawful, wrong, named)
         (
             family({"region_median": 200.0}, {"region_median": 160.0}),
             ENFORCED_REGIONS,
-            [200, 200],
+            [190, 190],
             [168, 168],
             "region",
         ),
         (
             family({"region_median": 180.0}, {"region_median": 140.0}),
             ENFORCED_REGIONS,
+            [171, 171],
             [189, 189],
-            [200, 200],
             "region",
         ),
+        (family({"price": 150, "last_week": TODAY}, {}), "", [150, 210], [210, 210], "max_increase"),
+        (family({"last_week": TODAY}, {}), "", [210, 210], [200, 210], "differing prices"),
+        (family({"last_week": RECENT}, {}), "", [200, 210], [210, 210], "last_week"),
         # Gaps
         (SIZES, "", [200, 400], [200, 401], "size_group"),
         (SIZES, 'skus.B.min_size_discount = "2%"', [200, 392], [200, 393], "size_group"),
@@ -196,6 +238,24 @@ def test_one_cent_past_a_rule_is_caught(settings, columns, lawful, wrong, named)
             "per_year",
         ),
         (both(BASKET, {"unit_cost": 2.1}), 'rules.max_index_rise_per_year = "0%"', [210, 200], [211, 200], "per_year"),
+        (BASKET, 'brands.Leaf.max_index_rise = "1%"', [202, 230], [203, 170], "brand Leaf"),
+        (BASKET, 'suppliers.Mill.max_units_drop = "1%"', [210, 230], [211, 170], "supplier Mill"),
+        (BASKET, 'rules.min_average_margin = "50%"', [210, 190], [210, 189], "min_average_margin"),
+        (both(BASKET, {"last_week": RECENT}), 'rules.max_index_rise = "1%"', [200, 202], [200, 203], "max_index_rise"),
+        (
+            both(BASKET, {"reference_units": 300.0}),
+            'rules.max_index_rise_per_year = "0%"',
+            [195, 205],
+            [195, 206],
+            "per_year",
+        ),
+        (
+            both(BASKET, SET_AT_1 | {"unit_cost": 1.05, "reference_price": 220.0, "locked": True}),
+            'rules.max_index_rise_per_year = "0%"',
+            [200, 210],
+            [200, 211],
+            "per_year",
+        ),
         # Ceilings get tags before margins, however costly those are.
         (
             both(BASKET, {"max_price": 199}, {"unit_cost": 2.2}),

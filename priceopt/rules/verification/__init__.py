@@ -4,7 +4,6 @@ It repeats on purpose what the formulation does by other means. Nothing here may
 solver, or one mistake would pass both.
 """
 
-import math
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -13,7 +12,7 @@ import pyarrow as pa
 
 from priceopt.arrays import Integers
 from priceopt.rules.verification.gaps import Gaps
-from priceopt.rules.verification.guards import index_faults, index_guards, units_faults
+from priceopt.rules.verification.guards import basket_guards, guard_faults
 from priceopt.rules.verification.lines import lines_of, tag_faults
 from priceopt.rules.verification.products import read_products, settings_for
 from priceopt.shelf import ShelfState
@@ -25,12 +24,10 @@ def verify_prices(state: ShelfState, prices: pa.Table, budget: int | None = None
     """Every rule that a region's price table breaks; empty if none. `budget` is its part of a chain's budget."""
     if faults := list(_table_faults(state, prices)):
         return faults
-    products = read_products(
-        state, _as_trusted(state, prices["new_price"].to_numpy()), prices["units_before"].to_pylist()
-    )
+    products = read_products(state, _as_trusted(state, prices["new_price"].to_numpy()), prices)
     line_of = lines_of(products)
     lines, gaps = list(dict.fromkeys(line_of.values())), Gaps(state, line_of)
-    guards, limit = list(index_guards(state, products)), _tag_limit(state, budget)
+    guards, limit = list(basket_guards(state, line_of)), _tag_limit(state, budget)
     guarded = {product for guard in guards if not guard.pressing for product in guard.weights}
     currency = state.settings.money
     return [
@@ -38,8 +35,7 @@ def verify_prices(state: ShelfState, prices: pa.Table, budget: int | None = None
         *tag_faults(lines, limit),
         *gaps.widened(),
         *gaps.unmended(limit - sum(line.tags for line in lines), guarded),
-        *index_faults(guards, line_of, gaps),
-        *units_faults(state, math.fsum(prices["units_after"].to_numpy()), line_of, gaps),
+        *guard_faults(guards, line_of, gaps),
         *_demand_faults(prices),
     ]
 

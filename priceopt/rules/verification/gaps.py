@@ -8,8 +8,7 @@ from itertools import permutations
 from typing import NamedTuple
 
 from priceopt.measures import pack_amount
-from priceopt.rules.verification.forced import Mend, forced_changes
-from priceopt.rules.verification.lines import Line
+from priceopt.rules.verification.lines import Line, Mend, forced_changes
 from priceopt.rules.verification.products import Product, Range, exact
 from priceopt.shelf import ShelfState
 
@@ -44,12 +43,15 @@ class Gap(NamedTuple):
         enforced = self.capped.rules.get("enforce_gaps") or self.other.rules.get("enforce_gaps")
         return bool(enforced) and not self.kept_at(self.capped.old, self.other.old)
 
-    def mends(self) -> tuple[Mend, Mend]:
-        """The cut and the rise that mend the gap against the other product's current price."""
+    def partner(self, product: Product) -> Product:
+        return self.other if product is self.capped else self.capped
+
+    def mend(self, product: Product, against: int) -> Mend:
+        """The prices at which one of the two products keeps the gap, if its partner costs `against`."""
         deposit, other_deposit = self.deposits
-        highest = deposit + (self.other.old - other_deposit) * self.top // self.bottom
-        lowest = other_deposit - (deposit - self.capped.old) * self.bottom // self.top
-        return (self.capped, Range(high=highest)), (self.other, Range(low=lowest))
+        if product is self.capped:
+            return Mend(self.rule, product, Range(high=deposit + (against - other_deposit) * self.top // self.bottom))
+        return Mend(self.rule, product, Range(other_deposit - (deposit - against) * self.bottom // self.top))
 
 
 class Gaps:
@@ -57,16 +59,40 @@ class Gaps:
 
     def __init__(self, state: ShelfState, lines: Mapping[Product, Line]) -> None:
         self._lines = lines
-        found = (*_explicit_gaps(state, list(lines)), *_size_gaps(list(lines)), *_tier_gaps(state, list(lines)))
+        sold = [product for product in lines if not product.ended]
+        found = (*_explicit_gaps(state, sold), *_size_gaps(sold), *_tier_gaps(state, sold))
         self._gaps = [gap for gap in found if gap.capped.family != gap.other.family]
         self._of: dict[Line, list[Gap]] = defaultdict(list)
         for gap in self._gaps:
             self._of[lines[gap.capped]].append(gap)
             self._of[lines[gap.other]].append(gap)
         self.to_mend = [gap for gap in self._gaps if gap.must_be_mended]
-        for gap in self.to_mend:
-            for mend in gap.mends():
-                lines[mend[0]].mends.append(mend)
+        for line in {lines[product] for gap in self.to_mend for product in (gap.capped, gap.other)}:
+            if line.tags:
+                line.explain_by(self._mends(line, depth=0))
+                if line.breaches:
+                    line.explain_by(self._mends(line, depth=2))
+
+    def _mends(self, line: Line, depth: int) -> set[Mend]:
+        """What enforced gaps may have asked of a line, against a partner that `depth` other gaps may have forced."""
+        mends = set()
+        for gap in self._of[line]:
+            if gap.must_be_mended:
+                product = gap.capped if gap.capped in line.members else gap.other
+                partner = gap.partner(product)
+                theirs = self._lines[partner]
+                changes = list(theirs.forced)
+                for mend in self._mends(theirs, depth - 1) if depth else ():
+                    changes += forced_changes(theirs.members, [mend])
+                prices = {partner.old, partner.new, *(each.smallest for each in changes if partner in each.members)}
+                mends |= {gap.mend(product, price) for price in prices}
+        return mends
+
+    @property
+    def press(self) -> bool:
+        """Whether a gap may have asked for changes that nobody would choose."""
+        forced = (line for line in self._of if line.served)
+        return bool(self.to_mend) or any(self._of[line] for line in forced)
 
     def ask_for_rise(self, line: Line) -> bool:
         """Whether some gap would be broken had the line stayed at its current price."""
@@ -100,9 +126,9 @@ class Gaps:
                 yield f"{gap.capped.sku}: its gap to {gap.other.sku} stays broken, though enforce_gaps can mend it"
 
     def _can_be_forced(self, gap: Gap) -> bool:
-        for mend in gap.mends():
-            line = self._lines[mend[0]]
-            for forced in forced_changes(line.members, mend):
+        for product in (gap.capped, gap.other):
+            line = self._lines[product]
+            for forced in forced_changes(line.members, [gap.mend(product, gap.partner(product).old)]):
                 prices = dict.fromkeys(forced.members, forced.smallest)
                 return all(
                     each.kept_at(prices.get(each.capped, each.capped.old), prices.get(each.other, each.other.old))
@@ -114,7 +140,9 @@ class Gaps:
 def _explicit_gaps(state: ShelfState, products: Sequence[Product]) -> Iterator[Gap]:
     by_sku = {product.sku: product for product in products}
     for row in state.gaps.to_pylist():
-        product, other = by_sku[row["sku"]], by_sku[row["other_sku"]]
+        product, other = by_sku.get(row["sku"]), by_sku.get(row["other_sku"])
+        if not product or not other:
+            continue
         if row["max_ratio"]:
             yield Gap("gaps", product, other, *exact(row["max_ratio"]).as_integer_ratio())
         if row["min_ratio"]:

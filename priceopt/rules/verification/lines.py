@@ -1,16 +1,228 @@
-"""The new prices of a line, which is a family or a product that has none, and the tags that all the lines take."""
+"""The new price of a line, which is a family or a product that has none: what forces it, and where it may go.
+
+A forced change is judged by narrowing a list of prices rule by rule, in the order of rank. The plan's own price is put
+in that list, so the rule that takes it out is the one that it breaks.
+"""
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, cached_property
+from itertools import combinations
+from typing import NamedTuple
 
 from priceopt.money import Currency
-from priceopt.rules.verification.forced import YIELDING, Forced, Mend, forced_changes, own_bounds
 from priceopt.rules.verification.products import Product, Range
 
+_MARGINS = ("min_margin", "max_margin")
+_BANDS = ("max_above_competitor", "max_below_competitor", "max_region_gap")
+_GAPS = ("gaps", "size_group", "tier_gaps")
+_LIMITS = ("max_increase", "max_decrease", "max_increase_per_year", "max_decrease_per_year")
+_YIELDING = (*_LIMITS, "endings", "min_change", *_BANDS)
+"""The rules that a change by choice keeps, and that a forced change may override."""
 _TIE = 1e-9
 """Two forced changes whose costs differ by less than this share may get their tags in either order."""
+
+
+class Mend(NamedTuple):
+    """The prices at which a product mends an enforced gap."""
+
+    rule: str
+    product: Product
+    prices: Range
+
+
+@cache
+def _ranks(priority: tuple[str, ...]) -> tuple[str, ...]:
+    """Ranks 1 to 8, in the user's order."""
+    usual = ("decision", "max_price", "min_price", *_MARGINS, "min_pass_through", *_BANDS, *_GAPS, *_LIMITS, "endings")
+    named = iter(priority)
+    return tuple(next(named) if rule in priority else rule for rule in usual)
+
+
+class Forced:
+    """What the rules leave of the prices in `reach`, once `asks` have had their say. A change, if `rule` is set."""
+
+    def __init__(self, members: Sequence[Product], asks: Sequence[tuple[str, Range]], reach: Range) -> None:
+        self.members = members
+        self.rule: str | None = None
+        """The highest rule that makes the price move."""
+        self.fault: str | None = None
+        """What is wrong with the plan's price, if the change is made."""
+        self._old, self._new = members[0].old, members[0].new
+        self._olds = [member.old for member in members]
+        self.one_price = len(set(self._olds)) == 1
+        self._lawful = Range()
+        self._least_only = any(not each.has_cost or each.margin_out_of_reach for each in members)
+        span = reach if members[0].by_hand else Range().within(*(each.reach(self.one_price) for each in members))
+        self._prices = _candidates(members, span, [reach, *(prices for _, prices in asks)])
+        self._narrow(asks, reach)
+        if not span.has(self._new):
+            broken = next((rule for rule, prices in asks if not prices.has(self._new)), None)
+            beyond = "it is further than max_forced_change, a promotion or a doubt lets it be forced"
+            self.fault = f"it breaks {broken}" if broken else beyond
+        # Where a family's prices differ, the evidence, which the check cannot see, may rule out the smallest move.
+        if self._least_only and self.one_price:
+            self.make_smallest()
+
+    @property
+    def is_made(self) -> bool:
+        return any(member.new != member.old for member in self.members)
+
+    @property
+    def smallest(self) -> int:
+        """The allowed price with the fewest tags, and then the least movement."""
+        olds = self._olds
+        return min(self._prices, key=lambda price: (-olds.count(price), sum(abs(price - old) for old in olds)))
+
+    @property
+    def place(self) -> tuple[int, float]:
+        """In the queue for tags: the rank of its rule, and then what the breach costs a week."""
+        costs = [
+            self._lawful.distance(it.old) * it.row["units_before"] / (1 + it.row["vat_rate"]) for it in self.members
+        ]
+        return _ranks(self.members[0].rules.get("priority", ())).index(self.rule), -sum(costs) / len(costs)
+
+    def make_smallest(self) -> None:
+        self._keep([self.smallest], "it is not the smallest move that the forced change could make")
+
+    def _keep(self, prices: list[int], fault: str) -> None:
+        self._prices = prices
+        if not self.fault and self._new not in prices:
+            self.fault = fault
+
+    def _keeping(self, rule: str, prices: list[int]) -> list[int]:
+        for member in self.members:
+            prices = [price for price in prices if member.keeps(rule, price)]
+        return prices
+
+    def _narrow(self, asks: Sequence[tuple[str, Range]], reach: Range) -> None:
+        priority = self.members[0].rules.get("priority", ()) if self.one_price else ()
+        for rule in _ranks(priority):
+            for asked in (prices for name, prices in asks if name == rule):
+                within_reach = [price for price in self._prices if reach.has(price)] or self._prices
+                if any(map(asked.has, within_reach)):
+                    self._require(rule, asked, f"it breaks {rule}")
+                elif rule not in _GAPS:
+                    nearest = self._as_near_as_possible(asked, within_reach)
+                    self._require(rule, Range(nearest, nearest), f"it is not as near to {rule} as higher rules allow")
+                    return
+            if rule in _YIELDING and (rule not in _BANDS or rule in priority):
+                self._limit(rule)
+        for rule in ("min_change", *_BANDS):
+            self._limit(rule)
+
+    def _require(self, rule: str, asked: Range, fault: str) -> None:
+        self._keep([price for price in self._prices if asked.has(price)], fault)
+        self._lawful = self._lawful.within(asked)
+        if not self.rule and not all(map(asked.has, self._olds)):
+            self.rule = rule
+
+    def _limit(self, rule: str) -> None:
+        if keeping := self._keeping(rule, self._prices):
+            self._keep(keeping, f"it breaks {rule}, which the forced change could have kept")
+            return
+        self._least_only |= rule in (*_LIMITS, "max_region_gap")
+        if self.one_price and rule in _LIMITS[:2]:
+            nearest = self.smallest
+            near = [price for price in self._prices if abs(price - nearest) <= self._weekly_limit(nearest > self._old)]
+            self._keep(near, "it is not the smallest move that the forced change could make")
+
+    def _weekly_limit(self, upward: bool) -> int:
+        week = Range().within(*(member.limits[rule] for member in self.members for rule in _LIMITS[:2]))
+        return week.high - self._old if upward else self._old - week.low
+
+    def _as_near_as_possible(self, asked: Range, prices: list[int]) -> int:
+        edge = min(prices, key=lambda price: (asked.distance(price), abs(price - self._old)))
+        if self._old in prices:
+            otherwise = self._old
+            near = [price for price in prices if Range(edge, edge).reaching(self._old).has(price)]
+        else:
+            otherwise = edge
+            near = [price for price in prices if abs(price - edge) <= self._weekly_limit(price > edge)]
+        neat = self._keeping("min_change", self._keeping("endings", near))
+        return min(neat, key=lambda price: abs(price - edge), default=otherwise)
+
+
+def _candidates(members: Sequence[Product], span: Range, ranges: Sequence[Range]) -> list[int]:
+    """A few prices that stand for all of the span, and the plan's.
+
+    The lowest and the highest price that keep some mix of the rules are each a turning point, or the nearest price to
+    one that has some ending.
+    """
+    points = {*span, *(edge for each in ranges for edge in each)}
+    points.update(*(member.turning_points() for member in members))
+    points = set(filter(span.has, points))
+    prices = {members[0].new, *points}
+    for ending in {ending for member in members for _, endings in member.ending_bands for ending in endings}:
+        digits, period = int(ending), 10 ** len(ending)
+        for point in points:
+            prices |= {point + (digits - point) % period, point - (point - digits) % period}
+    return sorted(filter(span.has, prices))
+
+
+def _own_bounds(members: Sequence[Product]) -> dict[str, Range]:
+    """Ceiling, floor and margins at one price. One that a higher one excludes only keeps the price from moving away."""
+    ceiling, floor = min([member.ceiling for member in members]), max([member.floor for member in members])
+    least, most = Range().within(*[member.margins for member in members])
+    stop = min(ceiling, members[0].old)
+    floor = floor if floor <= ceiling else stop
+    return {
+        "max_price": Range(high=ceiling),
+        "min_price": Range(floor),
+        "min_margin": Range(least if least <= ceiling else stop),
+        "max_margin": Range(high=most if most >= floor else max(floor, members[0].old)),
+    }
+
+
+def forced_changes(members: Sequence[Product], mends: Sequence[Mend] = ()) -> list[Forced]:
+    """The change of all the members together, or else those of members that move alone."""
+    if members[0].by_hand and (decided := members[0].decided):
+        return [Forced(members, [("decision", Range(decided, decided))], Range(decided, decided))]
+    if not mends and all(member.keeps_what_can_force for member in members):
+        return []
+    one_price = len({member.old for member in members}) == 1
+    own = [forced for member in members if (forced := _at_one_price([member], mends, alone=not one_price))]
+    if len(members) == 1 or not own:
+        return own
+    together = _at_one_price(members, mends) if one_price else _united(members)
+    if together and not any(member.locked for member in members):
+        return [together]
+    alone = [_at_one_price(it.members, (), alone=True) for it in own if it.rule in ("max_price", "min_price")]
+    for forced in filter(None, alone):
+        forced.make_smallest()
+    return list(filter(None, alone))
+
+
+def _at_one_price(members: Sequence[Product], mends: Sequence[Mend], alone: bool = False) -> Forced | None:
+    """`alone` is for a member of a family that is held, or whose prices differ. Only its own bounds force it."""
+    bounds, old = _own_bounds(members), members[0].old
+    reach = Range().within(*(member.reach() for member in members))
+    lawful = reach.within(bounds["max_price"], bounds["min_price"])
+    if lawful.empty or any(member.locked for member in members):
+        return None
+    asks = [(rule, prices) for rule, prices in bounds.items() if not reach.within(prices).empty]
+    if len(asks) == len(bounds) and not alone and not any(member.margin_out_of_reach for member in members):
+        others = [ask for member in members for ask in member.asks]
+        others += [(mend.rule, mend.prices) for mend in mends if mend.product in members]
+        priced = all(member.has_cost for member in members)
+        passes_on = not any(member.on_promotion or member.before_promotion or member.in_doubt for member in members)
+        for rule, prices in sorted(others, key=lambda ask: (-ask[1].low, ask[1].high)):
+            if passes_on if rule == "min_pass_through" else priced and not reach.within(prices).empty:
+                asks.append((rule, prices))
+    if all(prices.has(old) for _, prices in asks):
+        return None
+    forced = Forced(members, asks, lawful)
+    return forced if forced.rule else None
+
+
+def _united(members: Sequence[Product]) -> Forced | None:
+    """The change that takes a family whose prices differ to one price, if there is such a price."""
+    asks = [ask for member in members for ask in _own_bounds([member]).items()]
+    common = Range().within(*(prices for _, prices in asks), *(member.reach() for member in members))
+    if common.empty or any(member.margin_out_of_reach for member in members):
+        return None
+    return Forced(members, asks, common)
 
 
 class Line:
@@ -20,47 +232,41 @@ class Line:
         """Whether a price set by hand has taken a member out of the family."""
         self.tags = sum([member.new != member.old and not member.first for member in members])
         self.forced = forced_changes(members)
-        self.mends: list[Mend] = []
-        """Enforced gaps that may have forced the line. Whether one did depends on the demand model's evidence."""
+        self.served = self._explaining(self.forced) if self.forced else []
+        """Every forced change that explains the new prices."""
+
+    def explain_by(self, mends: Iterable[Mend]) -> None:
+        """Adds what these enforced gaps may have forced. Whether one did depends on the demand model's evidence."""
+        mends = sorted(mends, key=lambda mend: (mend.rule, mend.product.sku, mend.prices))
+        for mend in mends:
+            self.served += self._explaining(forced_changes(self.members, [mend]))
+        for pair in combinations(mends, 2):
+            if self.breaches and (pair[0].rule != pair[1].rule or pair[0].prices.low == 1 != pair[1].prices.low):
+                self.served += self._explaining(forced_changes(self.members, pair))
+
+    @property
+    def breaches(self) -> list[str]:
+        if self.served or all(member.new == member.old for member in self.members):
+            return []
+        return self._forced_faults(self.forced) if self.forced else self._choice_faults
 
     def faults(self, currency: Currency) -> Iterator[str]:
-        if self.tags and not self.served and (faults := self._faults()):
+        if faults := self.breaches:
             moved = (member for member in self.members if member.new != member.old)
             moves = ", ".join(f"{it.sku} from {currency.amount(it.old)} to {currency.amount(it.new)}" for it in moved)
             yield from (f"{moves}: {fault}" for fault in faults)
-
-    @cached_property
-    def served(self) -> list[Forced]:
-        """Every forced change that explains the new prices."""
-        readings = [self.forced, *(forced_changes(self.members, mend) for mend in self.mends)] if self.tags else []
-        return [
-            forced
-            for changes in readings
-            if changes and not self._forced_faults(changes)
-            for forced in changes
-            if _is_made(forced)
-        ]
-
-    @cached_property
-    def by_choice(self) -> bool:
-        """Whether the new prices are lawful without being forced."""
-        return not self.forced and not self.choice_faults(self.members[0].new)
 
     def unchosen(self, member: Product) -> Range:
         """Where the member's price would be if only the smallest forced moves were made."""
         prices = [
             forced.smallest if forced.one_price else member.new for forced in self.served if member in forced.members
         ]
-        if not prices or self.by_choice:
+        if not prices or not (self.forced or self._choice_faults):
             prices.append(member.old)
         return Range(min(prices), max(prices))
 
-    def _faults(self) -> list[str]:
-        if self.forced:
-            return self._forced_faults(self.forced)
-        if len({member.new for member in self.members}) > 1:
-            return ["its family moves to differing prices"]
-        return self.choice_faults(self.members[0].new)
+    def _explaining(self, changes: Sequence[Forced]) -> list[Forced]:
+        return [] if self._forced_faults(changes) else [forced for forced in changes if forced.is_made]
 
     def _forced_faults(self, changes: Sequence[Forced]) -> list[str]:
         moving = {member for forced in changes for member in forced.members}
@@ -68,38 +274,34 @@ class Line:
             return ["its family is locked or has no common price within reach, so it must be held"]
         if any(len({member.new for member in forced.members}) > 1 for forced in changes):
             return ["its family moves to differing prices"]
-        return [fault for forced in changes if _is_made(forced) and (fault := forced.fault(forced.members[0].new))]
+        return [forced.fault for forced in changes if forced.is_made and forced.fault]
 
-    def choice_faults(self, new: int) -> list[str]:
-        if locked := [f"{member.sku} is locked" for member in self.members if member.locked]:
-            return locked
+    @cached_property
+    def _choice_faults(self) -> list[str]:
+        old, new = self.members[0].old, self.members[0].new
+        if len({member.new for member in self.members}) > 1:
+            return ["its family moves to differing prices"]
+        if holds := [f"{member.sku} {why}" for member in self.members for why in member.holds()[:1]]:
+            return holds
         if len({member.old for member in self.members}) > 1:
             return ["a family whose prices differ must be held"]
         if self.parted:
             return ["a family with a price set by hand must be held"]
         if new < 1:
             return ["it is below the lowest possible price"]
-        faults = [f"it breaks {rule}" for rule, bound in own_bounds(self.members).items() if not bound.has(new)]
+        bounds = _own_bounds(self.members).items()
+        faults = [f"it breaks {rule}" for rule, bound in bounds if not bound.reaching(old).has(new)]
         for member in self.members:
-            faults += [f"{member.sku} {why}" for why in member.holds()]
-            if member.before_promotion and new > member.old:
-                faults.append(f"it breaks promotion_notice_days of {member.sku}")
+            if not dict(member.asks).get("min_pass_through", Range()).reaching(old).has(new):
+                faults.append(f"it breaks min_pass_through of {member.sku}")
             # Only the demand model knows whether a price in the competitor band was allowed, so any move toward it is.
             faults += [
                 f"it breaks {rule} of {member.sku}"
-                for rule in YIELDING
+                for rule in _YIELDING
                 if not member.keeps(rule, new)
-                and not (rule.endswith("competitor") and member.limits[rule].reaching(member.old).has(new))
+                and not (rule.endswith("competitor") and member.limits[rule].reaching(old).has(new))
             ]
         return faults
-
-
-def _tagged(forced: Forced) -> list[Product]:
-    return [member for member in forced.members if not member.first]
-
-
-def _is_made(forced: Forced) -> bool:
-    return any(member.new != member.old for member in forced.members)
 
 
 def lines_of(products: Sequence[Product]) -> dict[Product, Line]:
@@ -107,7 +309,11 @@ def lines_of(products: Sequence[Product]) -> dict[Product, Line]:
     for product in products:
         families[product.family].append(product)
     lines = []
-    for members in families.values():
+    for family in families.values():
+        members = family
+        if len(family) > 1 and (lasting := {member.old for member in family if member.row["last_week"] is None}):
+            members = [member for member in family if member.old in lasting]
+            lines += [Line([member]) for member in family if member.old not in lasting]
         if any(member.by_hand for member in members):
             lines += [Line([member]) for member in members if member.decided is not None]
             if others := [member for member in members if member.decided is None]:
@@ -121,16 +327,17 @@ def tag_faults(lines: Sequence[Line], limit: int) -> Iterator[str]:
     """A forced change may wait only if those that rank before it leave it too few tags."""
     if (used := sum(line.tags for line in lines)) > limit:
         yield f"{used} tags change, but max_changes allows {limit}"
-    waiting = [forced for line in lines for forced in line.forced if not _is_made(forced)]
+    waiting = [forced for line in lines for forced in line.forced if not forced.is_made]
     if not waiting:
         return
-    made: dict[Product, tuple[tuple[int, bool], float]] = {}
+    made: dict[Product, tuple[int, float]] = {}
     for line in lines:
         for forced in (*line.served, *line.forced):
-            place = (forced.rank, -forced.weekly_cost)
-            made |= {each: min(place, made.get(each, place)) for each in _tagged(forced) if each.new != each.old}
+            place = forced.place
+            tagged = (each for each in forced.members if each.new != each.old and not each.first)
+            made |= {each: min(place, made.get(each, place)) for each in tagged}
     queue = sorted(made.values())
     for forced in waiting:
-        ahead = bisect_left(queue, (forced.rank, -forced.weekly_cost * (1 - _TIE) + _TIE))
-        if ahead + len(_tagged(forced)) <= limit:
+        rank, cost = forced.place
+        if bisect_left(queue, (rank, cost * (1 - _TIE) + _TIE)) + sum(not it.first for it in forced.members) <= limit:
             yield f"{forced.members[0].sku}: the price breaks {forced.rule} and stays, though it has a claim to a tag"

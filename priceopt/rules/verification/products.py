@@ -1,6 +1,8 @@
 """One product's rules as tests of a price, in whole minor units and exact fractions."""
 
 import math
+import statistics
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
@@ -8,7 +10,9 @@ from fractions import Fraction
 from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from priceopt.settings.values import Percent
+import pyarrow as pa
+
+from priceopt.settings.values import Percent, Section
 from priceopt.shelf import ShelfState
 
 UNLIMITED = 10**30
@@ -23,6 +27,7 @@ _DEFAULTS = {
     "promotion_notice_days": 30,
 }
 _YEARLY_DEFAULT = Fraction(25, 100)
+_LEAST_COST_MOVE = Fraction(3, 100)
 
 
 class Range(NamedTuple):
@@ -55,15 +60,10 @@ def exact(number: float) -> Fraction:
     return Fraction(Decimal(format(number, ".15g")))
 
 
-def settings_for(state: ShelfState, category: str | None = None, sku: str | None = None) -> dict[str, Any]:
-    """Each setting from the most specific table that gives it. A percentage is a Fraction, and an amount a Decimal."""
-    settings, found = state.settings, dict[str, Any](_DEFAULTS)
-    tables = (
-        settings.rules,
-        settings.regions.get(state.region),
-        settings.categories.get(category) if category else None,
-        settings.skus.get(sku) if sku else None,
-    )
+def settings_for(state: ShelfState, *groups: Section | None) -> dict[str, Any]:
+    """Each setting from the last table that gives it. A percentage is a Fraction, and an amount a Decimal."""
+    found = dict[str, Any](_DEFAULTS)
+    tables = (state.settings.rules, state.settings.regions.get(state.region), *groups)
     for table in filter(None, tables):
         for name, value in vars(table).items():
             if value is not None:
@@ -91,15 +91,16 @@ class Product:
     def __init__(self, row: Mapping[str, Any], rules: Mapping[str, Any], scale: int, monday: date) -> None:
         self.row, self.rules, self._scale, self._monday = row, rules, scale, monday
         self.sku: str = row["sku"]
-        self.first: bool = row["first_source"] is not None
-        self.settled = row["first_source"] not in (None, "family")
-        self.family: str | Product = self if self.settled else row["family"] or self
         self.old: int = row["price"]
         self.new: int = row["new_price"]
         self.deposit: int = row["deposit_in_price"] or 0
         self.decided: int | None = row["decided_price"]
         self.by_hand = self.decided not in (None, self.old)
-        self.locked = bool(row["locked"] or rules.get("locked") or self.decided == self.old or self.settled)
+        self.ended: bool = row["last_week"] is not None and row["last_week"] < monday
+        self.first: bool = row["first_source"] is not None
+        alone = self.ended or row["first_source"] not in (None, "family")
+        self.family: str | Product = self if alone else row["family"] or self
+        self.locked = bool(row["locked"] or rules.get("locked") or self.decided == self.old or alone)
         self.has_cost = row["unit_cost"] is not None
         self.in_doubt = row["hold_rule"] is not None or row["doubt"] is not None
         days = math.inf if row["promotion_from"] is None else (row["promotion_from"] - monday).days
@@ -109,29 +110,73 @@ class Product:
         self.ceiling: int = row["max_price"] or UNLIMITED
         if not row["max_price"] and "max_price" in rules:
             self.ceiling = max(math.floor(rules["max_price"] * scale), 1)
-        self.margin_price = self._margin_price() if self.has_cost else 1
+        self.margins = self._margins(rules["min_margin"], rules.get("max_margin")) if self.has_cost else Range()
+        self.margin_out_of_reach = not self.margins.has(self.old) and self._is_out_of_reach()
+        self.asks = list(self._asks())
+        """What the rules below the margins that can force a change require of the price, where they apply."""
 
-    def _margin_price(self) -> int:
+    def _margins(self, least: Fraction, most: Fraction | None) -> Range:
         cost, per_cost = Decimal(format(self.row["unit_cost"], ".15g")).as_integer_ratio()
         vat, per_vat = exact(self.row["vat_rate"]).as_integer_ratio()
-        margin, per_margin = self.rules["min_margin"].as_integer_ratio()
-        top = cost * self._scale * (per_vat + vat) * per_margin
-        return self.deposit - int(-top // (per_cost * per_vat * (per_margin - margin)))
+        top, bottom = cost * self._scale * (per_vat + vat), per_cost * per_vat
+        low = self.deposit - -top * least.denominator // (bottom * (least.denominator - least.numerator))
+        if most is None:
+            return Range(low)
+        return Range(low, self.deposit + top * most.denominator // (bottom * (most.denominator - most.numerator)))
+
+    def _is_out_of_reach(self) -> bool:
+        reach = self.reach()
+        return self.margins.low > max(reach.high, self.floor) or self.margins.high < reach.low
 
     @property
-    def margin_out_of_reach(self) -> bool:
-        return (
-            self.margin_price > max(self.old, self.floor)
-            and self.margin_price - self.old > self.rules["max_forced_change"] * self.old
-        )
+    def profit_counts(self) -> bool:
+        return self.has_cost and not (self.margin_out_of_reach and self.old < self._margins(Fraction(0), None).low)
+
+    @cached_property
+    def cost_plus(self) -> Fraction | int:
+        """The price that keeps the margin of the day when today's was set. Today's, if that margin is unknown."""
+        then = (self.row["cost_when_set"], self.row["vat_when_set"], self.row["deposit_when_set"] or 0)
+        now = (self.row["unit_cost"], self.row["vat_rate"], self.deposit)
+        if then == now or not then[0] or not now[0] or then[1] is None:
+            return self.old
+        factor = exact(now[0]) * (1 + exact(now[1])) / (exact(then[0]) * (1 + exact(then[1])))
+        return (self.old - int(then[2])) * factor + self.deposit
+
+    def _asks(self) -> Iterator[tuple[str, Range]]:
+        rules = self.rules
+        if not self.has_cost or self.margin_out_of_reach or self.on_promotion or self.in_doubt:
+            return
+        if (share := rules.get("min_pass_through")) and not self.before_promotion:
+            distance = abs(Fraction(self.cost_plus - self.old))
+            if distance >= self._min_change and distance >= _LEAST_COST_MOVE * self.old:
+                move = math.ceil(share * distance)
+                rises = self.cost_plus > self.old
+                yield "min_pass_through", Range(self.old + move) if rises else Range(high=self.old - move)
+        if rules.get("enforce_competitor") and self.row["competitor_price"] is not None:
+            low, high = self.competitor_band
+            yield "max_above_competitor", Range(high=high)
+            yield "max_below_competitor", Range(low)
+        if rules.get("enforce_gaps") and "max_region_gap" in rules:
+            low, high = self.region_band
+            yield "max_region_gap", Range(low)
+            yield "max_region_gap", Range(high=high)
+
+    @property
+    def keeps_what_can_force(self) -> bool:
+        old = self.old
+        if not (self.floor <= old <= self.ceiling and self.margins.has(old)):
+            return False
+        return not self.asks or all(prices.has(old) for _, prices in self.asks)
 
     def holds(self) -> list[str]:
         """Why the price may not change by choice."""
         changed, weeks = self.row["last_changed"], self.rules.get("cooldown_weeks")
         holds = {
+            "is past its last_week" if self.ended else "is locked": self.locked,
             "has no unit_cost": not self.has_cost,
             "is in doubt": self.in_doubt,
             "is on promotion": self.on_promotion,
+            "is within promotion_notice_days": self.before_promotion,
             "has a margin that is out of reach": self.margin_out_of_reach,
             "is within cooldown_weeks": weeks and changed and (self._monday - changed).days < 7 * weeks,
         }
@@ -155,12 +200,6 @@ class Product:
     def region_band(self) -> Range:
         median, share = self.row["region_median"], self.rules.get("max_region_gap")
         return Range() if median is None or share is None else _around(exact(median), share, share)
-
-    def enforced_bands(self) -> Iterator[tuple[str, Range]]:
-        if self.rules.get("enforce_competitor"):
-            yield "enforce_competitor", self.competitor_band
-        if self.rules.get("enforce_gaps"):
-            yield "max_region_gap", self.region_band
 
     @cached_property
     def limits(self) -> dict[str, Range]:
@@ -211,15 +250,43 @@ class Product:
         return [(math.ceil(Decimal(start) * self._scale), setting[start]) for start in sorted(setting, key=Decimal)]
 
 
-def read_products(state: ShelfState, new_prices: list[int], units: list[float]) -> list[Product]:
-    rules, skus = cache(lambda category, sku: settings_for(state, category, sku)), state.settings.skus
-    scale, monday = state.settings.money.scale, state.week.monday
-    shelf = state.shelf.drop_columns(["description", "brand", "gtin", "plu", "size_text", "hold_reason"])
+def read_products(state: ShelfState, new_prices: list[int], prices: pa.Table) -> list[Product]:
+    settings = state.settings
+    scale, monday = settings.money.scale, state.week.monday
+    shelf = state.shelf.drop_columns(["description", "gtin", "plu", "size_text", "hold_reason"])
     columns = {
         name: [None] * len(column) if column.null_count == len(column) else column.to_pylist()
         for name, column in zip(shelf.column_names, shelf.columns, strict=True)
-    } | {"new_price": new_prices, "units": units}
-    rows = (dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True))
-    return [
-        Product(row, rules(row["category"], row["sku"] if row["sku"] in skus else None), scale, monday) for row in rows
-    ]
+    } | {"new_price": new_prices}
+    columns |= {name: prices[name].to_pylist() for name in ("units_before", "units_after", "outcome")}
+    scopes: dict[str, Mapping[Any, Section]] = {
+        "category": settings.categories,
+        "supplier": settings.suppliers,
+        "brand": settings.brands,
+        "key_item": {True: settings.key_items},
+        "sku": settings.skus,
+    }
+    named = ([value if value in tables else None for value in columns[name]] for name, tables in scopes.items())
+
+    @cache
+    def rules_of(names: tuple[object, ...]) -> dict[str, Any]:
+        return settings_for(state, *(tables.get(name) for tables, name in zip(scopes.values(), names, strict=True)))
+
+    rules = [rules_of(names) for names in zip(*named, strict=True)]
+    rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+    if state.competitors.num_rows:
+        offers = defaultdict(list)
+        for sku, *offer in zip(*state.competitors.to_pydict().values(), strict=True):
+            offers[sku].append(offer)
+        for row, own in zip(rows, rules, strict=True):
+            row["competitor_price"] = _competitor_price(offers[row["sku"]], own.get("competitor", "median"))
+    return [Product(row, own, scale, monday) for row, own in zip(rows, rules, strict=True)]
+
+
+def _competitor_price(offers: list[list[Any]], choice: str) -> int | None:
+    """`offers` are names and prices. A median between two minor units is rounded up."""
+    choice = choice.casefold()
+    prices = [price for name, price in offers if choice in ("median", "lowest") or name.strip().casefold() == choice]
+    if not prices:
+        return None
+    return int(min(prices) if choice == "lowest" else math.ceil(statistics.median(prices)))
