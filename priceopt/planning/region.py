@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 
 from priceopt.demand import ModelRef, region_demand
-from priceopt.demand.models import read_model
+from priceopt.demand.stored import read_model
 from priceopt.errors import InputError, PriceoptError
 from priceopt.feeds import tag_notices
 from priceopt.inputs.schemas import RegionInputs
