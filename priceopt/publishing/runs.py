@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -22,7 +21,7 @@ from priceopt.publishing.records import Manifest, Revision, RunContext
 from priceopt.publishing.revisions import revision_path
 from priceopt.report import LivePrice, Stamp, render_report, stamped
 from priceopt.report.wording import count
-from priceopt.results import PRICES, Plan, changed
+from priceopt.results import PRICES, Plan, changed, first_prices
 from priceopt.settings import Settings
 from priceopt.storage import Root, checksum, safe_name
 from priceopt.version import build
@@ -174,35 +173,41 @@ def against_live(root: Root, revision: Revision, prices: Mapping[str, pa.Table],
     stored = published_prices(root, revision)
     live: dict[str, list[LivePrice]] = {}
     tags: dict[str, int] = {}
-    moves = Counter[int]()
+    steps = []
     for region in sorted({*prices, *(stored if whole_chain else ())}):
         planned = prices[region] if region in prices else PRICES.empty_table()
         before = stored[region].read_what_is_left(root, PRICE_COLUMNS) if region in stored else PRICES.empty_table()
-        before = changed(before)
-        shown = dict(zip(*before.select(["sku", "new_price"]).to_pydict().values(), strict=True))
-        known = planned.filter(pc.is_in(planned["sku"], before["sku"].combine_chunks())).select(PRICE_COLUMNS)
-        rows = known.to_pylist()
-        live[region] = [LivePrice(row["sku"], row["old_price"], shown[row["sku"]]) for row in rows]
-        others = [row for row in changed(planned).select(PRICE_COLUMNS).to_pylist() if row["sku"] not in shown]
-        steps = [step for row in rows if (step := row["new_price"] - shown[row["sku"]])]
-        steps += [row["new_price"] - row["old_price"] for row in others]
-        moves.update((step > 0) - (step < 0) for step in steps)
-        tags[region] = len(steps) + len(shown) - len(rows)  # A product that has left the plan goes back.
+        shown = _by_sku(changed(before), "new_price")
+        wanted = _by_sku(changed(planned), "new_price")
+        baseline = _by_sku(planned.filter(pc.field("sku").isin(pa.array([*shown, *wanted], pa.string()))), "old_price")
+        baseline |= dict.fromkeys(first_prices(planned)["sku"].to_pylist(), 0)
+        live[region] = [LivePrice(sku, baseline[sku], price) for sku, price in shown.items() if sku in baseline]
+        now = baseline | {each.sku: each.live for each in live[region]}
+        moves = [(now[sku], new) for sku, new in (baseline | wanted).items() if new != now[sku]]
+        steps += [new - old for old, new in moves if old]
+        tags[region] = len(moves) + len(shown.keys() - baseline.keys())  # A product that has left the plan goes back.
+    rises = count(sum(step > 0 for step in steps), "rise")
+    cuts = count(sum(step < 0 for step in steps), "cut")
     sentence = (
-        f"Against the prices of revision {revision.number} it makes {count(moves[1], 'rise')} and "
-        f"{count(moves[-1], 'cut')}. The figures below count from the baseline, and the bar counts the tags to be sent."
+        f"Against the prices of revision {revision.number} it makes {rises} and {cuts}. The figures below count from "
+        "the baseline. The ticks and the bar show the tags that would go out."
     )
     return Stamp(sentences=[sentence], live=live, tags=tags)
 
 
+def _by_sku(prices: pa.Table, column: str) -> dict[str, int]:
+    return dict(zip(prices["sku"].to_pylist(), prices[column].to_pylist(), strict=True))
+
+
 def _stored_stamp(root: Root, plan: Plan, run: str, context: RunContext) -> Stamp:
+    """From facts that never change, so that a second try after a crash stores the same bytes."""
     stamp = Stamp()
     if context.based_on:
         with suppress(StorageError):
             revision = Revision.read(root, revision_path(plan.week, context.based_on))
             stamp = against_live(root, revision, plan.prices, context.whole_chain)
-    advice = "This copy was made before it was approved or published: priceopt report shows how it stands now."
-    return replace(stamp, run=run, label="As planned", sentences=[advice, *stamp.sentences])
+    advice = "To see whether it is live, waiting or replaced by now, fetch it with priceopt report."
+    return replace(stamp, run=run, label="Stored copy", sentences=[advice, *stamp.sentences])
 
 
 def _files(plan: Plan) -> dict[str, File]:

@@ -50,6 +50,7 @@ class BudgetCurve:
     money: Money
     label: str
     caption: str
+    proviso: str
 
 
 @dataclass(frozen=True)
@@ -69,17 +70,22 @@ class Histogram:
 
 
 def budget_curve(region: RegionSummary, money: Money) -> BudgetCurve:
-    """The curve passes through this week's answer, which a quick frontier may fall just short of."""
-    this_week = BudgetPoint(max_changes=min(region.max_changes, region.products), uplift=region.objective_uplift)
-    by_budget = {point.max_changes: point for point in (*region.frontier, this_week)}
-    points = [by_budget[budget] for budget in sorted(by_budget)]
+    """The curve passes through this week's answer, which a quick frontier may fall just short of.
+
+    Like the headline it leaves out the loss that forced changes avoid, since every budget makes those first.
+    """
+    own = min(region.max_changes, region.products)
+    gains = {point.max_changes: point.uplift for point in region.frontier} | {own: region.objective_uplift}
+    points = [BudgetPoint(max_changes=budget, uplift=gains[budget] - region.avoided_loss) for budget in sorted(gains)]
+    this_week = next(point for point in points if point.max_changes == own)
     uplifts = [point.uplift for point in points]
     y = y_axis(min(uplifts), max(uplifts), 10**-money.decimals, lambda value, step: axis_money(money, step)(value))
     budgets = _round_values(0, points[-1].max_changes, 1)
     x = Axis(Scale(0, budgets[-1], left_margin(y), RIGHT), [(budget, count(int(budget))) for budget in budgets])
     money = money.beside(*uplifts)
     label = f"This week: {count(this_week.max_changes, 'tag')}, {money(this_week.uplift, signed=True)}"
-    return BudgetCurve(x, y, points, this_week, money, label, _budget_advice(region, this_week, points, money))
+    caption = _budget_advice(region, this_week, points, money)
+    return BudgetCurve(x, y, points, this_week, money, label, caption, _unlike_headline(region, this_week, money))
 
 
 def change_sizes(changes: pa.Table) -> Histogram:
@@ -112,6 +118,16 @@ def change_sizes(changes: pa.Table) -> Histogram:
     return Histogram(x, y, bins, caption + (", counted in an outermost bar." if beyond else "."))
 
 
+def _unlike_headline(region: RegionSummary, this_week: BudgetPoint, money: Money) -> str:
+    """Why the curve's figure is not the uplift, where it is not."""
+    if region.edited:
+        return "before the edits"
+    if money(this_week.uplift) == money(region.uplift):
+        return ""
+    is_net = money(this_week.uplift) == money(region.uplift - region.tag_cost)
+    return "after the cost of tags" if is_net else "as weighed by the optimiser"
+
+
 def _budget_advice(region: RegionSummary, this_week: BudgetPoint, points: list[BudgetPoint], money: Money) -> str:
     """What about half and about twice the budget would do. Only this week's point is proven."""
 
@@ -119,10 +135,11 @@ def _budget_advice(region: RegionSummary, this_week: BudgetPoint, points: list[B
         return min(choices, key=lambda point: abs(point.max_changes - budget))
 
     budget, sentences = this_week.max_changes, []
-    if region.changes < budget:
-        sentences.append(f"The plan needs {count(region.changes)} of its {count(budget, 'tag')}.")
-    if fewer := [point for point in points if 0 < point.max_changes < region.changes]:
-        point = nearest(fewer, region.changes / 2)
+    needed = region.changes - region.first_prices
+    if needed < budget:
+        sentences.append(f"The plan needs {count(needed)} of its {count(budget, 'tag')}.")
+    if fewer := [point for point in points if 0 < point.max_changes < needed]:
+        point = nearest(fewer, needed / 2)
         sentences.append(f"{count(point.max_changes, 'tag')} would earn about {money(point.uplift)} a week.")
     if more := [point for point in points if point.max_changes > budget]:
         point = nearest(more, 2 * budget)

@@ -41,6 +41,13 @@ export function priceOf(row) {
   return typeof price === "number" ? price : price === null ? row.live ?? row.proposed : row.proposed;
 }
 
+/** Whether an approval would send a tag. @param {Row} row */
+export function getsTag(row) {
+  const price = decisionOn(row)?.price;
+  if (price === null && row.live === null) return false;
+  return price === null || typeof price === "number" ? row.needsTag(priceOf(row)) : row.hasTag;
+}
+
 /** @param {Decision | undefined} decision */
 export const isSlip = (decision) => typeof decision?.price === "string";
 
@@ -49,6 +56,9 @@ export function withdraw(decision) {
   if (decision) decisions.delete(placeOf(decision));
 }
 
+/** The decision that would change nothing. @param {Row} row */
+const undecided = (row) => (row.live === null && !row.hasTag ? null : row.proposed);
+
 /**
  * Replace the line's own decision, keeping the note and reach of `like`. A price that would stand anyway is none.
  * @param {Row} row @param {Decision["price"]} price
@@ -56,13 +66,13 @@ export function withdraw(decision) {
 export function decide(row, price, like = ownDecision(row)) {
   const { everywhere = false, note = "" } = like ?? {};
   withdraw(ownDecision(row));
-  if (price === row.proposed && !everywhere && !note && !decisionOn(row)) return;
+  if (price === undecided(row) && !everywhere && !note && !decisionOn(row)) return;
   record({ region: row.region.name, everywhere, sku: row.sku, price, note });
 }
 
 /** Change the note or the reach of what the line shows. @param {Row} row @param {Partial<Decision>} change */
 export function amend(row, change) {
-  const shown = decisionOn(row) ?? { price: row.proposed, note: "" };
+  const shown = decisionOn(row) ?? { price: undecided(row), note: "" };
   const everywhere = ownDecision(row)?.everywhere ?? false;
   decide(row, shown.price, { ...shown, region: row.region.name, sku: row.sku, everywhere, ...change });
 }
@@ -83,14 +93,14 @@ export const decidedSkus = () => [...new Set([...decisions.values()].map(({ sku 
 
 const sentTags = stamp.tags && new Map(stamp.tags);
 
-/** A region's figures, without the decisions and with them. @param {Region} region @returns {[Totals, Totals]} */
+/** A region's figures, without the decisions and with them. @param {Region} region @returns {Totals[]} */
 export function totalsOf(region, skus = decidedSkus()) {
-  /** @param {Row[]} rows @param {(row: Row) => number} price */
-  const at = (rows, price) => {
+  /** @param {Row[]} rows @param {(row: Row) => number} price @param {(row: Row) => boolean} hasTag */
+  const at = (rows, price, hasTag) => {
     const totals = { ...region.planned, tags: sentTags?.get(region.name) ?? region.planned.tags };
     for (const row of rows) {
       const { upliftGain, avoidedGain, basketGain } = row.at(price(row));
-      totals.tags += Number(row.needsTag(price(row))) - Number(row.needsTag(row.proposed));
+      totals.tags += Number(hasTag(row)) - Number(row.hasTag);
       totals.uplift += upliftGain;
       totals.avoidedLoss += avoidedGain;
       totals.basketRise += basketGain;
@@ -98,8 +108,8 @@ export function totalsOf(region, skus = decidedSkus()) {
     return totals;
   };
   return [
-    at(region.edited, (row) => row.proposed),
-    at([...new Set([...region.edited, ...decidedRows(region, skus)])], priceOf),
+    at(region.edited, (row) => row.proposed, (row) => row.hasTag),
+    at([...new Set([...region.edited, ...decidedRows(region, skus)])], priceOf, getsTag),
   ];
 }
 
@@ -226,9 +236,8 @@ export async function loadDecisions(text) {
   const twice = loaded.find((decision) => inFile.get(placeOf(decision))?.price !== decision.price);
   if (twice) faults.push(`SKU ${twice.sku} has two prices.`);
   if (faults.length) {
-    return `Nothing was loaded. ${faults.slice(0, 3).join(" ")}${
-      faults.length > 3 ? ` And ${faults.length - 3} more.` : ""
-    }`;
+    const more = faults.length > 3 ? ` And ${faults.length - 3} more.` : "";
+    return `Nothing was loaded. ${faults.slice(0, 3).join(" ")}${more}`;
   }
 
   // An empty price is no veto where another is live: it takes the product back to the baseline.

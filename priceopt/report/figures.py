@@ -3,13 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from priceopt.errors import Notice
+from priceopt.money import Currency
 from priceopt.results import Origin, uplifts
+from priceopt.rules.cost_moves import unanswered_cost_moves
 from priceopt.settings import Settings
 from priceopt.settings.rules import DEFAULT_RULES, DEFAULT_YEARLY_LIMIT, RegionRules
 
@@ -58,6 +60,27 @@ class Totals:
     @property
     def revenue_change(self) -> float | None:
         return share(self.revenue_rise, self.revenue)
+
+
+class UnansweredCosts(NamedTuple):
+    """The prices that stay although their cost has moved, and the profit that this takes a week."""
+
+    prices: int
+    weekly_cost: float
+
+    @classmethod
+    def of(cls, prices: pa.Table, currency: Currency) -> Self:
+        moves = unanswered_cost_moves(prices, currency)
+        return cls(len(moves), pc.sum(moves["weekly_cost"], min_count=0).as_py())
+
+    @classmethod
+    def together(cls, parts: Iterable[Self]) -> Self:
+        return cls(*map(sum, zip(*parts, strict=True)))
+
+
+def repriced(prices: pa.Table) -> pa.Table:
+    """The changes that are no first prices."""
+    return prices.filter(pc.field("old_price") != pc.field("new_price"))
 
 
 def share(part: float, whole: float) -> float | None:
@@ -125,10 +148,10 @@ def _addends(prices: pa.Table) -> pa.Table:
     return pa.table(
         {
             "products": pc.is_valid(prices["sku"]),
-            "rises": pc.and_not(pc.greater(move, 0), is_new),
-            "cuts": pc.and_not(pc.less(move, 0), is_new),
+            "rises": pc.greater(move, 0),
+            "cuts": pc.less(move, 0),
             "first_prices": is_new,
-            "forced": pc.equal(prices["outcome"], "forced"),
+            "forced": pc.and_not(pc.equal(prices["outcome"], "forced"), is_new),
             "held": pc.equal(prices["outcome"], "held"),
             "decided": pc.equal(prices["origin"], Origin.PERSON.value).fill_null(False),
             "contribution": uplifts(prices),

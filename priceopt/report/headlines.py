@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from priceopt.optimality import OPTIMAL_GAP, gap_percent
-from priceopt.report.figures import Totals, share
+from priceopt.report.figures import Totals, UnansweredCosts, share
 from priceopt.report.wording import Money, count, forced_effect, percent
-from priceopt.results import RegionSummary
+from priceopt.results import ChainFigures, RegionSummary
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,39 @@ def headlines(
 ) -> list[Headline]:
     best = _edits(regions, money) if any(region.edited for region in regions) else _proof(regions, chain_gap)
     return [_changes(totals), _earnings(regions, money), _certainty(regions, totals, money), best]
+
+
+def uplift_sources(regions: Sequence[RegionSummary], money: Money) -> dict[str, str]:
+    """They add up to the uplift. Nothing for a plan without changes, or one of a release that did not split it."""
+    if any(region.from_costs is None for region in regions) or not any(region.uplift for region in regions):
+        return {}
+    chain = ChainFigures.of(regions)
+    parts = {
+        "From costs passed on": chain.from_costs,
+        f"From a {'cheaper' if chain.from_dearer_basket < 0 else 'dearer'} basket": chain.from_dearer_basket,
+        "From better prices at the same index": chain.from_better_prices,
+    }
+    return {name: money.beside(chain.uplift)(amount, signed=True) for name, amount in parts.items()}
+
+
+def effects(regions: Sequence[RegionSummary], totals: Totals, costs: UnansweredCosts, money: Money) -> dict[str, str]:
+    """What the plan does beside earning, and what it leaves undone."""
+    chain = ChainFigures.of(regions)
+    found = {
+        "Price index": percent(totals.index_change, decimals=2),
+        "Against reference": yearly_index(regions),
+        "Units sold": percent(totals.units_change, decimals=2),
+        "Revenue": percent(totals.revenue_change, decimals=2),
+    }
+    if any(region.margin_before is not None for region in regions):
+        found["Margin"] = f"{percent(chain.margin_before, False)} to {percent(chain.margin_after, False)}"
+    found["Held"] = count(totals.held, "price")
+    if chain.held_revenue_share:
+        found["Held"] += f", with {percent(chain.held_revenue_share, False)} of the revenue"
+    if costs.prices:
+        weekly = money.beside(costs.weekly_cost)(-costs.weekly_cost, signed=True)
+        found["Cost changed, price did not"] = f"{count(costs.prices, 'price')}, {weekly} a week"
+    return found
 
 
 def uplift_range(region: RegionSummary, money: Money) -> str:
@@ -53,7 +86,8 @@ def _changes(totals: Totals) -> Headline:
     if not totals.changes:
         return Headline(question, "No new tags", f"Of {prices}, none changes.{held}{decided}")
     forced = f" Rules force {count(totals.forced)} of them." if totals.forced else ""
-    detail = f"{count(totals.rises, 'rise')} and {count(totals.cuts, 'cut')} among {prices}.{forced}{decided}"
+    first = f" New products get {count(totals.first_prices, 'first price')}." if totals.first_prices else ""
+    detail = f"{count(totals.rises, 'rise')} and {count(totals.cuts, 'cut')} among {prices}.{forced}{first}{decided}"
     return Headline(question, count(totals.changes, "new tag"), detail)
 
 

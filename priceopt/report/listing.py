@@ -15,13 +15,15 @@ import pyarrow.compute as pc
 
 from priceopt.arrays import Floats
 from priceopt.money import Currency
+from priceopt.report.figures import repriced
 from priceopt.report.review import review_order
-from priceopt.results import Basis, Origin, RegionPlan, uplifts
+from priceopt.results import Basis, RegionPlan, first_prices, uplifts
+from priceopt.rules.cost_moves import unanswered_cost_moves
 from priceopt.rules.evaluation import evaluate
 from priceopt.rules.shelf.catalogue import FORCING, LOWER, UPPER, named
 from priceopt.rules.shelf.gaps import required_gaps
 from priceopt.rules.shelf.terms import Terms, shelf_terms
-from priceopt.shelf import flags, rows_of
+from priceopt.shelf import flags, is_first, rows_of
 
 Positions = dict[Any, int]
 Columns = dict[str, Sequence[object]]
@@ -56,9 +58,10 @@ class Listings:
 
     def add(self, position: int, region: RegionPlan) -> tuple[int, dict[str, object]]:
         """How many of the region's products are listed, and their data: a `Packed` of `rows.js`."""
-        changes = review_order(region.prices)
+        changes = review_order(repriced(region.prices))
         self._note_urgent(position, changes)
-        rows = self._listed(region.prices, changes)
+        cost_moves = unanswered_cost_moves(region.prices, self._currency)
+        rows = self._listed(region.prices, changes, first_prices(region.prices), cost_moves)
         table = region.prices.take(rows)
         phrases: Positions = {None: 0}
         decimals = self._currency.decimals
@@ -69,7 +72,9 @@ class Listings:
             strict=True,
         )
         cost = pc.multiply(pc.multiply(table["unit_cost"], pc.add(table["vat_rate"], 1)), self._currency.scale)
-        concerns = changes["concerns"].take(pc.index_in(table["sku"], changes["sku"].combine_chunks()))
+        concerns = _beside(table, changes)["concerns"]
+        cost_moves = _beside(table, cost_moves)
+        is_new = is_first(region.basis.state)[rows] if region.basis else np.zeros(len(rows))
         columns: Columns = {
             "reason": _positions(table["reason"].to_pylist(), phrases),
             "evidence": _positions(table["evidence"].to_pylist(), phrases),
@@ -84,13 +89,16 @@ class Listings:
             "standardError": _rounded(table["standard_error"], 1),
             "deposit": table["deposit_in_price"].fill_null(0).to_pylist(),
             "concerns": concerns.fill_null(0).to_pylist(),
+            "costMoved": _ones(cost_moves["sku"].is_valid()),
+            "marginThen": _rounded(pc.multiply(cost_moves["margin_then"].fill_null(0.0), 100), 1),
+            "weeklyCost": _rounded(cost_moves["weekly_cost"].fill_null(0.0), decimals),
             "held": _ones(pc.equal(table["outcome"], "held")),
-            "isNew": _ones(pc.equal(table["origin"], Origin.FIRST_PRICE.value)),
+            "isNew": is_new.astype(int).tolist(),
         }
         terms: list[Terms] = []
         endings: Positions = {}
         if basis := region.basis:
-            terms = shelf_terms(basis.state.supposing(rows, decided_price=None))
+            terms = [own.for_decision for own in shelf_terms(basis.state.supposing(rows, decided_price=None))]
             ranges = [own.endings.ranges for own in terms]
             columns |= {
                 **{name: _significant(values[rows]) for name, values in _responses(basis, region.prices).items()},
@@ -108,13 +116,13 @@ class Listings:
             "phrases": list(phrases),
         }
 
-    def _listed(self, prices: pa.Table, changes: pa.Table) -> list[int]:
-        """The changes in the order of review, and then the other products by their sales.
+    def _listed(self, prices: pa.Table, *leading: pa.Table) -> list[int]:
+        """The rows of the leading tables in their order, and then the other products by their sales.
 
         Beyond `most_rows` come only those that no earlier region has listed, so that each product can be found.
         """
         skus = prices["sku"].to_pylist()
-        first = rows_of(prices, changes["sku"].to_pylist())
+        first = rows_of(prices, [sku for table in leading for sku in table["sku"].to_pylist()])
         by_sales = np.argsort(-prices["units_after"].to_numpy(), kind="stable").tolist()
         order = list(dict.fromkeys([*first, *by_sales]))
         rows = order[: self._most_rows] + [row for row in order[self._most_rows :] if skus[row] not in self._skus]
@@ -160,6 +168,11 @@ def _gaps(basis: Basis, rows: Sequence[int], phrases: Positions) -> Iterator[tup
         if dear.row in places and cheap.row in places:
             words = _positions([gap.fault, gap.rule], phrases)
             yield places[dear.row], places[cheap.row], float(gap.ratio), dear.deposit, cheap.deposit, *words
+
+
+def _beside(table: pa.Table, other: pa.Table) -> pa.Table:
+    """The other table's row for each of this one's products, or nulls."""
+    return other.take(pc.index_in(table["sku"], other["sku"].combine_chunks()))
 
 
 def _ones(column: pa.ChunkedArray) -> list[int]:

@@ -1,7 +1,18 @@
 // The tables of products. A line shows what the list of decisions says, and its controls only change that list.
 // Text reaches the page only as text. Nothing moves when a field is left, or the click that left it would miss.
 
-import { amend, commit, decide, decisionOn, isSlip, ownDecision, priceOf, typedPrice, withdraw } from "./decisions.js";
+import {
+  amend,
+  commit,
+  decide,
+  decisionOn,
+  getsTag,
+  isSlip,
+  ownDecision,
+  priceOf,
+  typedPrice,
+  withdraw,
+} from "./decisions.js";
 import { counted, formatter, loadChain, plainPrice, regions, SCALE, shared, whole } from "./rows.js";
 import { familyApart, faultsOf } from "./rules.js";
 
@@ -18,6 +29,10 @@ export function find(parent, selector, kind) {
   return /** @type {Kind} */ (element);
 }
 
+/** @param {string} template */
+export const rowFrom = (template) =>
+  find(document.importNode(find(document, template, HTMLTemplateElement).content, true), "tr");
+
 const tenths = formatter(1);
 const major = formatter(shared.decimals);
 const earning = formatter(shared.decimals, { signed: true, before: shared.symbol });
@@ -33,7 +48,8 @@ export function reasonOf(row) {
   if (!decisionOn(row) || isSlip(decisionOn(row))) {
     return row.proposed === row.newPrice ? row.reason : "decided at an earlier approval";
   }
-  return priceOf(row) === row.live ? "kept by hand" : "set by hand";
+  if (getsTag(row)) return "set by hand";
+  return row.live === null ? "withheld by hand" : "kept by hand";
 }
 
 /** How a decision for all regions bears on this line, and on the others. @param {Row} row */
@@ -58,7 +74,7 @@ class Line {
   constructor(row, place) {
     this.row = row;
     this.place = place;
-    this.element = find(document.importNode(find(document, "#line", HTMLTemplateElement).content, true), "tr");
+    this.element = rowFrom("#line");
     /** @param {string} name */
     const input = (name) => find(this.element, `[name=${name}]`, HTMLInputElement);
     this.accept = input("accept");
@@ -110,6 +126,8 @@ class Line {
     const { row, element } = this;
     const decision = decisionOn(row);
     const now = row.at(priceOf(row));
+    const costMove = now.move ? null : row.costMove;
+    const oldMargin = now.move ? row.marginAt(row.oldPrice) : costMove?.margin ?? null;
     const error = row.standardError === null ? "" : ` ± ${tenths(row.standardError)}`;
     const elasticity = row.elasticity === null ? "" : `Elasticity ${tenths(row.elasticity)}${error}`;
     /** @type {Record<string, string>} */
@@ -122,11 +140,11 @@ class Line {
       planned: decision && row.proposed !== row.live ? `planned ${shelfPrice(row.proposed)}` : "",
       move: signedPercent(now.move),
       margin: percent(now.margin),
-      oldMargin: now.margin === null || !now.move ? "" : `was ${percent(row.marginAt(row.oldPrice))}`,
+      oldMargin: oldMargin === null ? "" : `was ${percent(oldMargin)}`,
       unitsAfter: units(now.units),
       oldUnits: now.move ? `was ${units(row.unitsBefore)}` : "",
-      contribution: now.move ? earning(now.contribution) : "–",
-      avoidedLoss: now.avoidedLoss ? `${earning(now.avoidedLoss)} forced` : "",
+      contribution: earning(now.move ? now.contribution : costMove && -costMove.weekly),
+      apart: costMove ? "from its cost" : now.avoidedLoss ? `${earning(now.avoidedLoss)} forced` : "",
       reason: row.reason,
       evidence: [elasticity, row.evidence && `evidence: ${row.evidence}`].filter(Boolean).join(", "),
       hint: [...faultsOf(row)].join(" "),
@@ -136,20 +154,20 @@ class Line {
     for (const slot of element.querySelectorAll("[data-text]")) {
       write(slot, texts[slot.getAttribute("data-text") ?? ""]);
     }
-    const sends = row.needsTag(now.price);
+    const sends = getsTag(row);
     const classes = {
       cut: (now.move ?? 0) < 0,
       forced: row.forced,
       decided: decision,
       stays: !sends,
-      vetoed: !sends && row.needsTag(row.proposed),
+      vetoed: !sends && row.hasTag,
     };
     for (const [name, applies] of Object.entries(classes)) element.classList.toggle(name, Boolean(applies));
 
     this.accept.checked = sends;
     // Ticking it brings back the planned tag, and unticking it the price on the shelf.
-    this.accept.disabled = !row.packed.editable ||
-      (sends ? row.live === null || row.needsTag(row.live) : !row.needsTag(row.proposed));
+    const isFixed = row.live !== null && (sends ? row.needsTag(row.live) : !row.hasTag);
+    this.accept.disabled = !row.packed.editable || isFixed;
     if (!this.typing) fill(this.price, typeof decision?.price === "string" ? decision.price : plainPrice(now.price));
     this.price.ariaInvalid = String(isSlip(decision));
     fill(this.note, decision?.note ?? "");
@@ -209,8 +227,7 @@ function search(rows, text) {
 }
 
 /** @param {Row} row */
-export const isChange = (row) =>
-  row.newPrice !== row.oldPrice || row.needsTag(row.proposed) || Boolean(decisionOn(row));
+const isChange = (row) => row.newPrice !== row.oldPrice || row.hasTag || decisionOn(row);
 
 /** @type {Record<string, (row: Row) => unknown>} */
 export const FILTERS = {
@@ -222,7 +239,8 @@ export const FILTERS = {
   products: () => true,
   decided: decisionOn,
   faulty: (row) => !faultsOf(row).next().done,
-  held: (row) => row.held,
+  held: (row) => row.held && !row.isNew,
+  costs: (row) => row.costMove,
   first: (row) => row.isNew,
 };
 
@@ -235,7 +253,7 @@ const SORT_KEYS = {
   move: (row) => row.at(priceOf(row)).move,
   margin: (row) => row.marginAt(priceOf(row)),
   unitsAfter: (row) => row.at(priceOf(row)).units,
-  contribution: (row) => row.at(priceOf(row)).contribution,
+  contribution: (row) => row.at(priceOf(row)).contribution || -(row.costMove?.weekly ?? 0),
   reason: (row) => row.reason,
 };
 const collator = new Intl.Collator("en", { numeric: true });

@@ -2,8 +2,8 @@
 
 import re
 
-from priceopt.report.figures import Totals
-from priceopt.report.headlines import headlines, proof_label, uplift_range, yearly_index
+from priceopt.report.figures import Totals, UnansweredCosts
+from priceopt.report.headlines import effects, headlines, proof_label, uplift_range, uplift_sources, yearly_index
 from priceopt.report.wording import Money, count, first_day, percent, printable
 from priceopt.results import Plan, RegionSummary
 
@@ -15,9 +15,11 @@ def summary_markdown(plan: Plan) -> str:
     """What changes, what it should earn, how sure and how good that is, and a row for each of the first regions."""
     money = Money.of(plan.settings.money)
     regions = [region.summary for region in plan.regions]
-    answers = headlines(
-        regions, Totals.together(Totals.of(region.prices) for region in plan.regions), money, plan.chain_gap
-    )
+    parts = [(Totals.of(prices), UnansweredCosts.of(prices, plan.settings.money)) for prices in plan.prices.values()]
+    totals = Totals.together(own for own, _ in parts)
+    costs = UnansweredCosts.together(own for _, own in parts)
+    answers = headlines(regions, totals, money, plan.chain_gap)
+    figures = [uplift_sources(regions, money), effects(regions, totals, costs, money)]
     money = money.beside(*(region.uplift for region in regions))
     lines = [
         f"# Price changes for {plan.week}",
@@ -26,6 +28,7 @@ def summary_markdown(plan: Plan) -> str:
         "",
         *_doubts(plan),
         *(f"- {answer.question}: **{answer.figure}**. {answer.detail}" for answer in answers),
+        *("- " + " ".join(f"{name}: {value}." for name, value in group.items()) for group in figures if group),
         "",
         "| Region | New tags | Uplift a week | 90% range | Price index | Against reference | Units | Revenue | Proof |",
         "|---|--:|--:|--:|--:|--:|--:|--:|---|",

@@ -37,6 +37,7 @@ class LivePrice(NamedTuple):
 
     sku: str
     baseline: int
+    """0 for a new product, which has none."""
     live: int
 
 
@@ -76,11 +77,19 @@ def render_report(plan: Plan) -> str:
     doubts = dict.fromkeys(plan.doubts)
     sections = []
     totals = []
+    costs = []
     for position, each in enumerate(plan.regions):
         region = each.unpacked()
         totals.append(figures.Totals.of(region.prices))
+        costs.append(figures.UnansweredCosts.of(region.prices, plan.settings.money))
         listed, rows = listings.add(position, region)
-        values = {"own": totals[-1], "several": len(plan.regions) > 1, "doubts": doubts, "listed": listed}
+        values = {
+            "own": totals[-1],
+            "costs": costs[-1],
+            "several": len(plan.regions) > 1,
+            "doubts": doubts,
+            "listed": listed,
+        }
         # A template's macros form a cycle with its values, which would keep the region's tables in memory.
         content = _render("region.html", plan, region=weakref.proxy(region), **values)
         is_large = packed or listed > _MOST_PLAIN_ROWS
@@ -95,6 +104,7 @@ def render_report(plan: Plan) -> str:
         stamp=Markup(_stamp_html(Stamp())),
         totals=figures.Totals.together(totals),
         region_totals=totals,
+        costs=figures.UnansweredCosts.together(costs),
         listings=listings,
         doubts=doubts,
         sections=sections,

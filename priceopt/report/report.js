@@ -14,7 +14,7 @@ import {
   restore,
   totalsOf,
 } from "./decisions.js";
-import { FILTERS, find, Listing, wordsOfProduct, write } from "./listings.js";
+import { FILTERS, find, Listing, rowFrom, wordsOfProduct, write } from "./listings.js";
 import {
   counted,
   formatter,
@@ -103,8 +103,12 @@ const FIGURES = {
   avoidedLoss: ({ avoidedLoss }) => money(avoidedLoss),
   index: ({ basket, basketRise }) => indexChange(basket > 0 ? (100 * basketRise) / basket : null),
 };
-const slips = () => [...decisions.values()].filter(isSlip).length;
 let carriedAway = "";
+
+function slips() {
+  const number = [...decisions.values()].filter(isSlip).length;
+  return number ? `${counted(number, "entry is", "entries are")} no price` : "";
+}
 
 /** @param {Element} place @param {Totals[]} totals Without the decisions, and with them. */
 function showFigures(place, totals, attribute = "data-total") {
@@ -124,11 +128,8 @@ function refresh() {
 
   const skus = decidedSkus();
   const faulty = regions.flatMap((region) => decidedRows(region, skus)).filter(FILTERS.faulty).length;
-  const unfinished = slips() ? `${counted(slips(), "entry is", "entries are")} no price` : "";
-  write(
-    find(bar, "[data-action=faulty]"),
-    unfinished || (faulty ? `${counted(faulty, "line has", "lines have")} a warning` : ""),
-  );
+  const warnings = faulty ? `${counted(faulty, "line has", "lines have")} a warning` : "";
+  write(find(bar, "[data-action=faulty]"), slips() || warnings);
   const isWaiting = (decisions.size > 0 || stamp.keepsLive) && !isChainLoaded();
   const isUnlisted = [...decisions.values()].some(({ region, everywhere, sku }) =>
     everywhere ? shared.abridged || stamp.isPart : !regionNamed.get(region)?.bySku.has(sku)
@@ -154,8 +155,7 @@ function showInRegion(filter) {
   section.scrollIntoView();
 }
 
-const refusal =
-  () => (slips() ? `${counted(slips(), "entry is", "entries are")} no price, so an approval would be refused. ` : "");
+const refusal = () => slips() && `${slips()}, so an approval would be refused.`;
 
 /** @type {Record<string, () => unknown>} */
 const ACTIONS = {
@@ -173,11 +173,8 @@ const ACTIONS = {
     const copied = document.execCommand("copy") ||
       (await navigator.clipboard?.writeText(carriedAway).then(() => true, () => false));
     bar.classList.toggle("with-text", !copied);
-    say(
-      `${copied ? "Copied." : "Copy the selected text."} ${
-        refusal() || "Paste the decisions into the run’s approval form."
-      }`,
-    );
+    const next = refusal() || "Paste the decisions into the run’s approval form.";
+    say(`${copied ? "Copied." : "Copy the selected text."} ${next}`);
   },
   async excel() {
     const isTooLarge = regions.reduce((sum, { planned }) => sum + planned.tags, 0) > MOST_EXCEL_ROWS;
@@ -217,19 +214,14 @@ function preparePrint() {
   const listing = listings.get(section) ?? new Listing(section, [], null);
   listings.set(section, listing);
   listing.rows = regions.flatMap((region) => decidedRows(region, skus));
-  const parts = regions.length > 1
-    ? regions.map((region) => ({ name: region.name, totals: totalsOf(region, skus) }))
-    : [];
-  find(document, "#edited tbody").replaceChildren(
-    ...[{ name: parts.length ? "All regions" : regions[0].name, totals: chainTotals() }, ...parts].map(
-      ({ name, totals }) => {
-        const row = find(document.importNode(find(document, "#totals", HTMLTemplateElement).content, true), "tr");
-        write(find(row, "th"), name);
-        showFigures(row, totals, "data-figure");
-        return row;
-      },
-    ),
-  );
+  const parts = regions.map((region) => ({ name: region.name, totals: totalsOf(region, skus) }));
+  if (parts.length > 1) parts.unshift({ name: "All regions", totals: chainTotals() });
+  find(document, "#edited tbody").replaceChildren(...parts.map(({ name, totals }) => {
+    const row = rowFrom("#totals");
+    write(find(row, "th"), name);
+    showFigures(row, totals, "data-figure");
+    return row;
+  }));
   for (const each of listings.values()) {
     const { page } = each;
     each.select();
@@ -256,15 +248,10 @@ chooser?.addEventListener("change", () => (location.hash = chooser.value));
 addEventListener("hashchange", showRegion);
 addEventListener("storage", restore);
 addEventListener("beforeprint", preparePrint);
-addEventListener(
-  "afterprint",
-  () =>
-    listings.forEach((
-      listing,
-    ) => (listing.section.dataset.listing === "printed" ? listing.draw(0, 0) : listing.draw())),
-);
-addEventListener(
-  "beforeunload",
-  (event) => decisions.size && !isKept && decisionsCsv() !== carriedAway && event.preventDefault(),
-);
+addEventListener("afterprint", () => {
+  for (const [section, listing] of listings) if (!section.closest("#edited")) listing.draw();
+});
+addEventListener("beforeunload", (event) => {
+  if (decisions.size && !isKept && decisionsCsv() !== carriedAway) event.preventDefault();
+});
 start();

@@ -20,7 +20,7 @@
 const jsonOf = (id) => JSON.parse(document.getElementById(id)?.textContent ?? "");
 
 /**
- * @type {{ week: string, symbol: string, decimals: number, abridged: boolean, products: Product[], facts: [string, string | number][],
+ * @type {{ week: string, symbol: string, decimals: number, abridged: boolean, products: Product[], facts: [string, string][],
  *   regions: [name: string, totals: Totals][], urgent: [region: number, row: number, otherRegions: number][] }}
  */
 export const shared = jsonOf("shared");
@@ -37,9 +37,9 @@ const CONCERNS = ["Forced", "Large", "Thin evidence", "Near a limit", "Loses mon
 
 /** By region and SKU, the prices that a published revision of this week has changed. */
 export const published = new Map(
-  stamp.live.map((
-    [region, prices],
-  ) => [region, new Map(prices.map(([sku, baseline, live]) => [sku, { baseline, live }]))]),
+  stamp.live.map(([region, prices]) => {
+    return [region, new Map(prices.map(([sku, baseline, live]) => [sku, { baseline, live }]))];
+  }),
 );
 const resent = new Map(stamp.resent.map(([region, skus]) => [region, new Set(skus)]));
 
@@ -70,6 +70,8 @@ export class Row {
     this.forced = Boolean(this.concerns & 1);
     this.held = Boolean(number("held"));
     this.isNew = Boolean(number("isNew"));
+    /** Where the cost has moved and the price stays: the margin when that was set, and what the move takes a week. */
+    this.costMove = number("costMoved") ? { margin: number("marginThen"), weekly: number("weeklyCost") } : null;
     this.elasticity = optional("elasticity");
     this.standardError = optional("standardError");
 
@@ -79,6 +81,8 @@ export class Row {
     this.live = published.get(region.name)?.get(sku)?.live ?? (this.isNew ? null : this.oldPrice);
     /** What an approval without decisions publishes. */
     this.proposed = stamp.keepsLive ? this.live ?? this.newPrice : this.newPrice;
+    /** Whether such an approval sends a tag. It sends none for a first price that an earlier one has withheld. */
+    this.hasTag = this.live === null ? !this.held && !stamp.keepsLive : this.needsTag(this.proposed);
     this.doubtOffset = number("doubtOffset");
     this.deposit = number("deposit");
     this.costWithVat = optional("costWithVat");

@@ -22,6 +22,9 @@ function gapsOf({ packed, index }) {
   return byRow.get(index) ?? [];
 }
 
+/** @param {Row} row */
+const priced = (row) => `${row.name} at ${plainPrice(priceOf(row))}`;
+
 /** The members of its family that would end on another price. @param {Row} row */
 export const familyApart = (row) =>
   (row.region.families.get(row.family) ?? []).filter((other) => priceOf(other) !== priceOf(row));
@@ -29,7 +32,7 @@ export const familyApart = (row) =>
 /** A sentence for each fault of the row's decision. @param {Row} row @returns {Generator<string>} */
 export function* faultsOf(row) {
   const decision = decisionOn(row);
-  if (!decision) return;
+  if (!decision || (decision.price === null && row.isNew)) return;
   if (isSlip(decision)) {
     yield `That is no price, and an approval would refuse it. Write it like ${plainPrice(row.oldPrice)}.`;
     return;
@@ -39,9 +42,8 @@ export function* faultsOf(row) {
   const today = row.trusted(row.oldPrice);
   const moves = price !== row.oldPrice;
   if ([row.oldPrice, today].every((anchor) => price > 2 * anchor || anchor > 2 * price)) {
-    yield `${
-      price > row.oldPrice ? "Over twice" : "Under half"
-    } the price: approval refuses it unless a rule reaches that far.`;
+    const far = price > row.oldPrice ? "Over twice" : "Under half";
+    yield `${far} the price: approval refuses it unless a rule reaches that far.`;
   }
   if ((row.marginAt(price) ?? 0) < 0) yield "It sells below cost.";
   if (row.unitsAfter > 0 && !row.at(price).units) yield "It is expected to sell nothing.";
@@ -65,9 +67,7 @@ export function* faultsOf(row) {
     const { region: { rows }, packed: { phrases } } = row;
     const [dear, cheap] = [rows[dearRow], rows[cheapRow]];
     if (dear.trusted(priceOf(dear)) - dearDeposit > ratio * (cheap.trusted(priceOf(cheap)) - cheapDeposit) + ROUNDING) {
-      yield `${dear.name} at ${plainPrice(priceOf(dear))} ${phrases[fault]} ${cheap.name} at ${
-        plainPrice(priceOf(cheap))
-      } (${phrases[rule]}).`;
+      yield `${priced(dear)} ${phrases[fault]} ${priced(cheap)} (${phrases[rule]}).`;
     }
   }
   const apart = familyApart(row);

@@ -1,6 +1,7 @@
 """A region's published weeks together. `track_record.html` draws them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import accumulate
@@ -14,7 +15,12 @@ from priceopt.weeks import Week
 NINETY_PERCENT = 1.645
 """In standard errors."""
 ABOVE_CAP = "Falling costs or forced rises can take the index past its cap. Plans then take it no further."
+ABOUT_PROMISES = (
+    "A promise here can differ from the uplift in that week's report. It is for the prices that went live in the end, "
+    "counts the loss that forced changes avoid, and once the sales are in leaves out the products that were promoted."
+)
 _MOST_LABELS = 5
+_FROM_SALES = ("realised", "standard_error", "not_applied")
 
 
 class Point(NamedTuple):
@@ -48,6 +54,23 @@ class UpliftChart:
 
 def weeks(region: RegionPlan) -> list[dict[str, Any]]:
     return region.track_record.to_pylist() if region.track_record else []
+
+
+def of_chain(regions: Iterable[RegionPlan]) -> list[dict[str, Any]]:
+    """Each week's sums. Once some regions have sales, the amounts are theirs. Their errors are taken to add up."""
+    by_week = defaultdict(list)
+    for region in regions:
+        for row in weeks(region):
+            by_week[row["week"]].append(row)
+    sums = []
+    for week, rows in sorted(by_week.items()):
+        sold = [row for row in rows if row["realised"] is not None]
+        sums.append(
+            {name: sum(row[name] for row in sold) if sold else None for name in _FROM_SALES}
+            | {"week": week, "tags": sum(row["tags"] for row in rows), "regions": f"{len(sold):,} of {len(rows):,}"}
+            | {"promised": sum(row["promised"] for row in sold or rows)}
+        )
+    return sums
 
 
 def index_chart(region: RegionPlan, week: Week) -> IndexChart:

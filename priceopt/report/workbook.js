@@ -1,7 +1,7 @@
 // The plan, as decided, in an Excel workbook. Unlike in a CSV file, a SKU keeps its zeros and no text can pass for a formula.
 
-import { chainTotals, decisionOn, isSlip, priceOf, totalsOf } from "./decisions.js";
-import { isChange, reasonOf } from "./listings.js";
+import { chainTotals, decisionOn, getsTag, isSlip, priceOf, totalsOf } from "./decisions.js";
+import { FILTERS, reasonOf } from "./listings.js";
 import { SCALE, shared, stamp } from "./rows.js";
 import { faultsOf } from "./rules.js";
 
@@ -28,15 +28,21 @@ export function changesWorkbook(chosen) {
   const share = (percent) => (percent === null ? null : Number((percent / 100).toFixed(4)));
   /** @param {Row} row */
   const now = (row) => row.at(priceOf(row));
+  /** @param {Row} row */
+  const typed = (row) => (isSlip(decisionOn(row)) ? `Typed: ${decisionOn(row)?.price}. ` : "");
   /** @type {Column<Row>[]} */
-  const columns = [
+  const product = [
     ["Region", 14, (row) => row.region.name],
     ["SKU", 14, (row) => row.sku],
     ["GTIN", 16, (row) => row.gtin],
     ["Description", 40, (row) => row.description],
     ["Category", 20, (row) => row.category],
     ["Now", 10, (row) => (row.isNew ? null : row.oldPrice / SCALE), AMOUNT],
-    ["New", 10, (row) => priceOf(row) / SCALE, AMOUNT],
+    ["New", 10, (row) => (row.live || getsTag(row) ? priceOf(row) / SCALE : null), AMOUNT],
+  ];
+  /** @type {Column<Row>[]} */
+  const columns = [
+    ...product,
     ["Change", 10, (row) => share(now(row).move), "0.0%"],
     ["Margin", 10, (row) => share(now(row).margin), "0.0%"],
     ["Units before", 13, (row) => row.unitsBefore, "0.0"],
@@ -47,20 +53,23 @@ export function changesWorkbook(chosen) {
     ["Reason", 80, reasonOf],
     ["Note", 30, (row) => decisionOn(row)?.note],
     ["Live", 10, (row) => row.live && row.live / SCALE, AMOUNT],
-    ["New tag", 10, (row) => (row.needsTag(priceOf(row)) ? "yes" : "no")],
-    [
-      "Warning",
-      60,
-      (row) => [...(isSlip(decisionOn(row)) ? [`Typed: ${decisionOn(row)?.price}.`] : []), ...faultsOf(row)].join(" "),
-    ],
+    ["New tag", 10, (row) => (getsTag(row) ? "yes" : "no")],
+    ["Warning", 60, (row) => typed(row) + [...faultsOf(row)].join(" ")],
   ];
   const rows = chosen.flatMap((region) => region.rows);
   /** @type {[string, Totals][]} */
   const totals = chosen.map((region) => [region.name, totalsOf(region)[1]]);
   if (chosen.length > 1) totals.unshift(["All regions", chainTotals()[1]]);
   const sheets = [
-    sheetOf("Changes", rows.filter((row) => isChange(row) && !row.isNew), columns),
-    sheetOf("First prices", rows.filter((row) => row.isNew), columns),
+    sheetOf("Changes", rows.filter(FILTERS.all), columns),
+    sheetOf("First prices", rows.filter(FILTERS.first), columns),
+    sheetOf("Cost changed, price did not", rows.filter((row) => row.costMove && priceOf(row) === row.oldPrice), [
+      ...product.slice(0, -1),
+      ["Margin before", 14, (row) => share(row.costMove?.margin ?? null), "0.0%"],
+      ["Margin now", 14, (row) => share(now(row).margin), "0.0%"],
+      ["Costs a week", 14, (row) => row.costMove?.weekly, AMOUNT],
+      ["Why it stays", 80, reasonOf],
+    ]),
     sheetOf("Totals", totals, [
       ["Region", 20, ([name]) => name],
       ["New tags", 12, ([, { tags }]) => tags, "0"],
@@ -70,7 +79,7 @@ export function changesWorkbook(chosen) {
     ]),
     sheetOf("Plan", [["Week", shared.week], ["Run", stamp.run], ...shared.facts], [
       ["Before any decision", 34, ([name]) => name],
-      ["", 24, ([, value]) => value],
+      ["", 40, ([, value]) => value],
     ]),
   ];
   return workbook(sheets.filter((sheet, index) => !index || sheet.rows.length));
@@ -92,73 +101,51 @@ function workbook(sheets) {
   /** @template Item @param {Item[]} items @param {(item: Item, index: number) => string} write */
   const each = (items, write) => items.map(write).join("");
   const main = `xmlns="${OPEN_XML}/spreadsheetml/2006/main"`;
+  /** @param {string[]} target @param {number} index */
+  const relation = ([type, path], index) =>
+    `<Relationship Id="r${index}" Type="${OPEN_XML}/officeDocument/2006/relationships/${type}" Target="${path}"/>`;
   /** @param {string[][]} targets */
-  const relations = (targets) =>
-    `<Relationships xmlns="${OPEN_XML}/package/2006/relationships">
-    ${
-      each(
-        targets,
-        ([type, path], index) =>
-          `<Relationship Id="r${index}" Type="${OPEN_XML}/officeDocument/2006/relationships/${type}" Target="${path}"/>`,
-      )
-    }
-    </Relationships>`;
+  const relations = (...targets) =>
+    `<Relationships xmlns="${OPEN_XML}/package/2006/relationships">${each(targets, relation)}</Relationships>`;
   /** @param {string} path @param {string} type */
   const part = (path, type) => `<Override PartName="/xl/${path}.xml" ContentType="${SPREADSHEET}.${type}+xml"/>`;
-  // Its view refers to the workbook's, and without that Excel crashes on printing.
-  /** @param {Sheet} sheet */
-  const worksheet = ({ columns, rows }) =>
-    `<worksheet ${main}>
-    <sheetViews><sheetView workbookViewId="0"><pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/></sheetView></sheetViews>
-    <cols>${
-      each(
-        columns,
-        ({ width }, index) => `<col min="${index + 1}" max="${index + 1}" width="${width}" customWidth="1"/>`,
-      )
-    }</cols>
-    <sheetData><row>${each(columns, ({ heading }) => cell(heading, 1))}</row>
-    ${
-      each(
-        rows,
-        (row) =>
-          `<row>${each(row, (value, index) => cell(value, 2 + NUMBER_FORMATS.indexOf(columns[index].format)))}</row>`,
-      )
-    }
-    </sheetData></worksheet>`;
-
+  /** Its view refers to the workbook's, and without that Excel crashes on printing. @param {Sheet} sheet */
+  const worksheet = ({ columns, rows }) => {
+    const widths = each(columns, ({ width }, index) => `<col min="${index + 1}" max="${index + 1}" width="${width}"/>`);
+    const styles = columns.map(({ format }) => 2 + NUMBER_FORMATS.indexOf(format));
+    const body = each(rows, (row) => `<row>${each(row, (value, index) => cell(value, styles[index]))}</row>`);
+    return `<worksheet ${main}><sheetViews><sheetView workbookViewId="0">
+      <pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/></sheetView></sheetViews>
+      <cols>${widths.replaceAll("/>", ' customWidth="1"/>')}</cols>
+      <sheetData><row>${each(columns, ({ heading }) => cell(heading, 1))}</row>${body}</sheetData></worksheet>`;
+  };
+  const paths = sheets.map((_, index) => `sheet${index}`);
+  const tabs = each(sheets, ({ name }, index) => `<sheet name="${name}" sheetId="${index + 1}" r:id="r${index}"/>`);
   // Style 0 is plain, 1 is a heading's, and then each number format has its own.
+  const formats = each(NUMBER_FORMATS, (code, index) => `<numFmt numFmtId="${164 + index}" formatCode="${code}"/>`);
+  const styles = each(NUMBER_FORMATS, (_, index) => `<xf numFmtId="${164 + index}" applyNumberFormat="1"/>`);
   const parts = {
     "[Content_Types].xml": `<Types xmlns="${OPEN_XML}/package/2006/content-types">
       <Default Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>
-      ${part("workbook", "sheet.main")}${each(sheets, (_, index) => part(`sheet${index}`, "worksheet"))}${
-      part("styles", "styles")
-    }</Types>`,
-    "_rels/.rels": relations([["officeDocument", "xl/workbook.xml"]]),
-    "xl/_rels/workbook.xml.rels": relations([...sheets.map((_, index) => ["worksheet", `sheet${index}.xml`]), [
-      "styles",
-      "styles.xml",
-    ]]),
+      ${part("workbook", "sheet.main")}${part("styles", "styles")}
+      ${each(paths, (path) => part(path, "worksheet"))}</Types>`,
+    "_rels/.rels": relations(["officeDocument", "xl/workbook.xml"]),
+    "xl/_rels/workbook.xml.rels": relations(
+      ...paths.map((path) => ["worksheet", `${path}.xml`]),
+      ["styles", "styles.xml"],
+    ),
     "xl/workbook.xml": `<workbook ${main} xmlns:r="${OPEN_XML}/officeDocument/2006/relationships">
-      <bookViews><workbookView/></bookViews><sheets>${
-      each(sheets, ({ name }, index) => `<sheet name="${name}" sheetId="${index + 1}" r:id="r${index}"/>`)
-    }</sheets>
-      </workbook>`,
-    "xl/styles.xml": `<styleSheet ${main}>
-      <numFmts>${
-      each(NUMBER_FORMATS, (format, index) => `<numFmt numFmtId="${164 + index}" formatCode="${format}"/>`)
-    }</numFmts>
+      <bookViews><workbookView/></bookViews><sheets>${tabs}</sheets></workbook>`,
+    "xl/styles.xml": `<styleSheet ${main}><numFmts>${formats}</numFmts>
       <fonts><font><sz val="11"/><name val="Calibri"/></font><font><b/><sz val="11"/><name val="Calibri"/></font></fonts>
       <fills><fill><patternFill patternType="none"/></fill><fill><patternFill patternType="gray125"/></fill></fills>
       <borders><border/></borders><cellStyleXfs><xf/></cellStyleXfs>
-      <cellXfs><xf/><xf fontId="1" applyFont="1"/>${
-      each(NUMBER_FORMATS, (_, index) => `<xf numFmtId="${164 + index}" applyNumberFormat="1"/>`)
-    }</cellXfs>
+      <cellXfs><xf/><xf fontId="1" applyFont="1"/>${styles}</cellXfs>
       <cellStyles><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles></styleSheet>`,
-    ...Object.fromEntries(sheets.map((sheet, index) => [`xl/sheet${index}.xml`, worksheet(sheet)])),
+    ...Object.fromEntries(sheets.map((sheet, index) => [`xl/${paths[index]}.xml`, worksheet(sheet)])),
   };
-  const files = Object.entries(parts).map((
-    [path, xml],
-  ) => [path, `<?xml version="1.0" encoding="UTF-8" standalone="yes"?>${xml}`]);
+  const declaration = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>';
+  const files = Object.entries(parts).map(([path, xml]) => [path, declaration + xml]);
   return new Blob(zip(files), { type: `${SPREADSHEET}.sheet` });
 }
 
@@ -174,20 +161,14 @@ function zip(files) {
   for (const file of files) {
     const [name, data] = file.map((text) => new TextEncoder().encode(text));
     // The version needed, flags, method, time, the date 1980-01-01, checksum, both sizes, and the lengths of name and extra.
-    const header = [[2, 20], [2, 0], [2, 0], [2, 0], [2, 33], [4, crc32(data)], [4, data.length], [4, data.length], [
-      2,
-      name.length,
-    ], [2, 0]];
-    directory.push(
-      fields([4, 0x02014b50], [2, 20], ...header, [2, 0], [2, 0], [2, 0], [4, 0], [4, length(pieces)]),
-      name,
-    );
+    const size = [4, data.length];
+    const header = [[2, 20], [2, 0], [2, 0], [2, 0], [2, 33], [4, crc32(data)], size, size, [2, name.length], [2, 0]];
+    const offset = [4, length(pieces)];
+    directory.push(fields([4, 0x02014b50], [2, 20], ...header, [2, 0], [2, 0], [2, 0], [4, 0], offset), name);
     pieces.push(fields([4, 0x04034b50], ...header), name, data);
   }
-  const end = fields([4, 0x06054b50], [4, 0], [2, files.length], [2, files.length], [4, length(directory)], [
-    4,
-    length(pieces),
-  ], [2, 0]);
+  const count = [2, files.length];
+  const end = fields([4, 0x06054b50], [4, 0], count, count, [4, length(directory)], [4, length(pieces)], [2, 0]);
   return [...pieces, ...directory, end];
 }
 

@@ -114,7 +114,8 @@ def broken_product_rules(state: ShelfState, decisions: Mapping[str, Decision]) -
     money = state.settings.money
     for decision, terms, current in _decided(state, decisions):
         price = decision.price or current
-        if broken := list(_broken_by_keeping(terms, money) if price == current else _broken_by(price, terms, money)):
+        faults = _broken_by_keeping(terms, money) if price == current else _broken_by(price, terms.for_decision, money)
+        if broken := list(faults):
             how = "kept at" if price == current else "at"
             yield f"{terms.name} {how} {money.amount(price)} {', and '.join(broken)}"
 

@@ -14,6 +14,7 @@ from priceopt.publishing import read_manifest, read_report
 from priceopt.report import budget_curve_svg, summary_markdown
 from priceopt.storage import Root
 from priceopt_flows.release import approve_run
+from tests.planning.test_first_prices import launch
 from tests.report.plans import with_columns, with_summary
 from tests.shop import (
     REGIONS,
@@ -26,10 +27,12 @@ from tests.shop import (
     write,
     write_baseline,
     write_costs,
+    write_next_week,
     write_shop,
 )
 
 CHANGES, HELD, URGENT = ".shown [data-listing=changes]", ".shown [data-listing=held]", "[data-listing=urgent]"
+FIRST, COSTS = ".shown [data-listing=first]", ".shown [data-listing=costs]"
 HEADER = "region,sku,price,note,week,run\n"
 NOTE = '=HYPERLINK("x"), <b>&amp; "Käse"; 5%'
 
@@ -376,3 +379,42 @@ def test_a_large_chain_unpacks_a_region_when_it_is_wanted(show, plan, monkeypatc
     assert line(page, "D").locator("[data-text=region]").all_inner_texts() == ["<b>0"]
     assert "10 more regions" in summary_markdown(chain)
     assert "28 more regions" in budget_curve_svg(chain)
+
+
+def sheets(page):
+    with saved(page, "Save for Excel").open("rb") as file:
+        book = openpyxl.load_workbook(file)
+    return {
+        each.title: [dict(zip(next(each.values), row, strict=True)) for row in list(each.values)[1:]] for each in book
+    }
+
+
+def test_first_prices_stand_apart_and_can_be_set_or_withheld(show, folder_root):
+    stored = run(launch(folder_root, max_changes=1, description="Product N"), dry_run=True).run
+    page = show(read_report(folder_root, read_manifest(folder_root, WEEK, stored)))
+    assert "2 rises and 0 cuts among 10 prices. New products get 2 first prices." in page.inner_text(".verdict")
+    assert line(page, "N").count() == line(page, "N", URGENT).count() == 0
+    type_price(page, "N", "3.29", FIRST)
+    assert line(page, "N", FIRST).locator(".hint").inner_text() == ""
+    go_to(page, "South")
+    line(page, "N", FIRST).locator("[name=accept]").uncheck()
+    assert totals(page)[0] == "3"
+    assert [(row["New"], row["New tag"]) for row in sheets(page)["First prices"]] == [(3.29, "yes"), (None, "no")]
+    outcome = approve_run(folder_root, WEEK, stored, saved(page, "Save decisions").read_bytes())
+    assert [tag[1:] for tag in tags(folder_root) if tag[2] == "N"] == [("North", "N", "3.29")]
+    assert "A decision overrides the rules" not in outcome.message
+
+
+def test_a_cost_that_no_price_answered_is_listed_until_a_price_does(show, folder_root):
+    run(write_shop(folder_root, "[skus.D]\nlocked = true"))
+    plan = planned(write_next_week(folder_root, WEEK + 1, costs={"D": 0.6}), week=WEEK + 1)[1]
+    page = show(plan)
+    # Each region sells 200 of D at 2.00, and each now costs 0.20 more.
+    for text in (" ".join(page.inner_text(".verdict").split()), summary_markdown(plan).replace(":", "")):
+        assert "Cost changed, price did not 2 prices, −€80.00 a week" in text
+        assert all(words in text for words in ("From costs passed on", "From a dearer basket", "of the revenue"))
+    assert all(words in line(page, "D", COSTS).inner_text() for words in ("70%", "was 80%", "−€40.00", "locked"))
+    type_price(page, "D", "2.20", COSTS)
+    [row] = sheets(page)["Cost changed, price did not"]
+    columns = ("Region", "Margin before", "Margin now", "Costs a week")
+    assert [row[name] for name in columns] == ["South", 0.8, 0.7, 40]

@@ -77,7 +77,7 @@ def test_the_page_says_what_is_broken_today_and_what_the_rules_cost(folder_root)
     write_shop(folder_root, 'max_index_rise = "2%"\nmin_change = 0.10\n[skus.B]\nmin_change = 0.20')
     write(folder_root, "inputs/gaps.csv", "sku,other_sku,max_ratio", ["C,D,0.9"])
     text = " ".join(re.sub("<[^>]+>", " ", render_report(planned(folder_root, ["North"])[1])).split())
-    assert re.search("already break Rule broken today 1 .* C costs more than 0.9 times D", text)
+    assert re.search("already break Rule broken today 1 .* C .Product C. costs more than 0.9 times D", text)
     assert "What the rules cost a week Weekly index caps €16.00" in text
 
 

@@ -13,6 +13,7 @@ from priceopt.money import Currency
 from priceopt.rules.shelf.catalogue import (
     FORCING,
     PRODUCT_RULES,
+    RULES,
     UPPER,
     BoundOf,
     Ranking,
@@ -120,6 +121,17 @@ class Terms(NamedTuple):
         """The hold, if a price set by hand would break it. The others only say that too little is known."""
         locks = ("locked", "last_week", "promotions", "cooldown_weeks")
         return self.hold if self.hold and self.hold.rule in locks else None
+
+    @property
+    def for_decision(self) -> "Terms":
+        """What a price set by hand is checked against. A first price is no move, so the limits on moves fall away."""
+        if not self.is_first:
+            return self
+        lower, upper = (
+            {rule: price for rule, price in bounds.items() if RULES[rule] in FORCING or RULES[rule].enforced_by}
+            for bounds in (self.lower, self.upper)
+        )
+        return self._replace(lower=lower, upper=upper, min_change=1)
 
     @property
     def margin_out_of_reach(self) -> bool:
