@@ -41,6 +41,16 @@ CASES: dict[str, dict[str, Any]] = {
         **INDEX_CAP,
         "max_category_index_rise": "1%",
     },
+    **{
+        f"Endings, families, VAT, index cap, size gaps, 300 caps on brands and suppliers, {words}": {
+            "dressed": True,
+            "grouped": True,
+            "suppliers": suppliers,
+            **ENDINGS,
+            **INDEX_CAP,
+        }
+        for suppliers, words in ((1, "each in one category"), (3, "each in three categories"))
+    },
     "An index cap that cannot be met": {"dressed": True, "cost_shocks": 0.02, **ENDINGS, "max_index_rise": "-20%"},
 }
 
@@ -52,6 +62,7 @@ def region(
     dressed: bool = False,
     grouped: bool = False,
     cost_shocks: float = 0.0,
+    suppliers: int = 0,
     **rules: object,
 ) -> tuple[RegionInputs, Demand]:
     """The solver's grocery family on a shelf. `dressed` adds VAT and families, and `grouped` size groups."""
@@ -73,8 +84,14 @@ def region(
     }
     if grouped:
         columns |= _groups(store["slopes"], prices, generator)
+    tables: dict[str, Any] = {"rules": {"max_changes": "13.5%", "min_change": "0.10", **rules}}
+    if suppliers:
+        columns |= _makers(columns["category"], suppliers, generator)
+        columns["family"] = [name and f"{name} {brand}" for name, brand in zip(families, columns["brand"], strict=True)]
+        tables["brands"] = {name: {"max_index_rise": "1.5%"} for name in sorted(set(columns["brand"]))}
+        tables["suppliers"] = {name: {"max_index_rise": "1%"} for name in sorted(set(columns["supplier"]))}
     shelf = pa.table({field.name: columns.get(field.name, pa.nulls(products, field.type)) for field in SHELF}, SHELF)
-    settings = Settings.model_validate({"rules": {"max_changes": "13.5%", "min_change": "0.10", **rules}})
+    settings = Settings.model_validate(tables)
     unknown = np.full(products, np.nan)
     demand = Demand("supplied", units, store["slopes"], unknown, unknown, ("supplied",) * products, (None,) * products)
     return ShelfState.of(RegionInputs("North", Week.parse("2026-W52"), settings, shelf)), demand
@@ -98,6 +115,16 @@ def _groups(slopes: csr_array, prices: np.ndarray, generator: np.random.Generato
         "size": sizes,
         "unit": ["g"] * len(prices),
     }
+
+
+def _makers(categories: list[str], suppliers: int, generator: np.random.Generator) -> dict[str, Any]:
+    """A supplier has two brands, and is one of so many `suppliers` in as many categories. Three link them all."""
+    category = np.unique(categories, return_inverse=True)[1]
+    in_category = np.column_stack([generator.permutation(category.max() + 1) for _ in range(suppliers)])
+    size_group = np.arange(len(category)) // 3
+    supplier = in_category[category, generator.integers(suppliers, size=len(category))[size_group]]
+    brand = 2 * supplier + generator.integers(2, size=len(category))[size_group]
+    return {"supplier": [f"S{each}" for each in supplier], "brand": [f"B{each}" for each in brand]}
 
 
 def timed(step: Callable[..., Any], *arguments: object) -> tuple[Any, float]:
