@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ def split_measure(text: str) -> tuple[int, str]:
     return int(match[1] or 1), unit
 
 
+@lru_cache(maxsize=4096)
 def pack_amount(
     size: float | None, unit: str | None, drained_size: float | None = None, sold_by: str | None = None
 ) -> tuple[str, Fraction] | None:

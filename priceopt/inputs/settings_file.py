@@ -25,7 +25,7 @@ SETTINGS_FILE = "priceopt.toml"
 _KEY_PART = r"""\s*(?:"[^"]*"|'[^']*'|[^."'=]+)\s*"""
 _KEY = rf"{_KEY_PART}(?:\.{_KEY_PART})*"
 _WORD_PROCESSOR = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\xa0": " "})
-_NAMED_TABLES = ("regions", "categories", "skus")
+_NAMED_TABLES = ("regions", "categories", "suppliers", "brands", "skus")
 
 
 def read_settings(

@@ -198,7 +198,8 @@ def _unknown_tiers(state: ShelfState) -> Iterator[Notice]:
 
 def _unset_endings(state: ShelfState) -> Iterator[Notice]:
     settings, nines = state.settings, state.shelf["price"].to_numpy() % 10 == 9
-    tables = (settings.rules, settings.regions.get(state.region), *settings.categories.values())
+    scoped = (table for tables in settings.scopes.values() for table in tables.values())
+    tables = (settings.rules, settings.regions.get(state.region), *scoped)
     unset = all(table is None or table.endings is None for table in tables)
     if unset and nines.sum() >= _FEWEST_NINES and nines.mean() >= _SHARE_OF_NINES:
         message = (
