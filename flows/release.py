@@ -12,6 +12,7 @@ from priceopt.planning import Assignment, approve, prune
 from priceopt.publishing import (
     Manifest,
     Publication,
+    catch_up,
     deliver,
     is_live,
     publish,
@@ -63,7 +64,7 @@ def release(
 ) -> Outcome:
     root, live, week, feeds = assignment.run_inputs.root, assignment.run_inputs.live, plan.week, plan.settings.feeds
     if not dry_run and live and is_live(root, live, assignment.context, plan.prices):
-        return _delivered(root, Publication(live, is_new=False), feeds, live.regions[min(plan.prices)].run, plan.doubts)
+        return _delivered(root, catch_up(root, live, feeds), feeds, live.regions[min(plan.prices)].run, plan.doubts)
     run = store_run(root, plan, assignment.context)
     report = f"Report: {root.url(report_path(week, run.run))}"
     approval = f"To publish it: priceopt approve {shlex.quote(root.location)} --week {week} --run {run.run}"

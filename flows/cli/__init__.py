@@ -30,6 +30,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         publications.rollback,
         publications.deliver,
         publications.verify,
+        publications.prune,
     ],
     "Analyse": [
         analysis.explain,

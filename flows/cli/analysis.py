@@ -55,7 +55,7 @@ def report(
 
 def _current_run(root: Root, week: Week, region: str | None) -> "Manifest":
     """It also names the other runs that are live in some regions, or that could still be approved."""
-    from priceopt.publishing import live_revision, stored_runs
+    from priceopt.publishing import live_revision, overtaken_by, stored_runs
 
     revision, runs = live_revision(root, week), stored_runs(root, week)
     if not runs:
@@ -66,7 +66,7 @@ def _current_run(root: Root, week: Week, region: str | None) -> "Manifest":
     chosen = ([each for each in runs if each.run in live] or runs)[-1]
     note(f"Run {chosen.run}, which is {'live' if chosen.run in live else 'not live'}.")
     for other in runs:
-        if other is not chosen and (other.run in live or other.based_on == (revision.number if revision else 0)):
+        if other is not chosen and (other.run in live or not overtaken_by(root, other)):
             state = "is live in other regions" if other.run in live else "is not published"
             note(f"Run {other.run} of {other.created_at:%Y-%m-%d %H:%M} UTC {state}: --run {other.run} shows it.")
     return chosen

@@ -107,3 +107,29 @@ def verify(root: RootArgument, week: WeekOption) -> None:
     notes = deliveries_given_up(at, when, feeds)
     delivered = "no delivery is waiting" if notes else "every feed is delivered"
     print("\n".join([f"{when} is sound: {files} files match their checksums, and {delivered}.", *notes]))
+
+
+def prune(
+    root: RootArgument,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List what would be deleted, and delete nothing.")] = False,
+) -> None:
+    """Delete the weeks that no limit, review or rollback needs: those over a year, or the longest cool-down, ago."""
+    from priceopt.planning.pruning import delete_week, horizon, week_size
+
+    at = Root.at(root)
+    if not (found := horizon(at)):
+        print("Nothing is published, so nothing is deleted.")
+        return
+    print(
+        f"Everything from {found.kept_from} on is kept: all that is needed to run, review or roll back "
+        f"{found.first_week} and later weeks. Inputs are never deleted."
+    )
+    for week in found.old_weeks:
+        size = week_size(at, week)
+        if not dry_run:
+            delete_week(at, week)
+        print(f"{'Would delete' if dry_run else 'Deleted'} {week}: {size / 1e6:,.1f} MB of runs, revisions and feeds.")
+    for week in found.undelivered:
+        print(f"{week} stays, because not all its feeds are delivered: see `priceopt deliver`.")
+    if not found.old_weeks:
+        print("Nothing is old enough to be deleted.")

@@ -87,7 +87,7 @@ def _carry_out(root: Root, stored: StoredRun, answer: Answer) -> Outcome | Stand
 
 def settle(client: SyncPrefectClient, flow_run: FlowRun, root: Root, stored: StoredRun, found: Standing) -> None:
     """Give a flow run that waited for approval the state of its stored run."""
-    kind = Completed if found.state == "Published" else Cancelled
+    kind = Completed if found.state == "Published" else Failed if found.state == "Undelivered" else Cancelled
     client.set_flow_run_state(flow_run.id, kind(name=found.state, message=found.message), force=True)
     close_form(client, flow_run)
     show_stored_run(client, flow_run.id, root, StoredRun(stored.week, found.run), found.message, found.verdict)

@@ -66,15 +66,17 @@ def watching(client: SyncPrefectClient, root: Root, schedule: ScheduleSettings) 
 
 
 def settle_waiting_runs(client: SyncPrefectClient, root: Root) -> list[str]:
-    """A plan can be approved elsewhere, or overtaken by a rerun. Gives the reasons why any could not be looked up."""
+    """A plan can be approved elsewhere, delivered later or overtaken. Gives the reasons why any cannot be looked up."""
     faults = []
-    for flow_run in _flow_runs(client, {"name": {"any_": [WAITING]}}):
+    for flow_run in _flow_runs(client, {"name": {"any_": [WAITING, "Undelivered"]}}):
         try:
             if not (stored := StoredRun.of(flow_run, root)) or not flow_run.start_time:
                 continue
             found = standing(root, stored.week, stored.run, since=flow_run.start_time)
+            if not found or found.state == flow_run.state_name:
+                continue
             # Unless someone has answered its form meanwhile.
-            if found and client.read_flow_run(flow_run.id).state_id == flow_run.state_id:
+            if client.read_flow_run(flow_run.id).state_id == flow_run.state_id:
                 settle(client, flow_run, root, stored, found)
         except PriceoptError as error:
             faults.append(str(error))

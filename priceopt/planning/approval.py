@@ -15,6 +15,7 @@ from priceopt.publishing import (
     RunContext,
     Verdict,
     live_revision,
+    overtaken_by,
     pack,
     publish,
     read_manifest,
@@ -80,7 +81,8 @@ def approve(
         note=note.strip(),
         decisions=edits.decisions if edits else (),
     )
-    if manifest.based_on == number:  # Before the commit, so that no crash leaves live prices without their decisions.
+    # Before the commit, so that no crash leaves live prices without their decisions.
+    if not overtaken_by(root, manifest):
         store_verdict(root, week, verdict)
     publication = publish(root, manifest, feeds, parallel_map)
     if not publication.is_new:

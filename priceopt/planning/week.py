@@ -17,7 +17,7 @@ from priceopt.planning.editing import over_chain_budget
 from priceopt.planning.pilots import pilot_for_report
 from priceopt.planning.publications import model_demand
 from priceopt.planning.region import RegionJob, formulation_of, price_region
-from priceopt.publishing import Revision, RunContext, live_revision, published_weeks
+from priceopt.publishing import Revision, RunContext, later_weeks, live_revision
 from priceopt.results import Plan, RegionPlan
 from priceopt.rules import allot_budget, chain_budget
 from priceopt.safeguards import RegionHistory, chain_notices, read_history, trusted_medians
@@ -179,7 +179,7 @@ def _common_fingerprint(run_inputs: RunInputs, medians: Mapping[str, float | Non
 
 
 def _later_weeks(run_inputs: RunInputs) -> list[Notice]:
-    later = [week for week in published_weeks(run_inputs.root) if week > run_inputs.inputs.week]
+    later = later_weeks(run_inputs.root, run_inputs.inputs.week)
     if not later:
         return []
     message = f"{later[0]} is published too: if this week's prices change, update its baseline and run it again"

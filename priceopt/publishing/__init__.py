@@ -1,12 +1,37 @@
-"""Runs, revisions, the commit and the delivery of feeds."""
+"""From a plan to the stores, so that no tag is lost or doubled.
 
-from priceopt.publishing.audit import audit, deliveries_given_up
+    Plan -> run (`runs`) -> revision (`commit`) -> feeds/ and the drops (`delivery`)
+
+A run is a stored plan, and never changes. A revision makes runs live by one conditional write. Its feeds are the
+difference between what each store was last sent and what it should have (`shelves`). A delivery then takes the files to
+each destination once, and keeps a journal so that it can be finished after a crash.
+"""
+
+from priceopt.publishing.audit import audit, deliveries_given_up, delivery_faults
 from priceopt.publishing.changes import as_csv, changes_csv
-from priceopt.publishing.commit import OvertakenError, Publication, is_live, publish, roll_back
-from priceopt.publishing.delivery import DeliveryAnswer, deliver, deliver_all, later_delivered_week
+from priceopt.publishing.commit import (
+    OvertakenError,
+    Publication,
+    RegionPreview,
+    catch_up,
+    is_live,
+    overtaken_by,
+    preview,
+    publish,
+    roll_back,
+)
+from priceopt.publishing.delivery import (
+    DeliveryAnswer,
+    deliver,
+    deliver_all,
+    deliver_command,
+    later_delivered_week,
+    lost_revision,
+    undelivered,
+)
 from priceopt.publishing.packed import PackedRegion, Spool, pack
-from priceopt.publishing.records import Manifest, Revision, RunContext
-from priceopt.publishing.revisions import history, live_revision, published_weeks, require_live
+from priceopt.publishing.records import LostFileError, Manifest, Revision, RunContext
+from priceopt.publishing.revisions import history, later_weeks, live_revision, published_weeks, require_live, weeks_in
 from priceopt.publishing.runs import (
     StoredPrices,
     published_prices,
@@ -24,10 +49,12 @@ from priceopt.publishing.verdicts import Verdict, store_verdict, verdicts
 __all__ = [
     "Consent",
     "DeliveryAnswer",
+    "LostFileError",
     "Manifest",
     "OvertakenError",
     "PackedRegion",
     "Publication",
+    "RegionPreview",
     "Revision",
     "RunContext",
     "Spool",
@@ -35,15 +62,22 @@ __all__ = [
     "Verdict",
     "as_csv",
     "audit",
+    "catch_up",
     "changes_csv",
     "deliver",
     "deliver_all",
+    "deliver_command",
     "deliveries_given_up",
+    "delivery_faults",
     "history",
     "is_live",
     "later_delivered_week",
+    "later_weeks",
     "live_revision",
+    "lost_revision",
+    "overtaken_by",
     "pack",
+    "preview",
     "publish",
     "published_prices",
     "published_weeks",
@@ -57,5 +91,7 @@ __all__ = [
     "store_run",
     "store_verdict",
     "stored_runs",
+    "undelivered",
     "verdicts",
+    "weeks_in",
 ]

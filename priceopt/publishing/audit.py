@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from priceopt.errors import InputError, StorageError
-from priceopt.publishing.delivery import deliver_command, is_wanted
+from priceopt.publishing.delivery import deliver_command, is_wanted, lost_revision
 from priceopt.publishing.journal import deliveries, unfinished
 from priceopt.publishing.parquet import read_checked
-from priceopt.publishing.records import Receipt, Revision
+from priceopt.publishing.records import LOST, LostFileError, Receipt, Revision
 from priceopt.publishing.revisions import content_path, history, require_live, revision_path
 from priceopt.publishing.runs import live_manifests, run_path
 from priceopt.settings.feeds import FeedSettings
@@ -21,25 +20,37 @@ def audit(root: Root, week: Week, settings: FeedSettings | None = None) -> tuple
     """
     live = require_live(root, week)
     revisions = history(root, week)
-    gone = set(range(1, live.number)) - {revision.number for revision in revisions}
+    gone = set(range(1, (lost_revision(root, week) or live.number) + 1)) - {revision.number for revision in revisions}
     faults = [f"{root.url(revision_path(week, number))} is missing" for number in sorted(gone)]
     delivered = {file.path for file in root.files(f"feeds/{week}")}
     expected: dict[str, str] = {}
     for revision in revisions:
         try:
             expected.update(_files(root, revision, delivered))
-        except (StorageError, InputError) as error:
-            faults.append(str(error))
+        except LostFileError as error:
+            faults.append(f"{error.fault}: restore it from a backup")
     for path, digest in expected.items():
         try:
             read_checked(root, path, digest)
-        except StorageError as error:
-            faults.append(str(error))
+        except LostFileError as error:
+            faults.append(f"{error.fault}: restore it from a backup")
     for delivery in unfinished(root, week, revisions):
         if settings is None or is_wanted(delivery, settings):
             number, command = delivery.revision.number, deliver_command(root)
             faults.append(f"revision {number} is not fully delivered to {delivery.place}: run `{command}`")
     return len(expected), list(dict.fromkeys(faults))
+
+
+def delivery_faults(root: Root, revision: Revision, settings: FeedSettings) -> list[str]:
+    """Why a revision's tags have not all gone out: a delivery is unfinished, or was given up with files unsent."""
+    faults = []
+    for delivery in deliveries([revision]):
+        if is_wanted(delivery, settings):
+            if not root.exists(delivery.receipt_path):
+                faults.append(f"The delivery to {delivery.place} is unfinished: run `{deliver_command(root)}`.")
+            elif Receipt.read(root, delivery.receipt_path).unsent:
+                faults.append(f"The delivery to {delivery.place} was given up.")
+    return faults
 
 
 def deliveries_given_up(root: Root, week: Week, settings: FeedSettings | None) -> list[str]:
@@ -63,9 +74,10 @@ def _files(root: Root, revision: Revision, delivered: set[str]) -> Iterator[tupl
         if (path := f"feeds/{week}/{feed.name}") in delivered:
             yield path, feed.checksum
     for entry in revision.regions.values():
-        yield content_path(week, entry.hung), entry.hung
-        for digest in (each for own in entry.own_shelves.values() for each in (own.shelf, own.hung)):
-            yield content_path(week, digest), digest
+        for shelf in (entry, *entry.own_shelves.values()):
+            for digest in (shelf.hung, shelf.shelf):
+                if digest and digest != LOST:
+                    yield content_path(week, digest), digest
     for manifest in {manifest.run: manifest for manifest in live_manifests(root, revision).values()}.values():
         for name, digest in manifest.outputs.items():
             yield run_path(week, manifest.run, name), digest

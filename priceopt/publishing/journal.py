@@ -4,6 +4,7 @@ import re
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 from priceopt.publishing.records import FORMAT_VERSION, Claim, Feed, Receipt, Revision
 from priceopt.publishing.revisions import published_weeks
@@ -97,7 +98,9 @@ class Journal:
 
     def close(self) -> None:
         skipped = tuple(feed.name for feed in self._delivery.feeds if feed.name not in self.arrived)
-        self._root.create(self._delivery.receipt_path, Receipt(skipped=skipped).encode())
+        unsent = tuple(name for name in skipped if name not in self.in_flight)
+        receipt = Receipt(skipped=skipped, unsent=unsent, at=datetime.now(UTC))
+        self._root.create(self._delivery.receipt_path, receipt.encode())
 
     def _apply(self, claim: Claim) -> None:
         self.claims.append(claim)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from priceopt.errors import StorageError
-from priceopt.publishing.records import FORMAT_VERSION
+from priceopt.publishing.records import FORMAT_VERSION, LostFileError
 from priceopt.storage import Root, checksum
 
 
@@ -21,9 +20,9 @@ def read_checked(root: Root, path: str, expected: str) -> bytes:
     try:
         data = root.read(path)
     except FileNotFoundError as error:
-        raise StorageError(f"{root.url(path)} is missing: restore it from a backup") from error
+        raise LostFileError(root, path, "is missing") from error
     if checksum(data) != expected:
-        raise StorageError(f"{root.url(path)} has changed since it was written: restore it from a backup")
+        raise LostFileError(root, path, "has changed since it was written")
     return data
 
 

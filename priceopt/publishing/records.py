@@ -15,6 +15,25 @@ from priceopt.storage import Root
 from priceopt.storage.mounts import FolderIdentity
 
 FORMAT_VERSION = 3
+LOST = "lost"
+"""In place of the checksum of a store's record, where a revision that changed it is lost."""
+
+
+class LostFileError(StorageError):
+    """A stored file is missing or damaged. The message gives a way on that needs no backup."""
+
+    def __init__(self, root: Root, path: str, fault: str) -> None:
+        super().__init__(root, path, fault)
+        self.fault = f"{root.url(path)} {fault}"
+        parts = path.split("/")
+        self.is_content = "content" in parts
+        if parts[0] == "runs":
+            self.way_on = f"delete {root.url('/'.join(parts[:3]))} and run {parts[1]} again"
+        else:
+            self.way_on = f"delete {root.url(path)} and try again"
+
+    def __str__(self) -> str:
+        return f"{self.fault}: restore it from a backup, or {self.way_on}"
 
 
 class Document(Record):
@@ -34,7 +53,7 @@ class Document(Record):
                 )
             return cls.model_validate(migrated(fields))
         except (ValueError, KeyError, TypeError) as error:
-            raise StorageError(f"{root.url(path)} is damaged: restore it from a backup") from error
+            raise LostFileError(root, path, "is damaged") from error
 
 
 class RunContext(Record):
@@ -69,20 +88,20 @@ class Manifest(Document, RunContext):
     warnings: tuple[Notice, ...]
 
 
-class OwnShelf(Record):
-    """A store whose prices are not its region's: a control store, or one that is catching up."""
+class Shelf(Record):
+    """What a store has been sent, as two tables in the week's `content/`."""
 
-    shelf: str
-    """The SHA-256 of the table of its prices."""
     hung: str
     """The SHA-256 of the table of all tags sent to it this week."""
-    control: bool
-    behind: bool
+    shelf: str | None = None
+    """The SHA-256 of the table of its prices. None where they are those of its region's run."""
+    control: bool = False
+    behind: bool = False
     """Some of its prices differ from the region's after this revision."""
 
 
-class RegionEntry(Record):
-    """What is live in one region."""
+class RegionEntry(Shelf):
+    """What is live in one region, and the shelf of most of its stores."""
 
     run: str | None
     """The run whose prices are live; None at the baseline."""
@@ -90,10 +109,10 @@ class RegionEntry(Record):
     """The SHA-256 of that run's manifest."""
     changes: int
     stores: tuple[str, ...]
-    hung: str
-    """The SHA-256 of the table of all tags sent to the region this week."""
-    own_shelves: dict[str, OwnShelf] = Field(default_factory=dict)
-    """By store. These stores have other tags than `hung`."""
+    own_shelves: dict[str, Shelf] = Field(default_factory=dict)
+    """By store, for the others."""
+    as_of: datetime | None = None
+    """When its shelves were worked out. Releases 1.0 and 1.1 did not record that."""
 
 
 class Feed(Record):
@@ -116,6 +135,11 @@ class Revision(Document):
     feeds: tuple[Feed, ...]
     drops: tuple[FeedFormat, ...]
     """The formats that also go to a drop."""
+
+    @property
+    def is_withdrawn(self) -> bool:
+        """Whether every region is back at its baseline."""
+        return not any(entry.run for entry in self.regions.values())
 
 
 class Claim(Document):
@@ -143,3 +167,7 @@ class Receipt(Document):
 
     skipped: tuple[str, ...] = ()
     """Files that are not known to have arrived, and were given up."""
+    unsent: tuple[str, ...] = ()
+    """Those of them that are known not to have."""
+    at: datetime | None = None
+    """None in a receipt of release 1.0 or 1.1, and in one that replaces a lost journal."""

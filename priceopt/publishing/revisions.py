@@ -1,9 +1,10 @@
 """A week's revisions under `published/WEEK/`. The one with the highest number is live."""
 
 import re
+from contextlib import suppress
 
-from priceopt.errors import InputError, Notice, StorageError
-from priceopt.publishing.records import Revision
+from priceopt.errors import InputError, Notice
+from priceopt.publishing.records import LostFileError, Revision
 from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
 
@@ -19,19 +20,32 @@ def content_path(week: Week | str, digest: str) -> str:
 def store_content(root: Root, week: Week, data: bytes) -> str:
     """Keep bytes under their own checksum, and return it. Nothing refers to them until a revision does."""
     digest = checksum(data)
-    if not root.create(content_path(week, digest), data):
-        raise StorageError(f"{root.url(content_path(week, digest))} is damaged: delete it and run again")
+    if not root.create(content_path(week, digest), data):  # What lies under that name is damaged.
+        root.write(content_path(week, digest), data)
     return digest
 
 
 def history(root: Root, week: Week) -> list[Revision]:
     """Oldest first."""
-    return [Revision.read(root, revision_path(week, number)) for number in _numbers(root, week)]
+    return [Revision.read(root, revision_path(week, number)) for number in numbered(root, f"published/{week}")]
 
 
 def live_revision(root: Root, week: Week) -> Revision | None:
-    numbers = _numbers(root, week)
+    numbers = numbered(root, f"published/{week}")
     return Revision.read(root, revision_path(week, numbers[-1])) if numbers else None
+
+
+def readable_revision(root: Root, week: Week) -> Revision | None:
+    """The live revision, unless it is damaged. For those who look at other weeks than their own."""
+    with suppress(LostFileError):
+        return live_revision(root, week)
+    return None
+
+
+def later_weeks(root: Root, week: Week) -> list[Week]:
+    """The weeks after `week` that have live prices. One that was rolled back whole has none."""
+    later = ((each, readable_revision(root, each)) for each in published_weeks(root) if each > week)
+    return [each for each, live in later if live and not live.is_withdrawn]
 
 
 def require_live(root: Root, week: Week) -> Revision:
@@ -43,9 +57,14 @@ def require_live(root: Root, week: Week) -> Revision:
 
 def published_weeks(root: Root) -> list[Week]:
     """Oldest first. A week whose first commit was cut short is among them, and has no live revision."""
-    return [Week.parse(name) for name in root.names("published") if re.fullmatch(r"[0-9]{4}-W[0-9]{2}", name)]
+    return weeks_in(root, "published")
 
 
-def _numbers(root: Root, week: Week) -> list[int]:
-    matches = (re.fullmatch(r"([0-9]{4,})\.json", name) for name in root.names(f"published/{week}"))
+def weeks_in(root: Root, folder: str) -> list[Week]:
+    return [Week.parse(name) for name in root.names(folder) if re.fullmatch(r"[0-9]{4}-W[0-9]{2}", name)]
+
+
+def numbered(root: Root, folder: str) -> list[int]:
+    """The numbers of a folder's `NNNN.json` files, in order."""
+    matches = (re.fullmatch(r"([0-9]{4,})\.json", name) for name in root.names(folder))
     return sorted(int(match[1]) for match in matches if match)

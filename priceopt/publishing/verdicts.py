@@ -1,11 +1,10 @@
 """What people made of a week's runs, under `decisions/WEEK/`: approvals with their decisions, and rejections."""
 
-import re
 from datetime import datetime
 from typing import Literal
 
 from priceopt.publishing.records import Document
-from priceopt.publishing.revisions import history
+from priceopt.publishing.revisions import history, numbered
 from priceopt.results import Decision
 from priceopt.storage import Root
 from priceopt.weeks import Week
@@ -25,7 +24,7 @@ class Verdict(Document):
 
 def verdicts(root: Root, week: Week) -> list[Verdict]:
     """Oldest first. An approval is stored before its commit, and counts only if a revision has its run."""
-    stored = [Verdict.read(root, _path(week, number)) for number in _numbers(root, week)]
+    stored = [Verdict.read(root, _path(week, number)) for number in numbered(root, f"decisions/{week}")]
     revisions = history(root, week) if stored else []
     published = {entry.run for revision in revisions for entry in revision.regions.values()}
     return [verdict for verdict in stored if verdict.action == "rejected" or verdict.published in published]
@@ -34,7 +33,7 @@ def verdicts(root: Root, week: Week) -> list[Verdict]:
 def store_verdict(root: Root, week: Week, verdict: Verdict) -> None:
     """Append it, unless it repeats the last one, as a second try after a crash does."""
     while True:
-        last = max(_numbers(root, week), default=0)
+        last = max(numbered(root, f"decisions/{week}"), default=0)
         if last and Verdict.read(root, _path(week, last)).model_copy(update={"at": verdict.at}) == verdict:
             return
         if root.create(_path(week, last + 1), verdict.encode()):
@@ -43,8 +42,3 @@ def store_verdict(root: Root, week: Week, verdict: Verdict) -> None:
 
 def _path(week: Week, number: int) -> str:
     return f"decisions/{week}/{number:04d}.json"
-
-
-def _numbers(root: Root, week: Week) -> list[int]:
-    matches = (re.fullmatch(r"([0-9]{4,})\.json", name) for name in root.names(f"decisions/{week}"))
-    return sorted(int(match[1]) for match in matches if match)

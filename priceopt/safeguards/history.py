@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from priceopt.arrays import Flags, Floats
 from priceopt.errors import StorageError
 from priceopt.inputs.schemas import RegionInputs
+from priceopt.publishing import LostFileError
 from priceopt.results import Origin
 from priceopt.safeguards.records import YEAR, RegionHistory, WeekRecord, longest_cooldown
 from priceopt.shelf import flags, floats, on_promotion
@@ -120,6 +121,7 @@ class ShelfHistory:
         self._weeks: dict[WeekRecord, ShelfWeek | None] = {}
         self.lost = dict(records.lost)
         """The weeks that could not be read so far, each with what is wrong."""
+        self.undelivered = records.undelivered
         self.today = self._as_the_week_began()
 
     @property
@@ -248,7 +250,7 @@ class ShelfHistory:
                 self._weeks[record] = self._lined_up(record, record.prices.read(self._root, _COLUMNS))
             except StorageError as error:
                 self._weeks[record] = None
-                self.lost[str(record.prices.week)] = str(error)
+                self.lost[str(record.prices.week)] = error.fault if isinstance(error, LostFileError) else str(error)
         return self._weeks[record]
 
     def _lined_up(self, record: WeekRecord, table: pa.Table) -> ShelfWeek:

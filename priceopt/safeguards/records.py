@@ -7,7 +7,18 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from priceopt.errors import InputError, StorageError
-from priceopt.publishing import Manifest, Revision, StoredPrices, history, published_weeks, stored_runs, verdicts
+from priceopt.publishing import (
+    LostFileError,
+    Manifest,
+    Revision,
+    StoredPrices,
+    deliver_command,
+    history,
+    published_weeks,
+    stored_runs,
+    undelivered,
+    verdicts,
+)
 from priceopt.publishing.runs import live_manifests
 from priceopt.results import Decision
 from priceopt.settings import Settings
@@ -42,6 +53,8 @@ class RegionHistory:
     """The weeks that were published and cannot be read, each with what is wrong."""
     accepted_losses: tuple[str, ...] = ()
     """The weeks that the latest published plan already did without."""
+    undelivered: Mapping[Week, str] = field(default_factory=dict)
+    """The earlier weeks whose tags have not all gone out, each with what to do."""
 
     @property
     def latest(self) -> WeekRecord | None:
@@ -87,7 +100,7 @@ def read_history(
         try:
             entries = _entries(root, earlier, str(earlier) in fed)
         except (StorageError, InputError) as error:
-            lost[str(earlier)] = str(error)
+            lost[str(earlier)] = error.fault if isinstance(error, LostFileError) else str(error)
             entries = _as_last_planned(root, earlier)
         if any(entry.run.currency != settings.money for entry in entries.values()):
             break
@@ -98,6 +111,13 @@ def read_history(
             lost.setdefault(name, f"{root.url(f'published/{name}')} is missing")
     for region in stores or () if lost else ():
         found.regions[region].lost = lost
+    waiting = {
+        each.week: f"the tags of {each.week} have not all reached {each.place}: run `{deliver_command(root)}`"
+        for each in (undelivered(root, settings.feeds, after=first + -1) if stores else ())
+        if each.week < week
+    }
+    for own in found.regions.values():
+        own.undelivered = waiting
     return dict(sorted(found.regions.items()))
 
 

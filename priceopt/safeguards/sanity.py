@@ -10,7 +10,7 @@ from priceopt.arrays import Flags
 from priceopt.errors import Notice
 from priceopt.inputs import WeekInputs
 from priceopt.inputs.schemas import RegionInputs
-from priceopt.publishing import later_delivered_week
+from priceopt.publishing import later_delivered_week, lost_revision
 from priceopt.results import RegionSummary
 from priceopt.safeguards.doubts import Comparison, is_same
 from priceopt.safeguards.history import ShelfHistory, ShelfWeek, differs
@@ -37,8 +37,19 @@ def chain_notices(
         if whole_chain and week == newest and region not in present:
             yield _exceeded("rows_lost", "rows lost", f"region {region} is gone from the baseline")
     if later := later_delivered_week(root, inputs.week, inputs.settings.feeds):
-        message = f"{later} has already gone to a drop, and the tags of {inputs.week} would replace its newer ones"
+        message = (
+            f"{later} has already gone to a drop, and the tags of {inputs.week} would replace its newer ones. If "
+            f"{later} was published by mistake, roll it back to the baseline"
+        )
         yield Notice("a later week is delivered", message, "approval")
+    if number := lost_revision(root, inputs.week):
+        message = (
+            f"revision {number} of {inputs.week} went out and is lost, so nobody knows which tags the stores have. Put "
+            "it back if you have it. Otherwise approve this plan, and the stores get a tag for every product"
+        )
+        yield Notice("revision lost", message)
+    for advice in dict.fromkeys(advice for each in histories.values() for advice in each.undelivered.values()):
+        yield Notice("undelivered tags", advice, "warning")
 
 
 def lost_history(lost: Mapping[str, str], accepted: Collection[str]) -> Iterator[Notice]:
@@ -59,7 +70,7 @@ def input_notices(
     last_week = next(history.newest_first(), None)
     latest = history.latest
     if last_week:
-        yield from _stale_baseline(inputs, comparison, last_week)
+        yield from _stale_baseline(inputs, comparison, last_week, history.undelivered.get(last_week.week))
     if latest:
         yield from _lost_rows(inputs, latest, comparison.today, successors)
     yield from _cost_jumps(inputs, comparison, latest)
@@ -87,7 +98,9 @@ def _exceeded(limit: str, kind: str, message: str) -> Notice:
     return Notice(kind, f"{message} (limits.{limit})", limit=limit)
 
 
-def _stale_baseline(inputs: RegionInputs, comparison: Comparison, last_week: ShelfWeek) -> Iterator[Notice]:
+def _stale_baseline(
+    inputs: RegionInputs, comparison: Comparison, last_week: ShelfWeek, undelivered: str | None
+) -> Iterator[Notice]:
     today = comparison.today
     # An offer hides whether the tag was hung. A price that is still the old one is never taken for an offer.
     changed = (np.abs(last_week.new_price - last_week.price) > 0) & ~comparison.offer
@@ -98,10 +111,14 @@ def _stale_baseline(inputs: RegionInputs, comparison: Comparison, last_week: She
         message = (
             f"the baseline of region {inputs.region} lacks {missing.sum():,} of the {changed.sum():,} changes "
             f"published for {last_week.week}: SKU {inputs.shelf['sku'][row]} is at {money.amount(today.price[row])} "
-            f"and not {money.amount(last_week.new_price[row])}. Export today's prices. If you are only trying "
-            'priceopt and hang no tags, set this limit to "100%"'
+            f"and not {money.amount(last_week.new_price[row])}"
         )
-        yield _exceeded("missing_changes", "stale baseline", message)
+        if undelivered:
+            message += f", because {undelivered}. Once they are hung, export the prices again"
+        else:
+            message += ". Export today's prices. If you are only trying priceopt and hang no tags, set this limit to "
+            message += '"100%"'
+        yield _exceeded("missing_changes", "undelivered tags" if undelivered else "stale baseline", message)
 
 
 def _lost_rows(inputs: RegionInputs, latest: ShelfWeek, today: ShelfWeek, successors: Flags) -> Iterator[Notice]:

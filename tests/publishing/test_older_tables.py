@@ -9,20 +9,28 @@ import pytest
 
 from priceopt.feeds import TAGS
 from priceopt.publishing import published_prices, require_live
-from priceopt.publishing.corrections import PLAN_COLUMNS, correction_tags
+from priceopt.publishing.parquet import encode_table
+from priceopt.publishing.records import Shelf
+from priceopt.publishing.revisions import store_content
+from priceopt.publishing.shelves import TAG_COLUMNS, LastSent, difference
 from priceopt.results import PRICES
 from priceopt.storage import Root
 from tests.shop import WEEK
 
-PRINTED = sorted(set(TAGS.names) - {"sku", "price", "previous_price", "category"})
-NO_TAGS = pa.table({"sku": pa.array([], pa.string())})
+PRINTED = sorted(set(TAG_COLUMNS) - {"sku", "category"})
 
 
 def plan(**numbers):
     """One changed product with a value in every column. A column that is named gets another value."""
-    fields = [field for field in TAGS if field.name in PLAN_COLUMNS]
-    columns = {field.name: pa.array([numbers.get(field.name, 1)]).cast(field.type) for field in fields}
-    return pa.table(columns | {"old_price": [200], "new_price": [220]})
+    columns = {name: pa.array([numbers.get(name, 1)]).cast(TAGS.field(name).type) for name in TAG_COLUMNS}
+    return pa.table(columns | {"old_price": [200], "new_price": [220], "first": [False], "unsettled": [False]})
+
+
+def send(root, hung, prices):
+    """How many tags a store with the tags `hung` gets, and what it has then."""
+    last = LastSent() if hung is None else LastSent(WEEK, Shelf(hung=store_content(root, WEEK, encode_table(hung))))
+    found = difference(root, WEEK, 1, last, prices, style=lambda _: "")
+    return len(found.tags), found.hung
 
 
 def test_prices_of_release_1_0_read_with_nulls_in_newer_columns(tmp_path):
@@ -40,18 +48,16 @@ def test_prices_of_release_1_0_read_with_nulls_in_newer_columns(tmp_path):
 
 
 @pytest.mark.parametrize("column", PRINTED)
-def test_a_change_to_any_printed_column_sends_the_tag_again(column):
-    _, sent = correction_tags(NO_TAGS, plan())
-    assert len(correction_tags(sent, plan())[0]) == 0
-    assert len(correction_tags(sent, plan(**{column: 0}))[0]) == 1
-    assert len(correction_tags(sent, plan(**{column: None}))[0]) == 1
+def test_a_change_to_any_printed_column_sends_the_tag_again(folder_root, column):
+    _, hung = send(folder_root, None, plan())
+    assert [send(folder_root, hung, plan(**{column: value}))[0] for value in (1, 0, None)] == [0, 1, 1]
 
 
 @pytest.mark.parametrize("column", PRINTED)
-def test_a_column_that_was_not_stored_sends_nothing_until_it_changes(column):
+def test_a_column_that_was_not_stored_sends_nothing_until_it_changes(folder_root, column):
     older_plan = plan().drop_columns(column)
-    sent = correction_tags(NO_TAGS, plan())[1].drop_columns([column, "unknown_columns"])
+    hung = send(folder_root, None, plan())[1].drop_columns([column, "unknown_columns", "revision"])
     for prices in (older_plan, plan(), older_plan, plan()):
-        tags, sent = correction_tags(sent, prices)
-        assert len(tags) == 0
-    assert len(correction_tags(sent, plan(**{column: 0}))[0]) == 1
+        tags, hung = send(folder_root, hung, prices)
+        assert tags == 0
+    assert send(folder_root, hung, plan(**{column: 0}))[0] == 1

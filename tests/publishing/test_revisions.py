@@ -55,7 +55,7 @@ def test_a_week_is_published_once_and_then_corrected(any_root):
 def test_the_manifest_accounts_for_the_run(root):
     folder = f"runs/{WEEK}/{require_live(root, WEEK).regions['North'].run}"
     manifest = json.loads(root.read(f"{folder}/manifest.json"))
-    assert manifest["format_version"] == 2
+    assert manifest["format_version"] == 3
     assert manifest["settings"]["rules"]["max_changes"] == "2"
     given = ["priceopt.toml", *(file.path for file in root.files("inputs"))]
     assert manifest["inputs"] == {path: checksum(root.read(path)) for path in given}
@@ -113,9 +113,9 @@ def test_a_product_that_leaves_the_baseline_gets_its_old_price_back(root):
 def test_a_baseline_that_shows_the_new_tags_does_not_repeat_them(root):
     write_baseline(root, A="2.20", B="2.20")
     run(root)
-    assert tags(root) == FIRST + sent(2, C="2.20", D="2.20")
+    assert tags(root) == FIRST
     restore(root, WEEK, 0, ())
-    assert tags(root)[-8:] == sent(3, A="2.00", B="2.00", C="2.00", D="2.00")
+    assert tags(root) == FIRST + sent(3, A="2.00", B="2.00")
 
 
 def test_a_new_store_gets_every_tag_and_a_moved_one_its_corrections(folder_root):
@@ -184,6 +184,6 @@ def test_the_audit_finds_any_altered_file(root, name):
 
 def test_a_newer_format_is_refused(root):
     path = f"published/{WEEK}/0001.json"
-    root.write(path, root.read(path).replace(b'"format_version": 2', b'"format_version": 3'))
+    root.write(path, root.read(path).replace(b'"format_version": 3', b'"format_version": 4'))
     with pytest.raises(StorageError, match="upgrade priceopt"):
         run(root)
