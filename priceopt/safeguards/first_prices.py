@@ -23,7 +23,7 @@ from priceopt.grouping.words import plain
 from priceopt.inputs.unit_names import UnitNames
 from priceopt.rules.shelf.catalogue import LOWER, RULES, UPPER, Role
 from priceopt.rules.shelf.gaps import Gap, shelf_gaps
-from priceopt.rules.shelf.price_sets import ANY, HIGHEST, LOWEST, PriceSet, between
+from priceopt.rules.shelf.price_sets import ANY, HIGHEST, LOWEST, PriceSet, between, only
 from priceopt.rules.shelf.terms import Bound, Need, Terms, shelf_rules, shelf_terms
 from priceopt.rules.shelf.wording import cost_text, counted, first_price_words, listed, product_name
 from priceopt.safeguards.doubts import JUMP
@@ -44,6 +44,8 @@ class Proposal(NamedTuple):
     skus: tuple[str, ...] = ()
     limit: str | None = None
     """The rule, other than the endings, that has moved it."""
+    is_shared: bool = False
+    """After this week's decisions, every member of its family has this price."""
 
 
 @dataclass(frozen=True)
@@ -181,13 +183,14 @@ def _family_price(members: Sequence[_Row]) -> Proposal:
     price = Counter(sorted(prices.values())).most_common(1)[0][0]
     has_one_price = all(each["price"] == prices[each["sku"]] == price for each in members)
     skus = tuple(sku for sku, own in prices.items() if own == price)
-    return Proposal(price, FirstSource.FAMILY if has_one_price else FirstSource.NEAR_FAMILY, skus)
+    source = FirstSource.FAMILY if has_one_price else FirstSource.NEAR_FAMILY
+    return Proposal(price, source, skus, is_shared=len(skus) == len(members))
 
 
 def _with(state: ShelfState, proposals: Mapping[int, Proposal]) -> ShelfState:
     """The state with these first prices in its rows."""
     columns = {name: state.shelf[name].to_pylist() for name in ("price", "given_price", *_FACTS)}
-    for row, (price, source, skus, limit) in proposals.items():
+    for row, (price, source, skus, limit, _) in proposals.items():
         whole = max(round(price), LOWEST)
         for column, value in zip(columns.values(), (whole, whole, source.value, skus, limit), strict=True):
             column[row] = value
@@ -199,17 +202,19 @@ def _made_lawful(state: ShelfState, proposals: Mapping[int, Proposal]) -> dict[i
     state = _with(state, proposals)
     terms = dict(zip(proposals, shelf_terms(state.supposing(list(proposals))), strict=True))
     gaps = defaultdict[int, list[Gap]](list)
+    families = [family or row for row, family in enumerate(state.shelf["family"].to_pylist())]
     for gap in shelf_gaps(state, shelf_rules(state)):
-        gaps[gap.dear.row].append(gap)
-        gaps[gap.cheap.row].append(gap)
+        if families[gap.dear.row] != families[gap.cheap.row]:
+            gaps[gap.dear.row].append(gap)
+            gaps[gap.cheap.row].append(gap)
 
     lawful: dict[int, Proposal] = {}
     together = defaultdict[str | int, list[int]](list)
     for row, proposal in proposals.items():
-        if proposal.source is FirstSource.FAMILY and _keeps_own_rules(terms[row]):
+        if proposal.is_shared and _keeps_own_rules(terms[row]):
             lawful[row] = proposal
         else:
-            together[state.shelf["family"][row].as_py() or row].append(row)
+            together[families[row]].append(row)
     prices = floats(state.shelf["price"])
     prices[list(proposals.keys() - lawful.keys())] = np.nan
     decided = floats(state.shelf["decided_price"])
@@ -273,7 +278,7 @@ def _lawful(terms: Terms, target: float, needs: Sequence[Need]) -> _Lawful:
             prices = left or prices
             if (prices & terms.endings or prices).nearest(target) != before:
                 limit = name if left else limit or name
-    return _Lawful(prices, target, limit)
+    return _Lawful(only(prices.nearest(target)) if has_missed else prices, target, limit)
 
 
 def _notices(state: ShelfState, missing: Sequence[str]) -> Iterator[Notice]:

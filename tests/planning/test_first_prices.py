@@ -126,6 +126,12 @@ def test_a_new_flavour_moves_with_its_family_on_the_family_s_one_tag(folder_root
     assert [(rows[sku]["old_price"], rows[sku]["new_price"]) for sku in "ABN"] == [(200, 220), (200, 200), (220, 220)]
 
 
+def test_a_new_flavour_takes_the_price_that_a_decision_gives_its_family(folder_root):
+    launch(folder_root, 'endings = ["9"]', family="F", others={"A": {"family": "F"}})
+    write(folder_root, f"inputs/{WEEK}/decisions.csv", "sku,price", ["A,2.15"])
+    assert first_price(folder_root) == 215
+
+
 def test_a_rerun_on_a_baseline_with_the_first_price_sends_nothing_and_next_week_it_is_a_product(folder_root):
     run(launch(folder_root, "cooldown_weeks = 4"))
     rows = [

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from tests.rules.enumeration import SLACK
-from tests.rules.enumeration_of_prices import COMPETITOR, PRICES, YIELDING, between, hard_rules
+from tests.rules.enumeration_of_prices import BOUNDS, COMPETITOR, PRICES, YIELDING, between, bounds, hard_rules
+from tests.rules.random_regions import GUARDS
 
 PARTS = {
     "{price}": r"(\d+\.\d\d)",
@@ -65,11 +66,20 @@ class Row:
                 "max_price": between(high=item.ceiling),
                 "min_price": between(item.floor),
                 "min_margin": between(item.margin),
+                "max_margin": between(high=item.top_margin),
+                "min_pass_through": between(*item.pass_through),
                 "promotion_notice_days": between(high=item.old) if item.on_notice else PRICES,
                 "max_forced_change": item.reach(or_weekly=True),
             }
             sets.append((item.allows | own)[setting(rule)])
         return PRICES.intersection(*sets)
+
+    def not_further(self, rule):
+        """The same, where a price that stays outside the rule may move toward it."""
+        allowed = hard_rules(self.line.items).get(setting(rule)) or self.allowed(rule)
+        if setting(rule) in YIELDING or self.line.forced_by:
+            return allowed
+        return between(min(*allowed, self.old), max(*allowed, self.old))
 
     def gaps(self, rule):
         other = re.search(r"SKU (\w+)", rule)[1]
@@ -134,22 +144,35 @@ def best_is_ruled_out(row, price, rule):
     return row.earns(cents(price)) >= max(map(row.earns, PRICES)) - 1e-9 and cents(price) not in row.allowed(rule)
 
 
+@claim(r"{rule} asks for {price}, but (.*?) allows no (more|less) than {price}")
+def as_near_as_possible(row, rule, asked, _, side, edge):
+    asked, edge, outward = cents(asked), cents(edge), 1 if side == "more" else -1
+    asks = [ask for it in row.family for ask in (*it.enforced(), *bounds([it]).items())]
+    asks += [("min_pass_through", it.pass_through) for it in row.family]
+    is_asked = any(name == setting(rule) and asked in edges for name, edges in asks)
+    forced = row.line.prices if row.line.forced_by not in (None, "decision") else []
+    return is_asked and (asked - edge) * outward > 0 and all((edge - price) * outward >= 0 for price in forced)
+
+
 @claim(r"{rule} (?:allows )?(?:no more than|nothing above) {price}")
 def upper_edge(row, rule, price):
-    return cents(price) in row.allowed(rule) and cents(price) + 1 not in row.allowed(rule) - {row.old}
+    if setting(rule).replace("category_", "") in GUARDS:
+        return any(row.region.plans[mask, row.index].max() <= cents(price) for mask in row.region.lawful())
+    allowed = row.not_further(rule)
+    return cents(price) in allowed and cents(price) + 1 not in allowed - {row.old}
 
 
 @claim(r"{rule} (?:allows )?(?:no less than|nothing below) {price}")
 def lower_edge(row, rule, price):
-    allowed = hard_rules(row.line.items).get(setting(rule)) or row.allowed(rule)
+    allowed = row.not_further(rule)
     return cents(price) in allowed and cents(price) - 1 not in allowed - {row.old}
 
 
 @claim(r"{rule} allows no (rise|cut)")
 def closed_side(row, rule, way):
     side = between(row.old + 1) if way == "rise" else between(high=row.old - 1)
-    if setting(rule) in (*YIELDING, "max_price", "min_price", "min_margin", "promotion_notice_days"):
-        return not side & row.allowed(rule, row.family)
+    if setting(rule) in (*YIELDING, *BOUNDS, "min_pass_through", "promotion_notice_days"):
+        return not side & row.allowed(rule)
     lawful = (row.region.plans[mask, row.index].tolist() for mask in row.region.lawful())
     return any(side.isdisjoint(prices) for prices in lawful)
 
@@ -184,7 +207,8 @@ def overrides(row, rules):
         "promotion_notice_days": any(item.on_notice and row.new > item.old for item in row.line.items),
         "max_forced_change": any(row.new not in item.forceable for item in row.line.items),
     }
-    return broken - {"evidence"} <= named <= broken | {rule for rule, applies in holds.items() if applies}
+    given_way = {name for item in row.line.items for name, _ in item.enforced() if "asks for" in row.reason}
+    return broken - {"evidence", *given_way} <= named <= broken | {rule for rule, applies in holds.items() if applies}
 
 
 @claim(r"the tag budget \(max_changes\) of (\d+) has no room")
@@ -205,12 +229,15 @@ def not_worth_a_tag(row, price, *_):
 
 
 @claim(r"(?:it|SKU (\w+) in its family) sells for {price} and costs [\d.]+, so {rule} asks for {price}")
-def margin_asks(row, sku, price, _, asked):
-    return (row.member(sku).old, row.member(sku).margin) == (cents(price), cents(asked))
+def margin_asks(row, sku, price, rule, asked):
+    item = row.member(sku)
+    return (item.old, item.margin if setting(rule) == "min_margin" else item.top_margin) == (cents(price), cents(asked))
 
 
 @claim(r"{rule} needs {price} and gives way to {rule} of {price}")
 def gives_way(row, floor, needed, _, ceiling):
+    if setting(floor) == "max_margin":
+        return cents(needed) < cents(ceiling) and any(cents(needed) == it.top_margin for it in row.family)
     lowest = min(row.allowed(floor, row.family), default=cents(needed))
     return (
         cents(needed) > cents(ceiling)
@@ -222,7 +249,7 @@ def gives_way(row, floor, needed, _, ceiling):
 @claim(r"(?:because of SKU (\w+): )?(it is on promotion|the price is locked|it has no cost|it last changed)")
 def hold(row, sku, why):
     item = row.member(sku)
-    holds = {"promotion": item.frozen, "locked": item.locked, "cost": item.unknown, "changed": item.cooling}
+    holds = {"promotion": item.frozen, "locked": item.locked, "cost": item.costless, "changed": item.cooling}
     return holds[why.split()[-1]]
 
 
@@ -241,3 +268,5 @@ def verdicts(region, table):
         for pattern, test in CLAIMS.items():
             for match in pattern.finditer(reason):
                 yield test.__name__, bool(test(row, *match.groups())), text
+            if test is as_near_as_possible:  # Its edge is that of several rules together, and not of the one named.
+                reason = pattern.sub("", reason)

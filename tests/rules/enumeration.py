@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from tests.rules.enumeration_of_prices import PRICES, Item, Line, exact, family_lines, region_rules
+from tests.rules.enumeration_of_prices import PRICES, Item, Line, exact, family_lines, ranks, region_rules
 
 SIZES = {"g": ("weight", 1), "kg": ("weight", 1000), "ml": ("volume", 1)}
 SLACK = 1e-10
@@ -21,6 +21,8 @@ class Gap:
     dear: Item
     cheap: Item
     ratio: Fraction
+    turn: tuple
+    """Its place among the gaps of its kind."""
 
     def net(self, dear, cheap):
         return (dear, cheap) if self.rule == "gaps" else (dear - self.dear.deposit, cheap - self.cheap.deposit)
@@ -34,38 +36,48 @@ class Gap:
         return Fraction(*self.net(self.dear.old, self.cheap.old))
 
     @property
+    def no_wider(self):
+        return max(self.ratio, self.today)
+
+    @property
     def to_mend(self):
         return self.today > self.ratio and any(item.rules.get("enforce_gaps") for item in (self.dear, self.cheap))
+
+
+def size_of(item):
+    kind, unit = SIZES[item.row["unit"]]
+    return kind, exact(item.row.get("drained_size", item.row["size"])) * unit
 
 
 def size_ratio(one, other):
     """None unless both sizes are known and of one kind."""
     if not all("size" in item.row for item in (one, other)):
         return None
-    (kind, unit), (other_kind, other_unit) = SIZES[one.row["unit"]], SIZES[other.row["unit"]]
-    size, other_size = (exact(item.row.get("drained_size", item.row["size"])) for item in (one, other))
-    return size * unit / (other_size * other_unit) if kind == other_kind else None
+    (kind, size), (other_kind, other_size) = size_of(one), size_of(other)
+    return size / other_size if kind == other_kind else None
 
 
 def gaps_among(items, settings, pairs):
     by_sku = {item.sku: item for item in items}
-    for sku, other, least, most in pairs:
+    for sku, other, least, most in (pair for pair in pairs if by_sku.keys() >= set(pair[:2])):
         if most:
-            yield Gap("gaps", by_sku[sku], by_sku[other], exact(most))
+            yield Gap("gaps", by_sku[sku], by_sku[other], exact(most), (sku, other, 0))
         if least:
-            yield Gap("gaps", by_sku[other], by_sku[sku], 1 / exact(least))
+            yield Gap("gaps", by_sku[other], by_sku[sku], 1 / exact(least), (sku, other, 1))
     for one, other in itertools.permutations(items, 2):
         sizes = size_ratio(one, other)
         if one.row.get("size_group", 0) == other.row.get("size_group", 1) and sizes and sizes > 1:
-            yield Gap("size_group", other, one, Fraction(1))
-            yield Gap("size_group", one, other, sizes * (1 - exact(one.rules["min_size_discount"])))
+            turn = (size_of(other), other.sku, size_of(one), one.sku)
+            yield Gap("size_group", other, one, Fraction(1), turn)
+            yield Gap("size_group", one, other, sizes * (1 - exact(one.rules["min_size_discount"])), turn)
         for entry in (
             settings.get("tier_gaps", []) if one.row.get("tier_group", 0) == other.row.get("tier_group", 1) else []
         ):
             if (one.row.get("tier"), other.row.get("tier")) == (entry["lower"], entry["higher"]):
-                yield Gap("tier_gaps", one, other, (sizes or 1) * (1 - exact(entry.get("at_least", 0))))
+                turn = (one.sku, other.sku)
+                yield Gap("tier_gaps", one, other, (sizes or 1) * (1 - exact(entry.get("at_least", 0))), turn)
                 if "at_most" in entry:
-                    yield Gap("tier_gaps", other, one, 1 / ((sizes or 1) * (1 - exact(entry["at_most"]))))
+                    yield Gap("tier_gaps", other, one, 1 / ((sizes or 1) * (1 - exact(entry["at_most"]))), turn)
 
 
 class Enumeration:
@@ -79,13 +91,16 @@ class Enumeration:
         self.budget = own if budget is None else min(own, budget)
         families = {}
         for item in self.items:
-            families.setdefault(item.row.get("family") or item, []).append(item)
+            families.setdefault(item if item.ended else item.row.get("family") or item, []).append(item)
         self.families = list(families.values())
         self.gaps = [
             gap
-            for gap in gaps_among(self.items, settings, gaps)
+            for gap in gaps_among([item for item in self.items if not item.ended], settings, gaps)
             if not any(gap.dear in family and gap.cheap in family for family in self.families)
         ]
+        self.gaps.sort(key=lambda gap: (ranks(self.rules).index(gap.rule), gap.turn))
+        self.forcing = []
+        """The gaps for which a price was forced."""
         self.wanted = self.lines_with_mends()
         self.waiting = list(self.without_tags())
         self.lines = [Line(line.items, []) if line in self.waiting else line for line in self.wanted]
@@ -107,24 +122,44 @@ class Enumeration:
         return next(line for line in lines or self.lines if item in line.items)
 
     def lines_with_mends(self):
-        def lines(mends):
+        def lines_under(mends):
             return [line for family in self.families for line in family_lines(family, mends)]
 
-        def prices(item):
-            line = self.line_of(item, before)
+        def prices(item, lines):
+            """The first is today's, or the smallest forced move."""
+            line = self.line_of(item, lines)
             return [option[line.items.index(item)] for option in line.options]
 
-        before, mends = lines([]), []
-        for gap in self.gaps:
-            if gap.to_mend and not gap.kept(min(prices(gap.dear)), max(prices(gap.cheap))):
-                cut = gap.dear, frozenset(price for price in PRICES if gap.kept(price, gap.cheap.old))
-                rise = gap.cheap, frozenset(price for price in PRICES if gap.kept(gap.dear.old, price))
-                for item, mending in (cut, rise):
-                    line = self.line_of(item, lines([*mends, (item, mending)]))
-                    if line.forced_by and line.lawful <= mending:
-                        mends.append((item, mending))
-                        break
-        return lines(mends)
+        def can_keep(gap, lines, ratio=None):
+            return gap.kept(min(prices(gap.dear, lines)), max(prices(gap.cheap, lines)), ratio)
+
+        def is_sound(gap, line, before, after):
+            for other in (each for each in self.gaps if each.dear in line.items or each.cheap in line.items):
+                if other is gap or other in self.forcing:
+                    if not other.kept(prices(other.dear, after)[0], prices(other.cheap, after)[0]):
+                        return False
+                else:
+                    ratio = other.ratio if other in left else other.no_wider
+                    if can_keep(other, before, ratio) and not can_keep(other, after, ratio):
+                        return False
+            return True
+
+        lines, mends, left = lines_under([]), [], []
+        for gap in (gap for gap in self.gaps if gap.to_mend):
+            if can_keep(gap, lines):
+                left.append(gap)
+                continue
+            dear, cheap = prices(gap.dear, lines)[0], prices(gap.cheap, lines)[0]
+            most = max((price for price in PRICES if gap.kept(price, cheap)), default=0)
+            least = min((price for price in PRICES if gap.kept(dear, price)), default=max(PRICES) + 1)
+            for mend in ((gap.dear, gap.rule, (0, most)), (gap.cheap, gap.rule, (least, math.inf))):
+                after = lines_under([*mends, mend])
+                if is_sound(gap, self.line_of(mend[0], after), lines, after):
+                    lines = after
+                    mends.append(mend)
+                    self.forcing.append(gap)
+                    break
+        return lines
 
     def without_tags(self):
         left = self.budget
@@ -139,47 +174,75 @@ class Enumeration:
 
     def earned(self, plans, revenue_weight=0.0):
         net = (plans - self.column("deposit_in_price", 0)) / 100 / (1 + self.column("vat_rate"))
-        wrong_cost = [item.out_of_reach and item.old < item.price_for_margin(0) for item in self.items]
-        margin = np.where(wrong_cost, 0, np.nan_to_num(net - self.column("unit_cost")))
+        margin = np.where([item.profit_counts for item in self.items], net - self.column("unit_cost"), 0)
         return (self.units_at(plans) * ((1 - revenue_weight) * margin + revenue_weight * net)).sum(axis=-1)
 
     def gain(self, plans, labour=True):
         """The rise in what a plan maximises."""
         weight = float(exact(self.rules.get("revenue_weight", 0)))
-        costs = (plans != self.old) @ (self.rules.get("tag_cost", 0) + self.column("hurdle", 0))
+        weeks = np.clip([item.weeks_left for item in self.items], 1, self.rules.get("tag_payback_weeks", 1))
+        costs = (plans != self.old) @ (self.rules.get("tag_cost", 0) / weeks + self.column("hurdle", 0))
         return self.earned(plans, weight) - self.earned(self.old, weight) - labour * costs
 
+    def scopes(self):
+        """The region's table and then each group's, with a mask of its products."""
+        sold = np.array([not item.ended for item in self.items])
+        yield self.rules, sold
+        yield self.settings.get("key_items", {}), sold & (self.column("key_item", 0) > 0)
+        for kind, column in (("categories", "category"), ("suppliers", "supplier"), ("brands", "brand")):
+            names = np.array([item.row.get(column, "") for item in self.items])
+            for name in sorted(set(names) - {""}):
+                table = self.settings.get(kind, {}).get(name, {})
+                if kind == "categories" and "max_category_index_rise" in self.rules:
+                    table = {"max_index_rise": self.rules["max_category_index_rise"]} | table
+                yield table, sold & (names == name)
+
     def guards(self, plans):
-        """For each guard, by rank: its setting, whether it presses, its products, and how far past it each plan is."""
-        tables, rules = self.settings.get("categories", {}), self.rules
-        scopes = [
-            (rules, np.full(len(self.items), True)),
-            (self.settings.get("key_items", {}), self.column("key_item", 0) > 0),
-        ]
-        for name in sorted({item.row["category"] for item in self.items if "category" in item.row}):
-            default = {"max_index_rise": rules["max_category_index_rise"]} if "max_category_index_rise" in rules else {}
-            scopes.append(
-                (default | tables.get(name, {}), np.array([it.row.get("category") == name for it in self.items]))
-            )
-        rivals = self.column("competitor_price", 0)
-        indices = {
-            "max_index_rise": (self.units, self.old, 1),
-            "max_index_rise_per_year": (
-                self.column("reference_units", self.units),
-                self.column("reference_price", self.old),
-                1,
-            ),
-            "max_competitor_index": (self.units * (rivals > 0), rivals, 0),
-        }
-        for rule, (units, base, level) in indices.items():
-            for table, members in scopes:
-                if rule in table and (weights := units * members).any():
-                    enforced = rule == "max_competitor_index" and (rules | table).get("enforce_competitor")
-                    past = plans @ weights / (base @ weights) - level - float(exact(table[rule]))
-                    yield rule, rule == "max_index_rise" or bool(enforced), members & (base > 0), past
-                if rule == "max_index_rise" and table is rules and "max_units_drop" in rules and self.units.any():
-                    drop = 1 - self.units_at(plans).sum(axis=-1) / self.units.sum()
-                    yield "max_units_drop", True, members, drop - float(exact(rules["max_units_drop"]))
+        """For each guard, by rank: its setting, whether it presses, the prices that may not rise if it is missed, and
+        how far past it each plan is."""
+        region, *groups = self.scopes()
+        weekly = [("max_index_rise", [region]), ("max_units_drop", [region])]
+        weekly += [("max_index_rise", groups), ("max_units_drop", groups)]
+        others = ["max_competitor_index", "min_average_margin", "max_index_rise_per_year"]
+        for rule, scopes in [*weekly, *((rule, [region, *groups]) for rule in others)]:
+            for table, members in (scope for scope in scopes if rule in scope[0]):
+                pressing = rule != "max_index_rise_per_year"
+                if rule == "max_competitor_index":
+                    pressing = bool((self.rules | table).get("enforce_competitor"))
+                for barred, past in getattr(self, rule)(plans, members, float(exact(table[rule]))):
+                    everything = table is self.rules and rule in ("max_index_rise", "max_units_drop")
+                    yield rule, pressing, barred | everything, past
+
+    @staticmethod
+    def index(prices, base, weights, cap):
+        if weights.any():
+            yield weights > 0, prices @ weights / (base @ weights) - cap
+
+    def max_index_rise(self, plans, members, limit):
+        return self.index(plans, self.old, self.units * members, 1 + limit)
+
+    def max_competitor_index(self, plans, members, limit):
+        competitors = self.column("competitor_price", 0)
+        return self.index(plans, competitors, self.units * members * (competitors > 0), limit)
+
+    def max_index_rise_per_year(self, plans, members, limit):
+        reference = self.column("reference_price", self.old)
+        cost_plus = np.minimum([float(item.cost_plus) for item in self.items], reference)
+        held = [not self.line_of(item).prices for item in self.items]
+        counted = np.where(held, np.maximum(plans, cost_plus), plans)
+        for units in (self.column("reference_units", self.units), self.units):
+            yield from self.index(counted, reference, units * members, 1 + limit)
+
+    def max_units_drop(self, plans, members, limit):
+        if members.any():
+            lost = members @ self.slopes
+            costly = [sum(lost[self.items.index(each)] for each in self.line_of(it).items) > 0 for it in self.items]
+            yield np.array(costly), 1 - self.units_at(plans) @ members / (self.units @ members) - limit
+
+    def min_average_margin(self, plans, members, limit):
+        if (units := self.units * members * [item.profit_counts for item in self.items]).any():
+            revenue = (plans - self.column("deposit_in_price", 0)) / 100 / (1 + self.column("vat_rate")) @ units
+            yield np.zeros_like(members), limit - 1 + np.nan_to_num(self.column("unit_cost")) @ units / revenue
 
     def prices_of(self, gap, plans):
         return plans[..., self.items.index(gap.dear)], plans[..., self.items.index(gap.cheap)]
@@ -197,9 +260,11 @@ class Enumeration:
             allowed &= pressing or past <= max(past[0], 0) + SLACK
         steps = [[], [], [], []]
         for gap in self.gaps:
-            prices, limit = self.prices_of(gap, self.plans), max(gap.ratio, gap.today)
+            prices, limit = self.prices_of(gap, self.plans), gap.no_wider
             forced = Fraction(*map(int, gap.net(*self.prices_of(gap, self.plans[0]))))
             allowed &= gap.kept(*prices, max(limit, forced))
+            if gap in self.forcing and forced <= gap.ratio:
+                allowed &= gap.kept(*prices)
             steps[gap.rule != "gaps"].append(gap.kept(*prices, limit))
             if gap.to_mend:
                 steps[2 + (gap.rule != "gaps")].append(gap.kept(*prices))
@@ -220,7 +285,7 @@ class Enumeration:
         """Where a price rises though it is not forced to and no gap asks for it."""
         free = (self.plans > self.old) & [not self.line_of(item).forced_by for item in self.items]
         for gap in self.gaps:
-            limit = gap.ratio if gap.to_mend else max(gap.ratio, gap.today)
+            limit = gap.ratio if gap.to_mend else gap.no_wider
             content = gap.kept(self.prices_of(gap, self.plans)[0], gap.cheap.old, limit)
             for item in self.line_of(gap.cheap).items:
                 free[:, self.items.index(item)] &= content

@@ -12,6 +12,7 @@ from functools import cache
 
 MONDAY = date(2026, 12, 21)
 PRICES = frozenset(range(1, 130))
+ANY = (0, math.inf)
 DEFAULTS = {
     "max_increase": "15%",
     "max_decrease": "15%",
@@ -23,7 +24,11 @@ DEFAULTS = {
 LIMITS = ["max_increase", "max_decrease", "max_increase_per_year", "max_decrease_per_year"]
 COMPETITOR = ["max_above_competitor", "max_below_competitor"]
 YIELDING = [*LIMITS, "endings", "min_change", *COMPETITOR, "max_region_gap", "evidence"]
-FORCING = ["decision", "max_price", "min_price", "min_margin", "competitor", "regions", "gap"]
+BOUNDS = ["max_price", "min_price", "min_margin", "max_margin"]
+BANDS = [*COMPETITOR, "max_region_gap"]
+GAPS = ["gaps", "size_group", "tier_gaps"]
+RANKED = [*BOUNDS[2:], "min_pass_through", *BANDS, *GAPS, *LIMITS, "endings"]
+"""Those that `priority` may name."""
 
 
 @cache
@@ -34,6 +39,13 @@ def exact(value):
 
 def region_rules(settings):
     return DEFAULTS | settings.get("rules", {}) | settings.get("regions", {}).get("North", {})
+
+
+def ranks(rules):
+    order, named = ["decision", *BOUNDS[:2], *RANKED], rules.get("priority", [])
+    for place, rule in zip(sorted(map(order.index, named)), named, strict=True):
+        order[place] = rule
+    return order
 
 
 def between(low=0, high=math.inf):
@@ -49,21 +61,30 @@ class Item:
         self.rules = rules = (
             region_rules(settings)
             | settings.get("categories", {}).get(row.get("category"), {})
+            | settings.get("suppliers", {}).get(row.get("supplier"), {})
+            | settings.get("brands", {}).get(row.get("brand"), {})
+            | (settings.get("key_items", {}) if row.get("key_item") else {})
             | settings.get("skus", {}).get(self.sku, {})
         )
         self.deposit = row.get("deposit_in_price", 0)
         self.by_hand = row.get("decided_price", self.old) != self.old
-        self.locked = row["locked"] or rules.get("locked") or row.get("decided_price") == self.old
+        self.weeks_left = (row.get("last_week", date.max) - MONDAY).days // 7 + 1
+        self.ended = self.weeks_left <= 0
+        self.locked = row["locked"] or rules.get("locked") or row.get("decided_price") == self.old or self.ended
         days = (row.get("promotion_from", date.max) - MONDAY).days
         self.frozen = days <= 0 or "hold_rule" in row
         self.on_notice = 0 < days <= rules["promotion_notice_days"]
         self.cooling = (MONDAY - row.get("last_changed", date.min)).days < 7 * rules.get("cooldown_weeks", 0)
-        self.unknown = row["unit_cost"] is None or "held" in row
+        self.costless, self.weak = row["unit_cost"] is None, "held" in row
         self.floor = row.get("min_price") or math.ceil(100 * exact(rules.get("min_price", 0)))
         self.ceiling = row.get("max_price") or math.floor(100 * exact(rules.get("max_price", 100)))
-        self.margin = self.price_for_margin(exact(rules["min_margin"]))
+        self.margin = math.ceil(self.price_for_margin(exact(rules["min_margin"])))
+        capped = "max_margin" in rules and not self.costless
+        self.top_margin = math.floor(self.price_for_margin(exact(rules["max_margin"]))) if capped else math.inf
         self.forceable = self.around(self.old, rules["max_forced_change"], rules["max_forced_change"])
-        self.out_of_reach = self.margin > max(self.old, self.floor) and self.margin not in self.forceable
+        self.out_of_reach = self.margin > max(*self.reach(), self.floor) or self.top_margin < min(self.reach())
+        wrong_cost = self.margin > max(*self.forceable, self.floor) and self.old < self.price_for_margin(0)
+        self.profit_counts = not self.costless and (self.ended or not wrong_cost)
         self.bands = {
             "competitor": self.around(row.get("competitor_price"), *map(rules.get, COMPETITOR[::-1])),
             "regions": self.around(row.get("region_median"), *[rules.get("max_region_gap")] * 2),
@@ -78,20 +99,41 @@ class Item:
         return between(low, math.inf if above is None else exact(anchor) * (1 + exact(above)))
 
     def price_for_margin(self, margin):
-        if self.row["unit_cost"] is None:
+        if self.costless:
             return 0
-        return math.ceil(
-            self.deposit + 100 * exact(self.row["unit_cost"]) * (1 + exact(self.row["vat_rate"])) / (1 - margin)
-        )
+        return self.deposit + 100 * exact(self.row["unit_cost"]) * (1 + exact(self.row["vat_rate"])) / (1 - margin)
+
+    @property
+    def cost_plus(self):
+        row = self.row
+        if self.costless or "cost_when_set" not in row:
+            return self.old
+        now = exact(row["unit_cost"]) * (1 + exact(row["vat_rate"]))
+        then = exact(row["cost_when_set"]) * (1 + exact(row["vat_when_set"]))
+        return (self.old - row.get("deposit_when_set", 0)) * now / then + self.deposit
+
+    @property
+    def min_change(self):
+        row, step = self.row, self.rules.get("min_change", 0)
+        step = exact(step) * (self.old if str(step).endswith("%") else 100)
+        step = row.get("min_change", exact(row["min_change_share"]) * self.old if "min_change_share" in row else step)
+        return max(step, 1)
+
+    @property
+    def pass_through(self):
+        """The least and the most that it asks the price to be."""
+        distance = abs(self.cost_plus - self.old)
+        move = math.ceil(exact(self.rules.get("min_pass_through", 0)) * distance)
+        if not move or distance < max(self.min_change, exact("3%") * self.old):
+            return ANY
+        return (self.old + move, math.inf) if self.cost_plus > self.old else (0, self.old - move)
 
     def yielding_rules(self):
         row, rules, old = self.row, self.rules, self.old
         reference, rival = row.get("reference_price", old), row.get("competitor_price")
         up, down = (rules.get(f"{rule}_per_year", max("25%", rules[rule], key=exact)) for rule in LIMITS[:2])
         median, spread = row.get("region_median"), rules.get("max_region_gap")
-        step = rules.get("min_change", 0)
-        step = exact(step) * (old if str(step).endswith("%") else 100)
-        step = row.get("min_change", exact(row["min_change_share"]) * old if "min_change_share" in row else step)
+        step = self.min_change
         return {
             "max_increase": self.around(old, None, rules["max_increase"]),
             "max_decrease": self.around(old, rules["max_decrease"], None),
@@ -127,8 +169,17 @@ class Item:
         return prices
 
     def enforced(self):
-        switches = {"competitor": "enforce_competitor", "regions": "enforce_gaps"}
-        return [name for name, switch in switches.items() if self.rules.get(switch)]
+        """Each side of each enforced band: its rule, and the least and the most that it asks for."""
+        rules, rival, median = self.rules, self.row.get("competitor_price"), self.row.get("region_median")
+        sides = []
+        if rules.get("enforce_competitor") and rival:
+            sides += [("max_above_competitor", rival, 1), ("max_below_competitor", rival, -1)]
+        if rules.get("enforce_gaps") and median:
+            sides += [("max_region_gap", median, 1), ("max_region_gap", median, -1)]
+        for rule, anchor, side in sides:
+            if rule in rules:
+                edge = exact(anchor) * (1 + side * exact(rules[rule]))
+                yield rule, (0, math.floor(edge)) if side > 0 else (math.ceil(edge), math.inf)
 
 
 @dataclass
@@ -157,81 +208,132 @@ class Line:
             min(abs(price - item.old) for price in self.lawful) * item.row["units"] / (1 + item.row["vat_rate"])
             for item in self.items
         ]
-        too_cheap = self.forced_by == "competitor" and self.items[0].old < min(self.lawful)
-        return FORCING.index(self.forced_by), too_cheap, -sum(costs) / len(costs)
+        return ranks(self.items[0].rules).index(self.forced_by), -sum(costs) / len(costs)
 
 
 def allowed_by(rule, items):
+    if rule == "evidence" and (judged := [item for item in items if not item.weak]):
+        return frozenset().union(*(item.allows[rule] for item in judged))
     return PRICES.intersection(*(item.allows[rule] for item in items))
 
 
-def hard_rules(items):
-    """The ceiling, the floor and the margin of items that have one price."""
-    ceiling = min(item.ceiling for item in items)
-    floors = {"min_price": max(item.floor for item in items), "min_margin": max(item.margin for item in items)}
-    return {"max_price": between(high=ceiling)} | {
-        rule: between(floor if floor <= ceiling else min(items[0].old, ceiling)) for rule, floor in floors.items()
+def reach_of(items, or_weekly=False):
+    return PRICES.intersection(*(item.reach(or_weekly) for item in items))
+
+
+def bounds(items):
+    """The least and the most that the ceiling, the floor and the margins ask of items that have one price."""
+    old, ceiling = items[0].old, min(item.ceiling for item in items)
+    floor, least = (
+        each if each <= ceiling else min(old, ceiling)
+        for each in (max(item.floor for item in items), max(item.margin for item in items))
+    )
+    most = min(item.top_margin for item in items)
+    return {
+        "max_price": (0, ceiling),
+        "min_price": (floor, math.inf),
+        "min_margin": (least, math.inf),
+        "max_margin": (0, most if most >= floor else max(old, floor)),
     }
 
 
-def requirements(items, mends, enforcing=True):
-    """What binds items of one price, rule by rule. None if their floor or ceiling is out of reach."""
-    rules = hard_rules(items)
-    left = rules["max_price"].intersection(rules["min_price"], *(item.reach() for item in items))
-    if not left:
+def no_further(edges, old):
+    return min(edges[0], old), max(edges[1], old)
+
+
+def hard_rules(items):
+    return {rule: between(*edges) for rule, edges in bounds(items).items()}
+
+
+def pass_throughs(items):
+    if any(item.frozen or item.on_notice or item.out_of_reach for item in items):
+        return []
+    return [item.pass_through for item in items]
+
+
+def requirements(items, mends=(), enforcing=True):
+    """What binds items of one price: pairs of a rule and its edges. None if their floor or ceiling is out of reach."""
+    reach, own = reach_of(items), bounds(items)
+    if not reach & between(*own["max_price"]) & between(*own["min_price"]):
         return None
-    if not left & rules["min_margin"]:
-        del rules["min_margin"]
-    elif enforcing and not any(item.row["unit_cost"] is None or item.out_of_reach for item in items):
-        left &= rules["min_margin"]
-        old, bands = items[0].old, [(name, item.bands[name]) for item in items for name in item.enforced()]
-        asked = sorted((band for band in bands if old not in band[1]), key=lambda band: FORCING.index(band[0]))
-        for name, band in [*asked, *(("gap", prices) for item, prices in mends if item in items)]:
-            higher = [edges for each, edges in bands if FORCING.index(each) <= FORCING.index(name) and old not in band]
-            short_of_edges = {
-                price
-                for price in band
-                if all(any(edge >= price > old or edge <= price < old for edge in edges) for edges in higher)
-            }
-            if left & short_of_edges:
-                left &= short_of_edges
-                rules[name] = rules.get(name, PRICES) & short_of_edges
-    return rules
+    beyond = [rule for rule, edges in own.items() if not reach & between(*edges)]
+    asks = [(rule, no_further(edges, items[0].old) if rule in beyond else edges) for rule, edges in own.items()]
+    if not enforcing or beyond or any(item.out_of_reach for item in items):
+        return asks
+    others = []
+    if not any(item.costless or item.frozen for item in items):
+        others += [side for item in items for side in item.enforced()]
+        others += [(rule, edges) for item, rule, edges in mends if item in items]
+    others = [(rule, edges) for rule, edges in others if reach & between(*edges)]
+    others += [("min_pass_through", edges) for edges in pass_throughs(items)]
+    return asks + sorted(others, key=lambda ask: (-ask[1][0], ask[1][1]))
 
 
-def breached(items, rules):
-    return next((rule for rule in FORCING if any(item.old not in rules.get(rule, PRICES) for item in items)), None)
+def weekly_limit(items, upward):
+    return min(exact(item.rules[LIMITS[not upward]]) for item in items) * items[0].old
 
 
-def forced_line(items, rules, smallest_only=False):
+def as_near_as_possible(items, prices, low, high):
+    old = items[0].old
+    edge = min(prices, key=lambda price: max(low - price, price - high))
+    neat = prices & allowed_by("endings", items) & allowed_by("min_change", items)
+    if old in prices:
+        neat &= between(min(old, edge), max(old, edge))
+    else:
+        neat &= between(edge - weekly_limit(items, False), edge + weekly_limit(items, True))
+    return min(neat, key=lambda price: abs(price - edge), default=edge)
+
+
+def forced_line(items, asks, smallest_only=False):
+    """Narrows the prices within reach, rule by rule. None if nothing makes the price move."""
+    if asks is None:
+        return None
     olds = [item.old for item in items]
-    one_price, lawful = len(set(olds)) == 1, PRICES.intersection(*rules.values())
-    prices = lawful.intersection(*(item.reach(or_weekly=one_price) for item in items))
-    overridden = []
-    for rule in YIELDING:
-        if keeping := prices & allowed_by(rule, items):
+    one_price = len(set(olds)) == 1
+    rules = items[0].rules if one_price else {}
+    reach, prices = reach_of(items), reach_of(items, or_weekly=one_price)
+    lawful, forced_by, overridden = PRICES, None, []
+    limits = [rule for rule in ranks(rules) if rule in (*LIMITS, "endings") or rule in rules.get("priority", [])]
+    steps = []
+    for rule in ranks(rules):
+        steps += [(name, edges) for name, edges in asks if name == rule]
+        steps += [(rule, None)] * (rule in limits and rule in YIELDING)
+    steps += [(rule, None) for rule in YIELDING if rule not in limits]
+    for rule, edges in steps:
+        if edges:
+            asked, within = between(*edges), prices & reach or prices
+            if gives_way := not within & asked:
+                if rule in GAPS:
+                    continue
+                asked = frozenset({as_near_as_possible(items, within, *edges)})
+            prices, lawful = prices & asked, lawful & asked
+            forced_by = forced_by or (None if asked.issuperset(olds) else rule)
+            if gives_way:
+                break
+        elif keeping := prices & allowed_by(rule, items):
             prices = keeping
-            continue
-        overridden.append(rule)
-        if one_price and rule in LIMITS[:2]:
-            nearest = min(prices, key=lambda price: abs(price - olds[0]))
-            step = min(exact(item.rules[rule]) for item in items) * olds[0]
-            prices &= between(nearest - step, nearest + step)
+        else:
+            overridden.append(rule)
+            if one_price and rule in LIMITS[:2]:
+                nearest = min(prices, key=lambda price: abs(price - olds[0]))
+                step = weekly_limit(items, nearest > olds[0])
+                prices &= between(nearest - step, nearest + step)
+    if not forced_by:
+        return None
     smallest_only |= not one_price or bool({*LIMITS, "max_region_gap", "evidence"} & set(overridden))
-    smallest_only |= any(item.unknown or item.out_of_reach or item.frozen for item in items)
+    smallest_only |= any(item.costless or item.out_of_reach or item.frozen for item in items)
+    smallest_only |= all(item.weak for item in items)
     prices = sorted(prices, key=lambda price: (-olds.count(price), sum(abs(price - old) for old in olds), price))
-    return Line(items, prices[: 1 if smallest_only else None], breached(items, rules), lawful, tuple(overridden))
+    return Line(items, prices[: 1 if smallest_only else None], forced_by, lawful, tuple(overridden))
 
 
 def chosen_line(items):
     old = items[0].old
-    if any(it.locked or it.frozen or it.cooling or it.unknown or it.out_of_reach or it.old != old for it in items):
+    holds = [it.locked or it.frozen or it.on_notice or it.cooling or it.costless or it.out_of_reach for it in items]
+    if any(holds) or all(item.weak for item in items) or any(item.old != old for item in items):
         return Line(items, [])
-    prices = PRICES.intersection(
-        *hard_rules(items).values(), *(allowed_by(r, items) for r in YIELDING if r not in COMPETITOR)
-    )
-    if any(item.on_notice for item in items):
-        prices &= between(high=old)
+    forcing = [between(*no_further(edges, old)) for edges in [*bounds(items).values(), *pass_throughs(items)]]
+    prices = PRICES.intersection(*forcing, *(allowed_by(rule, items) for rule in YIELDING if rule not in COMPETITOR))
     prices -= {old}
     inside = prices.intersection(*(item.bands["competitor"] for item in items))
     toward = prices
@@ -241,7 +343,11 @@ def chosen_line(items):
 
 
 def family_lines(items, mends=()):
-    """`mends` are pairs of an item and the prices at which it mends an enforced gap."""
+    """Each of `mends` is an item, a kind of gap, and the least and the most at which the item mends an enforced one."""
+    lasting = {item.old for item in items if "last_week" not in item.row}
+    if cleared := [item for item in items if lasting and item.old not in lasting]:
+        parts = [[item for item in items if item not in cleared], *([item] for item in cleared)]
+        return [line for part in parts for line in family_lines(part, mends)]
     if any(item.by_hand for item in items):
         decided = [item for item in items if "decided_price" in item.row]
         prices = [[item.row["decided_price"]] * item.by_hand for item in decided]
@@ -251,20 +357,22 @@ def family_lines(items, mends=()):
         ]
         others = [item for item in items if item not in decided]
         return lines + [
-            line if line.forced_by else Line(line.items, []) for line in others and family_lines(others, mends)
+            line if line.forced_by else Line(line.items, []) for line in others and moving_together(others, mends)
         ]
+    return moving_together(items, mends)
+
+
+def moving_together(items, mends):
     one_price = len({item.old for item in items}) == 1
-    own = {item: requirements([item], mends, enforcing=one_price) for item in items if not item.locked}
-    must_move = {item: rule for item, rules in own.items() if (rule := breached([item], rules))}
-    if not must_move:
+    free = [item for item in items if not item.locked]
+    if not any(forced_line([item], requirements([item], mends, enforcing=one_price)) for item in free):
         return [chosen_line(items)]
-    if len(own) == len(items) and one_price:
-        if (rules := requirements(items, mends)) is not None:
-            return [forced_line(items, rules) if breached(items, rules) else chosen_line(items)]
-    elif len(own) == len(items) and not any(item.out_of_reach for item in items):
-        each = [hard_rules([item]) for item in items]
-        rules = {rule: PRICES.intersection(*(found.get(rule, PRICES) for found in each)) for rule in FORCING}
-        if PRICES.intersection(*rules.values(), *(item.reach() for item in items)):
-            return [forced_line(items, rules)]
-    alone = [item for item, rule in must_move.items() if rule in ("max_price", "min_price")]
-    return [forced_line([it], own[it], smallest_only=True) if it in alone else Line([it], []) for it in items]
+    if free == items and one_price:
+        if (asks := requirements(items, mends)) is not None:
+            return [forced_line(items, asks) or chosen_line(items)]
+    elif free == items and not any(item.out_of_reach for item in items):
+        asks = [ask for item in items for ask in bounds([item]).items()]
+        if reach_of(items).intersection(*(between(*edges) for _, edges in asks)):
+            return [forced_line(items, asks)]
+    alone = {item: forced_line([item], requirements([item], mends, one_price), smallest_only=True) for item in free}
+    return [line if (line := alone.get(it)) and line.forced_by in BOUNDS[:2] else Line([it], []) for it in items]

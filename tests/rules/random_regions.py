@@ -1,10 +1,11 @@
 """Small regions with a random mix of every rule. Prices are a few cents, so that every plan can be tried."""
 
+import math
 import random
 from datetime import timedelta
 from typing import NamedTuple
 
-from tests.rules.enumeration_of_prices import MONDAY
+from tests.rules.enumeration_of_prices import MONDAY, RANKED
 from tests.rules.shop import product
 
 BANDS = {"0.2": ["1", "4", "8"], "0.305": ["5", "9"]}
@@ -16,6 +17,8 @@ PRODUCT_RULES = {
     "max_decrease_per_year": ["0%", "10%", "60%"],
     "max_forced_change": ["5%", "20%", "100%"],
     "min_margin": ["-10%", "10%", "25%"],
+    "max_margin": ["20%", "50%", "60%", "75%"],
+    "min_pass_through": ["0%", "30%", "50%", "100%"],
     "endings": [[], ["9"], ["0", "5"], ["1", "3", "5", "7", "9"], ["3", "6", "9", "29"], ["49", "99"], BANDS],
     "cooldown_weeks": [0, 1, 3],
     "promotion_notice_days": [0, 7, 40],
@@ -30,14 +33,17 @@ RARE_RULES = {"min_price": [0.2, 0.255], "max_price": [0.305, 0.4], "locked": [T
 REGION_RULES = {
     "max_changes": [0, 1, 2, 2, 3, 3, "50%", "70%"],
     "tag_cost": [0.05, 0.5],
+    "tag_payback_weeks": [2, 13],
     "revenue_weight": ["30%", "100%"],
 }
-INDEX_CAPS = {
+GUARDS = {
     "max_index_rise": ["-2%", "0%", "1%", "4%"],
     "max_index_rise_per_year": ["-1%", "0%", "3%"],
     "max_competitor_index": ["95%", "100%", "105%"],
+    "max_units_drop": ["-3%", "0%", "5%"],
+    "min_average_margin": ["20%", "40%", "50%"],
 }
-REGION_GUARDS = INDEX_CAPS | {"max_category_index_rise": ["-1%", "0%", "3%"], "max_units_drop": ["-3%", "0%", "5%"]}
+REGION_GUARDS = GUARDS | {"max_category_index_rise": ["-1%", "0%", "3%"]}
 
 
 class Case(NamedTuple):
@@ -53,19 +59,27 @@ def some(rng, rules, chance):
     return {name: rng.choice(values) for name, values in rules.items() if rng.random() < chance}
 
 
+def random_priority(rng):
+    """Two rules are swapped as often as many are shuffled."""
+    return rng.sample(RANKED, 2 if rng.random() < 0.5 else rng.randint(3, len(RANKED)))
+
+
 def random_settings(rng, strictness, guarded):
     def table(chance):
         return some(rng, PRODUCT_RULES, chance * strictness) | some(rng, RARE_RULES, chance * strictness / 5)
 
     tiers = {"lower": "own", "higher": "brand"} | some(rng, {"at_least": ["10%"], "at_most": ["10%", "30%"]}, 0.5)
+    strategy = some(rng, {"min_pass_through": ["50%", "100%"], "priority": [random_priority(rng)]}, 0.3)
     return {
-        "rules": table(0.25) | some(rng, REGION_RULES, 0.3) | some(rng, REGION_GUARDS, guarded),
+        "rules": table(0.25) | strategy | some(rng, REGION_RULES, 0.3) | some(rng, REGION_GUARDS, guarded),
         "regions": {
             "North": table(0.08) | some(rng, REGION_RULES, 0.1) | some(rng, REGION_GUARDS, guarded / 4),
             "South": table(0.5) | some(rng, REGION_GUARDS, 0.5),
         },
-        "categories": {"Tea": table(0.15) | some(rng, INDEX_CAPS, guarded)},
-        "key_items": some(rng, INDEX_CAPS, guarded),
+        "categories": {"Tea": table(0.12) | some(rng, GUARDS, guarded / 2)},
+        "suppliers": {"Mill": table(0.08) | some(rng, GUARDS, guarded / 3)},
+        "brands": {"Leaf": table(0.08) | some(rng, GUARDS, guarded / 3)},
+        "key_items": table(0.08) | some(rng, GUARDS, guarded / 2),
         "skus": {"B": table(0.15)},
         "tier_gaps": [tiers],
     }
@@ -89,9 +103,12 @@ def random_product(rng, sku, family_prices, strictness):
         "max_rise": [0.0, 0.051, 0.101],
         "max_cut": [0.0, 0.051, 0.101],
         "hurdle": [0.1, 1.0],
+        "last_week": [MONDAY + timedelta(weeks=weeks) for weeks in (-1, 0, 3, 20)],
     }
     context = {
         "category": ["Tea", "Jam"],
+        "supplier": ["Mill"],
+        "brand": ["Leaf", "Leaf", "Root"],
         "key_item": [True],
         "competitor_price": [price + rng.randint(-7, 7)],
         "region_median": [price + rng.randint(-12, 12) / 2],
@@ -108,6 +125,12 @@ def random_product(rng, sku, family_prices, strictness):
     }
     row = product(sku, price, cost, units, elasticity * units / price * 100, vat_rate=vat, family=family) | deposit
     row |= some(rng, columns, 0.15 * strictness) | some(rng, context, 0.5) | some(rng, holds, 0.04 * strictness)
+    if rng.random() < 0.5:
+        row |= {
+            "cost_when_set": round(cost * rng.uniform(0.75, 1.2), 3),
+            "vat_when_set": rng.choice([vat] * 5 + [0.07]),
+        }
+        row |= {"deposit_when_set": rng.choice([sum(deposit.values())] * 9 + [2])}
     return row | ({"hold_reason": "its cost is in doubt"} if "hold_rule" in row else {})
 
 
@@ -150,3 +173,25 @@ def random_region(seed, guards=True):
     if grouped and rng.random() < 0.25:
         settings["rules"]["enforce_gaps"] = True
     return Case(products, settings, rng.choice([None] * 7 + [1, 2]), gaps)
+
+
+def with_newcomers(seed):
+    """A random region in which some products have no price yet, and the price that each one's past suggests."""
+    case, rng = random_region(seed), random.Random(-seed)
+    past = (
+        "promotion_from",
+        "last_changed",
+        "last_week",
+        "reference_price",
+        "cost_when_set",
+        "hold_rule",
+        "decided_price",
+    )
+    rows, suggested = [], []
+    for row in case.products:
+        new = row["unit_cost"] is not None and rng.random() < 0.4
+        rows.append(
+            {name: row[name] for name in row if name not in past} | {"price": None, "locked": False} if new else row
+        )
+        suggested.append(row["price"] + rng.randint(-5, 5) if new else math.nan)
+    return case._replace(products=rows), suggested

@@ -10,13 +10,15 @@ import numpy as np
 import pytest
 
 from priceopt.rules import allot_budget, budget_curve, formulate, rule_costs, verify_prices
+from priceopt.safeguards.first_prices import Past, with_first_prices
 from tests.rules.claims import CLAIMS, verdicts
 from tests.rules.enumeration import Enumeration
 from tests.rules.enumeration_of_prices import COMPETITOR
-from tests.rules.random_regions import random_region
+from tests.rules.random_regions import random_region, with_newcomers
 from tests.rules.shop import claimed, plan, priced, region
 
 CASES = int(os.environ.get("PRICEOPT_RULE_CASES", "200"))
+SCOPES = ("regions", "categories", "suppliers", "brands", "skus")
 LIFTED = {
     "gaps": {"max_region_gap": None, "enforce_gaps": None},
     "weekly index caps": {"max_index_rise": None, "max_category_index_rise": None},
@@ -27,6 +29,7 @@ LIFTED = {
     },
     "competitor rules": dict.fromkeys([*COMPETITOR, "max_competitor_index"]),
     "floor on units": {"max_units_drop": None},
+    "floor on the margin": {"min_average_margin": None},
 }
 
 
@@ -46,7 +49,7 @@ def comparable(cases=CASES):
 def with_rules(case, changes):
     """The case with settings changed in every table. None removes one."""
     settings = copy.deepcopy(case.settings)
-    inner = [table for kind in ("regions", "categories", "skus") for table in settings.get(kind, {}).values()]
+    inner = [table for kind in SCOPES for table in settings.get(kind, {}).values()]
     for table, name in itertools.product(
         [settings.setdefault("rules", {}), settings.get("key_items", {}), *inner], changes
     ):
@@ -99,6 +102,7 @@ def test_the_plan_is_the_best_that_the_rules_allow():
     assert rules >= {
         *("max_price", "min_margin", "max_forced_change", "max_changes", "max_increase_per_year", "endings", "family"),
         *("size_group", "tier_gaps", "gaps", "max_region_gap", "max_index_rise", "evidence", "noise", "decision"),
+        *("max_margin", "min_pass_through", "min_average_margin", "last_week", "promotion_notice_days"),
     }
 
 
@@ -120,12 +124,15 @@ def test_every_claim_in_a_reason_is_true():
     assert not unused, "a sentence was reworded: give its claim the new words"
 
 
+def sells_nothing(every, new):
+    return (every.units_at(every.plans[0]) < 0) | (every.units_at(np.array(new)) < 1e-6)
+
+
 def test_a_reason_says_when_a_product_is_expected_to_sell_nothing():
     said, true = [], []
     for _, every, result in map(solved, range(CASES)):
         said += ["expected units fall to zero" in reason for reason in result.table["reason"].to_pylist()]
-        forced_below_zero = every.units_at(every.plans[0]) < 0
-        true += (forced_below_zero | (every.units_at(np.array(result.prices)) < 1e-6)).tolist()
+        true += sells_nothing(every, result.prices).tolist()
     assert any(true)
     assert said == true
 
@@ -143,12 +150,31 @@ def test_a_rule_costs_what_the_best_plan_without_it_would_add():
     assert sum(reached) > 0.9 * len(reached)
 
 
+def stated(every, inputs, demand, new):
+    """A price table that holds the products which the manual holds."""
+    return claimed(
+        inputs, demand, new, outcome=["changed" if every.line_of(it).prices else "held" for it in every.items]
+    )
+
+
 def test_the_final_check_passes_lawful_plans_that_are_not_the_best():
     for seed, case, every, result in comparable():
         inputs, demand = result.formulation.state, result.formulation.demand
         for new in random.Random(seed).choices(every.plans[every.lawful()[0]].tolist(), k=2):
-            table = claimed(inputs, demand, new, outcome=["changed"] * len(new))
-            assert verify_prices(inputs, table, case.budget) == [], (seed, new)
+            assert verify_prices(inputs, stated(every, inputs, demand, new), case.budget) == [], (seed, new)
+
+
+def test_first_prices_and_the_plans_around_them_pass_the_final_check():
+    sources = set()
+    for seed in range(CASES // 2):
+        case, suggested = with_newcomers(seed)
+        inputs, demand = region(case.products, case.settings, gaps=case.gaps)
+        past = Past(np.array(suggested), np.full(len(suggested), np.nan), [None] * len(suggested))
+        state = with_first_prices(inputs, past).state
+        if not np.isnan(suggested).all() and not state.unpriced:
+            priced(state, demand, case.budget)
+            sources |= set(state.shelf["first_source"].to_pylist())
+    assert sources >= {"family", "near_family", "earlier"}
 
 
 def within_sight(case):
@@ -157,7 +183,7 @@ def within_sight(case):
     rows = [{name: row[name] for name in row if name not in unseen} for row in case.products]
     for row in rows:
         row["price"] = families.setdefault(row["family"] or row["sku"], row["price"])
-    lifted = ["enforce_gaps", "max_index_rise", "max_category_index_rise", "max_units_drop"]
+    lifted = ["enforce_gaps", "max_index_rise", "max_category_index_rise", "max_units_drop", "min_average_margin"]
     return with_rules(case._replace(products=rows), dict.fromkeys(lifted))
 
 
@@ -178,7 +204,7 @@ def test_the_final_check_refuses_a_plan_that_is_a_few_cents_from_lawful():
         for _ in range(8):
             moved, shift = rng.choice([*every.families, [rng.choice(every.items)]]), rng.choice([0, -3, -1, 1, 2])
             new = [price + shift * (item in moved) for price, item in zip(rng.choice(lawful), every.items, strict=True)]
-            passed.append(verify_prices(inputs, claimed(inputs, demand, new), case.budget) == [])
+            passed.append(verify_prices(inputs, stated(every, inputs, demand, new), case.budget) == [])
             assert passed[-1] == (new in lawful), (seed, new)
     assert 0.2 < np.mean(passed) < 0.8
 

@@ -30,6 +30,8 @@ def unjudged(cost, **columns):
         (unjudged(1.08, max_price=205), "", 205),
         (unjudged(1.0, vat_rate=0.1), "", 210),
         (unjudged(1.0, deposit_in_price=25), "", 213),
+        (unjudged(0.104, price=20, cost_when_set=0.1), "", 20),
+        (unjudged(1.2, family="F"), 'max_forced_change = "5%"', 210),
         (unjudged(1.08, locked=True), "", 200),
         (unjudged(0.9, promotion_from=WEEK.monday + timedelta(weeks=2)), "", 200),
         (unjudged(1.08), 'endings = ["99"]\npriority = ["endings", "min_pass_through"]', 200),

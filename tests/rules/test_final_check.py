@@ -1,6 +1,7 @@
 """`verify_prices` catches a break of every rule. That it passes lawful plans is checked wherever a test makes one."""
 
 import ast
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -277,6 +278,87 @@ def test_an_explicit_gap_holds_on_both_sides(lawful, wrong):
     gaps = [("A", "B", 0.9, 1.1)]
     assert faults(BASKET, [lawful, 200], gaps=gaps) == []
     (fault,) = faults(BASKET, [wrong, 200], gaps=gaps)
+    assert "breaks gaps" in fault
+
+
+@pytest.mark.parametrize(("choice", "most"), [("median", 215), ("lowest", 205), ("dear", 225)])
+def test_the_band_is_that_of_the_competitor_that_is_named(choice, most):
+    inputs, demand = region([product()], f'rules = {{ max_above_competitor = "0%", competitor = "{choice}" }}')
+    offers = {"sku": ["A"] * 3, "competitor": ["Cheap", "Middle", "Dear"], "price": [205, 215, 225]}
+    inputs = replace(inputs, competitors=pa.table(offers))
+    assert verify_prices(inputs, claimed(inputs, demand, [most])) == []
+    (fault,) = verify_prices(inputs, claimed(inputs, demand, [most + 1]))
+    assert "max_above_competitor" in fault
+
+
+def first_price_faults(price, settings="", columns=(), other=(), gaps=()):
+    """N is new, and A sells at 2.00."""
+    rows = [product("A") | dict(other), product("N", price, first_source="like_products") | dict(columns)]
+    return faults(rows, [row["price"] for row in rows], settings, gaps=gaps)
+
+
+FLAVOUR, NEW = {"family": "f"}, {"first_source": "category"}
+ONE_KILO, HALF_A_KILO = ({"size_group": "g", "size": size, "unit": "g"} for size in (1000, 500))
+
+
+@pytest.mark.parametrize(
+    ("settings", "facts", "lawful", "wrong", "named"),
+    [
+        ('rules.endings = ["9"]', {}, 249, 250, "endings"),
+        ("skus.N.max_price = 2.50", {}, 250, 251, "max_price"),
+        ("skus.N.min_price = 2.50", {}, 250, 249, "min_price"),
+        ('skus.N.min_margin = "60%"', {}, 250, 249, "min_margin"),
+        ('rules.max_margin = "60%"', {}, 250, 251, "max_margin"),
+        ('rules.max_above_competitor = "0%"', {"columns": {"competitor_price": 250}}, 250, 251, "max_above"),
+        ('rules.max_below_competitor = "0%"', {"columns": {"competitor_price": 250}}, 250, 249, "max_below"),
+        ('rules.max_region_gap = "10%"', {"columns": {"region_median": 300.0}}, 270, 269, "max_region_gap"),
+        ("", {"gaps": [("N", "A", None, 1.25)]}, 250, 251, "gaps"),
+        ("", {"gaps": [("N", "A", None, 1.25)], "other": NEW}, 250, 251, "gaps"),
+        ("", {"columns": ONE_KILO, "other": HALF_A_KILO}, 400, 401, "size_group"),
+        (
+            TIER_GAP,
+            {"columns": {"tier_group": "g", "tier": "own"}, "other": {"tier_group": "g", "tier": "brand"}},
+            180,
+            181,
+            "tier_gaps",
+        ),
+        (MATCH, {"columns": {"unit_cost": 2.25, "competitor_price": 229}}, 250, 251, "as near to max_above"),
+        (MATCH + 'endings = ["9"]', {"columns": {"unit_cost": 2.25, "competitor_price": 229}}, 259, 250, "endings"),
+        ('rules.endings = ["9"]', {"columns": FLAVOUR, "other": FLAVOUR}, 200, 199, "not that of its family"),
+        ("skus.N.min_price = 2.10", {"columns": FLAVOUR, "other": FLAVOUR}, 210, 200, "min_price"),
+        ("", {"columns": FLAVOUR, "other": FLAVOUR | NEW}, 200, 201, "differ"),
+    ],
+)
+def test_a_first_price_one_cent_past_a_rule_is_caught(settings, facts, lawful, wrong, named):
+    assert first_price_faults(lawful, settings, **facts) == []
+    (fault,) = first_price_faults(wrong, settings, **facts)
+    assert named in fault
+
+
+@pytest.mark.parametrize(
+    ("source", "settings", "lawful", "wrong", "named"),
+    [
+        ("category", "", [200, 200], [200, 201], "first price"),
+        ("family", "rules.max_changes = 1", [210, 210], [210, 200], "differing prices"),
+        ("family", "skus.A.locked = true", [200, 200], [200, 210], "differing prices"),
+        ("family", 'rules.max_index_rise = "1%"', [202, 202], [203, 203], "max_index_rise"),
+        ("category", 'rules.max_index_rise = "1%"', [202, 200], [203, 200], "max_index_rise"),
+        ("category", 'rules.max_index_rise_per_year = "1%"', [202, 200], [203, 200], "per_year"),
+    ],
+)
+def test_a_first_price_moves_only_with_its_family_and_takes_no_tag_and_no_place_in_an_index(
+    source, settings, lawful, wrong, named
+):
+    rows = [product("A", family="f"), product("N", first_source=source, family="f" if source == "family" else None)]
+    assert faults(rows, lawful, settings, old_price=[200, lawful[1]]) == []
+    (fault,) = faults(rows, wrong, settings, old_price=[200, wrong[1]])
+    assert named in fault
+
+
+def test_a_change_keeps_its_gap_to_a_first_price():
+    rows, gaps = [product("A"), product("N", **NEW)], [("A", "N", None, 1.05)]
+    assert faults(rows, [210, 200], gaps=gaps) == []
+    (fault,) = faults(rows, [211, 200], gaps=gaps)
     assert "breaks gaps" in fault
 
 

@@ -103,3 +103,8 @@ def test_a_competitor_that_the_table_lacks_is_reported_with_the_nearest(folder_r
     write_shop(folder_root, 'competitor = "Discount"')
     write(folder_root, f"inputs/{WEEK}/competitor.csv", "sku,competitor,price", ["A,Discounter,1.80"])
     assert "did you mean 'Discounter'" in planned(folder_root)[1].doubts[0].message
+
+
+def test_an_ending_that_outranks_the_weekly_limit_leaves_a_price():
+    settings = '[rules]\nendings = ["99"]\npriority = ["endings", "max_decrease"]'
+    assert plan([product(price=299, unit_cost=1.0, max_price=290)], settings).prices == [199]

@@ -155,7 +155,7 @@ def _pass_through(rule: Rule, settings: ProductRules, scale: int) -> BoundOf | N
             return None
         cost_then, vat_then, cost, vat = (Fraction(*as_written(each)) for each in (then[0], then[1], now[0], now[1]))
         move = (row.price - then[2]) * cost * (1 + vat) / (cost_then * (1 + vat_then)) + now[2] - row.price
-        if -rule.side * move < max(min_change_of(row, settings, scale), LEAST_COST_MOVE * row.price):
+        if -rule.side * move < max(min_change_of(row, settings, scale), LEAST_COST_MOVE * row.price, Fraction(1)):
             return None
         return row.price - rule.side * math.ceil(share * abs(move))
 

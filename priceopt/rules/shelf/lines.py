@@ -159,13 +159,14 @@ def _why_stuck(line: Line, terms: Terms, currency: Currency) -> Cause:
 
 def forced_line(line: Line, terms: Terms, choices: PriceSet) -> Line:
     """Narrow the prices that mend a breach by each rule in its order. One that would leave no price gives way."""
-    waived, nearest = list[Rule](), choices.nearest(line.price)
+    waived: list[Rule] = []
     differing = any(member.price != line.price for member in line.members)
     for rule in terms.ranking.yielding:
         if narrowed := reduce(and_, (allowed_by(rule, member) for member in line.members), choices):
             choices = narrowed
             continue
         waived.append(rule)
+        nearest = choices.nearest(line.price)
         # The weekly limit then counts from the nearest price that will do, so that no ending can cause a leap.
         if rule.name == "max_increase" and not differing:
             choices = choices.within(LOWEST, nearest + terms.upper[rule.name] - line.price)

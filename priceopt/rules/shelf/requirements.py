@@ -107,7 +107,7 @@ def _within_bounds(
 def _narrow(needs: list[Need], terms: Terms, currency: Currency, notes: list[Note]) -> Requirement:
     today = terms.price
     names, _, promoted = terms.ranking
-    prices = between(*forcible(terms, by_choice=True))
+    prices = between(*forcible(terms))
     stops = dict.fromkeys((LOWER, UPPER), "max_forced_change")  # The rule that has set each end of the prices.
     kept: list[Need] = []
     rank = None

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Integers
+from priceopt.rules.verification.first_prices import first_price_faults
 from priceopt.rules.verification.gaps import Gaps
 from priceopt.rules.verification.guards import basket_guards, guard_faults
 from priceopt.rules.verification.lines import lines_of, tag_faults
@@ -32,6 +33,7 @@ def verify_prices(state: ShelfState, prices: pa.Table, budget: int | None = None
     currency = state.settings.money
     return [
         *(fault for line in lines for fault in line.faults(currency)),
+        *first_price_faults(products, gaps),
         *tag_faults(lines, limit),
         *gaps.widened(),
         *gaps.unmended(limit - sum(line.tags for line in lines), guarded),

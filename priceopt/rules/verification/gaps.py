@@ -26,6 +26,10 @@ class Gap(NamedTuple):
     def deposits(self) -> tuple[int, int]:
         return (0, 0) if self.rule == "gaps" else (self.capped.deposit, self.other.deposit)
 
+    @property
+    def within_a_family(self) -> bool:
+        return bool(self.capped.row["family"]) and self.capped.row["family"] == self.other.row["family"]
+
     def kept_at(self, price: int, other_price: int) -> bool:
         deposit, other_deposit = self.deposits
         return (price - deposit) * self.bottom <= (other_price - other_deposit) * self.top
@@ -61,7 +65,7 @@ class Gaps:
         self._lines = lines
         sold = [product for product in lines if not product.ended]
         found = (*_explicit_gaps(state, sold), *_size_gaps(sold), *_tier_gaps(state, sold))
-        self._gaps = [gap for gap in found if gap.capped.family != gap.other.family]
+        self._gaps = [gap for gap in found if not gap.within_a_family]
         self._of: dict[Line, list[Gap]] = defaultdict(list)
         for gap in self._gaps:
             self._of[lines[gap.capped]].append(gap)
@@ -87,6 +91,9 @@ class Gaps:
                 prices = {partner.old, partner.new, *(each.smallest for each in changes if partner in each.members)}
                 mends |= {gap.mend(product, price) for price in prices}
         return mends
+
+    def of(self, product: Product) -> list[Gap]:
+        return [gap for gap in self._of[self._lines[product]] if product in (gap.capped, gap.other)]
 
     @property
     def press(self) -> bool:

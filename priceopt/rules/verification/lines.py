@@ -33,7 +33,7 @@ class Mend(NamedTuple):
 
 
 @cache
-def _ranks(priority: tuple[str, ...]) -> tuple[str, ...]:
+def ranks(priority: tuple[str, ...]) -> tuple[str, ...]:
     """Ranks 1 to 8, in the user's order."""
     usual = ("decision", "max_price", "min_price", *_MARGINS, "min_pass_through", *_BANDS, *_GAPS, *_LIMITS, "endings")
     named = iter(priority)
@@ -55,7 +55,7 @@ class Forced:
         self._lawful = Range()
         self._least_only = any(not each.has_cost or each.margin_out_of_reach for each in members)
         span = reach if members[0].by_hand else Range().within(*(each.reach(self.one_price) for each in members))
-        self._prices = _candidates(members, span, [reach, *(prices for _, prices in asks)])
+        self._prices = candidates(members, span, [reach, *(prices for _, prices in asks)])
         self._narrow(asks, reach)
         if not span.has(self._new):
             broken = next((rule for rule, prices in asks if not prices.has(self._new)), None)
@@ -81,7 +81,7 @@ class Forced:
         costs = [
             self._lawful.distance(it.old) * it.row["units_before"] / (1 + it.row["vat_rate"]) for it in self.members
         ]
-        return _ranks(self.members[0].rules.get("priority", ())).index(self.rule), -sum(costs) / len(costs)
+        return ranks(self.members[0].rules.get("priority", ())).index(self.rule), -sum(costs) / len(costs)
 
     def make_smallest(self) -> None:
         self._keep([self.smallest], "it is not the smallest move that the forced change could make")
@@ -98,7 +98,7 @@ class Forced:
 
     def _narrow(self, asks: Sequence[tuple[str, Range]], reach: Range) -> None:
         priority = self.members[0].rules.get("priority", ()) if self.one_price else ()
-        for rule in _ranks(priority):
+        for rule in ranks(priority):
             for asked in (prices for name, prices in asks if name == rule):
                 within_reach = [price for price in self._prices if reach.has(price)] or self._prices
                 if any(map(asked.has, within_reach)):
@@ -144,7 +144,7 @@ class Forced:
         return min(neat, key=lambda price: abs(price - edge), default=otherwise)
 
 
-def _candidates(members: Sequence[Product], span: Range, ranges: Sequence[Range]) -> list[int]:
+def candidates(members: Sequence[Product], span: Range, ranges: Sequence[Range]) -> list[int]:
     """A few prices that stand for all of the span, and the plan's.
 
     The lowest and the highest price that keep some mix of the rules are each a turning point, or the nearest price to
@@ -182,27 +182,28 @@ def forced_changes(members: Sequence[Product], mends: Sequence[Mend] = ()) -> li
     if not mends and all(member.keeps_what_can_force for member in members):
         return []
     one_price = len({member.old for member in members}) == 1
-    own = [forced for member in members if (forced := _at_one_price([member], mends, alone=not one_price))]
+    own = [forced for member in members if (forced := _at_one_price([member], mends, apart=not one_price))]
     if len(members) == 1 or not own:
         return own
     together = _at_one_price(members, mends) if one_price else _united(members)
     if together and not any(member.locked for member in members):
         return [together]
-    alone = [_at_one_price(it.members, (), alone=True) for it in own if it.rule in ("max_price", "min_price")]
-    for forced in filter(None, alone):
+    alone = [forced for forced in own if forced.rule in ("max_price", "min_price")]
+    for forced in alone:
         forced.make_smallest()
-    return list(filter(None, alone))
+    return alone
 
 
-def _at_one_price(members: Sequence[Product], mends: Sequence[Mend], alone: bool = False) -> Forced | None:
-    """`alone` is for a member of a family that is held, or whose prices differ. Only its own bounds force it."""
+def _at_one_price(members: Sequence[Product], mends: Sequence[Mend], apart: bool = False) -> Forced | None:
+    """`apart` is for a member of a family whose prices differ. Only its own bounds force it."""
     bounds, old = _own_bounds(members), members[0].old
     reach = Range().within(*(member.reach() for member in members))
     lawful = reach.within(bounds["max_price"], bounds["min_price"])
     if lawful.empty or any(member.locked for member in members):
         return None
-    asks = [(rule, prices) for rule, prices in bounds.items() if not reach.within(prices).empty]
-    if len(asks) == len(bounds) and not alone and not any(member.margin_out_of_reach for member in members):
+    beyond = [rule for rule, prices in bounds.items() if reach.within(prices).empty]
+    asks = [(rule, prices.reaching(old) if rule in beyond else prices) for rule, prices in bounds.items()]
+    if not beyond and not apart and not any(member.margin_out_of_reach for member in members):
         others = [ask for member in members for ask in member.asks]
         others += [(mend.rule, mend.prices) for mend in mends if mend.product in members]
         priced = all(member.has_cost for member in members)

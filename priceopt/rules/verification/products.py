@@ -98,7 +98,8 @@ class Product:
         self.by_hand = self.decided not in (None, self.old)
         self.ended: bool = row["last_week"] is not None and row["last_week"] < monday
         self.first: bool = row["first_source"] is not None
-        alone = self.ended or row["first_source"] not in (None, "family")
+        self.follows_family = row["first_source"] == "family"
+        alone = self.ended or (self.first and not self.follows_family)
         self.family: str | Product = self if alone else row["family"] or self
         self.locked = bool(row["locked"] or rules.get("locked") or self.decided == self.old or alone)
         self.has_cost = row["unit_cost"] is not None
@@ -130,7 +131,9 @@ class Product:
 
     @property
     def profit_counts(self) -> bool:
-        return self.has_cost and not (self.margin_out_of_reach and self.old < self._margins(Fraction(0), None).low)
+        if not self.has_cost or self.margins.low <= max(self.old * (1 + self.rules["max_forced_change"]), self.floor):
+            return self.has_cost
+        return self.old >= self._margins(Fraction(0), None).low
 
     @cached_property
     def cost_plus(self) -> Fraction | int:
@@ -153,13 +156,20 @@ class Product:
                 rises = self.cost_plus > self.old
                 yield "min_pass_through", Range(self.old + move) if rises else Range(high=self.old - move)
         if rules.get("enforce_competitor") and self.row["competitor_price"] is not None:
-            low, high = self.competitor_band
-            yield "max_above_competitor", Range(high=high)
-            yield "max_below_competitor", Range(low)
+            yield from self.bands[:2]
         if rules.get("enforce_gaps") and "max_region_gap" in rules:
-            low, high = self.region_band
-            yield "max_region_gap", Range(low)
-            yield "max_region_gap", Range(high=high)
+            yield from self.bands[2:]
+
+    @property
+    def bands(self) -> list[tuple[str, Range]]:
+        """Each side of the competitor band, and then of the band of the regions."""
+        competitor, regions = self.competitor_band, self.region_band
+        return [
+            ("max_above_competitor", Range(high=competitor.high)),
+            ("max_below_competitor", Range(competitor.low)),
+            ("max_region_gap", Range(regions.low)),
+            ("max_region_gap", Range(high=regions.high)),
+        ]
 
     @property
     def keeps_what_can_force(self) -> bool:
@@ -172,6 +182,7 @@ class Product:
         """Why the price may not change by choice."""
         changed, weeks = self.row["last_changed"], self.rules.get("cooldown_weeks")
         holds = {
+            "has a first price": self.first and not self.follows_family,
             "is past its last_week" if self.ended else "is locked": self.locked,
             "has no unit_cost": not self.has_cost,
             "is in doubt": self.in_doubt,
@@ -223,24 +234,25 @@ class Product:
             return True
         if rule == "min_change":
             return abs(price - self.old) >= self._min_change
-        if rule == "endings":
-            begun = [endings for start, endings in self.ending_bands if start <= price]
-            return not begun or not begun[-1] or f"{price:09d}".endswith(begun[-1])
-        return self.limits[rule].has(price)
+        return self.has_ending(price) if rule == "endings" else self.limits[rule].has(price)
+
+    def has_ending(self, price: int) -> bool:
+        begun = [endings for start, endings in self.ending_bands if start <= price]
+        return not begun or not begun[-1] or f"{price:09d}".endswith(begun[-1])
 
     def turning_points(self) -> Iterator[int]:
         """The prices at which a rule other than an ending starts or stops being kept."""
-        yield from (self.old, self.old - self._min_change, self.old + self._min_change)
+        yield from (self.old + side * math.ceil(self._min_change) for side in (-1, 0, 1))
         yield from (edge for limit in self.limits.values() for edge in limit)
         yield from (start + shift for start, _ in self.ending_bands for shift in (-1, 0))
 
     @cached_property
-    def _min_change(self) -> int:
-        column, share, setting = self.row["min_change"], self.row["min_change_share"], self.rules.get("min_change", 0)
-        if column is None:
-            size = setting if share is None else exact(share)
-            column = math.ceil(size * (self.old if isinstance(size, Fraction) else self._scale))
-        return max(int(column), 1)
+    def _min_change(self) -> Fraction | Decimal | int:
+        least, share = self.row["min_change"], self.row["min_change_share"]
+        if least is None:
+            size = self.rules.get("min_change", 0) if share is None else exact(share)
+            least = size * (self.old if isinstance(size, Fraction) else self._scale)
+        return least if least > 1 else 1
 
     @cached_property
     def ending_bands(self) -> list[tuple[int, tuple[str, ...]]]:
