@@ -25,6 +25,8 @@ Method = Literal["exact", "gpa", "paper"]
 _GIVEN = "given"
 _STARTS_SHARE = 0.5
 """Of the work limit, the most that goes to the starts."""
+_WEEKLY_SETTLING, _LUMPY_SIZE = ((3e7, 1e-4), (1.5e8, 1e-3), (5e8, 1e-2)), 1000
+"""The steps after which each gap will do. The wider gaps are for small shops, where one tag can earn that share."""
 
 
 def solve(
@@ -93,9 +95,15 @@ def run_start(problem: Problem, index: int, seed: int = 0, work_limit: float | N
 
 
 def prove(problem: Problem, trials: Iterable[Trial], work_limit: float | None = None) -> Solution:
-    """Improve the best of the trials until it is proven optimal, or the work limit is reached. The trials count too."""
+    """The weekly solve: improve the best of the trials and prove it. The trials count towards the work limit too.
+
+    Without a `work_limit`, a search under limits soon settles for an optimality gap that is worth nothing to a grocer.
+    """
     trials, work = tuple(trials), _work_after_setup(problem, work_limit)
     work.spend(min(len(trials) * problem._start_setup.start_steps, max(_STARTS_SHARE * work.left, 0)))
+    if work_limit is None:
+        settling = _WEEKLY_SETTLING if problem._model.size <= _LUMPY_SIZE else _WEEKLY_SETTLING[:1]
+        work.settling = tuple((work.spent + after, gap) for after, gap in settling)
     proof = prove_from(problem._start_setup, _best_answer(problem, trials, work), work)
     return _solution(problem, proof, trials, Status.WORK_LIMIT)
 

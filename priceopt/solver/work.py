@@ -35,6 +35,8 @@ class Work:
     spent: float = 0.0
     is_default: bool = False
     """A caller who gives a limit has it used in full. Without one, a search may settle for a small gap."""
+    settling: tuple[tuple[float, float], ...] = ()
+    """Pairs of steps and an optimality gap: after so many, a search under limits settles for that gap."""
 
     @classmethod
     def allowed(cls, work_limit: float | None, effort: int) -> "Work":
@@ -57,6 +59,6 @@ class Work:
     @contextmanager
     def part(self, steps: float) -> Iterator["Work"]:
         """A smaller limit for one task, whose work counts here too."""
-        part = Work(steps, is_default=self.is_default)
+        part = Work(steps, 0.0, self.is_default, tuple((after - self.spent, gap) for after, gap in self.settling))
         yield part
         self.spend(part.spent)

@@ -110,10 +110,17 @@ def test_strong_effects_of_both_signs_need_no_bounds_if_profit_is_concave():
 def test_solve_is_the_proof_of_its_starts_in_any_order(index_cap):
     arguments = in_cents(grocery(100, 0), index_cap=index_cap)
     trials = [run_start(Problem(**arguments), index, 7) for index in reversed(range(5))][::-1]
-    fanned, whole = prove(Problem(**arguments), trials), solve(Problem(**arguments), seed=7)
+    fanned, whole = prove(Problem(**arguments), trials, 300), solve(Problem(**arguments), seed=7, work_limit=300)
     assert np.array_equal(fanned.prices, whole.prices)
     assert (fanned.profit, fanned.bound, fanned.starts) == (whole.profit, whole.bound, whole.starts)
     assert [start.name for start in whole.starts] == ["baseline", "random 1", "random 2", "random 3", "long step"]
+
+
+def test_the_weekly_proof_settles_for_a_small_gap_unless_it_is_given_a_work_limit():
+    problem = Problem(**in_cents(grocery(100, 0), index_cap=0.005))
+    trials = [run_start(problem, 0)]
+    assert 1e-6 < prove(problem, trials).gap <= 1e-4
+    assert prove(problem, trials, work_limit=5000).status == "optimal"
 
 
 def test_a_trial_is_not_taken_on_trust():

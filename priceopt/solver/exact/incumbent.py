@@ -23,6 +23,8 @@ _INSIDE = 0.9
 
 def accepted_gap(model: Model, work: Work) -> float:
     """The gap at which the search of this model may stop, after the work done so far."""
+    if gaps := [gap for after, gap in work.settling if work.spent >= after]:
+        return _INSIDE * max(gaps)
     if model.local is None or not work.is_default or work.spent < _PATIENCE * min(1, _PATIENT_SIZE / model.size) ** 2:
         return _SMALL_GAP if model.size <= SMALL else _INSIDE * OPTIMAL_GAP
     fair = model.size <= _PATIENT_SIZE and work.spent >= _FAIR_SHARE * work.limit
