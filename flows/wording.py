@@ -11,7 +11,7 @@ from priceopt.money import Currency
 from priceopt.optimality import describe_gap
 from priceopt.publishing import Verdict
 from priceopt.report.wording import count, forced_effect, printable
-from priceopt.results import Decision, Plan, RegionSummary, first_prices
+from priceopt.results import Plan, RegionSummary, first_prices
 from priceopt.rules.cost_moves import unanswered_cost_moves
 from priceopt.rules.shelf.wording import product_name
 
@@ -154,10 +154,6 @@ def verdict_line(verdict: Verdict) -> str:
     if verdict.decisions:
         line += f", with {count(len(verdict.decisions), 'decision')}"
     return f"{line}. Note: {one_line(verdict.note)}" if verdict.note else f"{line}."
-
-
-def decision_text(decision: Decision, currency: Currency) -> str:
-    return "keep the price" if decision.price is None else f"set to {currency.amount(decision.price)}"
 
 
 def one_line(text: str) -> str:

@@ -3,7 +3,7 @@
 import json
 import re
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from uuid import UUID
 
 from prefect.client.orchestration import SyncPrefectClient
@@ -17,9 +17,9 @@ from priceopt.report import as_text
 from priceopt.report.wording import count
 from priceopt.storage import Root
 
-from ..wording import decision_text
 from .comparison import Comparison, Row, compare
 from .naming import StoredRun, reports_variable
+from .standing import decision_rows
 
 _MOST_LINES = 100
 
@@ -51,7 +51,7 @@ def show_stored_run(
         f"# Review of {run.week}",
         opening,
         *map(_paragraph, status.splitlines()),
-        *_decisions(verdict, run.currency),
+        *_decisions(decision_rows(root, stored.week, verdict) if verdict else []),
         *_warnings(run.warnings),
         *_difference(run, before, comparison, total),
     ]
@@ -93,10 +93,9 @@ def _change(row: Row, currency: Currency) -> dict[str, str]:
     }
 
 
-def _decisions(verdict: Verdict | None, currency: Currency) -> list[str]:
-    if not verdict or not verdict.decisions:
+def _decisions(decisions: Sequence[Mapping[str, str]]) -> list[str]:
+    if not (rows := [list(each.values()) for each in decisions]):
         return []
-    rows = [(each.region, each.sku, decision_text(each, currency), each.note) for each in verdict.decisions]
     return [
         "## Decisions",
         "The report and the table of changes include them. The summary shows the plan as it was proposed.",

@@ -1,6 +1,6 @@
 """A week from its files to its plan, in steps that a thread or a cluster can take. Nothing here publishes."""
 
-from priceopt.planning.approval import Approval, approve, reject
+from priceopt.planning.approval import Approval, Rehearsal, approve, rehearse, reject
 from priceopt.planning.plan_analysis import budget_frontiers, region_prices
 from priceopt.planning.pruning import prune
 from priceopt.planning.region import RegionJob, finish, finish_packed, prepare, price_region, try_start
@@ -11,6 +11,7 @@ __all__ = [
     "Approval",
     "Assignment",
     "RegionJob",
+    "Rehearsal",
     "RunInputs",
     "approve",
     "assemble",
@@ -25,6 +26,7 @@ __all__ = [
     "prune",
     "read_run_inputs",
     "region_prices",
+    "rehearse",
     "reject",
     "review_week",
     "try_start",

@@ -15,6 +15,7 @@ from priceopt.publishing.commit import (
     RegionPreview,
     catch_up,
     is_live,
+    live_changes,
     overtaken_by,
     preview,
     publish,
@@ -31,7 +32,15 @@ from priceopt.publishing.delivery import (
 )
 from priceopt.publishing.packed import PackedRegion, Spool, pack
 from priceopt.publishing.records import LostFileError, Manifest, Revision, RunContext
-from priceopt.publishing.revisions import history, later_weeks, live_revision, published_weeks, require_live, weeks_in
+from priceopt.publishing.revisions import (
+    first_with,
+    history,
+    later_weeks,
+    live_revision,
+    published_weeks,
+    require_live,
+    weeks_in,
+)
 from priceopt.publishing.runs import (
     StoredPrices,
     published_prices,
@@ -44,7 +53,7 @@ from priceopt.publishing.runs import (
     stored_runs,
 )
 from priceopt.publishing.transfer import Consent
-from priceopt.publishing.verdicts import Verdict, store_verdict, verdicts
+from priceopt.publishing.verdicts import Verdict, forms_of, store_verdict, verdicts
 
 __all__ = [
     "Consent",
@@ -69,10 +78,13 @@ __all__ = [
     "deliver_command",
     "deliveries_given_up",
     "delivery_faults",
+    "first_with",
+    "forms_of",
     "history",
     "is_live",
     "later_delivered_week",
     "later_weeks",
+    "live_changes",
     "live_revision",
     "lost_revision",
     "overtaken_by",

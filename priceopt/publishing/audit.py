@@ -1,6 +1,6 @@
 """Checking a week's publication against its own records."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from priceopt.publishing.delivery import deliver_command, is_wanted, lost_revision
 from priceopt.publishing.journal import deliveries, unfinished
@@ -41,16 +41,16 @@ def audit(root: Root, week: Week, settings: FeedSettings | None = None) -> tuple
     return len(expected), list(dict.fromkeys(faults))
 
 
-def delivery_faults(root: Root, revision: Revision, settings: FeedSettings) -> list[str]:
-    """Why a revision's tags have not all gone out: a delivery is unfinished, or was given up with files unsent."""
+def delivery_faults(root: Root, revisions: Sequence[Revision], settings: FeedSettings) -> list[str]:
+    """Why the last of a week's revisions is not in the stores: a delivery is unfinished, or its own was given up."""
     faults = []
-    for delivery in deliveries([revision]):
+    for delivery in deliveries(revisions):
         if is_wanted(delivery, settings):
             if not root.exists(delivery.receipt_path):
                 faults.append(f"The delivery to {delivery.place} is unfinished: run `{deliver_command(root)}`.")
-            elif Receipt.read(root, delivery.receipt_path).unsent:
+            elif delivery.revision is revisions[-1] and Receipt.read(root, delivery.receipt_path).unsent:
                 faults.append(f"The delivery to {delivery.place} was given up.")
-    return faults
+    return list(dict.fromkeys(faults))
 
 
 def deliveries_given_up(root: Root, week: Week, settings: FeedSettings | None) -> list[str]:

@@ -1,12 +1,13 @@
 """Making prices live: everything is prepared out of sight, then one conditional write names the next revision."""
 
 import uuid
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -39,6 +40,7 @@ from priceopt.storage import Root, checksum
 from priceopt.weeks import Week
 
 _PRICE_COLUMNS = ["sku", "old_price", "new_price"]
+_SHOWN = ["sku", "description", "previous_price", "price"]
 
 
 class OvertakenError(PriceoptError):
@@ -70,6 +72,15 @@ class RegionPreview:
     @property
     def tags_in_stores(self) -> int:
         return sum(len(batch.tags) * max(len(batch.stores), 1) for batch in self.batches)
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """Each tag's sku, description, previous_price and price, with its region and how many stores get it."""
+        stores = Counter[tuple[Any, ...]]()
+        for batch in self.batches:
+            for tag in zip(*batch.tags.select(_SHOWN).to_pydict().values(), strict=True):
+                stores[tag] += len(batch.stores)
+        for tag, number in stores.items():
+            yield {"region": self.region, "stores": number or None, **dict(zip(_SHOWN, tag, strict=True))}
 
 
 def is_live(root: Root, live: Revision, context: RunContext, prices: Mapping[str, pa.Table]) -> bool:
@@ -125,12 +136,28 @@ def publish(root: Root, run: Manifest, feeds: FeedSettings, parallel_map: Parall
             return Publication(revision, is_new=True)
 
 
-def preview(root: Root, run: Manifest, feeds: FeedSettings) -> Iterator[RegionPreview]:
-    """What `publish` would send now, region by region, also to those that the run takes back. It writes nothing."""
+def live_changes(root: Root, revision: Revision, region: str) -> dict[str, int]:
+    """By SKU, the prices of a region that differ from its baseline in a revision. None are known of a lost run."""
+    with suppress(LostFileError):
+        if run := live_manifests(root, revision).get(region):
+            rows = _changes(root, run, region)
+            return dict(zip(rows["sku"].to_pylist(), rows["new_price"].to_pylist(), strict=True))
+    return {}
+
+
+def preview(
+    root: Root, run: Manifest, feeds: FeedSettings, edited: Mapping[str, RegionPlan] | None = None
+) -> Iterator[RegionPreview]:
+    """What `publish` would send now, region by region, also to those that the run takes back. It writes nothing.
+
+    `edited` has plans that stand in for the stored ones.
+    """
     draft = _Draft(root, Week.parse(run.week), run.currency, feeds)
     live = dict(draft.entries)
     for job in draft.jobs_of(run):
-        prices = job.price_table()
+        plan = edited.get(job.region) if edited else None
+        job = replace(job, plan=job.plan and (plan or job.plan))
+        prices = job.price_table(plan.prices if plan else None)
         shown = prices["old_price"]
         if job.region in live and (stored := draft.ledger.prices(draft.week, job.region, live[job.region])):
             with suppress(LostFileError):
@@ -220,11 +247,11 @@ class _RegionJob:
     plan: RegionPlan | None
     """What `prices` were planned with, where the region has control stores."""
 
-    def price_table(self) -> pa.Table:
-        """As `difference` takes it. It is empty for a rollback whose run is lost."""
-        table = facts = PRICES.empty_table()
+    def price_table(self, edited: pa.Table | None = None) -> pa.Table:
+        """The stored one, or else `edited`, as `difference` takes it. It is empty for a rollback whose run is lost."""
+        table = facts = PRICES.empty_table() if edited is None else edited
         try:
-            if stored := self.prices:
+            if edited is None and (stored := self.prices):
                 # Not filled with nulls: a column that an earlier release lacked says nothing about a tag.
                 table = read_table(self.root, stored.path, stored.checksum, [*TAG_COLUMNS, "old_price", "new_price"])
                 facts = stored.read(self.root, ["origin", "doubt", "on_promotion"])

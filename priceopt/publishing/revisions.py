@@ -1,6 +1,7 @@
 """A week's revisions under `published/WEEK/`. The one with the highest number is live."""
 
 import re
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from priceopt.errors import InputError, Notice
@@ -40,6 +41,11 @@ def readable_revision(root: Root, week: Week) -> Revision | None:
     with suppress(LostFileError):
         return live_revision(root, week)
     return None
+
+
+def first_with(runs: Collection[str], revisions: Sequence[Revision]) -> Revision | None:
+    """The revision that first published any of these runs."""
+    return next((each for each in revisions if any(entry.run in runs for entry in each.regions.values())), None)
 
 
 def later_weeks(root: Root, week: Week) -> list[Week]:

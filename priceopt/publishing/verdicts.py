@@ -1,5 +1,6 @@
 """What people made of a week's runs, under `decisions/WEEK/`: approvals with their decisions, and rejections."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal
 
@@ -28,6 +29,15 @@ def verdicts(root: Root, week: Week) -> list[Verdict]:
     revisions = history(root, week) if stored else []
     published = {entry.run for revision in revisions for entry in revision.regions.values()}
     return [verdict for verdict in stored if verdict.action == "rejected" or verdict.published in published]
+
+
+def forms_of(run: str, earlier: Sequence[Verdict]) -> set[str]:
+    """A run, and those that decisions have made of it."""
+    forms = {run}
+    for verdict in earlier:
+        if verdict.published and verdict.run in forms:
+            forms.add(verdict.published)
+    return forms
 
 
 def store_verdict(root: Root, week: Week, verdict: Verdict) -> None:

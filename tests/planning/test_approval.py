@@ -5,8 +5,9 @@ import re
 import pytest
 
 from priceopt.errors import InputError, PriceoptError
-from priceopt.publishing import OvertakenError, live_revision
+from priceopt.publishing import OvertakenError, live_revision, read_manifest
 from priceopt_flows.release import approve_run, restore
+from tests.commands import call
 from tests.shop import (
     WEEK,
     everywhere,
@@ -14,6 +15,7 @@ from tests.shop import (
     planned,
     run,
     sent,
+    stamps,
     tags,
     write_baseline,
     write_costs,
@@ -149,3 +151,61 @@ def test_a_week_waits_if_a_later_one_has_gone_to_a_drop(folder_root, drop, state
     run(write_shop(folder_root, drop, week=WEEK + 1), week=WEEK + 1)
     assert run(write_shop(folder_root, drop)).state == state
     assert len(tags(folder_root, "labels")) == (4 if drop else 0)
+
+
+def approve_with(root, name, table, *options, status=0):
+    root.write("mine.csv", table.encode())
+    command = ["approve", root.location, "--week", WEEK, "--run", name, "--decisions", root.url("mine.csv")]
+    return call(*command, *options, status=status)
+
+
+def test_a_dry_run_shows_the_tags_and_the_broken_rules_of_an_approval_and_writes_nothing(folder_root):
+    root = write_shop(folder_root, "[skus.D]\nmin_price = 1.95")
+    run(root)
+    write_costs(root, B=0.1, C=0.6)
+    name = run(root, dry_run=True).run
+    table = "region,sku,price\nNorth,D,1.90\nSouth,B,2.20\n"
+    before = stamps(root, "runs", "published", "decisions", "feeds")
+    shown = approve_with(root, name, table, "--dry-run")
+    assert stamps(root, "runs", "published", "decisions", "feeds") == before
+    assert "D (Product D) at 1.90 is below the 1.95" in shown.err
+    approve_with(root, name, table)
+    listed = re.findall(r"(?m)^(\w+) +([A-D]) +Product . +[\d.]+ +([\d.]+) *$", shown.out)
+    assert listed[0] == ("North", "D", "1.90")
+    assert sorted((2, *tag) for tag in listed) == [tag for tag in tags(root) if tag[0] == 2]
+    live = read_manifest(root, WEEK, live_revision(root, WEEK).regions["North"].run)
+    uplift = sum(region.uplift for region in live.regions.values())
+    assert f"send 4 tags. The expected uplift over the baseline is {uplift:.2f} EUR" in shown.out
+    assert "send 0 tags" in approve_with(root, name, table, "--dry-run").out
+
+
+def test_a_veto_on_a_rerun_sends_no_tag_and_an_empty_price_still_means_the_baseline(folder_root):
+    root = write_shop(folder_root)
+    run(root)
+    write_costs(root, A=0.6)
+    told = approve_with(root, run(root, dry_run=True).run, "region,sku,price\nNorth,A,2.20\nSouth,A,\n")
+    assert [tag for tag in tags(root) if tag[0] == 2] == sent(2, ["South"], A="2.00")
+    assert "In South, an empty price takes a live one back to the baseline, with a new tag: A from 2.20" in told.err
+    said = call("history", root.location, "--week", WEEK).out
+    assert re.search(r"North +A +keep the live price of 2.20 *\n *South +A +back to the baseline from 2.20", said)
+
+
+@pytest.mark.parametrize("options", [[], ["--dry-run"]])
+def test_all_the_bad_rows_of_a_table_are_refused_at_once(folder_root, options):
+    name = run(write_shop(folder_root), dry_run=True).run
+    rows = ["Z,2.10,,", "A,220,,", "B,plan,,", f"C,2.10,{WEEK + -1},", f"D,2.10,,{'0' * 12}"]
+    said = approve_with(folder_root, name, "\n".join(["sku,price,week,run", *rows]), *options, status=2).err
+    kinds = {"unknown SKU", "absurd hand price", "bad decision", "another week", "another run"}
+    assert set(re.findall("(?m)^error: (.*?)(?: \\(.*)?$", said)) == kinds
+    assert live_revision(folder_root, WEEK) is None
+
+
+@pytest.mark.parametrize("options", [[], ["--dry-run"]])
+def test_a_second_approval_is_told_what_became_of_the_first(folder_root, options):
+    root = write_shop(folder_root)
+    name = run(root, dry_run=True).run
+    again = ["approve", root.location, "--week", WEEK, "--run", name, *options]
+    approve_with(root, name, "sku,price\nA,2.25")
+    assert f"run {name} is already live in revision 1" in call(*again, status=1).err
+    restore(root, WEEK, 0, ())
+    assert f"run {name} was published as revision 1, and revision 2" in call(*again, status=1).err

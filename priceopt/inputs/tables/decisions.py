@@ -51,11 +51,12 @@ def read_decisions(
     name: str = "decisions",
     week: Week | None = None,
     runs: Collection[str] = (),
+    lenient: bool = False,
 ) -> Decisions:
     """Read a file's bytes in any format, or pasted text. `shelves` gives the SKUs of each region.
 
     Where `week` or `runs` is given, a row that names another is refused. Raises one InputError with every error.
-    Notices call the table `name`.
+    If `lenient`, those of single rows are left among the notices instead. Notices call the table `name`.
     """
     reading = FileReading(name, layouts.DECISIONS, settings)
     data = data.encode() if isinstance(data, str) else data
@@ -63,7 +64,7 @@ def read_decisions(
     (sheet,) = read_sheets(reading, data, batch_rows=limits.FILE_BYTES)
     _refuse_other_plans(sheet, week, runs)
     decisions = _decisions(sheet, _as_baseline(shelves))
-    if errors := [notice for notice in decisions.notices if notice.severity == "error"]:
+    if not lenient and (errors := [notice for notice in decisions.notices if notice.severity == "error"]):
         raise InputError(*cap_notices(errors))
     return decisions
 
