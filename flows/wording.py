@@ -50,10 +50,11 @@ def plan_lines(plan: Plan, shortened: bool = False, verbose: bool = False) -> li
             f"  Apart from that, {forced_effect(chain.avoided_loss, amount(abs(chain.avoided_loss), currency))}."
         )
     lines.append(
-        f"  Products with {chain.held_revenue_share:.0%} of the revenue are held. `priceopt explain` says why."
+        f"  Products with {chain.held_revenue_share:.0%} of the revenue are held: locked, on promotion, just changed "
+        "or too little known. `priceopt explain` says which."
     )
     if kinds := dict.fromkeys(doubt.kind for doubt in plan.doubts):
-        lines.append(f"  Needs a look: {', '.join(kinds)}. The warnings name the products.")
+        lines.append(f"  Needs a look: {', '.join(kinds)}. The warnings say more.")
     lines += _first_prices(plan, None if verbose else _MOST_PRODUCTS)
     lines += _unanswered_costs(plan, None if verbose else _MOST_PRODUCTS)
 

@@ -51,7 +51,8 @@ def print_table(rows: Sequence[Mapping[str, object]], formats: Mapping[str, str]
         return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name, value in rows[0].items():
-        table.add_column(name.replace("_", " "), justify="left" if isinstance(value, str) else "right")
+        heading = name if "." in name else name.replace("_", " ")  # A setting keeps its spelling.
+        table.add_column(heading, justify="left" if isinstance(value, str) else "right")
     for row in rows:
         cells = ("" if value is None else format(value, (formats or {}).get(name, "")) for name, value in row.items())
         table.add_row(*map(Text, cells))  # As Text, or Rich would read brackets in a product's name as markup.

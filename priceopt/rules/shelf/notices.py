@@ -73,7 +73,10 @@ def shelf_notices(state: ShelfState) -> list[Notice]:
     if forced := [line for line in shelf.lines if line.forced and not line.by_hand]:
         cases = [_least_move(line, state.settings.money) for line in forced]
         what = f"{counted(sum(line.tags for line in forced), 'price')} in {state.region} must change"
-        found.append(Notice("forced change", f"{what}. {listed(cases)}. {EXEMPTION}", "warning"))
+        advice = (
+            f" {EXEMPTION}" if any(line.breach and line.breach.cause.rule == "min_margin" for line in forced) else ""
+        )
+        found.append(Notice("forced change", f"{what}. {listed(cases)}.{advice}", "warning"))
     return found
 
 
@@ -112,19 +115,21 @@ def _least_move(line: Line, currency: Currency) -> str:
 
 
 def current_price_notices(state: ShelfState, shelf: RuledShelf) -> Iterator[Notice]:
-    """The bands and gaps that today's prices break, and settings that do not do what they seem to."""
+    """The bands and gaps that today's prices break, and settings that do not do what they seem to.
+
+    A price that is forced to move is told of as a forced change.
+    """
     amount = state.settings.money.amount
+    members = [member for line in shelf.lines if not line.forced for member in line.members]
     outside = [
         f"{member.name} at {amount(member.price)} is {'above' if member.price > bound.price else 'below'} the "
         f"{amount(bound.price)} set by {named(bound.rule)}"
-        for line in shelf.lines
-        for member in line.members
+        for member in members
         for bound in member.outside
     ]
     if outside:
         what = f"In {state.region}, today's prices break {counted(len(outside), 'band')}. {listed(outside)}"
         advice = "Such a price may only move toward its band."
-        members = (member for line in shelf.lines for member in line.members)
         if any({*member.outside} - {need.bound for need in member.enforced} for member in members):
             advice += " enforce_competitor and enforce_gaps make it return."
         yield Notice("rule broken today", f"{what}. {advice}", "warning", about="current prices")
