@@ -1,6 +1,10 @@
-"""Size and speed of the report, in Python and in headless Chromium, for made-up plans."""
+"""Size and speed of the report, in Python and in headless Chromium, for made-up plans.
+
+The browser's times are in milliseconds. A number as argument runs only the first cases.
+"""
 
 import shutil
+import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -14,26 +18,47 @@ from tests.report.plans import make_plan, with_basis
 CASES = [(4, 14_750, 80), (4, 14_750, 8000), (40, 14_750, 8000), (2000, 1000, 100)]
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
-# Each is timed until its result is on the page, and ends by forcing a layout.
-ACTIONS = [
-    "changes.querySelector('[data-sort=name]').click()",
-    "input.value = 'daily cream'; input.dispatchEvent(new Event('input', { bubbles: true }))",
-    "history.replaceState(null, '', '#region-2'); await showRegion()",
-]
-TIMED = """async () => {{
-    const changes = document.querySelector('.shown .listing'), input = changes.querySelector('[type=search]');
-    const start = performance.now();
+ACTIONS = {
+    "Price": "type('[name=price]', '1')",
+    "Price for all": "changes.querySelector('[name=everywhere]').click(); type('[name=price]', '2')",
+    "First letter": "type('[type=search]', 'c')",
+    "Search": "type('[type=search]', 'daily cream')",
+    "No match": "type('[type=search]', 'zzz')",
+    "Sort": "type('[type=search]', ''); changes.querySelector('[data-sort=name]').click()",
+    "Next region": "history.replaceState(null, '', '#region-2'); dispatchEvent(new Event('hashchange'))",
+}
+UNTIL_SHOWN = """async () => {{
+    const changes = document.querySelector('.shown .listing');
+    const type = (selector, text) => {{
+        const field = changes.querySelector(selector);
+        field.value = text;
+        field.dispatchEvent(new Event('input', {{ bubbles: true }}));
+    }};
+    const isBusy = () => /…/.test(changes.querySelector('[role=status]').textContent)
+        || (location.hash && !document.querySelector('#region-2.shown'));
     {action};
+    do await new Promise(requestAnimationFrame); while (isBusy());
     document.body.offsetHeight;
-    return performance.now() - start;
 }}"""
 
 
 def browser_times(browser, file: Path) -> list[float]:
+    """The time to open by the clock, and then the CPU time of the page's thread for that and for each action."""
     page = browser.new_page()
+    tools = page.context.new_cdp_session(page)
+    tools.send("Performance.enable")
+
+    def cpu_time() -> float:
+        metrics = tools.send("Performance.getMetrics")["metrics"]
+        return next(1000 * metric["value"] for metric in metrics if metric["name"] == "ThreadTime")
+
     page.goto(file.as_uri())
-    opening = page.evaluate("showRegion().then(() => (document.body.offsetHeight, performance.now()))")
-    times = [opening, *(page.evaluate(TIMED.format(action=action)) for action in ACTIONS)]
+    page.wait_for_selector("body.ready")
+    times = [page.evaluate("performance.now()"), cpu_time()]
+    for action in ACTIONS.values():
+        start = cpu_time()
+        page.evaluate(UNTIL_SHOWN.format(action=action))
+        times.append(cpu_time() - start)
     page.close()
     return times
 
@@ -50,20 +75,30 @@ def made_up(regions: int, products: int, changes: int):
 
 
 def main() -> None:
-    sizes = "| Regions | Products | Changes in each | Render, CPU s | Size, MB "
-    print(f"{sizes}| Open, ms | Sort, ms | Search, ms | Next region, ms |")
-    print("|--:" * 9 + "|")
+    columns = [
+        "Regions",
+        "Products",
+        "Changes in each",
+        "Render, CPU s",
+        "Size, MB",
+        "Open, by the clock",
+        "Open",
+        *ACTIONS,
+    ]
+    print(f"| {' | '.join(columns)} |\n{'|--:' * len(columns)}|")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
         file = Path(folder, "report.html")
-        for regions, products, changes in CASES:
+        for regions, products, changes in CASES[: int(sys.argv[1]) if sys.argv[1:] else None]:
             plan = made_up(regions, products, changes)
             start = time.process_time()
             size = file.write_bytes(render_report(plan).encode())
             render = time.process_time() - start
             best = map(min, zip(*(browser_times(browser, file) for _ in range(3)), strict=True))
             cells = " | ".join(f"{milliseconds:.0f}" for milliseconds in best)
-            print(f"| {regions:,} | {products:,} | {changes:,} | {render:.1f} | {size / 1e6:.1f} | {cells} |")
+            print(
+                f"| {regions:,} | {products:,} | {changes:,} | {render:.1f} | {size / 1e6:.1f} | {cells} |", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -36,12 +36,12 @@ def report(
     ] = None,
 ) -> None:
     """Fetch a run's report, open it in a browser, and print where the file is."""
-    from priceopt.publishing import read_manifest, read_report
-    from priceopt.publishing.region_report import region_report
+    from priceopt.publishing import read_manifest
+    from priceopt.publishing.current_report import current_report
 
     at, when = place(root, week)
     manifest = read_manifest(at, when, run.strip()) if run else _current_run(at, when, region)
-    page = read_report(at, manifest) if region is None else region_report(at, manifest, region).encode()
+    page = current_report(at, manifest, region)
     try:
         # The report holds costs, and a temporary folder is closed to other users.
         file = output or Path(tempfile.mkdtemp(prefix="priceopt-"), f"report-{when}-{manifest.run}.html")

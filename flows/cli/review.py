@@ -22,6 +22,7 @@ def review(
 ) -> None:
     """Compare the published weeks with the sales that followed: the price index, tags and uplift."""
     from priceopt.planning.sales_analysis import review_week, review_year
+    from priceopt.report.track_record import of_chain
 
     from ..wording import amount
 
@@ -33,6 +34,9 @@ def review(
         if when is None or len(record) > 1:
             _print_weeks(region, record.to_pylist(), year.caps[region], currency)
 
+    if when is None:
+        _print_chain(of_chain(year.track_records.values()), len(year.track_records), currency)
+
     rows = [{"region": region, **row} for region, result in reviews.items() for row in result.groups.to_pylist()]
     formats = dict.fromkeys(["predicted_units", "actual_units"], "z,.0f")
     print_table(rows, formats | dict.fromkeys(["predicted_profit", "actual_profit"], f"z,.{currency.decimals}f"))
@@ -43,6 +47,18 @@ def review(
             print(f"  {result.promoted} promoted products are left out.")
         if result.not_applied:
             print(f"  {result.not_applied} changed products sold nearer to their old price.")
+
+
+def _print_chain(weeks: list[dict[str, Any]], regions: int, currency: Currency) -> None:
+    from priceopt.report.track_record import ABOUT_PROMISES, NINETY_PERCENT
+
+    from ..wording import amount
+
+    if regions > 1 and (sold := [week for week in weeks if week["realised"] is not None]):
+        promised, realised = (amount(sum(week[name] for week in sold), currency) for name in ("promised", "realised"))
+        reach = amount(NINETY_PERCENT * math.hypot(*(week["standard_error"] for week in sold)), currency)
+        print(f"The chain: promised {promised} a week, realised {realised}, give or take {reach} (90%).")
+    print(ABOUT_PROMISES)
 
 
 def _print_weeks(region: str, weeks: list[dict[str, Any]], cap: float | None, currency: Currency) -> None:

@@ -23,7 +23,8 @@ from prefect.exceptions import ObjectNotFound
 from prefect.settings import get_current_settings
 
 from priceopt.errors import InputError, Notice, PriceoptError
-from priceopt.publishing import read_manifest, read_report
+from priceopt.publishing import read_manifest
+from priceopt.publishing.current_report import current_report
 from priceopt.storage import Root, checksum
 
 from ..runs.naming import StoredRun
@@ -123,7 +124,7 @@ class _Handler(BaseHTTPRequestHandler):
             return None
         # Any run of that week: decisions make a new one, and the link to the plan as proposed stays good.
         with suppress(InputError):
-            return read_report(root, read_manifest(root, stored.week, address[2])) if stored else None
+            return current_report(root, read_manifest(root, stored.week, address[2])) if stored else None
         return None
 
     def _send(self, status: HTTPStatus, body: bytes, headers: dict[str, str] | None = None) -> None:

@@ -2,12 +2,13 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
+from itertools import chain
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -168,14 +169,14 @@ def published_prices(root: Root, revision: Revision) -> Mapping[str, StoredPrice
     return {region: StoredPrices.of(manifest, region) for region, manifest in live_manifests(root, revision).items()}
 
 
-def against_live(root: Root, revision: Revision, prices: Mapping[str, pa.Table], whole_chain: bool) -> Stamp:
-    """The prices that a revision has changed, and the tags that lead from them to these PRICES tables."""
+def against_live(root: Root, revision: Revision, prices: Iterable[tuple[str, pa.Table]], whole_chain: bool) -> Stamp:
+    """The prices that a revision has changed, and the tags that lead from them to these regions' PRICES tables."""
     stored = published_prices(root, revision)
     live: dict[str, list[LivePrice]] = {}
     tags: dict[str, int] = {}
     steps = []
-    for region in sorted({*prices, *(stored if whole_chain else ())}):
-        planned = prices[region] if region in prices else PRICES.empty_table()
+    dropped = ((region, PRICES.empty_table()) for region in stored if whole_chain and region not in live)
+    for region, planned in chain(prices, dropped):
         before = stored[region].read_what_is_left(root, PRICE_COLUMNS) if region in stored else PRICES.empty_table()
         shown = _by_sku(changed(before), "new_price")
         wanted = _by_sku(changed(planned), "new_price")
@@ -205,7 +206,7 @@ def _stored_stamp(root: Root, plan: Plan, run: str, context: RunContext) -> Stam
     if context.based_on:
         with suppress(StorageError):
             revision = Revision.read(root, revision_path(plan.week, context.based_on))
-            stamp = against_live(root, revision, plan.prices, context.whole_chain)
+            stamp = against_live(root, revision, plan.prices.items(), context.whole_chain)
     advice = "To see whether it is live, waiting or replaced by now, fetch it with priceopt report."
     return replace(stamp, run=run, label="Stored copy", sentences=[advice, *stamp.sentences])
 

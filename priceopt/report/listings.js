@@ -138,7 +138,7 @@ class Line {
       oldPrice: row.isNew ? "New" : shelfPrice(row.oldPrice),
       live: row.live === null || (row.live === row.oldPrice && !row.isNew) ? "" : `live ${shelfPrice(row.live)}`,
       planned: decision && row.proposed !== row.live ? `planned ${shelfPrice(row.proposed)}` : "",
-      move: signedPercent(now.move),
+      move: signedPercent(now.move || null),
       margin: percent(now.margin),
       oldMargin: oldMargin === null ? "" : `was ${percent(oldMargin)}`,
       unitsAfter: units(now.units),
@@ -147,7 +147,7 @@ class Line {
       apart: costMove ? "from its cost" : now.avoidedLoss ? `${earning(now.avoidedLoss)} forced` : "",
       reason: row.reason,
       evidence: [elasticity, row.evidence && `evidence: ${row.evidence}`].filter(Boolean).join(", "),
-      hint: [...faultsOf(row)].join(" "),
+      hint: [...faultsOf(row)].join("\n"),
       reach: reachOf(row),
       note: decision?.note ?? "",
     };
@@ -194,14 +194,23 @@ function fill(field, text) {
 /** The words of a text, each after a space, so that "creme" finds "Crème". @param {string} text */
 const fold = (text) =>
   ` ${text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().replace(/[^\p{L}\p{N}]+/gu, " ")}`;
-/** @type {string[]} */
-const productWords = [];
-/** @type {Map<string, string>} */
-const foldedTexts = new Map();
-/** @param {string} text */
-const wordsOf = (text) => foldedTexts.get(text) ?? foldedTexts.set(text, fold(text)).get(text) ?? "";
-/** @param {Row} row */
-export const wordsOfProduct = (row) => productWords[row.product] ??= fold(shared.products[row.product].join(" "));
+/** @type {string[] | undefined} */
+let foldedProducts;
+export const productWords = () => foldedProducts ??= shared.products.map((product) => fold(product.join(" ")));
+
+/** A test of whether a row's product or region has this text. @param {string} text */
+function naming(text) {
+  const products = productWords().map((words) => words.includes(text));
+  const places = new Set(regions.filter(({ name }) => fold(name).includes(text)));
+  return (/** @type {Row} */ row) => products[row.product] || places.has(row.region);
+}
+
+/** @param {string} word */
+function namingOrExplaining(word) {
+  const names = naming(` ${word}`);
+  const pattern = new RegExp(`\\b${word}`, "i");
+  return (/** @type {Row} */ row) => names(row) || pattern.test(row.reason);
+}
 
 /**
  * The rows with every word: at the start of a word of the product or region, or if there are none within one, or else
@@ -210,17 +219,9 @@ export const wordsOfProduct = (row) => productWords[row.product] ??= fold(shared
  */
 function search(rows, text) {
   const words = fold(text).split(" ").filter(Boolean);
-  const starts = words.map((word) => ` ${word}`);
-  /** @param {Row} row @param {string} word */
-  const names = (row, word) => wordsOfProduct(row).includes(word) || wordsOf(row.region.name).includes(word);
-  /** @type {((row: Row) => boolean)[]} */
-  const tests = [
-    (row) => starts.every((word) => names(row, word)),
-    (row) => words.every((word) => names(row, word)),
-    (row) => starts.every((word) => names(row, word) || wordsOf(row.reason).includes(word)),
-  ];
-  for (const test of words.length ? tests : []) {
-    const found = rows.filter(test);
+  const ways = [(/** @type {string} */ word) => naming(` ${word}`), naming, namingOrExplaining];
+  for (const way of words.length ? ways : []) {
+    const found = words.reduce((left, word) => left.filter(way(word)), rows);
     if (found.length) return found;
   }
   return [];
@@ -323,10 +324,7 @@ export class Listing {
     );
     if (text) rows = search(rows, text);
     if (isWide && this.region) {
-      rows = [
-        ...rows.filter((row) => row.region === this.region),
-        ...rows.filter((row) => row.region !== this.region),
-      ];
+      rows = rows.filter((row) => row.region === this.region).concat(rows.filter((row) => row.region !== this.region));
     }
     this.isWide = isWide;
     this.matches = this.sorted(rows);

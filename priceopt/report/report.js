@@ -14,7 +14,7 @@ import {
   restore,
   totalsOf,
 } from "./decisions.js";
-import { FILTERS, find, Listing, rowFrom, wordsOfProduct, write } from "./listings.js";
+import { FILTERS, find, Listing, productWords, rowFrom, write } from "./listings.js";
 import {
   counted,
   formatter,
@@ -235,7 +235,7 @@ async function start() {
   await showRegion();
   await showUrgent();
   // Ahead of the first keystroke and of printing, which cannot wait.
-  if (!chooser) (await loadChain()).forEach(wordsOfProduct);
+  if (!chooser) await loadChain().then(productWords);
   document.body.classList.add("ready");
 }
 

@@ -102,7 +102,7 @@ export class Row {
     return CONCERNS.filter((_, bit) => this.concerns & (1 << bit));
   }
 
-  /** Whether the stores get a tag at this price. One whose text has changed goes out again. @param {number} price */
+  /** Whether the stores get a tag at this price. Some go out again, as when their text has changed. @param {number} price */
   needsTag(price) {
     return price !== this.live || Boolean(resent.get(this.region.name)?.has(this.sku));
   }

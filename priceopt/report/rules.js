@@ -41,12 +41,13 @@ export function* faultsOf(row) {
   const trusted = row.trusted(price);
   const today = row.trusted(row.oldPrice);
   const moves = price !== row.oldPrice;
+  if ((row.marginAt(price) ?? 0) < 0) yield "It sells below cost.";
+  if (row.unitsAfter > 0 && !row.at(price).units) yield "It is expected to sell nothing.";
   if ([row.oldPrice, today].every((anchor) => price > 2 * anchor || anchor > 2 * price)) {
     const far = price > row.oldPrice ? "Over twice" : "Under half";
     yield `${far} the price: approval refuses it unless a rule reaches that far.`;
+    return;
   }
-  if ((row.marginAt(price) ?? 0) < 0) yield "It sells below cost.";
-  if (row.unitsAfter > 0 && !row.at(price).units) yield "It is expected to sell nothing.";
   if (moves && row.lock) yield `It moves although ${row.lock}.`;
   const crossed = row.packed.limits.flatMap(({ words, side, required, prices }) => {
     const limit = prices[row.index];

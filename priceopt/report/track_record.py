@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+import pyarrow as pa
+
 from priceopt.report.charts import RIGHT, Axis, Scale, axis_money, left_margin, short_percent, y_axis
 from priceopt.report.wording import Money, count, percent
 from priceopt.results import RegionPlan
@@ -56,11 +58,11 @@ def weeks(region: RegionPlan) -> list[dict[str, Any]]:
     return region.track_record.to_pylist() if region.track_record else []
 
 
-def of_chain(regions: Iterable[RegionPlan]) -> list[dict[str, Any]]:
+def of_chain(records: Iterable[pa.Table | None]) -> list[dict[str, Any]]:
     """Each week's sums. Once some regions have sales, the amounts are theirs. Their errors are taken to add up."""
     by_week = defaultdict(list)
-    for region in regions:
-        for row in weeks(region):
+    for record in records:
+        for row in record.to_pylist() if record else ():
             by_week[row["week"]].append(row)
     sums = []
     for week, rows in sorted(by_week.items()):

@@ -178,7 +178,7 @@ def test_a_report_is_shown_only_at_the_address_on_its_runs_page(client, root, tm
     flow_run, stored = waiting_run(client, root)
     stranger, _ = waiting_run(client, write_shop(Root.at(tmp_path / "other"), REQUIRED))
     with report_server(client, root, "127.0.0.1", None) as address, httpx.Client(base_url=address) as browser:
-        assert browser.get(f"/{flow_run}/{stored}").content == root.read(f"runs/{WEEK}/{stored}/report.html")
+        assert f"<b>Waiting</b>\nRun <code>{stored}</code>" in browser.get(f"/{flow_run}/{stored}").text
         for path in ("/", f"/{uuid4()}/{stored}", f"/{stranger}/{stored}", f"/{flow_run}/{'0' * 12}", "/priceopt.toml"):
             assert browser.get(path).status_code == 404
         monkeypatch.setattr("priceopt_flows.server.reports.is_loopback", lambda host: host == "127.0.0.1")

@@ -11,6 +11,7 @@ import priceopt
 from priceopt.parallel import serial_map
 from priceopt.planning import region_prices
 from priceopt.publishing import report_path
+from priceopt.report import Stamp, stamped
 from tests.commands import call
 from tests.shop import WEEK, run, write_baseline, write_costs, write_shop
 
@@ -18,11 +19,11 @@ from tests.shop import WEEK, run, write_baseline, write_costs, write_shop
 def test_the_report_is_the_live_runs_or_else_the_newest(any_root, tmp_path):
     def fetched(*options):
         said = call("report", any_root.location, "--week", WEEK, "--output", tmp_path / "page.html", *options)
-        return (tmp_path / "page.html").read_bytes(), said.err
+        return stamped((tmp_path / "page.html").read_bytes(), Stamp()), said.err
 
     def stored(outcome):
         name = re.search(rf"{WEEK}/(\w+)/report", outcome.message)[1]
-        return name, any_root.read(report_path(WEEK, name))
+        return name, stamped(any_root.read(report_path(WEEK, name)), Stamp())
 
     write_shop(any_root)
     assert "has no stored run" in call("report", any_root.location, "--week", WEEK, status=2).err

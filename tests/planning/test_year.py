@@ -1,5 +1,7 @@
 """Week after week on the synthetic chain, through the real planning and publishing code."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -84,8 +86,10 @@ def test_the_review_and_the_report_show_the_weeks_together(misled):
     said, page = call("review", root.location).out, render_report(plan)
     for week in ("2026-W52", "2026-W53", "2027-W01"):
         assert said.count(week) == 2
-        assert page.count(f'<th scope="row">{week}</th>') == 2
+        assert page.count(f'<th scope="row">{week}</th>') == 3  # The chain's, and each region's.
     assert f"{first['index']:+.2%}" in said
+    promises = [float(text.replace(",", "")) for text in re.findall(r"promised (\S+)", said)]
+    assert promises[2] == pytest.approx(promises[0] + promises[1], abs=0.02)
     record = plan.regions[0].track_record
     chart = uplift_chart(plan.regions[0], plan.week, Money.of(plan.settings.money))
     for line, name in ((chart.promised, "promised"), (chart.realised, "realised")):

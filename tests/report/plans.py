@@ -63,7 +63,7 @@ def _region(chain, region, changes, scale):
     for when, price in (("before", old), ("after", new)):
         units, net = demand.units(price / 100), price / scale / (1 + demand.vat_rate)
         columns |= {f"units_{when}": units, f"revenue_{when}": units * net, f"profit_{when}": units * (net - cost)}
-    words = {"kept": "Not worth a tag.", "forced": "The margin had fallen below 10%.", "held": "Locked."}
+    words = {"forced": "The margin had fallen below 10%.", "held": "Locked."}
     columns |= {
         "old_price": old,
         "new_price": new,
@@ -71,8 +71,8 @@ def _region(chain, region, changes, scale):
         "outcome": outcome,
         "rule": [{"forced": "min_margin", "held": "locked"}.get(kind) for kind in outcome],
         "reason": [
-            words.get(kind, f"The change adds {gain:.2f} a week; the largest move allowed ends at {price / 100:.2f}.")
-            for kind, gain, price in zip(outcome, contribution, new, strict=True)
+            words.get(kind, f"A change adds {gain:.2f} a week; the largest move allowed ends at {price / 100:.2f}.")
+            for kind, gain, price in zip(outcome, contribution + (new == old) * demand.unit_cost, new, strict=True)
         ],
         "unit_cost": cost,
         "elasticity": demand.elasticities(demand.prices),

@@ -11,6 +11,7 @@ import pytest
 from priceopt.errors import InputError
 from priceopt.inputs import read_decisions
 from priceopt.publishing import read_manifest, read_report
+from priceopt.publishing.current_report import current_report
 from priceopt.report import budget_curve_svg, summary_markdown
 from priceopt.storage import Root
 from priceopt_flows.release import approve_run
@@ -92,8 +93,6 @@ def load(page, data):
 
 
 def saved(page, button):
-    if not page.is_visible(f"text={button}"):
-        page.click("[data-action=more]")
     with page.expect_download() as download:
         page.click(f"text={button}")
     return download.value.path()
@@ -183,8 +182,9 @@ def test_a_price_that_breaks_a_rule_is_warned_of_while_it_is_typed(show, folder_
     page = show(planned(folder_root)[1])
     line(page, "A").locator("[name=price]").fill("1.85")
     assert page.locator(f"{CHANGES} .hint").first.inner_text() == (
-        "It is below the 1.95 set by the floor (min_price). Other at 2.00 costs more than 1.05 times Product A at 1.85 "
-        "(gaps). Its family no longer has one price: Product B is at 2.20."
+        "It is below the 1.95 set by the floor (min_price).\n"
+        "Other at 2.00 costs more than 1.05 times Product A at 1.85 "
+        "(gaps).\nIts family no longer has one price: Product B is at 2.20."
     )
     line(page, "D", HELD).locator("[name=price]").fill("2.10")
     assert "although the price is locked" in line(page, "D", HELD).inner_text()
@@ -229,7 +229,7 @@ def shown_lines(page):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_after_random_edits_what_is_published_is_what_the_page_showed(show, folder_root, seed):
-    """From the second seed on, the plan is a rerun of a week that is live at other prices."""
+    """The first plan is a week's first. The second is a rerun that waits, and the third one that is live as edited."""
     rng, regions, root = random.Random(seed), ("East", "North", "South"), write_shop(folder_root)
     write_baseline(root, regions=regions)
     rows = [f"{region},{sku},{2 + at / 20:.2f}" for at, region in enumerate(regions) for sku in SIZES]
@@ -238,7 +238,10 @@ def test_after_random_edits_what_is_published_is_what_the_page_showed(show, fold
         run(root)
         write_costs(root, A=0.5, B=0.1)
     stored, earlier = run(root, dry_run=True).run, tags(root)
-    report = read_report(root, read_manifest(root, WEEK, stored))
+    if seed == 2:
+        approve_run(root, WEEK, stored, b"region,sku,price\nEast,A,\nSouth,D,2.25\n")
+        earlier = tags(root)
+    report = (current_report if seed else read_report)(root, read_manifest(root, WEEK, stored))
 
     def list_all(page):
         page.fill(f"{CHANGES} [type=search]", "product")
@@ -418,3 +421,13 @@ def test_a_cost_that_no_price_answered_is_listed_until_a_price_does(show, folder
     [row] = sheets(page)["Cost changed, price did not"]
     columns = ("Region", "Margin before", "Margin now", "Costs a week")
     assert [row[name] for name in columns] == ["South", 0.8, 0.7, 40]
+
+
+def test_a_fetched_page_counts_a_tag_that_goes_out_again_for_its_text(show, folder_root):
+    run(write_shop(folder_root))
+    write(folder_root, "inputs/products.csv", "sku,description", ["A,Product A new", "B,Product B", "C,", "D,"])
+    stored = run(folder_root, dry_run=True).run
+    page = show(current_report(folder_root, read_manifest(folder_root, WEEK, stored)))
+    assert [line(page, sku).locator("[name=accept]").is_checked() for sku in "AB"] == [True, False]
+    approve_run(folder_root, WEEK, stored)
+    assert totals(page)[0] == str(sum(tag[0] == 2 for tag in tags(folder_root))) == "2"
