@@ -221,6 +221,12 @@ def reach_of(items, or_weekly=False):
     return PRICES.intersection(*(item.reach(or_weekly) for item in items))
 
 
+def out_of_reach(items):
+    """Whether a margin is, for items that have one price."""
+    reach = reach_of(items)
+    return any(item.margin > max(*reach, item.floor) or item.top_margin < min(reach) for item in items)
+
+
 def bounds(items):
     """The least and the most that the ceiling, the floor and the margins ask of items that have one price."""
     old, ceiling = items[0].old, min(item.ceiling for item in items)
@@ -258,7 +264,7 @@ def requirements(items, mends=(), enforcing=True):
         return None
     beyond = [rule for rule, edges in own.items() if not reach & between(*edges)]
     asks = [(rule, no_further(edges, items[0].old) if rule in beyond else edges) for rule, edges in own.items()]
-    if not enforcing or beyond or any(item.out_of_reach for item in items):
+    if not enforcing or out_of_reach(items):
         return asks
     others = []
     if not any(item.costless or item.frozen for item in items):
@@ -284,13 +290,13 @@ def as_near_as_possible(items, prices, low, high):
     return min(neat, key=lambda price: abs(price - edge), default=edge)
 
 
-def forced_line(items, asks, smallest_only=False):
+def forced_line(items, asks, prioritised=True, smallest_only=False):
     """Narrows the prices within reach, rule by rule. None if nothing makes the price move."""
     if asks is None:
         return None
     olds = [item.old for item in items]
     one_price = len(set(olds)) == 1
-    rules = items[0].rules if one_price else {}
+    rules = items[0].rules if prioritised else {}
     reach, prices = reach_of(items), reach_of(items, or_weekly=one_price)
     lawful, forced_by, overridden = PRICES, None, []
     limits = [rule for rule in ranks(rules) if rule in (*LIMITS, "endings") or rule in rules.get("priority", [])]
@@ -321,16 +327,16 @@ def forced_line(items, asks, smallest_only=False):
     if not forced_by:
         return None
     smallest_only |= not one_price or bool({*LIMITS, "max_region_gap", "evidence"} & set(overridden))
-    smallest_only |= any(item.costless or item.out_of_reach or item.frozen for item in items)
-    smallest_only |= all(item.weak for item in items)
+    smallest_only |= any(item.costless or item.frozen for item in items)
+    smallest_only = smallest_only or all(item.weak for item in items) or out_of_reach(items)
     prices = sorted(prices, key=lambda price: (-olds.count(price), sum(abs(price - old) for old in olds), price))
     return Line(items, prices[: 1 if smallest_only else None], forced_by, lawful, tuple(overridden))
 
 
 def chosen_line(items):
     old = items[0].old
-    holds = [it.locked or it.frozen or it.on_notice or it.cooling or it.costless or it.out_of_reach for it in items]
-    if any(holds) or all(item.weak for item in items) or any(item.old != old for item in items):
+    holds = [it.locked or it.frozen or it.on_notice or it.cooling or it.costless for it in items]
+    if any(holds) or all(item.weak for item in items) or any(item.old != old for item in items) or out_of_reach(items):
         return Line(items, [])
     forcing = [between(*no_further(edges, old)) for edges in [*bounds(items).values(), *pass_throughs(items)]]
     prices = PRICES.intersection(*forcing, *(allowed_by(rule, items) for rule in YIELDING if rule not in COMPETITOR))
@@ -365,7 +371,7 @@ def family_lines(items, mends=()):
 def moving_together(items, mends):
     one_price = len({item.old for item in items}) == 1
     free = [item for item in items if not item.locked]
-    if not any(forced_line([item], requirements([item], mends, enforcing=one_price)) for item in free):
+    if not any(forced_line([item], requirements([item], mends, one_price), one_price) for item in free):
         return [chosen_line(items)]
     if free == items and one_price:
         if (asks := requirements(items, mends)) is not None:
@@ -373,6 +379,9 @@ def moving_together(items, mends):
     elif free == items and not any(item.out_of_reach for item in items):
         asks = [ask for item in items for ask in bounds([item]).items()]
         if reach_of(items).intersection(*(between(*edges) for _, edges in asks)):
-            return [forced_line(items, asks)]
-    alone = {item: forced_line([item], requirements([item], mends, one_price), smallest_only=True) for item in free}
+            return [forced_line(items, asks, prioritised=False)]
+    alone = {
+        item: forced_line([item], requirements([item], mends, one_price), one_price, smallest_only=True)
+        for item in free
+    }
     return [line if (line := alone.get(it)) and line.forced_by in BOUNDS[:2] else Line([it], []) for it in items]

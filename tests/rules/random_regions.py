@@ -3,6 +3,7 @@
 import math
 import random
 from datetime import timedelta
+from string import ascii_uppercase
 from typing import NamedTuple
 
 from tests.rules.enumeration_of_prices import MONDAY, RANKED
@@ -154,12 +155,12 @@ def random_gap(rng, products):
     return one["sku"], other["sku"], *rng.choice([(least, None), (None, most), (least, most)])
 
 
-def random_region(seed, guards=True):
+def random_region(seed, guards=True, size=None):
     rng = random.Random(seed)
     strictness, linked = rng.choice([0.3, 0.6, 1.2]), rng.choice([0.2, 0.7])
     guarded, grouped = rng.choice([0, 0.1, 0.3]) * guards, rng.choice([0, 0.4, 0.7])
     family_prices = {"x": rng.randint(16, 44), "y": rng.randint(16, 44)}
-    skus = "ABCDE"[: rng.choice([1, 2, 3, 3, 3, 4, 4, 4, 4, 5])]
+    skus = ascii_uppercase[: size or rng.choice([1, 2, 3, 3, 3, 4, 4, 4, 4, 5])]
     products = [random_product(rng, sku, family_prices, strictness) for sku in skus]
     for row in products:
         # These slopes stay small enough that a family's sales fall as its price rises.

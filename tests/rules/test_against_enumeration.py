@@ -106,8 +106,8 @@ def test_the_plan_is_the_best_that_the_rules_allow():
     }
 
 
-@pytest.mark.parametrize("seed", [1549, 1756, 4095])
-def test_an_enforced_gap_forces_no_move_that_another_one_defeats(seed):
+@pytest.mark.parametrize("seed", [262, 288, 606, 2395])
+def test_a_family_whose_members_pull_apart_gets_the_best_lawful_plan(seed):
     _, every, result = solved(seed)
     assert every.is_best(result.prices)
 
@@ -125,7 +125,15 @@ def test_every_claim_in_a_reason_is_true():
 
 
 def sells_nothing(every, new):
-    return (every.units_at(every.plans[0]) < 0) | (every.units_at(np.array(new)) < 1e-6)
+    """A forced rise that has lost all of a product's sales moves those of the others no further."""
+
+    def felt(prices):
+        left = every.units_at(prices)
+        spent = (left < 0) & (prices > every.old)
+        share = np.divide(every.units, every.units - left, out=np.ones(len(left)), where=spent)
+        return spent | (every.units_at(every.old + share * (prices - every.old)) < 1e-6)
+
+    return (every.units_at(every.plans[0]) < 0) | felt(np.array(new))
 
 
 def test_a_reason_says_when_a_product_is_expected_to_sell_nothing():

@@ -75,6 +75,11 @@ def test_members_without_evidence_or_on_clearance_do_not_hold_their_family():
     assert plan(rows).prices == [220, 220, 150]
 
 
+def test_a_gap_to_a_member_on_clearance_does_not_drag_its_family_down():
+    rows = [wanting(200, "A", family="F"), product("C", 150, family="F", locked=True, last_week=WEEK.monday)]
+    assert plan(rows, "[rules]\nenforce_gaps = true", gaps=[("A", "C", None, 1.0)]).prices == [200, 150]
+
+
 def test_a_cut_out_of_season_makes_no_room_in_the_yearly_index():
     ice = product("A", units=1.0, slope=1.0, reference_price=200.0, reference_units=1000.0)
     soup = wanting(230, "B", reference_price=200.0, reference_units=10.0)

@@ -251,7 +251,7 @@ def test_one_cent_past_a_rule_is_caught(settings, columns, lawful, wrong, named)
             "per_year",
         ),
         (
-            both(BASKET, SET_AT_1 | {"unit_cost": 1.05, "reference_price": 220.0, "locked": True}),
+            both(BASKET, SET_AT_1 | {"unit_cost": 1.05, "reference_price": 220.0, "held": "it is new"}),
             'rules.max_index_rise_per_year = "0%"',
             [200, 210],
             [200, 211],

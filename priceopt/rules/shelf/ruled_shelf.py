@@ -39,12 +39,13 @@ def apply_rules(state: ShelfState, limits: DemandLimits | None = None, without: 
     rules = shelf_rules(state)
     keys = _family_keys(state)
     gaps = [gap for gap in shelf_gaps(state, rules) if gap.rule not in without]
-    limiting = [gap for gap in gaps if keys[gap.dear.row] != keys[gap.cheap.row]]
+    kin = [family or row for row, family in enumerate(state.shelf["family"].to_pylist())]
+    limiting = [gap for gap in gaps if kin[gap.dear.row] != kin[gap.cheap.row]]
     broken = [gap for gap in gaps if not gap.holds()]
     enforced = [
         gap
         for gap in broken
-        if keys[gap.dear.row] != keys[gap.cheap.row]
+        if kin[gap.dear.row] != kin[gap.cheap.row]
         if rules[gap.dear.row].enforce_gaps or rules[gap.cheap.row].enforce_gaps
     ]
     terms = shelf_terms(state, limits and _shared_by_families(limits, keys), without)

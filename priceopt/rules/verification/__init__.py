@@ -13,9 +13,9 @@ import pyarrow as pa
 from priceopt.arrays import Integers
 from priceopt.rules.verification.first_prices import first_price_faults
 from priceopt.rules.verification.gaps import Gaps
-from priceopt.rules.verification.guards import basket_guards, guard_faults
+from priceopt.rules.verification.guards import Guards
 from priceopt.rules.verification.lines import lines_of, tag_faults
-from priceopt.rules.verification.products import read_products, settings_for
+from priceopt.rules.verification.region import Region, settings_for
 from priceopt.shelf import ShelfState
 
 _NUMBERS = ("old_price", "new_price", "units_before", "units_after")
@@ -25,27 +25,20 @@ def verify_prices(state: ShelfState, prices: pa.Table, budget: int | None = None
     """Every rule that a region's price table breaks; empty if none. `budget` is its part of a chain's budget."""
     if faults := list(_table_faults(state, prices)):
         return faults
-    products = read_products(state, _as_trusted(state, prices["new_price"].to_numpy()), prices)
-    line_of = lines_of(products)
+    region = Region(state, prices)
+    line_of = lines_of(region.products)
     lines, gaps = list(dict.fromkeys(line_of.values())), Gaps(state, line_of)
-    guards, limit = list(basket_guards(state, line_of)), _tag_limit(state, budget)
-    guarded = {product for guard in guards if not guard.pressing for product in guard.weights}
+    guards, limit = Guards(region, line_of, gaps), _tag_limit(state, budget)
     currency = state.settings.money
     return [
         *(fault for line in lines for fault in line.faults(currency)),
-        *first_price_faults(products, gaps),
+        *first_price_faults(region.products, gaps),
         *tag_faults(lines, limit),
         *gaps.widened(),
-        *gaps.unmended(limit - sum(line.tags for line in lines), guarded),
-        *guard_faults(guards, line_of, gaps),
+        *gaps.unmended(limit - sum(line.tags for line in lines), guards.above_gaps()),
+        *guards.faults(),
         *_demand_faults(prices),
     ]
-
-
-def _as_trusted(state: ShelfState, new: Integers) -> list[int]:
-    """The rules take a doubtful price that stays for the last trusted one, unless a person has confirmed it."""
-    given, trusted, decided = (state.shelf[name].to_numpy() for name in ("given_price", "price", "decided_price"))
-    return list(np.where((new == given) & (new != decided), trusted, new).tolist())
 
 
 def _table_faults(state: ShelfState, prices: pa.Table) -> Iterator[str]:

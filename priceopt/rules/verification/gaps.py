@@ -115,10 +115,10 @@ class Gaps:
                 if gap.wider_at(new, (capped.high, other.low)):
                     yield f"{gap.capped.sku}: its price against that of {gap.other.sku} breaks {gap.rule}"
 
-    def unmended(self, spare_tags: int, guarded: set[Product]) -> Iterator[str]:
+    def unmended(self, spare_tags: int, guarded: set[int]) -> Iterator[str]:
         """Enforced gaps that stay broken, where nothing that ranks higher can be the cause.
 
-        `guarded` are the products under a guard that outranks a gap.
+        `guarded` are the rows under a guard that outranks a gap.
         """
         for gap in self.to_mend:
             pair = {self._lines[gap.capped], self._lines[gap.other]}
@@ -126,7 +126,7 @@ class Gaps:
                 not gap.kept_at(gap.capped.new, gap.other.new)
                 and spare_tags >= sum(len(line.members) - line.tags for line in pair)
                 and not any(line.forced for line in pair)
-                and guarded.isdisjoint(self._lines[gap.other].members)
+                and guarded.isdisjoint(member.index for member in self._lines[gap.other].members)
                 and all({self._lines[g.capped], self._lines[g.other]} == pair for line in pair for g in self._of[line])
                 and self._can_be_forced(gap)
             ):
@@ -161,7 +161,7 @@ def _packs(products: Sequence[Product], column: str) -> Iterator[list[tuple[Prod
     """The groups of a column. Each product comes with the kind of its size, and the size as a ratio."""
     groups, amount = defaultdict(list), cache(pack_amount)
     for product in products:
-        if (row := product.row)[column]:
+        if (row := product.row)[column] and product.old > product.deposit:
             kind, size = amount(row["size"], row["unit"], row["drained_size"], row["sold_by"]) or (None, Fraction(1))
             groups[row[column]].append((product, kind, *size.as_integer_ratio()))
     return iter(groups.values())

@@ -43,8 +43,15 @@ def ranks(priority: tuple[str, ...]) -> tuple[str, ...]:
 class Forced:
     """What the rules leave of the prices in `reach`, once `asks` have had their say. A change, if `rule` is set."""
 
-    def __init__(self, members: Sequence[Product], asks: Sequence[tuple[str, Range]], reach: Range) -> None:
+    def __init__(
+        self,
+        members: Sequence[Product],
+        asks: Sequence[tuple[str, Range]],
+        reach: Range,
+        priority: tuple[str, ...] = (),
+    ) -> None:
         self.members = members
+        self._priority = priority
         self.rule: str | None = None
         """The highest rule that makes the price move."""
         self.fault: str | None = None
@@ -97,8 +104,7 @@ class Forced:
         return prices
 
     def _narrow(self, asks: Sequence[tuple[str, Range]], reach: Range) -> None:
-        priority = self.members[0].rules.get("priority", ()) if self.one_price else ()
-        for rule in ranks(priority):
+        for rule in ranks(self._priority):
             for asked in (prices for name, prices in asks if name == rule):
                 within_reach = [price for price in self._prices if reach.has(price)] or self._prices
                 if any(map(asked.has, within_reach)):
@@ -107,7 +113,7 @@ class Forced:
                     nearest = self._as_near_as_possible(asked, within_reach)
                     self._require(rule, Range(nearest, nearest), f"it is not as near to {rule} as higher rules allow")
                     return
-            if rule in _YIELDING and (rule not in _BANDS or rule in priority):
+            if rule in _YIELDING and (rule not in _BANDS or rule in self._priority):
                 self._limit(rule)
         for rule in ("min_change", *_BANDS):
             self._limit(rule)
@@ -175,6 +181,12 @@ def _own_bounds(members: Sequence[Product]) -> dict[str, Range]:
     }
 
 
+def _margin_out_of_reach(members: Sequence[Product]) -> bool:
+    """Of members that have one price, with the strictest of their margins and of their limits on a forced change."""
+    reach = Range().within(*(member.reach() for member in members))
+    return any(it.margins.low > max(reach.high, it.floor) or it.margins.high < reach.low for it in members)
+
+
 def forced_changes(members: Sequence[Product], mends: Sequence[Mend] = ()) -> list[Forced]:
     """The change of all the members together, or else those of members that move alone."""
     if members[0].by_hand and (decided := members[0].decided):
@@ -203,7 +215,7 @@ def _at_one_price(members: Sequence[Product], mends: Sequence[Mend], apart: bool
         return None
     beyond = [rule for rule, prices in bounds.items() if reach.within(prices).empty]
     asks = [(rule, prices.reaching(old) if rule in beyond else prices) for rule, prices in bounds.items()]
-    if not beyond and not apart and not any(member.margin_out_of_reach for member in members):
+    if not apart and not _margin_out_of_reach(members):
         others = [ask for member in members for ask in member.asks]
         others += [(mend.rule, mend.prices) for mend in mends if mend.product in members]
         priced = all(member.has_cost for member in members)
@@ -213,7 +225,7 @@ def _at_one_price(members: Sequence[Product], mends: Sequence[Mend], apart: bool
                 asks.append((rule, prices))
     if all(prices.has(old) for _, prices in asks):
         return None
-    forced = Forced(members, asks, lawful)
+    forced = Forced(members, asks, lawful, () if apart else members[0].rules.get("priority", ()))
     return forced if forced.rule else None
 
 

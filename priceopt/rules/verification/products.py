@@ -1,33 +1,17 @@
 """One product's rules as tests of a price, in whole minor units and exact fractions."""
 
 import math
-import statistics
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
-
-import pyarrow as pa
-
-from priceopt.settings.values import Percent, Section
-from priceopt.shelf import ShelfState
 
 UNLIMITED = 10**30
 """Above every price."""
 
-_DEFAULTS = {
-    "max_increase": Fraction(15, 100),
-    "max_decrease": Fraction(15, 100),
-    "max_forced_change": Fraction(50, 100),
-    "min_margin": Fraction(0),
-    "min_size_discount": Fraction(0),
-    "promotion_notice_days": 30,
-}
-_YEARLY_DEFAULT = Fraction(25, 100)
-_LEAST_COST_MOVE = Fraction(3, 100)
+LEAST_COST_MOVE = Fraction(3, 100)
 
 
 class Range(NamedTuple):
@@ -60,19 +44,6 @@ def exact(number: float) -> Fraction:
     return Fraction(Decimal(format(number, ".15g")))
 
 
-def settings_for(state: ShelfState, *groups: Section | None) -> dict[str, Any]:
-    """Each setting from the last table that gives it. A percentage is a Fraction, and an amount a Decimal."""
-    found = dict[str, Any](_DEFAULTS)
-    tables = (state.settings.rules, state.settings.regions.get(state.region), *groups)
-    for table in filter(None, tables):
-        for name, value in vars(table).items():
-            if value is not None:
-                found[name] = Fraction(value.share) if isinstance(value, Percent) else value
-    for weekly in ("max_increase", "max_decrease"):
-        found.setdefault(f"{weekly}_per_year", max(_YEARLY_DEFAULT, found[weekly]))
-    return found
-
-
 def _around(anchor: int | Fraction | None, below: Fraction | None, above: Fraction | None) -> Range:
     """The whole prices that are at most these shares below and above the anchor."""
     low, high = Range()
@@ -91,6 +62,7 @@ class Product:
     def __init__(self, row: Mapping[str, Any], rules: Mapping[str, Any], scale: int, monday: date) -> None:
         self.row, self.rules, self._scale, self._monday = row, rules, scale, monday
         self.sku: str = row["sku"]
+        self.index: int = row["index"]
         self.old: int = row["price"]
         self.new: int = row["new_price"]
         self.deposit: int = row["deposit_in_price"] or 0
@@ -130,10 +102,11 @@ class Product:
         return self.margins.low > max(reach.high, self.floor) or self.margins.high < reach.low
 
     @property
-    def profit_counts(self) -> bool:
-        if not self.has_cost or self.margins.low <= max(self.old * (1 + self.rules["max_forced_change"]), self.floor):
-            return self.has_cost
-        return self.old >= self._margins(Fraction(0), None).low
+    def has_wrong_cost(self) -> bool:
+        """It sells at a loss too large to mend, so its profit counts as zero."""
+        if self.margins.low <= max(self.old, self.floor) or self.old >= self._margins(Fraction(0), None).low:
+            return False
+        return bool(self.margins.low > self.old * (1 + self.rules["max_forced_change"]))
 
     @cached_property
     def cost_plus(self) -> Fraction | int:
@@ -151,7 +124,7 @@ class Product:
             return
         if (share := rules.get("min_pass_through")) and not self.before_promotion:
             distance = abs(Fraction(self.cost_plus - self.old))
-            if distance >= self._min_change and distance >= _LEAST_COST_MOVE * self.old:
+            if distance >= self._min_change and distance >= LEAST_COST_MOVE * self.old:
                 move = math.ceil(share * distance)
                 rises = self.cost_plus > self.old
                 yield "min_pass_through", Range(self.old + move) if rises else Range(high=self.old - move)
@@ -260,45 +233,3 @@ class Product:
         if not isinstance(setting, dict):
             return [(1, setting)]
         return [(math.ceil(Decimal(start) * self._scale), setting[start]) for start in sorted(setting, key=Decimal)]
-
-
-def read_products(state: ShelfState, new_prices: list[int], prices: pa.Table) -> list[Product]:
-    settings = state.settings
-    scale, monday = settings.money.scale, state.week.monday
-    shelf = state.shelf.drop_columns(["description", "gtin", "plu", "size_text", "hold_reason"])
-    columns = {
-        name: [None] * len(column) if column.null_count == len(column) else column.to_pylist()
-        for name, column in zip(shelf.column_names, shelf.columns, strict=True)
-    } | {"new_price": new_prices}
-    columns |= {name: prices[name].to_pylist() for name in ("units_before", "units_after", "outcome")}
-    scopes: dict[str, Mapping[Any, Section]] = {
-        "category": settings.categories,
-        "supplier": settings.suppliers,
-        "brand": settings.brands,
-        "key_item": {True: settings.key_items},
-        "sku": settings.skus,
-    }
-    named = ([value if value in tables else None for value in columns[name]] for name, tables in scopes.items())
-
-    @cache
-    def rules_of(names: tuple[object, ...]) -> dict[str, Any]:
-        return settings_for(state, *(tables.get(name) for tables, name in zip(scopes.values(), names, strict=True)))
-
-    rules = [rules_of(names) for names in zip(*named, strict=True)]
-    rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
-    if state.competitors.num_rows:
-        offers = defaultdict(list)
-        for sku, *offer in zip(*state.competitors.to_pydict().values(), strict=True):
-            offers[sku].append(offer)
-        for row, own in zip(rows, rules, strict=True):
-            row["competitor_price"] = _competitor_price(offers[row["sku"]], own.get("competitor", "median"))
-    return [Product(row, own, scale, monday) for row, own in zip(rows, rules, strict=True)]
-
-
-def _competitor_price(offers: list[list[Any]], choice: str) -> int | None:
-    """`offers` are names and prices. A median between two minor units is rounded up."""
-    choice = choice.casefold()
-    prices = [price for name, price in offers if choice in ("median", "lowest") or name.strip().casefold() == choice]
-    if not prices:
-        return None
-    return int(min(prices) if choice == "lowest" else math.ceil(statistics.median(prices)))
