@@ -43,6 +43,14 @@ def _standing(root: Root, run: Manifest, regions: list[str]) -> Stamp:
     forms = forms_of(run.run, judged)
     entries = revisions[-1].regions if revisions else {}
     live_runs = [entries[region].run if region in entries else None for region in run.regions]
+    is_live = len(set(live_runs)) == 1 and live_runs[0] in forms
+    if not is_live and (later := overtaken_by(root, run)):
+        sentence = f"Revision {later.number} went live after it was planned, so it cannot be approved now."
+        if still := sum(each in forms for each in live_runs):
+            return Stamp(label=f"Live in {count(still, 'region')}", sentences=[sentence])
+        was_live = any(entry.run in forms for revision in revisions for entry in revision.regions.values())
+        return Stamp(label="Replaced" if was_live else "Overtaken", sentences=[sentence])
+
     stamp = Stamp()
     if revisions:
         prices = {region: StoredPrices.of(run, region) for region in regions}
@@ -53,19 +61,12 @@ def _standing(root: Root, run: Manifest, regions: list[str]) -> Stamp:
             run.whole_chain and len(regions) == len(run.regions),
         )
 
-    if len(set(live_runs)) == 1 and live_runs[0] in forms:
+    if is_live:
         sentences = ["Its tags are made, so no line is ticked. To correct a price, type another."]
         if is_edited := live_runs[0] != run.run:
             sentences.append(f"The lines and the bar show the live prices. Run {live_runs[0]} has their other figures.")
         label = "Live, as edited" if is_edited else "Live"
         return replace(stamp, label=label, sentences=sentences, tags=dict.fromkeys(regions, 0), keeps_live=True)
-
-    if later := overtaken_by(root, run):
-        sentence = f"Revision {later.number} went live after it was planned, so it cannot be approved now."
-        if still := sum(each in forms for each in live_runs):
-            return replace(stamp, label=f"Live in {count(still, 'region')}", sentences=[sentence])
-        was_live = any(entry.run in forms for revision in revisions for entry in revision.regions.values())
-        return replace(stamp, label="Replaced" if was_live else "Overtaken", sentences=[sentence])
 
     is_rejected = any(verdict.run == run.run and verdict.action == "rejected" for verdict in judged)
     sentence = "It can still be approved." if is_rejected else "Its prices go out only once it is approved."

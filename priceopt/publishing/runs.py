@@ -190,8 +190,8 @@ def against_live(root: Root, revision: Revision, prices: Iterable[tuple[str, pa.
     rises = count(sum(step > 0 for step in steps), "rise")
     cuts = count(sum(step < 0 for step in steps), "cut")
     sentence = (
-        f"Against the prices of revision {revision.number} it makes {rises} and {cuts}. The figures below count from "
-        "the baseline. The ticks and the bar show the tags that would go out."
+        f"Against the prices of revision {revision.number} it makes {rises} and {cuts}, which are ticked. "
+        "The figures below count from the baseline."
     )
     return Stamp(sentences=[sentence], live=live, tags=tags)
 

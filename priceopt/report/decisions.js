@@ -244,9 +244,8 @@ export async function loadDecisions(text) {
   for (const decision of loaded.filter(({ price }) => price === null)) {
     for (const region of decision.everywhere ? published.keys() : [decision.region]) {
       const prices = published.get(region)?.get(decision.sku);
-      if (
-        !prices || prices.live === prices.baseline || (decision.everywhere && inFile.has(keyOf(region, decision.sku)))
-      ) continue;
+      const hasOwnRow = decision.everywhere && inFile.has(keyOf(region, decision.sku));
+      if (!prices?.baseline || prices.live === prices.baseline || hasOwnRow) continue;
       inFile.set(keyOf(region, decision.sku), { ...decision, region, everywhere: false, price: prices.baseline });
     }
   }

@@ -45,9 +45,7 @@ const units = (value) => (value < 10 ? tenths(value) : whole(value));
 
 /** Why the row has the price that it would get. @param {Row} row */
 export function reasonOf(row) {
-  if (!decisionOn(row) || isSlip(decisionOn(row))) {
-    return row.proposed === row.newPrice ? row.reason : "decided at an earlier approval";
-  }
+  if (!decisionOn(row) || isSlip(decisionOn(row))) return row.reason;
   if (getsTag(row)) return "set by hand";
   return row.live === null ? "withheld by hand" : "kept by hand";
 }
@@ -237,6 +235,7 @@ export const FILTERS = {
   rises: (row) => !row.isNew && priceOf(row) > row.oldPrice,
   cuts: (row) => !row.isNew && priceOf(row) < row.oldPrice,
   forced: (row) => row.forced,
+  tags: getsTag,
   products: () => true,
   decided: decisionOn,
   faulty: (row) => !faultsOf(row).next().done,

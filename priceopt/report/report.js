@@ -122,7 +122,8 @@ function showFigures(place, totals, attribute = "data-total") {
 function refresh() {
   for (const listing of listings.values()) for (const line of listing.lines) line.refresh();
   showFigures(bar, chainTotals());
-  write(find(bar, "h2"), decisions.size ? `With ${counted(decisions.size, "decision")}` : "As planned");
+  const undecided = stamp.keepsLive ? "As it is live" : "As planned";
+  write(find(bar, "h2"), decisions.size ? `With ${counted(decisions.size, "decision")}` : undecided);
   document.body.classList.toggle("edited", decisions.size > 0);
   barText.value = decisionsCsv();
 

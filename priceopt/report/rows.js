@@ -33,6 +33,7 @@ export const shared = jsonOf("shared");
 export const stamp = jsonOf("stamp");
 
 export const SCALE = 10 ** shared.decimals;
+const DECIDED_EARLIER = "decided at an earlier approval";
 const CONCERNS = ["Forced", "Large", "Thin evidence", "Near a limit", "Loses money"];
 
 /** By region and SKU, the prices that a published revision of this week has changed. */
@@ -63,7 +64,6 @@ export class Row {
     this.category = category;
     this.gtin = gtin;
     this.family = family;
-    this.reason = packed.phrases[number("reason")] ?? "";
     this.evidence = packed.phrases[number("evidence")];
     this.lock = packed.phrases[number("lock")];
     this.concerns = number("concerns");
@@ -81,6 +81,7 @@ export class Row {
     this.live = published.get(region.name)?.get(sku)?.live ?? (this.isNew ? null : this.oldPrice);
     /** What an approval without decisions publishes. */
     this.proposed = stamp.keepsLive ? this.live ?? this.newPrice : this.newPrice;
+    this.reason = (this.proposed === this.newPrice ? packed.phrases[number("reason")] : DECIDED_EARLIER) ?? "";
     /** Whether such an approval sends a tag. It sends none for a first price that an earlier one has withheld. */
     this.hasTag = this.live === null ? !this.held && !stamp.keepsLive : this.needsTag(this.proposed);
     this.doubtOffset = number("doubtOffset");

@@ -79,7 +79,7 @@ export function changesWorkbook(chosen) {
     ]),
     sheetOf("Plan", [["Week", shared.week], ["Run", stamp.run], ...shared.facts], [
       ["Before any decision", 34, ([name]) => name],
-      ["", 40, ([, value]) => value],
+      ["Value", 40, ([, value]) => value],
     ]),
   ];
   return workbook(sheets.filter((sheet, index) => !index || sheet.rows.length));

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from itertools import product
 from zipfile import ZipFile
 
 import openpyxl
@@ -88,6 +89,7 @@ def reload(page):
 
 
 def load(page, data):
+    page.locator("[data-text=message]").evaluate("message => message.replaceChildren()")
     page.set_input_files("[type=file]", {"name": "decisions.csv", "mimeType": "text/csv", "buffer": data})
     return page.wait_for_selector("[data-text=message]:has-text('oaded')").inner_text()
 
@@ -135,14 +137,16 @@ def test_a_slip_is_pointed_out_and_kept_and_cannot_be_approved(show, plan):
         assert hint in line(page, "A").inner_text()
 
 
-@pytest.mark.parametrize(("price", "tick_first"), [("2.00", True), ("2.20", True), ("2.00", False), ("2.20", False)])
-def test_a_price_for_all_regions_is_that_price_even_if_it_is_the_current_or_planned_one(show, plan, price, tick_first):
+def test_a_price_for_all_regions_is_that_price_even_if_it_is_the_current_or_planned_one(show, plan):
     page = show(plan)
-    line(page, "A").locator("[name=everywhere]").set_checked(tick_first)
-    line(page, "A").locator("[name=price]").clear()
-    page.keyboard.type(price)
-    line(page, "A").locator("[name=everywhere]").check()
-    assert decided(page) == [f",A,{price},"]
+    for price, tick_first in product(["2.00", "2.20"], [True, False]):
+        line(page, "A").locator("[name=everywhere]").set_checked(tick_first)
+        line(page, "A").locator("[name=price]").clear()
+        page.keyboard.type(price)
+        line(page, "A").locator("[name=everywhere]").check()
+        assert decided(page) == [f",A,{price},"]
+        line(page, "A").locator("[name=undo]").click()
+        assert decided(page) == []
 
 
 def test_an_edit_in_another_region_leaves_the_decision_for_all_and_both_are_listed(show, plan):
@@ -198,10 +202,8 @@ def test_a_saved_file_is_loaded_whole_or_not_at_all(show, plan):
         ("East,A,2.10,,,", "Row 3: East has no SKU A"),
         (",B,2.10,,,", "SKU B has two prices"),
     ]:
-        reload(page)
         assert fault in load(page, f"{HEADER},B,,,,\n{rows}\n".encode())
         assert decided(page) == []
-    reload(page)
     assert "another run" in load(page, "SKU;Price;Note;Run\r\nA;2,1;Käse;0123\r\n".encode("cp1252"))
     type_price(page, "A", "2.15")
     assert decided(page) == [",A,2.15,Käse"]
@@ -289,6 +291,7 @@ def test_a_veto_on_a_rerun_sends_no_tag(show, folder_root):
     page = show(read_report(folder_root, read_manifest(folder_root, WEEK, stored)))
     assert f"Run {stored}" in page.inner_text("#standing")
     assert "0 rises and 4 cuts" in page.inner_text("#standing")
+    assert "would send 4 tags" in page.inner_text("#standing")
     assert "live 2.20" in line(page, "A").inner_text()
     line(page, "A").locator("[name=accept]").uncheck()
     line(page, "A").locator("[name=everywhere]").check()
@@ -429,5 +432,20 @@ def test_a_fetched_page_counts_a_tag_that_goes_out_again_for_its_text(show, fold
     stored = run(folder_root, dry_run=True).run
     page = show(current_report(folder_root, read_manifest(folder_root, WEEK, stored)))
     assert [line(page, sku).locator("[name=accept]").is_checked() for sku in "AB"] == [True, False]
+    page.select_option(f"{CHANGES} [name=filter]", "tags")
+    assert page.locator(f"{CHANGES} [data-text=name]").all_inner_texts() == ["Product A new"]
     approve_run(folder_root, WEEK, stored)
     assert totals(page)[0] == str(sum(tag[0] == 2 for tag in tags(folder_root))) == "2"
+
+
+def test_names_that_look_like_formulas_come_back_from_the_file_as_they_are(show, plan):
+    skus = ["-A", "=B,1", "'C", "007"]
+    odd = with_summary(with_columns(plan, sku=skus), region="@North")
+    page = show(odd)
+    page.select_option(f"{CHANGES} [name=filter]", "products")
+    for name in "ABCD":
+        type_price(page, name, "2.10")
+    text = page.input_value("#decisions textarea")
+    rows = read_decisions(text, plan.settings, {"@North": skus}).table.to_pylist()
+    assert {(row["region"], row["sku"]) for row in rows} == {("@North", sku) for sku in skus}
+    assert "Loaded 4 decisions" in load(page, text.encode())

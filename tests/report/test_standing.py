@@ -28,5 +28,7 @@ def test_the_page_follows_its_run_from_waiting_to_replaced(folder_root):
     assert label(edited) == "Live in 1 region"
     last = run(root).run
     assert label(first) == "Replaced"
+    write_costs(root, C=0.5)
+    waiting = run(root, dry_run=True).run
     filesystem(root).rm_file(root.url(f"runs/{WEEK}/{last}/manifest.json"))
-    assert label(first) == "State unknown"
+    assert label(waiting) == "State unknown"
