@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from priceopt.errors import Notice, PriceoptError, doubts_among
+from priceopt.errors import Notice, PriceoptError, StorageError, doubts_among
 from priceopt.inputs import read_settings
 from priceopt.parallel import ParallelMap, serial_map
 from priceopt.planning import Assignment, approve, prune
@@ -14,6 +14,7 @@ from priceopt.publishing import (
     Publication,
     catch_up,
     deliver,
+    first_prices_left,
     is_live,
     publish,
     read_manifest,
@@ -24,6 +25,7 @@ from priceopt.publishing import (
 )
 from priceopt.report.wording import count
 from priceopt.results import Plan
+from priceopt.rules.shelf.wording import listed
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root
 from priceopt.weeks import Week
@@ -32,15 +34,24 @@ from .webhook import notify
 from .wording import verdict_line, violation_lines
 
 
-class SanityError(PriceoptError):
-    """A plan was stored but not published, because its inputs look wrong."""
+class RunError(PriceoptError):
+    """A failure that leaves a stored run behind."""
 
     def __init__(self, message: str, week: Week, run: str) -> None:
         super().__init__(message, week, run)
-        self.week, self.run = week, run
+        self.week = week
+        self.run = run
 
     def __str__(self) -> str:
         return str(self.args[0])
+
+
+class SanityError(RunError):
+    """A plan was stored but not published, because its inputs look wrong."""
+
+
+class DeliveryError(RunError, StorageError):
+    """A plan is live, and some delivery has failed."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +78,7 @@ def release(
         return _delivered(root, catch_up(root, live, feeds), feeds, live.regions[min(plan.prices)].run, plan.doubts)
     run = store_run(root, plan, assignment.context)
     report = f"Report: {root.url(report_path(week, run.run))}"
-    approval = f"To publish it: priceopt approve {shlex.quote(root.location)} --week {week} --run {run.run}"
+    approval = f"To publish it: {approve_command(root, week, run.run)}"
     if dry_run:
         return Outcome("DryRun", f"Stored run {run.run} and published nothing.\n{report}\n{approval}", week, run.run)
     prune(assignment)
@@ -82,6 +93,10 @@ def release(
         notify("awaiting_approval", root, str(week), message, plan.doubts, run=run.run)
         return Outcome("AwaitingApproval", message, week, run.run)
     return _delivered(root, publish(root, run, feeds, parallel_map), feeds, run.run, plan.doubts)
+
+
+def approve_command(root: Root, week: Week, run: str) -> str:
+    return f"priceopt approve {shlex.quote(root.location)} --week {week} --run {run}"
 
 
 def approve_run(
@@ -120,10 +135,21 @@ def _delivered(
     approved: Manifest | None = None,
 ) -> Outcome:
     revision = publication.revision
-    files = deliver(root, Week.parse(revision.week), feeds, approved)
+    week = Week.parse(revision.week)
+    try:
+        files = deliver(root, week, feeds, approved)
+    except StorageError as error:
+        if not run:
+            raise
+        raise DeliveryError(str(error), week, approved.run if approved else run) from error
     name = f"revision {revision.number} of {revision.week}"
     if publication.is_new:
         lines = [f"Published {name}: {revision.tags} tags to hang."]
+        if left := first_prices_left(root, revision):
+            lines.append(
+                f"A first price that has gone out cannot be taken off the shelf, so these stay: {listed(left)}. "
+                "Take their tags down by hand if they are not to be sold."
+            )
     elif files:
         lines = [f"These prices are live as {name}. Its interrupted delivery is now finished."]
     else:
@@ -133,6 +159,4 @@ def _delivered(
     lines.append(f"Feeds: {root.url(f'feeds/{revision.week}')}")
     if publication.is_new or files:
         notify("published", root, revision.week, "\n".join(lines), doubts, revision=revision.number, tags=revision.tags)
-    return Outcome(
-        "Published" if publication.is_new or files else "Unchanged", "\n".join(lines), Week.parse(revision.week), run
-    )
+    return Outcome("Published" if publication.is_new or files else "Unchanged", "\n".join(lines), week, run)

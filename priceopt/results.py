@@ -76,6 +76,8 @@ class Origin(StrEnum):
     RULE = "rule"
     PERSON = "person"
     FIRST_PRICE = "first_price"
+    WITHHELD = "withheld"
+    """A first price that a person has kept back. The row has the proposal, which is on no shelf."""
 
 
 @dataclass(frozen=True, eq=False)

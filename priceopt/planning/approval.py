@@ -6,6 +6,10 @@ from datetime import UTC, datetime
 from itertools import groupby
 from operator import attrgetter
 
+import numpy as np
+import pyarrow as pa
+
+from priceopt.arrays import Integers
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import read_decisions
 from priceopt.inputs.notice_log import cap_notices
@@ -36,7 +40,7 @@ from priceopt.publishing import (
     store_verdict,
     verdicts,
 )
-from priceopt.results import Decision, Plan, RegionSummary
+from priceopt.results import Decision, Origin, Plan, RegionSummary
 from priceopt.rules.shelf.wording import listed
 from priceopt.safeguards.decisions import absurd_prices, approved_decisions, standing_decisions
 from priceopt.settings.feeds import FeedSettings
@@ -232,10 +236,10 @@ class _Case:
                 if errors:
                     continue
                 before = [each for verdict in self.earlier for each in verdict.decisions if each.region == name]
-                planned = region.prices["new_price"].to_numpy()
+                planned = _on_tags(region.prices)
                 region = edit(region, standing_decisions(state, [*before, *own]).all, run.stores[name], self.root)
                 made += own
-                lines += int((region.prices["new_price"].to_numpy() != planned).sum())
+                lines += int((_on_tags(region.prices) != planned).sum())
                 region = pack(region, plan.week, plan.settings)
             regions.append(region)
         if errors:
@@ -259,3 +263,8 @@ class _Case:
                     f"{listed(cases)}. To send no tag, give the live price."
                 )
                 yield Notice("live price taken back", message, "warning")
+
+
+def _on_tags(prices: pa.Table) -> Integers:
+    """Each new price, or 0 where it is withheld."""
+    return np.where(prices["origin"].to_numpy() == Origin.WITHHELD, 0, prices["new_price"].to_numpy())

@@ -100,7 +100,7 @@ def _with_decisions(
         choice.outcome[row] = "held" if price == given[row] else "forced" if must_move else "changed"
         rules[row], reasons[row] = decided(price == given[row], decision.note)
         if first[row]:  # It has no price to keep, so a decision to keep it means that it gets none this week.
-            choice.origin[row] = decision.price and Origin.FIRST_PRICE
+            choice.origin[row] = Origin.FIRST_PRICE if decision.price else Origin.WITHHELD
             choice.outcome[row] = "forced" if decision.price else "held"
             words = f"its first price was {'set' if decision.price else 'withheld'} by hand"
             reasons[row] = f"{words}: {decision.note}" if decision.note else words

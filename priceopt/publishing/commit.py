@@ -33,7 +33,7 @@ from priceopt.publishing.revisions import (
 )
 from priceopt.publishing.runs import StoredPrices, live_manifests, manifest_path, read_region
 from priceopt.publishing.shelves import TAG_COLUMNS, Difference, LastSent, Ledger, difference
-from priceopt.results import PRICES, Origin, RegionPlan, changed
+from priceopt.results import PRICES, Origin, RegionPlan, changed, first_prices
 from priceopt.settings import Settings
 from priceopt.settings.feeds import FeedSettings
 from priceopt.storage import Root, checksum
@@ -137,12 +137,31 @@ def publish(root: Root, run: Manifest, feeds: FeedSettings, parallel_map: Parall
 
 
 def live_changes(root: Root, revision: Revision, region: str) -> dict[str, int]:
-    """By SKU, the prices of a region that differ from its baseline in a revision. None are known of a lost run."""
+    """By SKU, the prices of a region that a revision has moved from the baseline. None are known of a lost run."""
     with suppress(LostFileError):
         if run := live_manifests(root, revision).get(region):
-            rows = _changes(root, run, region)
+            rows = _changes(root, run, region).filter(pc.field("old_price") != pc.field("new_price"))
             return dict(zip(rows["sku"].to_pylist(), rows["new_price"].to_pylist(), strict=True))
     return {}
+
+
+def first_prices_left(root: Root, revision: Revision) -> list[str]:
+    """The SKUs whose first price the revision before it had, and it lacks. No tag takes a price off the shelf."""
+
+    def skus(each: Revision) -> dict[str, set[str]]:
+        runs = {name: run for name, run in live_manifests(root, each).items() if run.regions[name].first_prices}
+        return {name: set(first_prices(_changes(root, run, name))["sku"].to_pylist()) for name, run in runs.items()}
+
+    with suppress(LostFileError):
+        if earlier := [each for each in history(root, Week.parse(revision.week)) if each.number < revision.number]:
+            now = skus(revision)
+            anywhere = set[str]().union(*now.values())  # For a region that has another name by now.
+            left = (
+                own - (now.get(name, set()) if name in revision.regions else anywhere)
+                for name, own in skus(earlier[-1]).items()
+            )
+            return sorted(set[str]().union(*left))
+    return []
 
 
 def preview(
@@ -258,9 +277,12 @@ class _RegionJob:
         except LostFileError:
             if not self.undo:
                 raise
-        if self.undo:
-            table = table.drop_columns("new_price").append_column("new_price", table["old_price"])
-        first = pc.equal(facts["origin"], Origin.FIRST_PRICE.value).fill_null(False)
+        origin = facts["origin"].to_numpy()
+        withheld = origin == Origin.WITHHELD
+        first = pa.array((origin == Origin.FIRST_PRICE) | withheld, pa.bool_())
+        old = table["old_price"].to_numpy()
+        new = np.where(withheld, 0, old if self.undo else table["new_price"].to_numpy())
+        table = table.drop_columns("new_price").append_column("new_price", pa.array(new))
         unsettled = pc.or_(facts["doubt"].is_valid(), facts["on_promotion"].fill_null(False))
         return table.append_column("first", first).append_column("unsettled", pc.and_not(unsettled, first))
 

@@ -208,8 +208,9 @@ def difference(
 ) -> Difference:
     """The tags that bring a store from `last` to its region's `prices`.
 
-    `prices` has old_price, new_price, `first` (a first price), `unsettled` (on promotion or in doubt), and those of
-    TAG_COLUMNS that its release stored. For a control store, `control` gives its new prices from its own. Only
+    `prices` has old_price, new_price, `first` (a first price, with a new_price of 0 if it is withheld), `unsettled` (on
+    promotion or in doubt), and those of TAG_COLUMNS that its release stored.
+    For a control store, `control` gives its new prices from its own. Only
     a new plan has news of the baseline: a product that an earlier one leaves alone goes to the baseline on record.
     """
     known, hung, unsure, moved = _read(root, week, last, prices)

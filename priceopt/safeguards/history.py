@@ -254,6 +254,7 @@ class ShelfHistory:
         return self._weeks[record]
 
     def _lined_up(self, record: WeekRecord, table: pa.Table) -> ShelfWeek:
+        table = table.filter(~pc.field("origin").isin([Origin.WITHHELD.value]))
         rows = table.drop_columns(["sku", "gtin"]).take(_same_products(self._inputs.shelf, table))
         price = floats(rows["old_price"])
         doubted = flags(rows["doubt"].is_valid())

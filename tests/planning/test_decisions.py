@@ -168,9 +168,8 @@ def test_a_bad_decision_is_refused_everywhere_and_nothing_is_stored(folder_root,
     file(folder_root, row)
     with pytest.raises(InputError, match=words):
         planned(folder_root)
-    assert any(
-        words in f"{each.kind} {each}" for each in check_week(folder_root, WEEK).notices if each.severity == "error"
-    )
+    errors = [each for each in check_week(folder_root, WEEK).notices if each.severity == "error"]
+    assert any(re.search(words, f"{each.kind} {each}") for each in errors)
 
 
 @pytest.mark.parametrize("rule", ['max_forced_change = "200%"', "[skus.A]\nmin_price = 4.90"])

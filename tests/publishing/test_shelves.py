@@ -1,14 +1,12 @@
 """A feed is the difference between what a store was last sent and what it should have."""
 
-from dataclasses import replace
-
-import pyarrow as pa
 import pytest
 
 from priceopt.inputs import read_settings
 from priceopt.publishing import OvertakenError, audit, history, preview, read_manifest, require_live
 from priceopt_flows.release import approve_run, release, restore
 from tests.commands import call
+from tests.planning.test_first_prices import launch
 from tests.publishing.tills import killed_after
 from tests.shop import (
     SIZES,
@@ -95,26 +93,38 @@ def test_a_product_with_a_new_sku_is_not_sent_back_to_its_old_price(folder_root)
     assert consume(root, "feeds") == sent(3, **{"0A": "2.00"})
 
 
-def test_a_first_price_reaches_every_store_once_and_is_not_taken_back(folder_root):
-    root = write_shop(folder_root, max_changes=0)
+def test_a_first_price_reaches_every_store_once_is_corrected_and_is_not_taken_back(folder_root):
+    root = launch(
+        folder_root, '[feeds.csv]\ncolumns = ["revision", "region", "store", "sku", "price", "previous_price"]'
+    )
     write_stores(root, N="North", C="North", S="South")
     write(root, "inputs/control_stores.csv", "store,from_week,to_week", [f"C,{WEEK},{WEEK}"])
-    write_settings(root, '[feeds.csv]\ncolumns = ["revision", "region", "store", "sku", "price", "previous_price"]', 0)
+    run(root)
+    assert all(root.read(file.path).rstrip().endswith(b",N,2.42,") for file in root.files("feeds"))
+    assert consume(root, "feeds") == sent(1, ["C", "N", "S"], N="2.42")
+    write_costs(root, N=0.4)
+    assert "cannot be taken off" not in run(root).message
+    assert consume(root, "feeds") == sent(2, ["C", "N", "S"], N="2.00")
+    assert "cannot be taken off the shelf, so these stay: N." in restore(root, WEEK, 0, ()).message
+    run(root)
+    assert (len(history(root, WEEK)), consume(root, "feeds")) == (4, [])
 
-    def publish_with_new_product():
-        assignment, plan = planned(root)
-        origins = pa.array([None, None, None, "first_price"], pa.string())
-        at = plan.regions[0].prices.column_names.index("origin")
-        regions = [replace(each, prices=each.prices.set_column(at, "origin", origins)) for each in plan.regions]
-        release(assignment, replace(plan, regions=tuple(regions)))
 
-    publish_with_new_product()
-    assert all(root.read(file.path).rstrip().endswith(b",D,2.00,") for file in root.files("feeds"))
-    assert consume(root, "feeds") == sent(1, ["C", "N", "S"], D="2.00")
-    write_costs(root, A=0.3)
-    publish_with_new_product()
-    restore(root, WEEK, 0, ())
-    assert (len(history(root, WEEK)), consume(root, "feeds")) == (3, [])
+def test_a_first_price_that_is_withheld_gets_no_tag_even_in_a_store_that_moves(folder_root):
+    root = launch(folder_root)
+    write_stores(root, N="North", M="South", S="South")
+    approve_run(root, WEEK, run(root, dry_run=True).run, "region,sku,price\nSouth,N,")
+    assert consume(root, "feeds") == sent(1, ["N"], N="2.42")
+    write_stores(root, N="North", M="South", New="South", S="South")
+    write_costs(root, N=0.4)
+    told = approve_run(root, WEEK, run(root, dry_run=True).run, "region,sku,price\nNorth,N,").message
+    assert (consume(root, "feeds"), "these stay: N." in told) == ([], True)
+
+    write_baseline(root, WEEK + 1)
+    write_costs(root, WEEK + 1, N=0.5)
+    write_stores(root, N="South", M="North", S="South")
+    approve_run(root, WEEK + 1, run(root, week=WEEK + 1, dry_run=True).run, "region,sku,price\nNorth,N,")
+    assert consume(root, "feeds") == sent(1, ["N", "S"], N="2.42")
 
 
 def test_a_week_far_ahead_stops_nothing_once_it_is_rolled_back(folder_root):

@@ -22,13 +22,17 @@ from tests.commands import call
 from tests.shop import WEEK, write
 
 PRODUCTS = range(6)
+NEW = 6
+"""A product that may be launched."""
 BARCODES = ["4000000000006", "4000000000013", "4000000000020", "4000000000037", "4000000000044", "4000000000051"]
+BARCODES.append("4000000000068")
 WEEKLY, YEARLY, COOLDOWN = 0.05, 0.08, 2
 SETTINGS = f"""
 max_increase = "{WEEKLY:.0%}"
 max_decrease = "{WEEKLY:.0%}"
 max_increase_per_year = "{YEARLY:.0%}"
 cooldown_weeks = {COOLDOWN}
+target_margin = "60%"
 [feeds.csv]
 drop = "labels"
 columns = ["store", "sku", "previous_price", "price"]
@@ -47,10 +51,12 @@ class Chain:
         self.week = WEEK
         self.steps = []
         self.names = {"a": "North", "b": "South"}
-        self.skus = {product: f"K{product}" for product in PRODUCTS}
+        self.skus = {product: f"K{product}" for product in [*PRODUCTS, NEW]}
         self.product_of = {sku: product for product, sku in self.skus.items()}
         self.region_of = {"a": "a", "b": "b", "c": "a", "d": "a", "e": "b"}
         self.absent = set()
+        self.first_week = WEEK + 500
+        self.costs = dict.fromkeys(self.skus, "1.00")
         self.controls = {WEEK: set()}
         prices = {"a": {each: 200 + 50 * each for each in PRODUCTS}, "b": {each: 200 + 70 * each for each in PRODUCTS}}
         self.shelves = {store: dict(prices[region]) for store, region in self.region_of.items()}
@@ -68,7 +74,9 @@ class Chain:
         return {store: dict(shelf) for store, shelf in self.shelves.items()}
 
     def present(self):
-        return [product for product in PRODUCTS if product not in self.absent]
+        """Those that had a price when the week began."""
+        priced = [product for product in self.skus if all(product in self.starts[self.week][each] for each in ANCHORS)]
+        return [product for product in priced if product not in self.absent]
 
     # What people do.
 
@@ -78,17 +86,26 @@ class Chain:
     def write_inputs(self):
         root, skus = self.root, self.skus
         shop.write_settings(root, SETTINGS, self.random.randint(1, 4))
-        write(root, "inputs/products.csv", "sku,gtin", [f"{skus[each]},{BARCODES[each]}" for each in PRODUCTS])
+        products = [f"{skus[each]},{BARCODES[each]},{self.first_week if each == NEW else ''}" for each in skus]
+        write(root, "inputs/products.csv", "sku,gtin,first_week", products)
         write(root, "inputs/stores.csv", "store,region", [f"{s},{self.names[r]}" for s, r in self.region_of.items()])
         spans = [f"{store},{week},{week}" for week, stores in self.controls.items() for store in stores]
         write(root, "inputs/control_stores.csv", "store,from_week,to_week", spans or ["c,2020-W01,2020-W01"])
-        write(root, f"inputs/{self.week}/costs.csv", "sku,unit_cost", [f"{sku},1.00" for sku in skus.values()])
+        write(
+            root,
+            f"inputs/{self.week}/costs.csv",
+            "sku,unit_cost",
+            [f"{skus[each]},{self.costs[each]}" for each in skus],
+        )
         root.delete("inputs/demand")
         rows = []
         for anchor, name in self.names.items():
-            rows += [f"{name},{skus[each]},{self.exported[anchor][each] / 100:.2f}" for each in self.present()]
+            listed = {each: price for each, price in self.exported[anchor].items() if each not in self.absent}
+            rows += [f"{name},{skus[each]},{price / 100:.2f}" for each, price in listed.items()]
+            if self.first_week <= self.week and NEW not in listed:
+                rows.append(f"{name},{skus[NEW]},")
             # Most products would gain from a rise, and some from a cut.
-            demand = [f"{skus[each]},{self.random.choice([-0.9, -1.1, -3.5])},200" for each in self.present()]
+            demand = [f"{skus[each]},{self.random.choice([-0.9, -1.1, -3.5])},200" for each in listed]
             write(root, f"inputs/demand/{name}/elasticities.csv", "sku,elasticity,base_units", demand)
         write(root, f"inputs/{self.week}/baseline.csv", "region,sku,price", rows)
 
@@ -110,14 +127,14 @@ class Chain:
             for row in csv.DictReader(io.StringIO(self.root.read(path).decode("utf-8-sig"))):
                 shelf, product = self.shelves[row["store"]], self.product_of[row["sku"]]
                 if exact and row["previous_price"]:
-                    assert round(100 * float(row["previous_price"])) == shelf[product], (row, self.steps)
+                    assert round(100 * float(row["previous_price"])) == shelf.get(product), (row, self.steps)
                 shelf[product] = round(100 * float(row["price"]))
                 self.tagged.add(product)
             self.root.delete(path)
 
     def begin_week(self):
         for store, start in self.starts[self.week].items():  # Limits do not count from a price that was in doubt.
-            start.update({product: self.shelves[store][product] for product in self.doubted})
+            start.update({product: self.shelves[store][product] for product in self.doubted & start.keys()})
         self.week += 1
         self.controls[self.week] = set(self.random.sample(OTHERS, self.random.choice([0, 0, 1, 2])))
         self.starts[self.week] = self.copy()
@@ -177,13 +194,20 @@ class Chain:
         self.absent = set() if self.absent else {self.random.choice(PRODUCTS)}
         self.run()
 
+    def launch(self):
+        """Or, while the product has only its first price, correct that."""
+        self.first_week = min(self.first_week, self.week)
+        if not any(NEW in self.exported[anchor] for anchor in ANCHORS):
+            self.costs[NEW] = self.random.choice(["1.00", "1.10", "1.20"])
+        self.run()
+
     def by_hand(self):
         """It reaches the stores that share their region's price, and needs no tag."""
         if untouched := [each for each in self.present() if each not in self.tagged]:
             product, anchor = self.random.choice(untouched), self.random.choice(ANCHORS)
             starts, price = self.starts[self.week], self.shelves[anchor][product]
             for store in (store for store, region in self.region_of.items() if region == anchor):
-                if self.shelves[store][product] == starts[store][product] == price:
+                if self.shelves[store].get(product) == starts[store].get(product) == price:
                     self.shelves[store][product] = starts[store][product] = price + 1
             self.export()
         self.run()
@@ -229,7 +253,7 @@ class Chain:
             before = self.copy()
             self.roll_back_earlier("--send")
             for store, shelf in self.shelves.items():
-                for product in (each for each in PRODUCTS if shelf[each] != before[store][each]):
+                for product in (each for each in shelf if shelf[each] != before[store].get(each)):
                     self.tagged.add(product)
         self.run()
 
@@ -248,23 +272,24 @@ class Chain:
         for store, shelf in self.shelves.items():
             [(name, entry)] = [(name, entry) for name, entry in live.regions.items() if store in entry.stores]
             [anchor] = set(entry.stores) & set(ANCHORS)
+            own = (row for row in changes if row["region"] == name)
+            published = {self.product_of[row["sku"]]: round(100 * float(row["new_price"])) for row in own}
+            expected = self.starts[self.week][anchor] | published
             if store in self.controls[self.week]:
                 expected = self.starts[self.week][store]
-            else:
-                published = {self.product_of[row["sku"]]: row["new_price"] for row in changes if row["region"] == name}
-                expected = self.starts[self.week][anchor] | {p: round(100 * float(v)) for p, v in published.items()}
+            if NEW in published and NEW not in self.starts[self.week][anchor]:  # Control stores get a first price too.
+                assert shelf.get(NEW) == published[NEW], (store, self.steps)
             # A store does not catch up with a price that is in doubt, nor with that of a product that is not listed.
             products = set(self.present()).intersection(*(products for products, _ in self.listed.values()))
             if entry.run:
                 rows = published_prices(self.root, live)[name].read(self.root, ["sku", "doubt"]).to_pylist()
                 self.doubted |= {self.product_of[row["sku"]] for row in rows if row["doubt"]}
             products -= self.doubted
-            assert {p: shelf[p] for p in products} == {p: expected[p] for p in products}, (store, self.steps)
+            assert {p: shelf.get(p) for p in products} == {p: expected.get(p) for p in products}, (store, self.steps)
         for anchor in ANCHORS:
-            for product in set(PRODUCTS) - self.doubted:
-                self.check_limits(
-                    self.shelves[anchor][product], [each[anchor][product] for each in self.starts.values()]
-                )
+            for product in self.starts[self.week][anchor].keys() - self.doubted:
+                starts = [each[anchor][product] for each in self.starts.values() if product in each[anchor]]
+                self.check_limits(self.shelves[anchor][product], starts)
 
     def check_limits(self, price, starts):
         if price != starts[-1]:
@@ -283,6 +308,7 @@ STEPS = {
     Chain.rename_region: 1,
     Chain.rename_skus: 1,
     Chain.come_or_go: 1,
+    Chain.launch: 2,
     Chain.by_hand: 1,
     Chain.deliver_late: 1,
     Chain.skip_a_delivery: 1,
