@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from prefect import flow, get_run_logger, runtime
+from prefect import flow, get_client, get_run_logger, runtime
 from prefect.client.schemas.objects import State
 from prefect.states import Scheduled
 
@@ -17,8 +17,9 @@ from .cluster.connection import connect
 from .cluster.tasks import price_regions, staged
 from .release import Outcome, approve_run, release
 from .runs.ending import answered, concluded, failing_plainly, leave_as, on_crashed
-from .runs.forms import RuleOverrides, WeekText
+from .runs.forms import RuleOverrides
 from .runs.naming import APPROVE_FLOW, PRICE_FLOW, name_this_run
+from .runs.page import clear_page
 from .runs.showing import show_plan, show_warnings
 from .runs.timing import coming_week, next_look
 
@@ -28,7 +29,7 @@ _NO_OVERRIDES = RuleOverrides()
 @flow(name=PRICE_FLOW, on_crashed=[on_crashed], persist_result=False)
 @failing_plainly
 def price_week(
-    week: WeekText = "",
+    week: str = "",
     regions: list[str] = [],  # noqa: B006 (the form shows the default, and nothing changes it)
     rules: RuleOverrides = _NO_OVERRIDES,
     refit: bool = False,
@@ -47,7 +48,10 @@ def price_week(
     if outcome := answered(root):
         return concluded(outcome)
     job = "Dry run of" if dry_run else "Price"
-    if week:
+    if runtime.flow_run.run_count > 1:
+        with get_client(sync_client=True) as client:
+            clear_page(client, client.read_flow_run(runtime.flow_run.id))
+    if week.strip():
         name_this_run(job, Week.parse(week))
         return concluded(_price(root, Week.parse(week), regions, rules, refit, dry_run, attended=True))
     schedule, scheduled = read_settings(root).schedule, runtime.flow_run.scheduled_start_time
@@ -77,7 +81,7 @@ def _price(
 
 @flow(name=APPROVE_FLOW, on_crashed=[on_crashed], persist_result=False)
 @failing_plainly
-def approve(week: WeekText, run: str, decisions: str = "", by: str = "", note: str = "") -> State[Any]:
+def approve(week: str, run: str, decisions: str = "", by: str = "", note: str = "") -> State[Any]:
     """Publish a stored plan as its report shows it, apart from any decisions.
 
     Args:

@@ -1,6 +1,7 @@
 """Real servers and commands for the tests, all on loopback."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import httpx
 
@@ -91,3 +93,31 @@ def dask_cluster(folder, workers, env=None, worker_env=None, protocol="tcp"):
 
         eventually(ready)
         yield address, processes
+
+
+def postgres_programs():
+    """The folder of PostgreSQL's server, which Debian keeps off the PATH. None if it is not installed."""
+    found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+    return found and Path(found).resolve().parent
+
+
+@contextmanager
+def postgres():
+    """Gives the address of an empty database. PostgreSQL refuses to run as root, so it has a folder of its own."""
+    user = "nobody" if os.geteuid() == 0 else None
+    [port] = free_ports(1)
+    with TemporaryDirectory() as folder:
+        if user:
+            shutil.chown(folder, user)
+        data = Path(folder, "data")
+
+        def run(program, *arguments):
+            command = [postgres_programs() / program, "--pgdata", data, *arguments]
+            subprocess.run(command, check=True, capture_output=True, cwd=folder, user=user, timeout=120)
+
+        run("initdb", "--username=prefect", "--auth=trust", "--encoding=UTF8", "--no-locale", "--no-sync")
+        run("pg_ctl", "start", "--wait", "--log", data / "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder} -F")
+        try:
+            yield f"postgresql+asyncpg://prefect@127.0.0.1:{port}/postgres"
+        finally:
+            run("pg_ctl", "stop", "--mode=immediate")

@@ -1,6 +1,7 @@
 """A served run that waits for approval is paused with a form. It holds no process, and resumes in a new one."""
 
 import json
+from collections.abc import Sequence
 from typing import Any, Literal
 from uuid import uuid4
 
@@ -9,10 +10,6 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.input import keyset_from_base_key
 from prefect.states import Paused
 from pydantic import BaseModel, ConfigDict, Field
-
-from priceopt.report import as_text
-
-from .naming import StoredRun
 
 WAITING = "AwaitingApproval"
 _FORM = "priceopt.form"
@@ -34,24 +31,14 @@ class Answer(BaseModel):
 
 
 def pause(
-    client: SyncPrefectClient,
-    flow_run: FlowRun,
-    stored: StoredRun,
-    message: str,
-    link: str | None,
-    refused: tuple[Answer, str] | None = None,
+    client: SyncPrefectClient, flow_run: FlowRun, message: str, paragraphs: Sequence[str], typed: Answer | None = None
 ) -> None:
-    """Open a form. After a refused answer it gives the reason, and holds what was typed."""
+    """Open a form below these paragraphs of Markdown. It holds what was `typed` in the last one."""
     form = f"approval-{uuid4()}"
-    keys, schema = keyset_from_base_key(form), Answer.model_json_schema()
-    paragraphs = [f"Approving publishes run {stored.run} of {stored.week}, and sends its tags to the stores."]
-    if link:
-        paragraphs.append(f"**[Open the report]({link})**")
-    if refused:
-        reasons = "\n".join(f"- {as_text(line)}" for line in refused[1].splitlines())
-        paragraphs = ["**Your answer was refused:**", reasons, *paragraphs]
-        for name, value in refused[0]:
-            schema["properties"][name]["default"] = value
+    keys = keyset_from_base_key(form)
+    schema = Answer.model_json_schema()
+    for name, value in typed or ():
+        schema["properties"][name]["default"] = value
     client.update_flow_run_labels(flow_run.id, {_FORM: form})
     state: Any = Paused(name=WAITING, message=message, reschedule=True, pause_key=form)
     state.state_details.run_input_keyset = keys
@@ -70,6 +57,10 @@ def answer_to(client: SyncPrefectClient, flow_run: FlowRun) -> Answer | None:
     return Answer.model_validate_json(found[0].value) if found else None
 
 
+def has_form(flow_run: FlowRun) -> bool:
+    return bool(flow_run.labels.get(_FORM))
+
+
 def close_form(client: SyncPrefectClient, flow_run: FlowRun) -> None:
-    if flow_run.labels.get(_FORM):
+    if has_form(flow_run):
         client.update_flow_run_labels(flow_run.id, {_FORM: ""})

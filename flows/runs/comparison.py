@@ -1,76 +1,58 @@
-"""A stored run's changes, and the prices in which it differs from a revision. It reads a few regions at a time."""
+"""What a flow run's page lists of a stored run: its changes, and the tags that an approval would send."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from priceopt.publishing import Manifest, Revision, StoredPrices, published_prices
+from priceopt.publishing import Manifest, StoredPrices, live_revision, preview
 from priceopt.report import review_order
-from priceopt.results import changed, uplifts
+from priceopt.results import uplifts
+from priceopt.settings import Settings
 from priceopt.storage import Root
+from priceopt.weeks import Week
 
 Row = dict[str, Any]
 
-MOST_CHANGES, MOST_DIFFERENCES = 500, 50
+_MOST_CHANGES = 500
+_MOST_TAGS = 50
 _READERS = 4
-_COMPARED = ["sku", "description", "old_price", "new_price"]
 
 
-@dataclass(frozen=True)
-class Comparison:
-    changes: list[Row]
+@dataclass
+class Sending:
+    """What approving a run would send now. A tag counts once in a region, however many stores get it."""
+
+    live: int | None
+    """The number of the revision that it would follow."""
+    tags: int = 0
+    rises: int = 0
+    cuts: int = 0
+    first: list[Row] = field(default_factory=list)
+    """A few of them. See `RegionPreview.rows`."""
+
+
+def urgent_changes(root: Root, run: Manifest) -> list[Row]:
     """Rows of PRICES with `region` and `uplift`: those that most need a look, in that order."""
-    differences: list[Row]
-    """The first few, with region, sku, description, live_price and planned_price."""
-    differing: int
+    most = -(-_MOST_CHANGES // len(run.regions))
 
+    def of_region(region: str) -> list[Row]:
+        first = review_order(StoredPrices.of(run, region).read(root)).slice(0, most)
+        return [{"region": region, **row} for row in first.append_column("uplift", uplifts(first)).to_pylist()]
 
-def compare(root: Root, run: Manifest, revision: Revision | None) -> Comparison:
-    live = published_prices(root, revision) if revision else {}
-    regions = sorted({*run.regions, *(live if run.whole_chain else ())})
-    planned = [StoredPrices.of(run, region) if region in run.regions else None for region in regions]
-    read = partial(_compare_region, root, -(-MOST_CHANGES // len(regions)), revision is not None)
-    changes, differences, differing = list[Row](), list[Row](), 0
     with ThreadPoolExecutor(_READERS) as pool:
-        for part in pool.map(read, regions, planned, map(live.get, regions)):
-            changes += part.changes
-            differences += part.differences[: MOST_DIFFERENCES - len(differences)]
-            differing += part.differing
-    return Comparison(sorted(changes, key=lambda row: -row["urgency"])[:MOST_CHANGES], differences, differing)
+        rows = [row for part in pool.map(of_region, sorted(run.regions)) for row in part]
+    return sorted(rows, key=lambda row: -row["urgency"])[:_MOST_CHANGES]
 
 
-def _compare_region(
-    root: Root, most: int, is_published: bool, region: str, planned: StoredPrices | None, live: StoredPrices | None
-) -> Comparison:
-    prices, changes = planned.read(root) if planned else None, []
-    if prices is not None:
-        first = review_order(prices).slice(0, most)
-        changes = [{"region": region, **row} for row in first.append_column("uplift", uplifts(first)).to_pylist()]
-    if not is_published or planned == live:
-        return Comparison(changes, [], 0)
-    differences = [
-        {"region": region, **row} for row in _differences(prices, live.read(root, _COMPARED) if live else None)
-    ]
-    return Comparison(changes, differences[:MOST_DIFFERENCES], len(differences))
-
-
-def _differences(planned: pa.Table | None, live: pa.Table | None) -> list[Row]:
-    """A product that one side lacks has its baseline price there. Only a change on either side can need a tag."""
-    sides = [table.select(_COMPARED) if table is not None else None for table in (planned, live)]
-    skus = sorted({sku for side in sides if side is not None for sku in changed(side)["sku"].to_pylist()})
-    wanted = pc.field("sku").isin(pa.array(skus, pa.string()))
-    new, old = ({row["sku"]: row for row in side.filter(wanted).to_pylist()} if side else {} for side in sides)
-    rows = (
-        {
-            "sku": sku,
-            "description": (new.get(sku) or old[sku])["description"],
-            "live_price": old[sku]["new_price"] if sku in old else new[sku]["old_price"],
-            "planned_price": new[sku]["new_price"] if sku in new else old[sku]["old_price"],
-        }
-        for sku in skus
-    )
-    return [row for row in rows if row["live_price"] != row["planned_price"]]
+def sending(root: Root, run: Manifest) -> Sending:
+    live = live_revision(root, Week.parse(run.week))
+    found = Sending(live.number if live else None)
+    for region in preview(root, run, Settings.model_validate(run.settings).feeds):
+        rows = sorted(region.rows(), key=lambda row: row["stores"] or 0)
+        # Where a region's stores have different prices now, most of them decide whether a tag is a rise.
+        steps = {(row["sku"], row["price"]): row["price"] - (row["previous_price"] or row["price"]) for row in rows}
+        found.tags += len(steps)
+        found.rises += sum(step > 0 for step in steps.values())
+        found.cuts += sum(step < 0 for step in steps.values())
+        found.first += sorted(rows, key=lambda row: row["sku"])[: _MOST_TAGS - len(found.first)]
+    return found

@@ -2,14 +2,11 @@
 
 import json
 from collections.abc import Sequence
-from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from priceopt.errors import InputError, Notice
 from priceopt.inputs import parse_overrides
-
-WeekText = Annotated[str, Field(pattern=r"^([0-9]{4}-?[Ww][0-9]{1,2})?$")]
 
 # A parameter must not say where files go, nor switch off approval or the sanity limits.
 _OPEN_TABLES = (

@@ -13,6 +13,7 @@ from priceopt.weeks import Week
 PRICE_FLOW, APPROVE_FLOW = "price-week", "approve"
 _JOBS = {PRICE_FLOW: "Price", APPROVE_FLOW: "Approve"}
 _ROOT, _WEEK, _RUN = "priceopt.root", "priceopt.week", "priceopt.run"
+_GIVEN_NAME = "priceopt.name"
 
 
 def root_name(root: Root) -> str:
@@ -34,10 +35,19 @@ def name_this_run(job: str, week: Week) -> None:
         name_run(client, client.read_flow_run(runtime.flow_run.id), job, week)
 
 
-def name_run(client: SyncPrefectClient, flow_run: FlowRun, job: str, week: Week) -> None:
-    """The name that Prefect or a person gave it stays in brackets, and tells the reruns of a week apart."""
-    if not flow_run.name.startswith(title := f"{job} {week}"):
-        client.set_flow_run_name(flow_run.id, f"{title} ({flow_run.name})")
+def name_run(client: SyncPrefectClient, flow_run: FlowRun, job: str, week: Week, about: str = "") -> None:
+    """The name that Prefect or a person gave it stays in brackets. `about` tells a week's waiting plans apart."""
+    title = f"{job} {week}"
+    given = flow_run.labels.get(_GIVEN_NAME)
+    if not given:
+        is_named = flow_run.name.startswith(f"{title} (")
+        given = flow_run.name[len(title) + 2 : -1] if is_named else flow_run.name
+    name = f"{title}: {about} ({given})" if about else f"{title} ({given})"
+    if name != flow_run.name:
+        client.update_flow_run_labels(flow_run.id, {_GIVEN_NAME: given})
+        client.set_flow_run_name(flow_run.id, name)
+        flow_run.name = name
+        flow_run.labels[_GIVEN_NAME] = given
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,11 @@ class StoredRun:
 
     def labels(self, root: Root) -> dict[str, str | int | float | bool]:
         return {_ROOT: root_name(root), _WEEK: str(self.week), _RUN: self.run}
+
+    @staticmethod
+    def forget(client: SyncPrefectClient, flow_run: FlowRun) -> None:
+        if flow_run.labels.get(_ROOT):
+            client.update_flow_run_labels(flow_run.id, {_ROOT: ""})
 
     @classmethod
     def of(cls, flow_run: FlowRun, root: Root) -> Self | None:

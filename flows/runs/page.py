@@ -9,15 +9,18 @@ from uuid import UUID
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 from prefect.client.schemas.filters import ArtifactFilter, ArtifactFilterFlowRunId
+from prefect.client.schemas.objects import Artifact, FlowRun
 
 from priceopt.errors import Notice, doubts_among
 from priceopt.money import Currency
-from priceopt.publishing import Manifest, Revision, Verdict, history, read_manifest
+from priceopt.publishing import Manifest, Verdict
 from priceopt.report import as_text
 from priceopt.report.wording import count
+from priceopt.results import Origin
 from priceopt.storage import Root
+from priceopt.weeks import Week
 
-from .comparison import Comparison, Row, compare
+from .comparison import Row, Sending, urgent_changes
 from .naming import StoredRun, reports_variable
 from .standing import decision_rows
 
@@ -34,42 +37,55 @@ def show_stored_run(
     client: SyncPrefectClient,
     flow_run_id: UUID,
     root: Root,
-    stored: StoredRun,
+    run: Manifest,
     status: str,
     verdict: Verdict | None = None,
-    was_live: bool = False,
+    waiting: Sending | None = None,
 ) -> None:
-    """Make or renew the page's artifacts. `was_live` says that the flow run found these prices published already."""
-    run, revisions = read_manifest(root, stored.week, stored.run), history(root, stored.week)
-    before = revisions[-1] if was_live else next((each for each in revisions if each.number == run.based_on), None)
-    comparison = compare(root, run, before)
+    """Make or renew the page's artifacts. `waiting` is for a run that can still be approved."""
     total = sum(region.changes for region in run.regions.values())
     link = report_link(client, flow_run_id, root, run.run)
     command = f"priceopt report {shlex.quote(root.location)} --week {run.week} --run {run.run}"
-    opening = f"**[Open the report]({link})**" if link else _paragraph(f"To open the report: {command}")
     review = [
         f"# Review of {run.week}",
-        opening,
+        f"**[Open the report]({link})**" if link else _paragraph(f"To open the report: {command}"),
         *map(_paragraph, status.splitlines()),
-        *_decisions(decision_rows(root, stored.week, verdict) if verdict else []),
+        *_decisions(decision_rows(root, Week.parse(run.week), verdict) if verdict else []),
         *_warnings(run.warnings),
-        *_difference(run, before, comparison, total),
+        *(_tags(waiting, total, run.currency) if waiting else []),
     ]
     contents = f"The report, and {count(len(run.warnings), 'warning')}"
-    rows = [_change(row, run.currency) for row in comparison.changes]
+    rows = [_change(row, run.currency) for row in urgent_changes(root, run)]
     listed = count(total, "change") if len(rows) == total else f"{len(rows):,} of {count(total, 'change')}"
     artifacts = {
         "priceopt-changes": ("table", json.dumps(rows), f"{listed}, urgent first"),
         "priceopt-review": ("markdown", "\n\n".join(review), contents),
     }
-    own = ArtifactFilter(flow_run_id=ArtifactFilterFlowRunId(any_=[flow_run_id]))
-    made = {artifact.key: artifact.id for artifact in client.read_artifacts(artifact_filter=own)}
+    made = {artifact.key: artifact.id for artifact in _artifacts(client, flow_run_id)}
     for key, (kind, data, description) in artifacts.items():
         if key in made:
             client.update_artifact(made[key], ArtifactUpdate(data=data, description=description))
         else:
             new = ArtifactCreate(key=key, type=kind, data=data, description=description, flow_run_id=flow_run_id)
             client.create_artifact(new)
+
+
+def clear_page(client: SyncPrefectClient, flow_run: FlowRun) -> None:
+    """A flow run that is retried plans anew, and must not stand for the plan of its last try."""
+    StoredRun.forget(client, flow_run)
+    for artifact in _artifacts(client, flow_run.id):
+        client.delete_artifact(artifact.id)
+
+
+def sending_sentence(found: Sending) -> str:
+    against = f"revision {found.live}, which is live" if found.live else "the shelves"
+    moves = f"{count(found.rises, 'rise')} and {count(found.cuts, 'cut')}"
+    return f"Approving it sends **{count(found.tags, 'tag')}**, with {moves} against {against}."
+
+
+def _artifacts(client: SyncPrefectClient, flow_run_id: UUID) -> list[Artifact]:
+    own = ArtifactFilter(flow_run_id=ArtifactFilterFlowRunId(any_=[flow_run_id]))
+    return client.read_artifacts(artifact_filter=own)
 
 
 def _paragraph(line: str) -> str:
@@ -81,13 +97,14 @@ def _paragraph(line: str) -> str:
 
 def _change(row: Row, currency: Currency) -> dict[str, str]:
     """Prefect shows the cells of a table as plain text."""
+    is_first = row["origin"] == Origin.FIRST_PRICE
     return {
         "Region": row["region"],
         "SKU": row["sku"],
         "Product": row["description"] or "",
-        "Old": str(currency.amount(row["old_price"])),
+        "Old": "" if is_first else str(currency.amount(row["old_price"])),
         "New": str(currency.amount(row["new_price"])),
-        "Change": f"{row['new_price'] / row['old_price'] - 1:+.1%}",
+        "Change": "first price" if is_first else f"{row['new_price'] / row['old_price'] - 1:+.1%}",
         "Uplift a week": f"{row['uplift']:z,.{currency.decimals}f}",
         "Why": row["reason"] or "",
     }
@@ -110,30 +127,21 @@ def _warnings(warnings: Sequence[Notice]) -> list[str]:
     return ["## Warnings", "\n".join(lines) or "None.", *_rest(len(ordered) - len(lines), "the report")]
 
 
-def _difference(run: Manifest, before: Revision | None, comparison: Comparison, total: int) -> list[str]:
-    if before is None:
-        text = f"Nothing of {run.week} was published when this plan was made, so it starts from the baseline"
-        return ["## Difference from the live prices", f"{text}: {count(total, 'new tag')}."]
-    heading = f"## Difference from revision {before.number}"
-    live = f"revision {before.number}, which was live when this plan was made"
-    if not comparison.differing:
-        return [heading, f"No price differs from {live}."]
+def _tags(found: Sending, changes: int, currency: Currency) -> list[str]:
+    lines = ["## Tags to send", f"The plan has {count(changes, 'change')} from the baseline. {sending_sentence(found)}"]
+    if not found.first or (not found.live and found.tags == changes):  # The table of changes has them then.
+        return lines
     rows = [
         (
             row["region"],
             row["sku"],
             row["description"] or "",
-            *(str(run.currency.amount(row[side])) for side in ("live_price", "planned_price")),
+            *(str(currency.amount(row[side])) if row[side] else "" for side in ("previous_price", "price")),
         )
-        for row in comparison.differences
+        for row in found.first
     ]
-    return [
-        heading,
-        f"The plan has {count(total, 'change')} from the baseline. It differs in "
-        f"**{count(comparison.differing, 'price')}** from {live}. The stores get new tags for those.",
-        _table(["Region", "SKU", "Product", f"Revision {before.number}", "This plan"], rows),
-        *_rest(comparison.differing - len(rows)),
-    ]
+    table = _table(["Region", "SKU", "Product", "Now", "New"], rows)
+    return [*lines, table, *_rest(found.tags - len(rows), "`priceopt approve --dry-run`")]
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -4,7 +4,7 @@ import base64
 import logging
 
 from prefect import get_run_logger
-from prefect.artifacts import create_image_artifact, create_markdown_artifact
+from prefect.artifacts import create_markdown_artifact
 
 from priceopt.report import budget_curve_svg, summary_markdown
 from priceopt.results import Plan
@@ -19,9 +19,9 @@ def show_plan(plan: Plan) -> None:
     results.info("\n".join(plan_lines(plan, shortened=True, verbose=results.level == logging.DEBUG)))
     create_markdown_artifact(summary_markdown(plan), key="priceopt-summary", description=f"Summary of {plan.week}")
     picture = base64.b64encode(budget_curve_svg(plan).encode()).decode()
-    create_image_artifact(
-        f"data:image/svg+xml;base64,{picture}", key="priceopt-budget-curve", description="Uplift by tag budget"
-    )
+    # As Markdown, because the page of an image artifact prints its whole address.
+    curve = f"![Uplift by tag budget](data:image/svg+xml;base64,{picture})"
+    create_markdown_artifact(curve, key="priceopt-budget-curve", description="Uplift by tag budget")
 
 
 def show_warnings(plan: Plan) -> None:

@@ -14,6 +14,7 @@ from prefect.client.schemas.objects import State
 from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.schedules import Cron
+from prefect.settings import get_current_settings
 from prefect.states import Scheduled
 from prefect.types.entrypoint import EntrypointType
 from prefect.variables import Variable
@@ -34,6 +35,8 @@ from .watcher import recover, watching
 def serve_root(root: Root, schedule: ScheduleSettings, host: str, port: int, report_port: int | None = None) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # Until the runner takes over, so that no server is left.
     public_address = _public_address()
+    settings = get_current_settings()
+    ui = settings.ui_url if "ui_url" in settings.model_fields_set else None
     with ExitStack() as stack:
         if url := configured_server():
             require_login(url)
@@ -48,7 +51,9 @@ def serve_root(root: Root, schedule: ScheduleSettings, host: str, port: int, rep
         deployments = _deployments(root, schedule, off=_remove_earlier_schedule(client, root))
         recover(client, root)
         stack.enter_context(watching(client, root, schedule))
-        print(f"Prefect UI: {url.rstrip('/').removesuffix('/api')}/v2/deployments")
+        # Without the prefix, the links in the runs' logs would lead to Prefect's earlier UI, which has other menus.
+        ui = os.environ["PREFECT_UI_URL"] = ui or f"{url.rstrip('/').removesuffix('/api')}/v2"
+        print(f"Prefect UI: {ui.rstrip('/')}/deployments")
         print(f"Reports: {reports}, by the link on each run's page")
         print(
             f"Schedule: {schedule.cron} ({schedule.timezone}), pricing the coming week of {root.location}", flush=True

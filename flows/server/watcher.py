@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import copy_context
+from datetime import UTC, datetime
 from typing import Any
 
 import httpx
@@ -16,18 +17,23 @@ from prefect.exceptions import PrefectException
 from prefect.states import Crashed, Scheduled
 
 from priceopt.errors import PriceoptError
+from priceopt.publishing import read_manifest
 from priceopt.settings.operations import ScheduleSettings
 from priceopt.storage import Root
 
-from ..runs.approval import WAITING, answer_to
+from ..release import approve_command
+from ..runs.approval import WAITING, answer_to, has_form
 from ..runs.ending import settle
 from ..runs.naming import APPROVE_FLOW, PRICE_FLOW, StoredRun, deployment_name, name_run, root_name
+from ..runs.page import show_stored_run
 from ..runs.standing import standing
 from ..runs.timing import coming_week
 from ..webhook import notify_failure
 
 _PAUSE_SECONDS = 10
 _PAGE = 200
+_SHOWN = "priceopt.shown"
+"""The label with the id of the state that an ended run's page was last written for."""
 
 
 def recover(client: SyncPrefectClient, root: Root) -> None:
@@ -70,9 +76,9 @@ def settle_waiting_runs(client: SyncPrefectClient, root: Root) -> list[str]:
     faults = []
     for flow_run in _flow_runs(client, {"name": {"any_": [WAITING, "Undelivered"]}}):
         try:
-            if not (stored := StoredRun.of(flow_run, root)) or not flow_run.start_time:
+            if not (stored := StoredRun.of(flow_run, root)) or not flow_run.state:
                 continue
-            found = standing(root, stored.week, stored.run, since=flow_run.start_time)
+            found = standing(root, stored.week, stored.run, since=flow_run.state.timestamp)
             if not found or found.state == flow_run.state_name:
                 continue
             # Unless someone has answered its form meanwhile.
@@ -80,7 +86,28 @@ def settle_waiting_runs(client: SyncPrefectClient, root: Root) -> list[str]:
                 settle(client, flow_run, root, stored, found)
         except PriceoptError as error:
             faults.append(str(error))
+    for flow_run in _flow_runs(client, {"name": {"any_": ["Cancelled", "Crashed", "Failed"]}}, _deployments(root)):
+        try:
+            if has_form(flow_run) and flow_run.labels.get(_SHOWN) != str(flow_run.state_id):
+                _show_as_ended(client, flow_run, root)
+                client.update_flow_run_labels(flow_run.id, {_SHOWN: str(flow_run.state_id)})
+        except PriceoptError as error:
+            faults.append(str(error))
     return faults
+
+
+def _show_as_ended(client: SyncPrefectClient, flow_run: FlowRun, root: Root) -> None:
+    """For a run that was cut short while it waited or carried out its answer. It keeps the answer for a retry."""
+    if not (stored := StoredRun.of(flow_run, root)):
+        return
+    found = standing(root, stored.week, stored.run, since=flow_run.start_time or datetime.now(UTC))
+    if found and found.state == "Undelivered":
+        settle(client, flow_run, root, stored, found)
+        return
+    unpublished = f"The plan was not published then.\nTo publish it: {approve_command(root, stored.week, stored.run)}"
+    status = f"This run ended as {flow_run.state_name}. {found.message if found else unpublished}"
+    run = read_manifest(root, stored.week, found.run if found else stored.run)
+    show_stored_run(client, flow_run.id, root, run, status, found.verdict if found else None)
 
 
 def _name_scheduled_runs(client: SyncPrefectClient, root: Root, schedule: ScheduleSettings) -> None:

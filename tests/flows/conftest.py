@@ -1,6 +1,7 @@
 import json
 import os
 import threading
+from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -8,7 +9,7 @@ from prefect.settings import temporary_settings
 
 from priceopt_flows.server.connection import temporary_server
 from priceopt_flows.server.process import restore_database
-from tests.processes import dask_cluster, prefect_api
+from tests.processes import dask_cluster, postgres, postgres_programs, prefect_api
 
 
 @pytest.fixture(scope="session")
@@ -33,9 +34,14 @@ def new_database(tmp_path_factory):
 
 @pytest.fixture(scope="package")
 def prefect_server(tmp_path_factory, new_database):
-    """The environment in which a command uses a running `prefect server`."""
-    with prefect_api(tmp_path_factory.mktemp("server"), new_database(), "--no-ui") as env:
-        yield env
+    """The environment in which a command uses a running `prefect server`, on PostgreSQL if that is installed."""
+    with ExitStack() as stack:
+        if postgres_programs():
+            database = {"PREFECT_SERVER_DATABASE_CONNECTION_URL": stack.enter_context(postgres())}
+            database["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
+        else:
+            database = new_database()
+        yield stack.enter_context(prefect_api(tmp_path_factory.mktemp("server"), database, "--no-ui"))
 
 
 @pytest.fixture(scope="package")

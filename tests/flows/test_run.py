@@ -81,7 +81,13 @@ def test_a_fitted_week_on_s3_and_a_cluster_matches_the_plan_from_a_folder(
     regions = {"Price North", "Price South"}
     eventually(lambda: regions <= {task["name"] for task in on_server(prefect_server, "task_runs", flow_run["id"])})
     artifacts = on_server(prefect_server, "artifacts", flow_run["id"])
-    assert sorted(artifact["type"] for artifact in artifacts) == ["image", "markdown", "markdown", "progress", "table"]
+    assert sorted(artifact["type"] for artifact in artifacts) == [
+        "markdown",
+        "markdown",
+        "markdown",
+        "progress",
+        "table",
+    ]
     logs = json.dumps(on_server(prefect_server, "logs", flow_run["id"]))
     assert "changes, " in logs
     stored = b"".join(s3_root.read(file.path) for file in s3_root.files() if file.path.endswith(".json")).decode()

@@ -40,7 +40,7 @@ def served(tmp_path_factory, s3_server, new_database):
         yield served
     finally:
         served.stop()
-    assert not re.search(f"Traceback|distributed|{LOGIN[1]}", served.log.read_text())
+    assert not re.search(f"Traceback|distributed|{LOGIN[1]}|{served.address}/runs/", served.log.read_text())
 
 
 def open_review(page, served, flow_run):
@@ -87,7 +87,7 @@ def test_a_manager_takes_a_scheduled_week_through_the_report_to_the_feeds(served
     assert {address.ip for address in listening} == {"127.0.0.1"}
 
     page = served.open(browser, f"runs/flow-run/{waiting['id']}")
-    page.get_by_text(f"Price {week} (").first.wait_for()
+    page.get_by_text(f"Price {week}: North, South, 6 tags, run ").first.wait_for()
     photograph(page, "waiting")
     page.get_by_role("tab", name="Artifacts").click()
     page.get_by_role("heading", name="priceopt-changes").click()
@@ -107,8 +107,10 @@ def test_a_manager_takes_a_scheduled_week_through_the_report_to_the_feeds(served
     assert not served.api.get(f"/deployments/{deployment['id']}").json()["schedules"][0]["active"]
     page = served.open(browser, f"runs/flow-run/{waiting['id']}")
     open_form(page)
-    page.get_by_role("link", name="Open the report").click()
-    assert page.url == link
+    form = page.get_by_role("dialog")
+    form.get_by_text("Approving it sends 6 tags, with 6 rises and 0 cuts").wait_for()
+    assert (form.locator("code").inner_text(), form.get_by_role("link").count()) == (link, 0)
+    page.goto(link)
     page.click("nav >> text=North")
     line(page, "A").locator("[name=accept]").uncheck()
     line(page, "A").locator("[name=note]").fill(NOTE)
@@ -156,7 +158,7 @@ def test_an_analyst_reruns_a_week_with_another_budget_and_approves_it_elsewhere(
     run(served.root, week=PAST)
     write_settings(served.root, SETTINGS)
     page = served.open(browser, f"deployments/deployment/{served.deployment('Price ')}/run")
-    page.get_by_role("textbox", name="week").fill(str(PAST))
+    page.get_by_role("textbox", name="week").fill(f"{PAST} ")
     page.get_by_role("textbox", name="Tag budget").fill("3")
     started = submit(page, "Submit", "create_flow_run")
     page.goto("about:blank")
@@ -166,7 +168,7 @@ def test_an_analyst_reruns_a_week_with_another_budget_and_approves_it_elsewhere(
     page.goto(f"{served.address}/v2/runs/flow-run/{waiting['id']}")
     page.get_by_text("North: 3 changes, 36.00 EUR a week").first.wait_for()
     open_review(page, served, waiting)
-    page.get_by_text("The plan has 6 changes from the baseline. It differs in 2 prices from revision 1").wait_for()
+    page.get_by_text("The plan has 6 changes from the baseline. Approving it sends 2 tags, with 2 rises").wait_for()
     photograph(page, "review-rerun")
 
     page.goto(f"{served.address}/v2/deployments/deployment/{served.deployment('Approve ')}/run")
