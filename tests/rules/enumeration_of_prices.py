@@ -192,6 +192,7 @@ class Line:
     forced_by: str | None = None
     lawful: frozenset = PRICES
     overridden: tuple = ()
+    rank: int = 0
 
     @property
     def options(self):
@@ -208,7 +209,7 @@ class Line:
             min(abs(price - item.old) for price in self.lawful) * item.row["units"] / (1 + item.row["vat_rate"])
             for item in self.items
         ]
-        return ranks(self.items[0].rules).index(self.forced_by), -sum(costs) / len(costs)
+        return self.rank, -sum(costs) / len(costs)
 
 
 def allowed_by(rule, items):
@@ -330,7 +331,8 @@ def forced_line(items, asks, prioritised=True, smallest_only=False):
     smallest_only |= any(item.costless or item.frozen for item in items)
     smallest_only = smallest_only or all(item.weak for item in items) or out_of_reach(items)
     prices = sorted(prices, key=lambda price: (-olds.count(price), sum(abs(price - old) for old in olds), price))
-    return Line(items, prices[: 1 if smallest_only else None], forced_by, lawful, tuple(overridden))
+    prices = prices[: 1 if smallest_only else None]
+    return Line(items, prices, forced_by, lawful, tuple(overridden), ranks(rules).index(forced_by))
 
 
 def chosen_line(items):

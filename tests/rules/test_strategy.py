@@ -108,3 +108,9 @@ def test_a_competitor_that_the_table_lacks_is_reported_with_the_nearest(folder_r
 def test_an_ending_that_outranks_the_weekly_limit_leaves_a_price():
     settings = '[rules]\nendings = ["99"]\npriority = ["endings", "max_decrease"]'
     assert plan([product(price=299, unit_cost=1.0, max_price=290)], settings).prices == [199]
+
+
+def test_priority_does_not_apply_to_a_family_whose_prices_differ():
+    rows = [product("A", 200, family="F", min_price=205), product("B", 210, family="F")]
+    settings = '[rules]\nendings = ["49"]\npriority = ["endings", "max_increase"]\n[skus.B]\nmax_price = 2.60'
+    assert plan(rows, settings).prices == [210, 210]

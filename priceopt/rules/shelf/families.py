@@ -29,6 +29,7 @@ def family_lines(rows: tuple[int, ...], members: tuple[Terms, ...], currency: Cu
     one_price = len(members) == 1 or all(member.price == terms.price for member in members)
     if not one_price:  # The difference may be meant, and only a floor, a ceiling or a margin may end it.
         members = tuple(map(_hard_rules_only, members))
+        terms = terms._replace(priority=())
     needs = required(terms, currency) if one_price else _common([required(member, currency) for member in members])
     line = Line(rows, members, terms.price, len(rows), NONE, needs.low, needs.high, None, None, needs.notes)
     if needs.rank is None:

@@ -88,7 +88,7 @@ class Forced:
         costs = [
             self._lawful.distance(it.old) * it.row["units_before"] / (1 + it.row["vat_rate"]) for it in self.members
         ]
-        return ranks(self.members[0].rules.get("priority", ())).index(self.rule), -sum(costs) / len(costs)
+        return ranks(self._priority).index(self.rule), -sum(costs) / len(costs)
 
     def make_smallest(self) -> None:
         self._keep([self.smallest], "it is not the smallest move that the forced change could make")
