@@ -35,6 +35,7 @@ class Audit:
 
     def __init__(self, root: Root, limits: Limits, first: TrueDemand, first_units: np.ndarray) -> None:
         self.limits, self.first, self.units = limits, first, first_units
+        self.cost_when_set = first.unit_cost
         products = _rows(root, "inputs/products.csv")
         self.key_items = np.array([row["key_item"] == "true" for row in products])
         self.gaps = [*_size_gaps(products), *_tier_gaps(products, limits.own_label_discount)]
@@ -45,17 +46,22 @@ class Audit:
         ]
 
     def faults(self, week: Week, truth: TrueDemand, new: np.ndarray) -> Counter[str]:
-        """`truth` has the prices before the week's changes. Only a price under its least margin may be forced."""
+        """`truth` has the prices before the week's changes. Only a margin or a move in cost may force one."""
         old, reference = truth.prices, self.reference(truth)
         floor = truth.unit_cost * (1 + truth.vat_rate) / (1 - self.limits.min_margin)
         forced = old < floor - _ROUNDING
+        cost_move = truth.unit_cost / self.cost_when_set - 1
+        passed_on = (np.abs(cost_move) >= MIN_CHANGE - _ROUNDING) & ((new - old) * cost_move > 0)
+        self.cost_when_set = np.where(new != old, truth.unit_cost, self.cost_when_set)
+        floor = np.where(passed_on & (new > old), np.maximum(floor, old * (1 + cost_move / 2)), floor)
+        forced |= passed_on
         chosen = (new != old) & ~forced
         highest = np.maximum(reference * (1 + PRODUCT_LIMIT), old) + _ROUNDING
         lowest = np.minimum(reference * (1 - PRODUCT_LIMIT), old) - _ROUNDING
         found = Counter({"product limit": int((chosen & ((new > highest) | (new < lowest))).sum())})
 
         next_nine = np.ceil(10 * np.maximum(floor, old * (1 + MIN_CHANGE)) + 0.1 - _ROUNDING) / 10 - 0.01
-        least = np.where(forced, next_nine, old)
+        least = np.where(forced & (new > old), next_nine, old)
         for cap, members in ((self.limits.index, True), (self.limits.key_item_index, self.key_items)):
             if cap is not None:
                 basket = self.units * members
@@ -63,7 +69,7 @@ class Audit:
                 found["index cap"] += int(basket @ new > allowed * (1 + _ROUNDING))
         for product, other, most in self.gaps:
             if new[product] / new[other] > max(most, old[product] / old[other]) + _ROUNDING:
-                found["gap, by a forced rise" if forced[product] else "gap"] += 1
+                found["gap, by a forced change" if forced[product] or forced[other] else "gap"] += 1
         for product, first, last in self.promotions:
             soon = 0 < (first.monday - week.monday).days <= NOTICE_DAYS and new[product] > old[product]
             found["promotion"] += int(chosen[product] and (first <= week <= last or soon))

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.year import without_what_ifs, write_settings
+from benchmarks.year import without_what_ifs
+from benchmarks.year_demo import write_settings
 from priceopt.parallel import serial_map
 from priceopt.planning import fitted_elasticities
 from priceopt.planning.pilots import design_pilot, read_pilot
@@ -48,7 +49,8 @@ def live_pilot(rules: str, scenario: Scenario, *, seed: int, weeks: int = 12, pr
         root.write("inputs/control_stores.csv", f"store,from_week,to_week\n{rows}".encode())
         before, profits = _fitted_over_true(root, trading), np.zeros(2)
         for _ in range(weeks):
-            publish_week(root, trading)
+            trading.write_inputs(root)
+            publish_week(root, trading.week)
             profits += _true_profits(trading, store_prices(root, trading), set(design.controls))
             sell_published(root, trading)
         effects = read_pilot(root).effects

@@ -12,21 +12,22 @@ from priceopt.publishing import deliver, live_revision, publish, published_price
 from priceopt.results import Plan
 from priceopt.sample import Trading
 from priceopt.storage import Root
+from priceopt.weeks import Week
 
 
 def live_week(root: Root, trading: Trading) -> Plan:
     """Plan, publish and sell the chain's next week. A plan that waits for approval leaves the shelves as they are."""
-    plan = publish_week(root, trading)
+    trading.write_inputs(root)
+    plan = publish_week(root, trading.week)
     sell_published(root, trading)
     return plan
 
 
-def publish_week(root: Root, trading: Trading) -> Plan:
-    trading.write_inputs(root)
-    assignment = assign(read_run_inputs(root, trading.week))
+def publish_week(root: Root, week: Week, *, approved: bool = False) -> Plan:
+    assignment = assign(read_run_inputs(root, week))
     plan = assemble(assignment, [price_region(job) for job in assignment.jobs])
     run = store_run(root, plan, assignment.context)
-    if not plan.stopping(attended=False):
+    if approved or not plan.stopping(attended=False):
         publish(root, run, plan.settings.feeds)
         deliver(root, plan.week, plan.settings.feeds)
     return plan
