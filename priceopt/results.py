@@ -65,6 +65,7 @@ PRICES = pa.schema(
         ("binding_rule", pa.string()),
         *(STATE.field(name) for name in ("doubt", "on_promotion", "last_changed")),
         *(STATE.field(name) for name in ("cost_when_set", "vat_when_set", "deposit_when_set")),
+        ("for_season", pa.bool_()),  # Its units are those of a season that is about to start, and not this week's.
     ]
 )
 

@@ -33,6 +33,7 @@ def review(
     for region, record in year.track_records.items():
         if when is None or len(record) > 1:
             _print_weeks(region, record.to_pylist(), year.caps[region], currency)
+            _print_sources(year.uplift_sources[region], currency)
 
     if when is None:
         _print_chain(of_chain(year.track_records.values()), len(year.track_records), currency)
@@ -81,4 +82,14 @@ def _print_weeks(region: str, weeks: list[dict[str, Any]], cap: float | None, cu
         print(f"Together: promised {promised} a week, realised {realised}, give or take {reach} (90%).")
     if cap is not None and any(round(row["index"] or 0, 4) > cap for row in rows):
         print(ABOVE_CAP)
+
+
+def _print_sources(plans: list[tuple[float, ...]], currency: Currency) -> None:
+    from ..wording import amount
+
+    if plans:
+        costs, basket, better = (amount(math.fsum(each), currency) for each in zip(*plans, strict=True))
+        whose = "The one plan" if len(plans) == 1 else f"The {len(plans)} plans"
+        print(f"{whose} expected {costs} a week from costs passed on, {basket} from a dearer basket,")
+        print(f"and {better} from better prices at the same index.")
     print()

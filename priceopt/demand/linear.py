@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.sparse import csr_array
 
-from priceopt.arrays import Floats, Integers
+from priceopt.arrays import Flags, Floats, Integers
 from priceopt.errors import Notice
 from priceopt.inputs import RegionInputs
 
@@ -54,6 +54,10 @@ class Demand:
     max_rise: Floats | None = None
     max_cut: Floats | None = None
     """How far the evidence lets each price move by choice, as shares of the current price. None for no limit."""
+    units_at_reference: Floats | None = None
+    """What a fit expects this week if every price were its reference price."""
+    for_season: Flags | None = None
+    """The products whose units are not this week's, but those of a season that is about to start."""
     hurdle: Floats | None = None
     """What a change must earn in a week, beyond the cost of its tag, to be more than noise. In major units."""
     coverage: float = 1.0

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from priceopt.demand.checks.review import TRACK_RECORD, track_record
@@ -18,11 +19,11 @@ from priceopt.demand.groups import ratio
 from priceopt.demand.history.moves import Publications
 from priceopt.demand.history.offers import Offer
 from priceopt.demand.history.rows import numbered_week, week_number
-from priceopt.demand.history.series import RECENT_WEEKS
+from priceopt.demand.history.seasons import coming_season
 from priceopt.demand.model.feasts import calendar_version
 from priceopt.demand.model.fitting import FittedRegion, fit_chain
 from priceopt.demand.model.forecast import Fit
-from priceopt.demand.model.grades import grade
+from priceopt.demand.model.grades import ending, grade
 from priceopt.demand.model.nests import numbered_groups
 from priceopt.demand.model.posterior import Evidence, Local
 from priceopt.demand.model.regressors import NO_CATEGORY, PROMO, RIVALS
@@ -37,9 +38,9 @@ from priceopt.weeks import Week
 
 FORMAT_VERSION = 3
 _VERSION_KEY, _NOTICES_KEY = b"priceopt.format_version", b"priceopt.findings"
-_RECORD_KEY, _SDS_KEY = b"priceopt.track_record", b"priceopt.prior_sds"
+_RECORD_KEY = b"priceopt.track_record"
 _STALE_WEEKS = 4
-_SUMMARIES = ("fitted", "fitted_error", "cost_gap", "scatter")
+_SUMMARIES = ("fitted", "fitted_error", "cost_gap", "scatter", "own_shock")
 _NODES = ("category", "brand", "line")
 
 # A region's file. The columns up to `units` are the same in every format. The elasticity is the one without margins.
@@ -64,6 +65,9 @@ MODEL = pa.schema(
         ("nest", pa.int64()),
         ("share_factor", pa.float64()),  # `share` over its share of the category's revenue.
         *((f"local_{name}", pa.float64()) for name in Local._fields),
+        ("ended", pa.string()),  # Why it no longer sells, or null. Its units and its grade are then those that it had.
+        ("weeks", pa.int64()),  # On sale.
+        ("coming_season", pa.list_(pa.float64())),  # See `seasons`. Null unless it is out of season.
     ]
 )
 
@@ -163,13 +167,19 @@ def read_fit(root: Root, model: ModelRef) -> tuple[pa.Table, Evidence]:
         Likelihood(information.reshape(-1, size, size), score.reshape(-1, size)),
         np.array([chain[name] for name in _NODES]),
         **{name: np.asarray(chain[name]) for name in _SUMMARIES},
-        sds=np.array(json.loads(chain.schema.metadata[_SDS_KEY])),
     )
 
 
 def estimates(root: Root, model: ModelRef) -> pa.Table:
     """Each product's elasticity from the sales alone and the evidence for it, sorted by SKU."""
-    return read_model(root, model).select(MODEL.names[: MODEL.names.index("units") + 1]).replace_schema_metadata()
+    table = read_model(root, model).replace_schema_metadata()
+    columns = {name: table[name] for name in MODEL.names[: MODEL.names.index("units") + 1]}
+    if "ended" in table.column_names:
+        sells = table["ended"].is_null()
+        columns["shortfall"] = pc.coalesce(table["ended"], table["shortfall"])
+        columns["evidence"] = pc.if_else(sells, table["evidence"], "weak")
+        columns["units"] = pc.if_else(sells, table["units"], 0.0)
+    return pa.table(columns)
 
 
 def tabulate(fit: Fit, week: Week) -> pa.Table:
@@ -180,7 +190,8 @@ def tabulate(fit: Fit, week: Week) -> pa.Table:
     mix = ratio((fit.history.offer.discount * ordinary).sum(axis=1), ordinary.sum(axis=1))[:, None]
     forecast = fit.forecast(week_number(week), Offer(usual + mix, np.zeros_like(usual), usual))
     evidence, shortfall = grade(fit)
-    gone = fit.history.cleared | ~fit.history.exposure[:, -RECENT_WEEKS:].any(axis=1)
+    ended = ending(fit.history)
+    season = coming_season(fit.history, week_number(week))
     columns = {
         "sku": fit.history.skus,
         "elasticity": belief.elasticity,
@@ -190,7 +201,7 @@ def tabulate(fit: Fit, week: Week) -> pa.Table:
         "diversion": coefficients[:, RIVALS] * (market.category != NO_CATEGORY),
         "promo_lift": pa.array(np.expm1(coefficients[:, PROMO]), mask=~fit.history.offer.promo.any(axis=1)),
         "usual_price": np.exp(market.usual),
-        "units": forecast.rate[:, 0] * fit.history.current_exposure * ~gone,
+        "units": forecast.rate[:, 0] * fit.history.current_exposure,
         "lowest_price": np.exp(market.lowest),
         "highest_price": np.exp(market.highest),
         "category": market.category,
@@ -201,6 +212,9 @@ def tabulate(fit: Fit, week: Week) -> pa.Table:
         "nest": market.nest,
         "share_factor": np.broadcast_to(market.share_factor, market.share.shape),
         **{f"local_{name}": values for name, values in estimate.local._asdict().items()},
+        "ended": pa.array(ended, mask=ended == ""),
+        "weeks": np.count_nonzero(fit.history.exposure, axis=1),
+        "coming_season": [None if np.isnan(each[0]) else each for each in season],
     }
     return pa.table(columns, schema=MODEL)
 
@@ -210,7 +224,7 @@ def _evidence_table(evidence: Evidence) -> pa.Table:
     columns |= {name: getattr(evidence, name) for name in _SUMMARIES}
     for name, values in vars(evidence.likelihood).items():
         columns[name] = pa.FixedSizeListArray.from_arrays(values.ravel(), values[0].size)
-    return pa.table(columns, metadata={_SDS_KEY: json.dumps(evidence.sds.tolist())})
+    return pa.table(columns)
 
 
 def _locate(chain_key: str, week: Week, region: str) -> ModelRef:
@@ -247,7 +261,7 @@ def _store(root: Root, model: ModelRef, table: pa.Table) -> ModelRef:
         _NOTICES_KEY: json.dumps([asdict(notice) for notice in model.notices]),
         _RECORD_KEY: json.dumps(model.track_record and model.track_record.to_pydict()),
     }
-    table, file = table.replace_schema_metadata((table.schema.metadata or {}) | metadata), pa.BufferOutputStream()
+    table, file = table.replace_schema_metadata(metadata), pa.BufferOutputStream()
     # A dictionary shortens only the grades. Trying one on the other columns takes time.
     grades = ["evidence", "shortfall"]
     pq.write_table(table, file, use_dictionary=grades, write_statistics=False, write_page_checksum=True)

@@ -38,6 +38,8 @@ class PublishedYear:
         tables = {}
         for stored in self.weeks:
             prices = stored.read_what_is_left(self.root, [*REVIEWED_COLUMNS, "doubt", "origin"])
+            if not len(prices):  # It is lost, and the region's history says so.
+                continue
             prices = prices.filter(prices["doubt"].is_null())
             by_optimiser = pc.equal(prices["origin"], Origin.OPTIMISER.value).fill_null(False)
             chosen = pc.and_(by_optimiser, pc.not_equal(prices["old_price"], prices["new_price"]).fill_null(False))

@@ -32,12 +32,14 @@ from priceopt.weeks import Week
 
 @dataclass(frozen=True)
 class YearReview:
-    """Both mappings are by region."""
+    """The mappings are by region."""
 
     track_records: dict[str, pa.Table]
     caps: dict[str, float | None]
     """On the yearly index, as today's settings have them."""
     currency: Currency
+    uplift_sources: dict[str, list[tuple[float, ...]]]
+    """For each plan that has them: the uplift from costs passed on, from a dearer basket and from better prices."""
 
 
 def fitted_elasticities(
@@ -105,9 +107,11 @@ def review_year(root: Root, last: Week | None, parallel_map: ParallelMap) -> Yea
         advice = f"no plan is live in {root.location}: `priceopt run` publishes a week"
         raise InputError(Notice("nothing to review", advice))
     caps = {region: settings.rules_for(region).max_index_rise_per_year for region in records}
-    return YearReview(
-        records, {region: None if cap is None else float(cap.share) for region, cap in caps.items()}, settings.money
-    )
+    shares = {region: None if cap is None else float(cap.share) for region, cap in caps.items()}
+    sources = {
+        region: [week.uplift_sources for week in year.weeks if week.uplift_sources] for region, year in years.items()
+    }
+    return YearReview(records, shares, settings.money, sources)
 
 
 def _sales(root: Root, parallel_map: ParallelMap, regions: Sequence[str] = ()) -> tuple[Settings, Products, Sales]:

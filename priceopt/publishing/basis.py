@@ -87,6 +87,7 @@ def decode_region(data: bytes, summary: RegionSummary, prices: pa.Table, week: W
         standard_error=prices["standard_error"].to_numpy(),
         evidence=tuple(prices["evidence"].to_pylist()),
         held=(None,) * size,
+        for_season=prices["for_season"].to_numpy(),
         uncertainty=Uncertainty(**errors) if errors else None,
     )
     record = None if details.track_record is None else pa.table(details.track_record, schema=TRACK_RECORD)

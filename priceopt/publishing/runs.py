@@ -45,12 +45,17 @@ class StoredPrices:
     checksum: str
     coverage: float = 1.0
     """The share of the region's sales that its units and amounts count. The rest was in control stores."""
+    uplift_sources: tuple[float, ...] = ()
+    """From costs passed on, a dearer basket and better prices. Empty before release 1.2."""
 
     @classmethod
     def of(cls, manifest: Manifest, region: str) -> "StoredPrices":
         name = _region_file("prices", region)
         path = run_path(manifest.week, manifest.run, name)
-        return cls(Week.parse(manifest.week), path, manifest.outputs[name], manifest.regions[region].coverage)
+        summary = manifest.regions[region]
+        sources = summary.from_costs, summary.from_dearer_basket, summary.from_better_prices
+        known = tuple(each for each in sources if each is not None)
+        return cls(Week.parse(manifest.week), path, manifest.outputs[name], summary.coverage, known)
 
     def read(self, root: Root, columns: Sequence[str] = PRICES.names) -> pa.Table:
         return decode_prices(read_checked(root, self.path, self.checksum), columns)

@@ -163,7 +163,7 @@ def under_budget(
     response, budgeted = respond(state, demand, within_budget(state, shelf.lines, forced, max_changes))
     firm, wanted = (
         rows.where([label.rule not in without for label in rows.labels]) if without else rows
-        for rows in _constraints(state, shelf, budgeted, response)
+        for rows in _constraints(state, demand, shelf, budgeted, response)
     )
     lines, constraints, misses, known = resolve(budgeted, firm, wanted, max_changes)
 
@@ -199,11 +199,12 @@ def under_budget(
 
 
 def _constraints(
-    state: ShelfState, shelf: RuledShelf, lines: list[Line], response: Response
+    state: ShelfState, demand: Demand, shelf: RuledShelf, lines: list[Line], response: Response
 ) -> tuple[Constraints, Constraints]:
     """The rows that the least moves keep, widened where need be, and in their order of rank those that ask for more."""
     least, (lowest, highest) = least_moves(lines), move_range(lines)
-    passive, pressing = basket_guards(state, response, np.array([not line.choices for line in lines])[response.owners])
+    held = np.array([not line.choices for line in lines])[response.owners]
+    passive, pressing = basket_guards(state, response, held, demand.units_at_reference)
     forced = np.rint(response.follows @ least).astype(np.int64).tolist()
     mended = {gap for gap in shelf.forcing if gap.holds(forced[gap.dear.row], forced[gap.cheap.row])}
     kept = [gap if mended and gap in mended else gap.widened_to() for gap in shelf.gaps]

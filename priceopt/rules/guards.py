@@ -29,7 +29,9 @@ class _Guard(NamedTuple):
     pressing: bool
 
 
-def basket_guards(state: ShelfState, response: Response, held: Flags) -> tuple[Constraints, Constraints]:
+def basket_guards(
+    state: ShelfState, response: Response, held: Flags, units_at_reference: Floats | None = None
+) -> tuple[Constraints, Constraints]:
     """The guards that never ask for a change, and the pressing ones in their order of rank.
 
     `held` marks the products that cannot move this week.
@@ -42,7 +44,7 @@ def basket_guards(state: ShelfState, response: Response, held: Flags) -> tuple[C
         *_units(response, parts),
         *_competitor(state, response, groups),
         *_margin(state, response, groups),
-        *_yearly(state, response, groups, held),
+        *_yearly(state, response, groups, held, units_at_reference),
     ]
     passive, pressing = ([guard for guard in guards if guard.pressing is kind] for kind in (False, True))
     return _as_rows(passive, response), _as_rows(pressing, response)
@@ -109,21 +111,27 @@ def _margin(state: ShelfState, response: Response, groups: Sequence[Basket]) -> 
             yield _Guard(label, rows, (floor - 1) * units * profit.rate[rows] / base, today - floor, pressing=True)
 
 
-def _yearly(state: ShelfState, response: Response, groups: Sequence[Basket], held: Flags) -> Iterator[_Guard]:
+def _yearly(
+    state: ShelfState, response: Response, groups: Sequence[Basket], held: Flags, units_at_reference: Floats | None
+) -> Iterator[_Guard]:
     """`sum(units * (price + move)) / sum(units * reference price) - 1 <= cap`
 
     It holds for the reference week's units and for today's, or a cut on a product that no longer sells would make room
     for a rise on one that does. The room that a held product's higher cost has made is kept for that product.
+
+    Today's units have already moved toward the prices that were cut, which leaves that guard slack enough to let the
+    seasons in again. So where a fit knows this week's units at the reference prices, the cap holds for those too.
     """
     prices = floats(state.shelf["price"])
     then, units_then = references(state, response.units)
-    units_now = response.units * in_yearly_index(state)
+    weightings = [units_then, response.units * in_yearly_index(state)]
+    if units_at_reference is not None and (prices != then).any():
+        weightings.append(units_at_reference * in_yearly_index(state))
     owed = np.minimum(cost_plus_prices(state.shelf), then)
     prices = np.where(held & (owed > prices), owed, prices)
     for basket in groups:
         rows = basket.rows
-        weightings = [units_then[rows], units_now[rows]]
-        for units in weightings[:1] if np.array_equal(weightings[0], weightings[1]) else weightings:
+        for units in {each[rows].tobytes(): each[rows] for each in weightings}.values():
             if (cap := basket.guards.max_index_rise_per_year) and (base := units @ then[rows]) > 0:
                 today = float(units @ (prices[rows] - then[rows]) / base)
                 label = _label("max_index_rise_per_year", basket, today)

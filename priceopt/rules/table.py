@@ -79,6 +79,7 @@ def tabulate(
             "elasticity": figures.demand.elasticity,
             "standard_error": figures.demand.standard_error,
             "evidence": list(figures.demand.evidence),
+            "for_season": figures.demand.for_season,
             "rule": rules,
             "reason": words,
         },

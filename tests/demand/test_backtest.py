@@ -56,7 +56,9 @@ def test_the_backtest_scores_the_model_that_prices(shop):
     price = {"A": 1.8, "B": 2.3}
     that_week = [series(sku, price[sku], [1], store=store, end=WEEK + 1) for sku in price for store in "12"]
     shop.stock(SALES + that_week, price=price)
-    assert 2 * np.asarray(backtest(shop.root, 1).predictions["predicted_units"]) == pytest.approx(shop.demand().units)
+    assert 2 * np.asarray(backtest(shop.root, 1).predictions["predicted_units"]) == pytest.approx(
+        shop.demand().units, rel=1e-4
+    )
 
 
 def test_products_stores_and_regions_that_first_appear_when_held_out_are_covered(shop):

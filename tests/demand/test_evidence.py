@@ -63,7 +63,7 @@ def test_a_move_follows_its_evidence(shop):
     shop.stock([ordinary("A", -1.6, units=3000), ordinary("B", -1.6, units=4)], None)
     (sure, unsure), region = rises(shop)
     assert sure == pytest.approx((1 - 1.6 * 0.4) / (2 * 1.6), abs=0.01)
-    assert 0 < unsure <= shop.demand().max_rise[1] < 0.1
+    assert 0 < unsure <= shop.demand().max_rise[1] < shop.demand().max_rise[0] / 1.5
     assert region.summary.status == "optimal"
 
 

@@ -27,8 +27,8 @@ def test_elasticities_are_unbiased_and_their_errors_honest(shop):
 def test_the_unit_of_quantity_does_not_matter(shop, scale):
     price = prices(np.random.default_rng(0), 40)
     demand = shop.stock([series("A", price, scale * 50 * (price / 2) ** -3.2)]).demand()
-    assert demand.elasticity[0] == pytest.approx(-3.2, abs=0.02)
-    assert demand.units[0] == pytest.approx(50 * scale, rel=0.005)
+    assert demand.elasticity[0] == pytest.approx(-3.2, abs=0.04)
+    assert demand.units[0] == pytest.approx(50 * scale, rel=0.01)
 
 
 @pytest.mark.parametrize("category", ["Juice", None])

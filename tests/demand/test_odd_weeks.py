@@ -37,8 +37,8 @@ def test_a_product_that_was_cleared_is_held_and_teaches_nothing(weeks_gone, then
     story.paid[:10, -6 - weeks_gone :] = np.repeat([0.75, 0.5, 0.3], [2, 2, 2 + weeks_gone])
     story.lift[:10, -6 - weeks_gone :] = [2.5, 2, 3, 1.5, 0.6, 0.2, *[then] * weeks_gone]
     found = story.fit()
-    assert found["shortfall"].tolist() == ["cleared"] * 10 + [None] * 20
-    assert not found["units"][:10].any()
+    assert found["ended"].tolist() == ["cleared"] * 10 + [None] * 20
+    assert found["priced"][10:].all()
     assert np.median(found["elasticity"]) == pytest.approx(-3.6, abs=0.2)
 
 

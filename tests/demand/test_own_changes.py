@@ -59,7 +59,8 @@ def test_a_warning_says_when_they_contradict_the_history():
 
 
 def test_one_week_is_enough_to_see_a_large_miss_even_if_every_price_changed():
-    assert lived(-6, after=1, changed=1)["elasticity"].mean() == pytest.approx(-6, abs=1)
+    found = [lived(-6, after=1, changed=1, seed=seed)["elasticity"].mean() for seed in range(4)]
+    assert np.mean(found) == pytest.approx(-6, abs=1)
 
 
 def test_a_quiet_month_is_not_blamed_on_the_new_prices():

@@ -24,6 +24,7 @@ PRICES = pa.table(
         "unit_cost": [1.0, 1.0, 1.0],
         "vat_rate": [0.0, 0.0, 0.2],
         "deposit_in_price": pa.nulls(3, pa.int64()),
+        "for_season": pa.nulls(3, pa.bool_()),
     }
 )
 

@@ -70,7 +70,7 @@ def test_the_slopes_divert_what_shoppers_do(exponent):
 
 
 def test_without_diversion_the_prior_stands():
-    assert Shop(1, 0).fit()[0].estimate.substitution_exponent == pytest.approx(0.25, abs=0.1)
+    assert Shop(1, 0).fit()[0].estimate.substitution_exponent == pytest.approx(0.7, abs=0.1)
 
 
 def test_groups_link_a_categorys_products_into_nests():

@@ -5,8 +5,11 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks.year import LIMITS, Case, live_year, without_what_ifs, write_settings
+from benchmarks.year import live_year as beside_spreadsheet
+from benchmarks.year import without_what_ifs
 from benchmarks.year_audit import Audit
+from benchmarks.year_demo import LIMITS, Case, live_year, write_settings
+from benchmarks.year_shops import HISTORY, Shop, grocery
 from priceopt.parallel import serial_map
 from priceopt.planning import fitted_elasticities, plan_week
 from priceopt.planning.sales_analysis import review_year
@@ -29,6 +32,16 @@ def test_a_short_year_keeps_its_limits_earns_and_settles():
     assert year.tags[6:].sum() < year.tags[:3].sum()
 
 
+def test_a_month_in_an_ordinary_shop_earns_more_and_prices_its_successors():
+    shop = Shop(grocery(np.random.default_rng(3), categories=4), seed=3)
+    year = beside_spreadsheet(shop, weeks=5)
+    assert (shop.generation[shop.now - 1] > shop.generation[HISTORY - 1]).any()
+    last = shop.now - 1
+    assert shop.profits(last, shop.prices(last)).sum() > shop.profits(last, shop.cost_plus[last]).sum()
+    assert year.gain[0] < year.best[0]
+    assert not year.waiting
+
+
 def test_the_audit_finds_each_kind_of_fault(tmp_path):
     root = Root.at(tmp_path)
     trading = Trading(write_sample(root, products=64, regions=1, weeks=2), 8, Scenario())
@@ -47,17 +60,18 @@ def misled(tmp_path_factory):
     chain = write_sample(root, products=48, regions=2, seed=2)
     write_settings(root, "none")
     trading, start, gains = Trading(chain, 4, Scenario(sensitivity=3, moving_costs=False)), chain.demand("North"), []
+    uplifts = []
     with without_what_ifs():
         for _ in range(3):
             truth = trading.demand("North")
-            live_week(root, trading)
+            uplifts.append(live_week(root, trading).regions[0].summary.uplift)
             gains.append(truth.profit(trading.prices["North"] / 100) / truth.profit(start.prices) - 1)
         trading.write_inputs(root)
-        return root, trading, gains, plan_week(root, trading.week)
+        return root, trading, gains, plan_week(root, trading.week), uplifts
 
 
 def test_what_loses_money_is_taken_back_and_a_warning_says_why(misled):
-    _, _, gains, plan = misled
+    _, _, gains, plan, _ = misled
     assert gains[0] < -0.05
     assert gains[2] > -0.02
     assert sum(notice.kind == "history misleads" for notice in plan.all_notices) == 1
@@ -65,7 +79,7 @@ def test_what_loses_money_is_taken_back_and_a_warning_says_why(misled):
 
 
 def test_the_elasticities_are_those_that_plans_use(misled):
-    root, trading, _, plan = misled
+    root, trading, _, plan, _ = misled
     found, truth = fitted_elasticities(root, None, ["North"], serial_map)[0], trading.demand("North")
     assert np.asarray(found["elasticity"]) == pytest.approx(np.asarray(plan.prices["North"]["elasticity"]))
     assert np.mean(found["elasticity"]) == pytest.approx(truth.elasticities(truth.prices).mean(), rel=0.25)
@@ -73,14 +87,14 @@ def test_the_elasticities_are_those_that_plans_use(misled):
 
 
 def test_a_region_priced_alone_learns_from_the_whole_chain(misled):
-    root, trading, _, plan = misled
+    root, trading, _, plan, _ = misled
     with without_what_ifs():
         alone = plan_week(root, trading.week, ["South"]).prices["South"]
     assert alone.select(["new_price", "elasticity"]) == plan.prices["South"].select(["new_price", "elasticity"])
 
 
 def test_the_review_and_the_report_show_the_weeks_together(misled):
-    root, _, _, plan = misled
+    root, _, _, plan, uplifts = misled
     first = review_year(root, None, serial_map).track_records["North"].to_pylist()[0]
     assert first["realised"] < 0 < first["promised"]
     said, page = call("review", root.location).out, render_report(plan)
@@ -90,6 +104,9 @@ def test_the_review_and_the_report_show_the_weeks_together(misled):
     assert f"{first['index']:+.2%}" in said
     promises = [float(text.replace(",", "")) for text in re.findall(r"promised (\S+)", said)]
     assert promises[2] == pytest.approx(promises[0] + promises[1], abs=0.02)
+    sources = review_year(root, None, serial_map).uplift_sources["North"]
+    assert [sum(each) for each in sources] == pytest.approx(uplifts)
+    assert f"{sum(each[2] for each in sources):,.2f}" in said.partition("from better prices")[0].splitlines()[-1]
     record = plan.regions[0].track_record
     chart = uplift_chart(plan.regions[0], plan.week, Money.of(plan.settings.money))
     for line, name in ((chart.promised, "promised"), (chart.realised, "realised")):

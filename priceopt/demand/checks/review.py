@@ -24,7 +24,7 @@ _GROUP_ERROR = 0.03
 
 REVIEWED_COLUMNS = (
     *("sku", "old_price", "new_price", "vat_rate", "unit_cost", "deposit_in_price", "units_before", "units_after"),
-    *("profit_before", "profit_after", "reference_price", "reference_units"),
+    *("profit_before", "profit_after", "reference_price", "reference_units", "for_season"),
 )
 """All that is read of a PRICES table."""
 
@@ -68,6 +68,8 @@ def review(prices: pa.Table, sales: pa.Table, week: Week, currency: Currency) ->
 
 def track_record(published: Published, sales: pa.Table, controls: Sequence[ControlPeriod]) -> pa.Table:
     """A TRACK_RECORD of one region, from the sales of the stores that got its prices."""
+    if not published.tables:
+        return TRACK_RECORD.empty_table()
     first, last = min(published.tables), max(published.tables)
     sold = WeeklySales.of(without_controls(sales, controls), first, (last.monday - first.monday).days // 7 + 1)
     rows = [
@@ -101,12 +103,13 @@ def _track_week(
 def _review(prices: pa.Table, sold: WeeklySales, currency: Currency) -> Review:
     """`sold` is one week of the table's products."""
     units, takings, promoted, paid = sold.units[:, 0], sold.takings[:, 0], sold.promoted[:, 0], sold.paid[:, 0]
+    compared = ~promoted & ~np.asarray(prices["for_season"].fill_null(False))
     old, new = _column(prices, "old_price") / currency.scale, _column(prices, "new_price") / currency.scale
     net, cost = 1 / (1 + _column(prices, "vat_rate")), _column(prices, "unit_cost")
     planned, before, after = (_column(prices, name) for name in ("units_after", "profit_before", "profit_after"))
     cost = cost + net * np.nan_to_num(_column(prices, "deposit_in_price")) / currency.scale
     profit = np.nan_to_num(takings * net - units * cost)
-    changed, unchanged = ~promoted & (new != old), ~promoted & (new == old)
+    changed, unchanged = compared & (new != old), compared & (new == old)
     figures = {"predicted_units": planned, "actual_units": units, "predicted_profit": after, "actual_profit": profit}
     groups = pa.table(
         {"group": ["changed", "unchanged"], "products": [int(changed.sum()), int(unchanged.sum())]}
@@ -125,7 +128,7 @@ def _review(prices: pa.Table, sold: WeeklySales, currency: Currency) -> Review:
     chance = (variance * np.nan_to_num(new * net - cost) ** 2)[changed].sum()
     return Review(
         groups,
-        predicted_uplift=float((after - before)[~promoted].sum()),
+        predicted_uplift=float((after - before)[compared].sum()),
         actual_uplift=float(actual),
         standard_error=float(np.sqrt(chance + (busy_variance + _GROUP_ERROR**2) * before[changed].sum() ** 2)),
         promoted=int(np.count_nonzero(promoted)),

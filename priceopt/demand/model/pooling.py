@@ -20,13 +20,13 @@ from priceopt.demand.history.series import MAX_WEEKS
 from priceopt.demand.model import priors
 from priceopt.demand.model.forecast import Estimate
 from priceopt.demand.model.pilots import Comparison, pilot_likelihood
-from priceopt.demand.model.posterior import BY_COSTS, BY_STEPS, Evidence, Local, Posterior, below_zero, tree_of
-from priceopt.demand.model.priors import PRIOR_MEAN, PRIOR_SD_WEIGHT, PRIOR_SDS, UNKNOWN_MEAN, UNKNOWN_SDS
+from priceopt.demand.model.posterior import BY_COSTS, BY_STEPS, Evidence, Local, Posterior, below_zero
+from priceopt.demand.model.priors import PRIOR_MEAN, PRIOR_SD_WEIGHT, PRIOR_SDS
 from priceopt.demand.model.regression import RegionEvidence
 from priceopt.demand.model.regressors import COST_MOVE, DISCOUNT, INFLATION, OWN_MOVE, PRICE, REGRESSORS, RIVALS, TREND
 from priceopt.demand.model.steps import step_scatter, store_likelihood
 from priceopt.demand.model.substitution import substitution_exponent
-from priceopt.demand.model.tree import Layer, Likelihood, Normal, climb, descend
+from priceopt.demand.model.tree import Layer, Likelihood, Normal, climb, descend, estimated_variances
 
 MAX_OWN_ERROR = 4.0
 """Past this, a product's own sales fit almost any elasticity."""
@@ -200,9 +200,6 @@ def _evidence(skus: pa.ChunkedArray, tally: Tally, pooled: Coefficients, nodes: 
     stores = store_likelihood(tally.store_steps).summed(np.arange(0, count, compared_stride(count)), count)
     pilot = pilot_likelihood(tally.comparisons, coefficients, category)
 
-    sds = UNKNOWN_SDS.copy()
-    sds[:, :2] = _estimate_sds(regression.of_some([0, 1], np.zeros(4), np.array([0, 0, 0.3, 4])), nodes)
-    sds[0, priors.OWN_BIAS] = np.hypot(sds[0, priors.OWN_BIAS], ratio(*tally.own_shock))
     # What makes some of a category's products look contrary also bends the others, by less than shows.
     telling = own_precision >= MAX_OWN_ERROR**-2
     contrary = _contrary(pooled.products, implausible > regions / 2) & telling
@@ -219,18 +216,8 @@ def _evidence(skus: pa.ChunkedArray, tally: Tally, pooled: Coefficients, nodes: 
         fitted_error=error,
         cost_gap=coefficients[:, COST_MOVE],
         scatter=np.hypot(scatter, PRIOR_MEAN[PRICE] * share),
-        sds=sds,
+        own_shock=np.full(count, ratio(*tally.own_shock)),
     )
-
-
-def _estimate_sds(likelihood: Likelihood, nodes: Integers) -> Floats:
-    """How much categories, brands, lines and products differ in their response to regular prices and to deals."""
-    parents, usual = tree_of(nodes), UNKNOWN_SDS[:, :2]
-    variance = usual**2
-    for _ in range(_VARIANCE_STEPS):
-        layers = climb(likelihood, parents, variance)
-        variance = _updated(layers, descend(layers[:-1], UNKNOWN_MEAN[:2]), usual)
-    return np.asarray(np.sqrt(variance))
 
 
 def _contrary(posterior: Normal, implausible: Floats | Flags) -> Flags:
@@ -267,16 +254,8 @@ def estimate_variances(regions: Sequence[tuple[Integers, Likelihood]], category:
     for _ in range(_VARIANCE_STEPS):
         leaf = Layer(likelihood.marginalised(variance[-1]), product, variance[-1])
         layers = _climb(leaf.message.summed(product, len(category)), category, variance)
-        variance = _updated([*layers, leaf], descend(layers, PRIOR_MEAN), PRIOR_SDS)
+        variance = estimated_variances([*layers, leaf], descend(layers, PRIOR_MEAN), PRIOR_SDS, PRIOR_SD_WEIGHT)
     return variance
-
-
-def _updated(layers: Sequence[Layer], above: Sequence[Normal], usual: Floats) -> Floats:
-    """The variances after one step of their estimation. There is only one chain, so its own stays as it is."""
-    below = zip(layers[1:], above[1:], usual[1:], strict=True)
-    return np.array(
-        [usual[0] ** 2, *(layer.estimated_variance(parent, sd, PRIOR_SD_WEIGHT) for layer, parent, sd in below)]
-    )
 
 
 def _sample(

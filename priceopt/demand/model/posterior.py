@@ -1,17 +1,17 @@
 """One posterior for every listed product's elasticity, from all the kinds of evidence.
 
 The kinds form a ladder. Each rung is free of one more of the faults that a history can have, so it sees one more term
-of the elasticity. With `h = HISTORY + MARGIN * (what the margin implies)`, and each unknown times its loading:
+of the elasticity. With each unknown times its loading, and `h = HISTORY + MARGIN + DEARNESS - LUCK`:
 
     the regression on regular prices    h
     the regression on deals             h + DEAL_GAP
     moves that follow a cost            h + COST_BIAS, and CONFOUNDED if they look steeper than the other moves
     lasting steps                       h + MISREAD
-    steps that other stores left out    h + MISREAD + CONFOUNDED + STORE_BIAS
+    steps that other stores left out    h + MISREAD + CONFOUNDED + LUCK + STORE_BIAS
     priceopt's own changes              elasticity + OWN_BIAS
     a pilot                             elasticity, with PILOT_SHOCK on the units
 
-    elasticity = h + MISREAD + CONFOUNDED + SCALE + HIDDEN
+    elasticity = h + MISREAD + CONFOUNDED + LUCK + SCALE + HIDDEN
 
 A term that no evidence sees stays at 0, and its prior is then part of the standard error. `priors` describes the
 unknowns, which lie on a tree of chain, category, brand, line and product.
@@ -26,10 +26,23 @@ import pyarrow as pa
 from scipy.special import erfcx, ndtr
 
 from priceopt.arrays import Floats, Integers
+from priceopt.demand.groups import group_means, group_sums, ratio
 from priceopt.demand.history.availability import MIN_ELASTICITY
 from priceopt.demand.model import priors
-from priceopt.demand.model.priors import CONFOUNDED, HEAVY_TAILED, HISTORY, MARGIN, MISREAD, SCALE, UNKNOWN_MEAN
-from priceopt.demand.model.tree import Layer, Likelihood, climb, combination, descend
+from priceopt.demand.model.priors import (
+    CONFOUNDED,
+    DEAL_GAP,
+    DEARNESS,
+    HEAVY_TAILED,
+    HISTORY,
+    LUCK,
+    MARGIN,
+    MISREAD,
+    SCALE,
+    UNKNOWN_MEAN,
+    UNKNOWN_SDS,
+)
+from priceopt.demand.model.tree import Layer, Likelihood, climb, combination, descend, estimated_variances
 from priceopt.errors import Notice
 
 BY_REGULAR, BY_DEALS, BY_COSTS, BY_OWN_CHANGES, BY_STEPS, BY_STORES, BY_PILOT, BY_PILOT_SHOCK = range(8)
@@ -39,10 +52,12 @@ _MAX_ELASTICITY = -0.01
 """The solver needs every slope to fall."""
 _WIDE_START = 30.0
 """The search for a heavy-tailed unknown starts at this multiple of its scale, so that it finds a value far out."""
+_DEAREST = 0.7
+"""In logs. A product that is further from its category's mean price is another kind of thing."""
 _EM_STEPS = 8
 _UNKNOWN_VARIANCE = 1e12
-_NOTABLE = 0.25
-"""A warning tells of evidence that differs from the history by this share, with 90% confidence."""
+_NOTABLE, _CLEAR_SDS = 0.25, 2.5
+"""A warning tells of evidence that differs from the history by this share, and by so many standard errors."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +76,8 @@ class Evidence:
     """What the regression adds to it for a move that follows a cost."""
     scatter: Floats
     """How far lasting steps, and the products that look contrary, show the regression to be off."""
-    sds: Floats
-    """Of the unknowns' priors, as (levels, unknowns), with those that were estimated."""
+    own_shock: Floats
+    """The error that the weeks' shocks give to all own changes alike."""
 
     @cached_property
     def parents(self) -> list[Integers]:
@@ -102,16 +117,17 @@ class Posterior:
     """Both are (products, unknowns): the loadings of `h`, and of the elasticity less `h`."""
 
     @classmethod
-    def of(cls, evidence: Evidence, margin: Floats | None = None) -> Self:
-        """`margin` is each product's usual one, as a share of its net price; NaN where it is unknown."""
-        history, gap = _loadings(evidence, margin)
+    def of(cls, evidence: Evidence, margin: Floats | None = None, price: Floats | None = None) -> Self:
+        """With each listed product's usual margin and price. Where one is NaN, that of its groups stands in."""
+        history, gap = _loadings(evidence, margin, price)
         likelihood = evidence.likelihood.through(_measurements(history, gap, evidence.cost_gap.mean() < 0))
-        variances = evidence.sds**2
+        sds = _estimated_sds(evidence, history)
+        variances = sds**2
         for _ in range(2):  # The second climb knows how far off the history is for the chain.
             below = climb(likelihood, evidence.parents[2:], variances[2:])
             of_categories = below[0].message.summed(below[0].parent, len(evidence.parents[1]))
-            top = _heavy_tailed_top(of_categories, evidence)
-            variances = _spilt(evidence.sds, top[0].deviations(UNKNOWN_MEAN[None])[0])
+            top = _heavy_tailed_top(of_categories, evidence.parents[:2], sds)
+            variances = _spilt(sds, top[0].deviations(UNKNOWN_MEAN[None])[0])
         return cls(evidence, top + below, history, gap)
 
     def belief(self, rows: Integers, local: Local) -> Belief:
@@ -141,10 +157,10 @@ class Posterior:
         return found
 
     def _average(self) -> tuple[float, float, float]:
-        """For an average product of the chain: `h`, the elasticity less `h`, and the standard error of that."""
+        """For an average product of the chain: `h`, what better evidence adds to it, and the standard error of that."""
         mean, covariance = self._chain()
         sold = self.evidence.likelihood.information.any(axis=(1, 2))
-        gap = self.gap[sold].mean(axis=0)
+        gap = self.gap[sold].mean(axis=0) * (self.layers[0].message.information[0].diagonal() > 0)
         return self.history[sold].mean(axis=0) @ mean, gap @ mean, np.sqrt(gap @ covariance @ gap)
 
     def _chain(self) -> tuple[Floats, Floats]:
@@ -156,7 +172,7 @@ def _contradiction(kind: str, evidence: str, expected: float, change: float, err
     """A warning, if the evidence has clearly added much to the `expected` elasticity or taken much from it."""
     expected = min(expected, _MAX_ELASTICITY)
     factor, reach = 1 + change / expected, NINETY_PERCENT * error / -expected
-    if abs(factor - 1) - reach < _NOTABLE:
+    if abs(factor - 1) < _NOTABLE or abs(change) < _CLEAR_SDS * error:
         return ()
     lowest, factor, highest = np.maximum([factor - reach, factor, factor + reach], 0)
     message = (
@@ -181,23 +197,35 @@ def below_zero(mean: Floats, error: Floats) -> Floats:
     return np.asarray(np.clip(truncated, MIN_ELASTICITY, _MAX_ELASTICITY))
 
 
-def _loadings(evidence: Evidence, margin: Floats | None) -> tuple[Floats, Floats]:
+def _loadings(evidence: Evidence, margin: Floats | None, price: Floats | None) -> tuple[Floats, Floats]:
     fitted = evidence.fitted
     history, gap = np.zeros((2, len(fitted), len(UNKNOWN_MEAN)))
     history[:, HISTORY] = 1
     # A history that hid much of the response is only half a guide to who responds most.
     typical = fitted[evidence.likelihood.information.any(axis=(1, 2))]
     gap[:, MISREAD] = gap[:, SCALE] = (fitted + (typical.mean() if len(typical) else fitted)) / 2
-    gap[:, CONFOUNDED] = evidence.scatter
-    if margin is not None and (known := ~np.isnan(margin)).any():
+    gap[:, CONFOUNDED] = gap[:, LUCK] = evidence.scatter
+    history[:, LUCK] = -evidence.scatter
+    if price is not None and np.isfinite(price).any():
+        log_price = _filled(np.log(price), evidence.nodes)
+        history[:, DEARNESS] = np.clip(log_price - group_means(log_price, evidence.nodes[0]), -_DEAREST, _DEAREST)
+    if margin is not None and np.isfinite(margin).any():
         # By the Lerner rule, the elasticity at which this margin is the best one.
-        implied = -1 / np.maximum(margin, priors.THINNEST_MARGIN)
-        implied[~known] = implied[known].mean()
+        implied = _filled(-1 / np.maximum(margin, priors.THINNEST_MARGIN), evidence.nodes)
         history[:, MARGIN] = implied - UNKNOWN_MEAN[HISTORY]
         # Above -1 every rise would pay without end, and no grocer stays there. More often the history hides the truth.
         inelastic = ndtr((fitted + 1) / np.hypot(evidence.fitted_error, evidence.scatter))
-        gap[:, priors.HIDDEN] = inelastic * np.minimum(implied - fitted, 0)
+        gap[:, priors.HIDDEN] = inelastic * np.minimum(implied.mean() - fitted, 0)
     return history, gap
+
+
+def _filled(values: Floats, nodes: Integers) -> Floats:
+    """In place of NaN, the mean of the product's line, or else of its brand, its category or the chain."""
+    known = np.isfinite(values)
+    for group in *nodes[::-1], np.zeros_like(nodes[0]):
+        mean = ratio(group_sums(np.where(known, values, 0), group), group_sums(known * 1.0, group), np.nan)
+        values = np.where(np.isnan(values), mean[group], values)
+    return values
 
 
 def _measurements(history: Floats, gap: Floats, costs_steeper: bool) -> Floats:
@@ -206,11 +234,11 @@ def _measurements(history: Floats, gap: Floats, costs_steeper: bool) -> Floats:
     ladder[:, [BY_REGULAR, BY_STEPS, BY_STORES, BY_PILOT]] = history[:, None]
     ladder[:, [BY_OWN_CHANGES, BY_PILOT]] += gap[:, None]
     ladder[:, [BY_STEPS, BY_STORES], MISREAD] = gap[:, MISREAD, None]
-    ladder[:, BY_STORES, CONFOUNDED] = gap[:, CONFOUNDED]
+    ladder[:, BY_STORES, [CONFOUNDED, LUCK]] += gap[:, [CONFOUNDED, LUCK]]
     # Competitors who share a cost and buyers who follow demand both flatten the response. So the flatter kind errs.
     ladder[:, BY_COSTS, CONFOUNDED] = gap[:, CONFOUNDED] * costs_steeper
     for measurement, bias in (
-        (BY_DEALS, priors.DEAL_GAP),
+        (BY_DEALS, DEAL_GAP),
         (BY_COSTS, priors.COST_BIAS),
         (BY_STORES, priors.STORE_BIAS),
         (BY_OWN_CHANGES, priors.OWN_BIAS),
@@ -220,6 +248,32 @@ def _measurements(history: Floats, gap: Floats, costs_steeper: bool) -> Floats:
     return ladder
 
 
+def _estimated_sds(evidence: Evidence, history: Floats) -> Floats:
+    """Of the priors, as (levels, unknowns), with how much the groups differ at regular prices and in deals.
+
+    What the margins explain of those differences is no longer open. So where buyers have set the margins well, a
+    product's own noisy sales count for less against its margin, and its price is disturbed less.
+    """
+    unknowns = [HISTORY, DEAL_GAP, MARGIN, DEARNESS, LUCK]
+    loading = np.repeat(history[:, None, unknowns], 2, axis=1)
+    loading[:, BY_DEALS] = np.equal(unknowns, DEAL_GAP)
+    others = np.full(BY_PILOT_SHOCK + 1, _UNKNOWN_VARIANCE)
+    others[BY_COSTS] = np.linalg.norm(UNKNOWN_SDS[:, priors.COST_BIAS]) ** 2
+    likelihood = evidence.likelihood.of_some([BY_REGULAR, BY_DEALS], np.zeros(len(others)), others).through(loading)
+    sds, usual = UNKNOWN_SDS.copy(), UNKNOWN_SDS[:, unknowns]
+    variances = usual**2
+    for _ in range(_EM_STEPS):
+        layers = climb(likelihood, evidence.parents, variances)
+        above = descend(layers[:-1], UNKNOWN_MEAN[unknowns])
+        explained = (above[1].mean[0, unknowns.index(MARGIN)] * history[:, MARGIN]).var()
+        left = max(1 - explained / (sds[1:, HISTORY] ** 2).sum(), priors.LEAST_UNEXPLAINED)
+        usual[1:, HISTORY] = sds[1:, HISTORY] * np.sqrt(left)
+        variances[:, :2] = estimated_variances(layers, above, usual, priors.PRIOR_SD_WEIGHT)[:, :2]
+    sds[:, :2] = np.sqrt(variances[:, :2])
+    sds[0, priors.OWN_BIAS] = np.hypot(sds[0, priors.OWN_BIAS], evidence.own_shock[0])
+    return sds
+
+
 def _spilt(sds: Floats, chain: Floats) -> Floats:
     """The variances as (levels, unknowns), given the chain's deviations."""
     variances = sds**2
@@ -227,15 +281,15 @@ def _spilt(sds: Floats, chain: Floats) -> Floats:
     return variances
 
 
-def _heavy_tailed_top(of_categories: Likelihood, evidence: Evidence) -> list[Layer]:
+def _heavy_tailed_top(of_categories: Likelihood, parents: list[Integers], sds: Floats) -> list[Layer]:
     """The chain's layer and the categories'. A t prior is a normal one whose variance is found by EM."""
-    parents = evidence.parents[:2]
-    variances = [np.tile(sd**2, (len(parent), 1)) for sd, parent in zip(evidence.sds, parents, strict=False)]
+    variances = [np.tile(sd**2, (len(parent), 1)) for sd, parent in zip(sds, parents, strict=False)]
     variances[0][:, HEAVY_TAILED] *= _WIDE_START**2
+    variances[1][:, SCALE] *= _WIDE_START**2
     for _ in range(_EM_STEPS):
         layers = climb(of_categories, parents, variances)
         above = descend(layers[:1], UNKNOWN_MEAN)
-        scales = _spilt(evidence.sds, above[1].mean[0] - UNKNOWN_MEAN)
+        scales = _spilt(sds, above[1].mean[0] - UNKNOWN_MEAN)
         for layer, parent, variance, scale, freedom in zip(
             layers, above, variances, scales, priors.FREEDOM, strict=False
         ):

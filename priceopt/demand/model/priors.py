@@ -39,15 +39,18 @@ PRIOR_SD_WEIGHT = 3
 """Where a standard deviation is estimated, the one given here counts for as many well-measured members."""
 
 # The unknowns of the elasticity's posterior. `posterior` says how each enters it, and which evidence sees it.
-HISTORY, DEAL_GAP, MARGIN, MISREAD, CONFOUNDED, SCALE, HIDDEN, COST_BIAS, STORE_BIAS, OWN_BIAS, PILOT_SHOCK = range(11)
+HISTORY, DEAL_GAP, MARGIN, DEARNESS, MISREAD, CONFOUNDED, LUCK, SCALE, HIDDEN = range(9)
+COST_BIAS, STORE_BIAS, OWN_BIAS, PILOT_SHOCK = range(9, 13)
 _UNKNOWNS = np.array(
     [
         # Mean, chain, category, brand, line, product. Below the chain, the first two rows are estimated.
         [-1.8, 1.0, 0.5, 0.3, 0.35, 0.35],  # HISTORY: the response to the history's regular prices.
         [0.0, 10.0, 0.7, 0.5, 0.6, 0.6],  # DEAL_GAP: what a deal adds. Deals can rank products, but set no level.
         [0.5, 0.3, 0.0, 0.0, 0.0, 0.0],  # MARGIN: 1 if today's margins follow the elasticities fully, 0 if not at all.
+        [-0.4, 0.8, 0.0, 0.0, 0.0, 0.0],  # DEARNESS, for each unit of log price over the category's mean.
         [0.0, 0.05, 0.025, 0.0, 0.0, 0.025],  # MISREAD, as a share of the elasticity: deals taken for regular prices.
-        [0.0, 0.7, 0.45, 0.0, 0.0, 0.55],  # CONFOUNDED, in units of the steps' scatter: prices that followed demand.
+        [0.0, 0.7, 0.1, 0.0, 0.0, 0.1],  # CONFOUNDED, in units of the steps' scatter: prices that followed demand.
+        [0.0, 0.0, 0.7, 0.3, 0.0, 0.5],  # LUCK, in the same units: what else happened when a group's prices moved.
         [0.0, 0.06, 0.03, 0.0, 0.0, 0.03],  # SCALE, as a share of the elasticity: what no history shows.
         [0.0, 0.95, 0.2, 0.0, 0.0, 0.2],  # HIDDEN, in units of what an inelastic fit may hide.
         [0.0, 0.3, 0.15, 0.0, 0.0, 0.15],  # COST_BIAS: competitors pass on the same costs.
@@ -74,3 +77,5 @@ STEP_SCATTER, STEP_SCATTER_SD, LEAST_STEP_SCATTER = 0.25, 0.2, 0.15
 deviation of its square; and its floor, since steps that agree with the fit may share its bias."""
 THINNEST_MARGIN = 1 / 6
 """A thinner one is more likely that of a loss leader than the best price for so steep a curve."""
+LEAST_UNEXPLAINED = 0.1
+"""The share of the usual variance between elasticities that no buyer's margins explain."""

@@ -18,7 +18,8 @@ from priceopt.demand.groups import group_sums, ratio
 from priceopt.demand.model.regressors import LAGGED_DISCOUNT, RIVALS, Market, rivals_loss
 from priceopt.demand.model.residuals import Residuals
 
-_PRIOR_MEAN, _PRIOR_SD = 0.25, 0.5
+_PRIOR_MEAN, _PRIOR_SD = 0.7, 0.4
+"""Models of choice keep the packs, and packs of very different sizes keep the money."""
 _MAX_PRICE_RATIO = 3.0
 """To the category's mean price. Further out a product is another kind of thing, and no pack replaces one of it."""
 _SAMPLED_PRODUCTS = 1000

@@ -124,11 +124,6 @@ class Layer:
         unexplained = np.einsum("ijk,ijk->ij", information @ above.covariance[self.parent], information)
         return np.asarray(self.variance * (np.einsum("ijj->ij", information) - unexplained))
 
-    def estimated_variance(self, above: Normal, usual: Floats, weight: float) -> Floats:
-        """MacKay's update: the squared deviations over the effective number of members, with `weight` usual ones."""
-        squares = (self.deviations(above.mean) ** 2).sum(axis=0)
-        return np.asarray((squares + weight * usual**2) / (self.determined(above).sum(axis=0) + weight))
-
 
 def climb(likelihood: Likelihood, parents: Sequence[Integers], variances: Sequence[Floats] | Floats) -> list[Layer]:
     """The layers, from the likelihoods of the lowest one's members. The arguments and the result go top down."""
@@ -146,6 +141,18 @@ def descend(layers: Sequence[Layer], mean: Floats) -> list[Normal]:
     for layer in layers:
         posteriors.append(layer.posterior(posteriors[-1]))
     return posteriors
+
+
+def estimated_variances(layers: Sequence[Layer], above: Sequence[Normal], usual: Floats, weight: float) -> Floats:
+    """One step of MacKay's update: the squared deviations over the effective number of members, as (layers, unknowns).
+
+    The `usual` standard deviations count as `weight` more members. There is only one chain, so its own stay.
+    """
+    variances = usual**2
+    for variance, layer, parent in zip(variances[1:], layers[1:], above[1:], strict=True):
+        squares = (layer.deviations(parent.mean) ** 2).sum(axis=0)
+        variance[:] = (squares + weight * variance) / (layer.determined(parent).sum(axis=0) + weight)
+    return variances
 
 
 def combination(layers: Sequence[Layer], mean: Floats, rows: Integers, weights: Floats) -> tuple[Floats, Floats]:
