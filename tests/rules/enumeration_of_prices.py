@@ -287,7 +287,8 @@ def as_near_as_possible(items, prices, low, high):
     if old in prices:
         neat &= between(min(old, edge), max(old, edge))
     else:
-        neat &= between(edge - weekly_limit(items, False), edge + weekly_limit(items, True))
+        step = weekly_limit(items, edge > old)
+        neat &= between(edge - step, edge + step)
     return min(neat, key=lambda price: abs(price - edge), default=edge)
 
 
@@ -382,6 +383,8 @@ def moving_together(items, mends):
         asks = [ask for item in items for ask in bounds([item]).items()]
         if reach_of(items).intersection(*(between(*edges) for _, edges in asks)):
             return [forced_line(items, asks, prioritised=False)]
+    if one_price and all(items[0].old in hard_rules(items)[rule] for rule in BOUNDS[:2]):
+        return [Line([item], []) for item in items]
     alone = {
         item: forced_line([item], requirements([item], mends, one_price), one_price, smallest_only=True)
         for item in free

@@ -106,7 +106,7 @@ def test_the_plan_is_the_best_that_the_rules_allow():
     }
 
 
-@pytest.mark.parametrize("seed", [262, 288, 606, 2395])
+@pytest.mark.parametrize("seed", [262, 288, 606, 2395, 5964, 6191])
 def test_a_family_whose_members_pull_apart_gets_the_best_lawful_plan(seed):
     _, every, result = solved(seed)
     assert every.is_best(result.prices)

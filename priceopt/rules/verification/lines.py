@@ -145,7 +145,7 @@ class Forced:
             near = [price for price in prices if Range(edge, edge).reaching(self._old).has(price)]
         else:
             otherwise = edge
-            near = [price for price in prices if abs(price - edge) <= self._weekly_limit(price > edge)]
+            near = [price for price in prices if abs(price - edge) <= self._weekly_limit(edge > self._old)]
         neat = self._keeping("min_change", self._keeping("endings", near))
         return min(neat, key=lambda price: abs(price - edge), default=otherwise)
 
@@ -200,6 +200,8 @@ def forced_changes(members: Sequence[Product], mends: Sequence[Mend] = ()) -> li
     together = _at_one_price(members, mends) if one_price else _united(members)
     if together and not any(member.locked for member in members):
         return [together]
+    if one_price and all(_own_bounds(members)[rule].has(members[0].old) for rule in ("max_price", "min_price")):
+        return []  # One member's floor is above another's ceiling, and so forces nothing.
     alone = [forced for forced in own if forced.rule in ("max_price", "min_price")]
     for forced in alone:
         forced.make_smallest()
