@@ -106,10 +106,11 @@ def test_the_plan_is_the_best_that_the_rules_allow():
     }
 
 
-@pytest.mark.parametrize("seed", [262, 288, 606, 2395, 5964, 6191])
-def test_a_family_whose_members_pull_apart_gets_the_best_lawful_plan(seed):
+@pytest.mark.parametrize("seed", [262, 288, 606, 2395, 3674, 4145, 5618, 5960, 5964, 6191])
+def test_where_rules_or_members_pull_apart_the_plan_is_the_best_and_its_reasons_are_true(seed):
     _, every, result = solved(seed)
     assert every.is_best(result.prices)
+    assert [text for _, holds, text in verdicts(every, result.table) if not holds] == []
 
 
 def test_the_units_and_profits_of_the_table_are_those_of_its_prices():

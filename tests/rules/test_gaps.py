@@ -97,7 +97,8 @@ def test_a_price_stays_near_the_other_regions(median, enforce, new):
 def test_a_price_far_outside_its_competitor_band_moves_toward_it_and_is_reported(best, enforce, new):
     settings = f'rules = {{ max_above_competitor = "0%", enforce_competitor = {enforce} }}'
     result = plan([wanting(best, competitor_price=150)], settings)
-    assert (result.prices, "above the 1.50" in result.warnings["rule broken today"]) == ([new], True)
+    kind, words = ("forced change", "to 1.50") if enforce == "true" else ("rule broken today", "above the 1.50")
+    assert (result.prices, words in result.warnings[kind]) == ([new], True)
 
 
 def test_endings_are_not_blamed_for_what_a_competitor_band_does():

@@ -166,12 +166,8 @@ def forced_line(line: Line, terms: Terms, choices: PriceSet) -> Line:
             choices = narrowed
             continue
         waived.append(rule)
-        nearest = choices.nearest(line.price)
-        # The weekly limit then counts from the nearest price that will do, so that no ending can cause a leap.
-        if rule.name == "max_increase" and not differing:
-            choices = choices.within(LOWEST, nearest + terms.upper[rule.name] - line.price)
-        elif rule.name == "max_decrease" and not differing:
-            choices = choices.within(nearest + terms.lower[rule.name] - line.price, HIGHEST)
+        if not differing:
+            choices = without_leap(choices, rule, terms)
     names = [rule.name for rule in waived]
     low, high = _tightest_bounds(line, terms, {*_REQUIRED, *names})
     line = line._replace(choices=choices, low=low, high=high)
@@ -184,6 +180,16 @@ def forced_line(line: Line, terms: Terms, choices: PriceSet) -> Line:
         line = line.noted(WarningKind.CONFLICT, f"it moves although {terms.hold.words}")
     smallest = terms.unknown or differing or any(rule.role is Role.MOVE_LIMIT for rule in waived)
     return _least_disturbing(line) if smallest else line
+
+
+def without_leap(prices: PriceSet, waived: Rule, terms: Terms) -> PriceSet:
+    """A weekly limit that gives way counts again from the nearest of the prices, so that no ending can cause a leap."""
+    shift = prices.nearest(terms.price) - terms.price
+    if waived.name == "max_increase":
+        return prices.within(LOWEST, terms.upper[waived.name] + shift)
+    if waived.name == "max_decrease":
+        return prices.within(terms.lower[waived.name] + shift, HIGHEST)
+    return prices
 
 
 def allowed_by(rule: Rule, terms: Terms) -> PriceSet:

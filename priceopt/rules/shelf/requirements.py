@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from priceopt.money import Currency
 from priceopt.rules.shelf.catalogue import FORCING, LOWER, RULES, UPPER, Role, named
-from priceopt.rules.shelf.lines import Note, WarningKind, allowed_by
+from priceopt.rules.shelf.lines import Note, WarningKind, allowed_by, without_leap
 from priceopt.rules.shelf.price_sets import HIGHEST, LOWEST, PriceSet, between, only
 from priceopt.rules.shelf.terms import Bound, Need, Terms
 
@@ -131,7 +131,8 @@ def _narrow(needs: list[Need], terms: Terms, currency: Currency, notes: list[Not
                 rank = place if rank is None and need.broken_by(today) else rank
             elif RULES[name].role is not Role.GAP:  # A gap is mended whole or not at all.
                 limit = f"{'more' if side == LOWER else 'less'} than {currency.amount(prices.nearest(bound.price))}"
-                words = f"{named(name)} asks for {currency.amount(bound.price)}, but {named(stops[-side])} allows no"
+                asked = (terms.lower if side == LOWER else terms.upper)[name] if RULES[name] in FORCING else bound.price
+                words = f"{named(name)} asks for {currency.amount(asked)}, but {named(stops[-side])} allows no"
                 notes.append(Note(WarningKind.CONFLICT, f"{words} {limit}"))
                 if (price := _nearest(prices, need, terms)) == today:
                     return Requirement(_NO_FLOOR, _NO_CEILING)
@@ -140,8 +141,8 @@ def _narrow(needs: list[Need], terms: Terms, currency: Currency, notes: list[Not
                     settled, settled, place if rank is None else rank, cause([need] if rank is None else kept)
                 )
         for rule in promoted:
-            if rule.name == name and (left := prices & allowed_by(rule, terms)):
-                prices = narrow_to(left, name)
+            if rule.name == name:
+                prices = narrow_to(prices & allowed_by(rule, terms) or without_leap(prices, rule, terms), name)
     return Requirement(*_tightest(kept), rank, None if rank is None else cause(kept))
 
 

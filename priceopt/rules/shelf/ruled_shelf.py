@@ -48,7 +48,7 @@ def apply_rules(state: ShelfState, limits: DemandLimits | None = None, without: 
         if kin[gap.dear.row] != kin[gap.cheap.row]
         if rules[gap.dear.row].enforce_gaps or rules[gap.cheap.row].enforce_gaps
     ]
-    terms = shelf_terms(state, limits and _shared_by_families(limits, keys), without)
+    terms = shelf_terms(state, limits and _shared_by_families(limits, keys, state), without)
     families = _Families(keys, terms, limiting if enforced else [], state.settings.money)
     for gap in enforced:
         families.enforce(gap)
@@ -77,12 +77,12 @@ def _family_keys(state: ShelfState) -> list[_Key]:
     ]
 
 
-def _shared_by_families(limits: DemandLimits, keys: Sequence[_Key]) -> DemandLimits:
+def _shared_by_families(limits: DemandLimits, keys: Sequence[_Key], state: ShelfState) -> DemandLimits:
     """A family may go as far as the evidence of any member supports, and those without evidence follow."""
     held, rises, cuts = list(limits.held), list(limits.max_rise), list(limits.max_cut)
     members = defaultdict[str, list[int]](list)
-    for row, key in enumerate(keys):
-        if isinstance(key, str):
+    for row, (key, decided) in enumerate(zip(keys, state.shelf["decided_price"].to_pylist(), strict=True)):
+        if isinstance(key, str) and decided is None:
             members[key].append(row)
     for rows in members.values():
         if leading := [row for row in rows if held[row] is None]:
