@@ -17,6 +17,7 @@ from priceopt.publishing import Manifest, Verdict
 from priceopt.report import as_text
 from priceopt.report.wording import count
 from priceopt.results import Origin
+from priceopt.rules.shelf.wording import product_name
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -44,6 +45,7 @@ def show_stored_run(
 ) -> None:
     """Make or renew the page's artifacts. `waiting` is for a run that can still be approved."""
     total = sum(region.changes for region in run.regions.values())
+    changes = urgent_changes(root, run)
     link = report_link(client, flow_run_id, root, run.run)
     command = f"priceopt report {shlex.quote(root.location)} --week {run.week} --run {run.run}"
     review = [
@@ -53,12 +55,13 @@ def show_stored_run(
         *_decisions(decision_rows(root, Week.parse(run.week), verdict) if verdict else []),
         *_warnings(run.warnings),
         *(_tags(waiting, total, run.currency) if waiting else []),
+        *_reasons(changes[:_MOST_LINES], total, run.currency),
     ]
     contents = f"The report, and {count(len(run.warnings), 'warning')}"
-    rows = [_change(row, run.currency) for row in urgent_changes(root, run)]
+    rows = [_change(row, run.currency) for row in changes]
     listed = count(total, "change") if len(rows) == total else f"{len(rows):,} of {count(total, 'change')}"
     artifacts = {
-        "priceopt-changes": ("table", json.dumps(rows), f"{listed}, urgent first"),
+        "priceopt-changes": ("table", json.dumps(rows), f"{listed}, urgent first, with the uplift a week"),
         "priceopt-review": ("markdown", "\n\n".join(review), contents),
     }
     made = {artifact.key: artifact.id for artifact in _artifacts(client, flow_run_id)}
@@ -96,7 +99,7 @@ def _paragraph(line: str) -> str:
 
 
 def _change(row: Row, currency: Currency) -> dict[str, str]:
-    """Prefect shows the cells of a table as plain text."""
+    """Prefect shows each cell of a table as one line of plain text, so the reasons are in the review."""
     is_first = row["origin"] == Origin.FIRST_PRICE
     return {
         "Region": row["region"],
@@ -105,8 +108,7 @@ def _change(row: Row, currency: Currency) -> dict[str, str]:
         "Old": "" if is_first else str(currency.amount(row["old_price"])),
         "New": str(currency.amount(row["new_price"])),
         "Change": "first price" if is_first else f"{row['new_price'] / row['old_price'] - 1:+.1%}",
-        "Uplift a week": f"{row['uplift']:z,.{currency.decimals}f}",
-        "Why": row["reason"] or "",
+        "Uplift": f"{row['uplift']:z,.{currency.decimals}f}",
     }
 
 
@@ -142,6 +144,22 @@ def _tags(found: Sending, changes: int, currency: Currency) -> list[str]:
     ]
     table = _table(["Region", "SKU", "Product", "Now", "New"], rows)
     return [*lines, table, *_rest(found.tags - len(rows), "`priceopt approve --dry-run`")]
+
+
+def _reasons(changes: Sequence[Row], total: int, currency: Currency) -> list[str]:
+    if not changes:
+        return []
+    rows = [
+        (
+            row["region"],
+            product_name(row["sku"], row["description"]),
+            str(currency.amount(row["new_price"])),
+            row["reason"] or "",
+        )
+        for row in changes
+    ]
+    table = _table(["Region", "Product", "New", "Why"], rows)
+    return ["## Why the prices change", table, *_rest(total - len(rows), "the report")]
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

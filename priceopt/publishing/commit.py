@@ -69,10 +69,6 @@ class RegionPreview:
         """Counting a tag once, however many of the region's stores get it."""
         return _count_tags([batch.tags for batch in self.batches])
 
-    @property
-    def tags_in_stores(self) -> int:
-        return sum(len(batch.tags) * max(len(batch.stores), 1) for batch in self.batches)
-
     def rows(self) -> Iterator[dict[str, Any]]:
         """Each tag's sku, description, previous_price and price, with its region and how many stores get it."""
         stores = Counter[tuple[Any, ...]]()

@@ -124,7 +124,7 @@ def _stamp_html(stamp: Stamp) -> str:
 
 
 def budget_curve_svg(plan: Plan) -> str:
-    """The first regions' uplift against their tag budget, side by side in one SVG document."""
+    """The first regions' uplift against their tag budget, one below another in one SVG document."""
     regions = plan.regions[:_MOST_CURVES]
     return _render("curves.html", plan, regions=regions, more=len(plan.regions) - len(regions))
 

@@ -248,6 +248,7 @@ def test_the_page_has_the_text_of_the_warnings_and_without_serve_names_the_comma
     review = artifacts(client, flow_run)["priceopt-review"]
     warnings = read_manifest(root, WEEK, stored).warnings
     assert warnings
+    assert "| North | A (Product A) | 2.20 | the rise adds 16.00" in review
     assert all(warning.message in html.unescape(review) for warning in warnings)
     assert f"\n    priceopt report {root.location} --week {WEEK} --run {stored}\n" in review
 

@@ -177,7 +177,7 @@ def test_the_preview_has_the_live_prices_and_the_tags_that_then_go_out(folder_ro
     north, south = preview(root, stored, read_settings(root).feeds)
     assert stamps(root, "") == before
     assert north.live.to_pydict() == {"sku": list(SIZES), "live_price": [220, 220, 200, 200]}
-    assert (north.tags, north.tags_in_stores, south.tags, south.tags_in_stores) == (3, 6, 2, 2)
+    assert [(each.tags, sum(row["stores"] for row in each.rows())) for each in (north, south)] == [(3, 6), (2, 2)]
     approve_run(root, WEEK, stored.run)
     batches = (*north.batches, *south.batches)
     tags = [(store, tag) for batch in batches for store in batch.stores for tag in batch.tags.to_pylist()]

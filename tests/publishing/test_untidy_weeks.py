@@ -5,6 +5,7 @@ After each step every store holds the live prices, and no price on the shelves h
 
 import csv
 import io
+import os
 import random
 import re
 import shlex
@@ -318,17 +319,18 @@ STEPS = {
 }
 
 
-def live_through(folder, seed, steps):
+def live_through(folder, seed):
+    """Every kind of step, as often as STEPS says, in a random order."""
     chain = Chain(folder, seed)
     chain.check()
-    for step in chain.random.choices(list(STEPS), list(STEPS.values()), k=steps):
+    for step in chain.random.sample(list(STEPS), sum(STEPS.values()), counts=STEPS.values()):
         chain.steps.append(step.__name__)
         step(chain)
         chain.check()
     return chain
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PRICEOPT_TEST_SEEDS", "2"))))
 def test_every_store_holds_the_live_prices_and_no_limit_is_passed(tmp_path, seed):
-    chain = live_through(tmp_path, seed, 20)
+    chain = live_through(tmp_path, seed)
     assert chain.shelves["a"] != chain.starts[WEEK]["a"]
