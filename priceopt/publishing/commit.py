@@ -311,7 +311,8 @@ def _store_feeds(job: _RegionJob) -> _RegionFeeds:
         for file in render_feeds(batch, job.feeds, job.root) if batch.tags else ():
             feeds.append(Feed(name=file.name, format=file.format, checksum=store(file.data)))
         table = None if found.shelf is None else store(encode_table(found.shelf))
-        shelf = Shelf(hung=store(encode_table(found.hung)), shelf=table, control=control, behind=found.behind)
+        hung = store(encode_table(found.hung))
+        shelf = Shelf(hung=hung, shelf=table, control=control, behind=found.behind, moved_in=found.moved_in)
         shelves.setdefault(shelf, []).extend(batch.stores)
         tags.append(batch.tags)
     return _RegionFeeds(shelves, feeds, _count_tags(tags))

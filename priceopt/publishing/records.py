@@ -98,6 +98,8 @@ class Shelf(Record):
     control: bool = False
     behind: bool = False
     """Some of its prices differ from the region's after this revision."""
+    moved_in: str | None = None
+    """The week in which it joined its region, for a year. An unlisted product may still have its old region's price."""
 
 
 class RegionEntry(Shelf):

@@ -86,6 +86,7 @@ class Difference:
     shelf: pa.Table | None
     """None where the price table says it all."""
     behind: bool
+    moved_in: str | None
 
 
 class Ledger:
@@ -144,9 +145,12 @@ class Ledger:
         own = last.entry.own_shelves.get(store, last.entry)
         moved = last is not regional or (last.week != self._week and self._is_uneven(region))
         since = self._since(last, store)
-        if last.week != self._week and not (moved or own.behind or since):
+        moved_in = str(self._week) if regional and last is not regional else own.moved_in
+        if moved_in and Week.parse(moved_in) + _WEEKS_SEARCHED < self._week:
+            moved_in = None
+        if last.week != self._week and not (moved or moved_in or own.behind or since):
             return LastSent()
-        record = Shelf(hung=own.hung, shelf=own.shelf, control=own.control, behind=own.behind)
+        record = Shelf(hung=own.hung, shelf=own.shelf, control=own.control, behind=own.behind, moved_in=moved_in)
         return LastSent(last.week, record, self.prices(last.week, last.region, last.entry), moved, since)
 
     def has_news(self, region: str, stores: Sequence[str]) -> bool:
@@ -233,7 +237,8 @@ def difference(
     region_price = np.where(listed & ((new != old) | first | is_new_plan), new, region_start)
 
     # What the store has.
-    began = np.select([first, moved | (start != baseline)], [0, start], region_start)
+    is_unknown = np.asarray(known["sku"].is_null()) & bool(last.record and last.record.moved_in)
+    began = np.select([first, moved | is_unknown | (start != baseline)], [0, start], region_start)
     has = np.select([is_unsure, has_tag | (price != start)], [0, price], began)
 
     # What it should have. It does not catch up with a price that is no regular one, and keeps one that has no older.
@@ -272,6 +277,7 @@ def difference(
         pa.Table.from_pylist(after, HUNG),
         None if is_plain else shelf,
         bool(differs.any()),
+        last.record.moved_in if last.record else None,
     )
 
 

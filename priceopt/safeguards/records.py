@@ -167,7 +167,8 @@ class _Collector:
         self.regions = defaultdict[str, RegionHistory](RegionHistory)
         self.weeks: set[str] = set()
         self.newest_run: Manifest | None = None
-        self._stores = stores
+        self._stores = dict(stores)
+        """By today's name, each region's stores in the oldest revision so far. Stores move, so today's may mislead."""
         self._former_names: dict[str, str] = {}
 
     def name_today(self, region: str) -> str:
@@ -175,8 +176,10 @@ class _Collector:
         return region if region in self._stores else next(renamed, region)
 
     def add(self, entries: Mapping[str, _Entry], this_week: bool = False) -> None:
-        for name, former in self._lineage(entries):
+        for name, former in list(self._lineage(entries)):
             run, is_live = entries[former]
+            if self._stores.get(name) and run.stores[former]:
+                self._stores[name] = run.stores[former]
             region = self.regions[name]
             if is_live and not region.latest:
                 region.accepted_losses = run.regions[former].lost_weeks
@@ -193,8 +196,9 @@ class _Collector:
         carried_on = set()
         for name in strangers:
             stores = self._stores[name]
-            [(owner, count)] = Counter(map(owners.get, stores)).most_common(1) or [(None, 0)]
-            if owner and 2 * count > len(stores):
+            counts = Counter(map(owners.get, stores)).most_common()
+            # The region that held most of its stores, or else one that held some and is gone.
+            if owner := next((each for each, n in counts if each and (2 * n > len(stores) or each in gone)), None):
                 self._former_names[name] = owner
                 carried_on.add(owner)
             elif not stores and len(strangers) == len(gone) == 1:

@@ -71,6 +71,21 @@ def test_a_store_that_moves_or_was_away_gets_the_prices_of_its_region(folder_roo
         assert publish(root, WEEK + weeks) == sorted(expected)
 
 
+def test_a_product_that_was_not_listed_when_a_store_moved_gets_its_tag_on_its_return(folder_root):
+    root = write_shop(folder_root, max_changes=0)
+    for weeks, region, price, expected in [
+        (0, "South", None, []),
+        (1, "North", None, []),
+        (2, "North", None, []),
+        (3, "North", "2.50", sent(1, ["M"], D="2.50")),
+        (4, "North", "2.50", []),
+    ]:
+        write_stores(root, N="North", M=region, S="South")
+        write_baseline(root, WEEK + weeks, D=price)
+        write_costs(root, WEEK + weeks)
+        assert publish(root, WEEK + weeks) == expected
+
+
 def test_a_change_by_hand_needs_no_tag_and_outlives_a_rollback(folder_root):
     root = write_shop(folder_root)
     publish(root)
