@@ -6,7 +6,7 @@ import io
 import pytest
 
 import priceopt
-from priceopt.demand import models
+from priceopt.demand import stored as models
 from priceopt.sample import write_sample
 from tests.commands import call
 from tests.shop import WEEK, write_shop
