@@ -26,19 +26,19 @@ def kernel(function: Function) -> Function:
     folder = cache_folder(function.__module__)
     setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        return _compiled(function, cache=folder is not None)
     finally:
         numba.config.CACHE_DIR = setting
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It is inlined: passing it the arrays would cost more than its work."""
-    return _inner(function, inlined=True)
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def routine(function: Function) -> Function:
     """Likewise, but not inlined. That compiles sooner where a function is long or has many callers."""
-    return _inner(function, inlined=False)
+    return _compiled(function, no_cpython_wrapper=True)
 
 
 def spliced(function: Function) -> Function:
@@ -50,9 +50,9 @@ def spliced(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-def _inner(function: Function, *, inlined: bool) -> Function:
+def _compiled(function: Function, **options: bool) -> Function:
     """Numba would compile it again for each constant that a caller passes, so it is shown only their types."""
-    compiled = numba.njit(no_cpython_wrapper=True, forceinline=inlined, **_OPTIONS)(function)
+    compiled = numba.njit(**options, **_OPTIONS)(function)
     if template := getattr(compiled, "get_call_template", None):
         plain = numba.types.unliteral
         compiled.get_call_template = lambda arguments, named: template(

@@ -1,12 +1,11 @@
 """Lines and an objective to the solver's arrays."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import diags_array
 
-from priceopt.arrays import Floats
+from priceopt.arrays import Floats, Integers
 from priceopt.rules.constraints import Constraints, least_moves
 from priceopt.rules.response import Objective
 from priceopt.rules.shelf.lines import Line
@@ -18,7 +17,7 @@ def as_problem(
 ) -> Problem:
     """Prices are in minor units. Each cost equals its price, so the problem's profit is the rise in the objective."""
     prices = np.array([line.price for line in lines], np.float64)
-    lower, upper, least, step = np.array([_grid(line) for line in lines], np.float64).T
+    lower, upper, least, step = _grids(lines)
     ladders = [line.choices.prices() if uneven else None for line, uneven in zip(lines, step == 0, strict=True)]
 
     # The solver needs a positive own slope. For a line with one choice, a steeper one can be offset exactly.
@@ -49,16 +48,20 @@ def as_problem(
     )
 
 
-def _grid(line: Line) -> tuple[int, int, int, int]:
-    """The lowest and highest choice, the least move and the step that give exactly the choices. Step 0 if none does."""
-    if not line.choices:
-        return line.price, line.price, 1, 1
-    step, count, low, high, least = 0, 0, math.inf, -math.inf, math.inf
-    for run in line.choices.ranges:
-        # No range holds the current price or straddles it, so its nearest and furthest prices are its ends.
-        first, last = run[0] - line.price, run[-1] - line.price
-        step = math.gcd(step, first, run.step if first != last else 0)
-        count += len(run)
-        low, high, least = min(low, first), max(high, last), min(least, abs(first), abs(last))
-    on_grid = (high - low - (2 * least - step if low < 0 < high else 0)) // step + 1
-    return line.price + int(low), line.price + int(high), int(least), step if count == on_grid else 0
+def _grids(lines: Sequence[Line]) -> tuple[Integers, Integers, Integers, Integers]:
+    """Each line's lowest and highest choice, least move, and the step that gives just its choices, or else 0."""
+    prices = np.array([line.price for line in lines], np.int64)
+    # A line without choices gets a range that holds only its price, which its least move then rules out.
+    choices = [line.choices.ranges or (range(line.price, line.price + 1),) for line in lines]
+    lengths = np.array([len(ranges) for ranges in choices])
+    starts = np.cumsum(lengths) - lengths
+    first, stride, count = np.array([(run.start, run.step, len(run)) for ranges in choices for run in ranges]).T
+    first -= np.repeat(prices, lengths)
+    last = first + stride * (count - 1)
+    low = np.minimum.reduceat(first, starts)
+    high = np.maximum.reduceat(last, starts)
+    # No other range holds the current price or straddles it, so its nearest and furthest prices are its ends.
+    least = np.minimum.reduceat(np.minimum(np.abs(first), np.abs(last)), starts).clip(1)
+    step = np.gcd.reduceat(np.gcd(first, stride * (count > 1)), starts).clip(1)
+    on_grid = (high - low - (2 * least - step) * ((low < 0) & (high > 0))) // step + 1
+    return prices + low, prices + high, least, step * (np.add.reduceat(count, starts) == on_grid)

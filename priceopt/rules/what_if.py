@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from priceopt.rules.formulation import Formulation, demand_limits, under_budget
 from priceopt.rules.shelf.catalogue import CATALOGUE, PRODUCT_RULES, RULES, Role
 from priceopt.rules.shelf.ruled_shelf import apply_rules
-from priceopt.solver import FrontierPoint, Solution
+from priceopt.solver import FrontierPoint, Problem, Solution, quick_solve
 from priceopt.solver.budget_frontier import default_budgets
 
 
@@ -26,7 +26,8 @@ def budget_curve(formulation: Formulation, budgets: Iterable[int] | None, *, exa
     points = []
     for budget in sorted(set(budgets)):
         restated = formulation if settled and budget >= needed else formulation.with_budget(budget)
-        solution = restated.solve("exact" if exact else "gpa", restated.problem.with_budget(budget))
+        problem = restated.problem.with_budget(budget)
+        solution = restated.solve("exact", problem) if exact else _quick(restated, problem)
         points.append(FrontierPoint(budget, restated.gain(solution), solution.gap))
     return points
 
@@ -43,5 +44,9 @@ def rule_costs(formulation: Formulation, solution: Solution, prices: pa.Table) -
         if bounds_a_price or (shelf.enforced and any(rule.role is Role.GAP for rule in rules.values())):
             shelf = apply_rules(state, demand_limits(formulation.demand), without=rules)
         freer = under_budget(state, formulation.demand, shelf, formulation.max_changes, without=rules)
-        costs[group] = max(freer.gain(freer.solve("gpa")) - formulation.gain(solution), 0.0)
+        costs[group] = max(freer.gain(_quick(freer, freer.problem)) - formulation.gain(solution), 0.0)
     return costs
+
+
+def _quick(formulation: Formulation, problem: Problem) -> Solution:
+    return quick_solve(problem, formulation.start, formulation.state.settings.solver.work_limit)

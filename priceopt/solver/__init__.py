@@ -6,7 +6,7 @@ from priceopt.solver.errors import InfeasibleError, UnboundedError
 from priceopt.solver.limits import Limit, LocalLimits
 from priceopt.solver.problem import Problem
 from priceopt.solver.solution import Solution, Start, Status, Trial
-from priceopt.solver.solving import prove, run_start, solve
+from priceopt.solver.solving import prove, quick_solve, run_start, solve
 
 __all__ = [
     "Allocation",
@@ -22,6 +22,7 @@ __all__ = [
     "UnboundedError",
     "frontier",
     "prove",
+    "quick_solve",
     "run_start",
     "share_budget",
     "solve",

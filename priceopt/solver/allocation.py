@@ -12,21 +12,16 @@ import numpy as np
 from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.arguments import whole
 from priceopt.solver.errors import InfeasibleError, NotFoundError
+from priceopt.solver.exact.branch_and_bound import accepted_gap
 from priceopt.solver.exact.dual import multiplier_scales, solve_dual
-from priceopt.solver.exact.incumbent import CLOSE_GAP, accepted_gap
 from priceopt.solver.exact.knapsack import KnapsackSolution, solve_knapsack
-from priceopt.solver.exact.tag_budget import PRECISION, solve_tag_dual
+from priceopt.solver.exact.tag_budget import solve_tag_dual
+from priceopt.solver.parameters import Settling, Sharing, TagBudget
 from priceopt.solver.problem import Problem
-from priceopt.solver.proving import prove_from
+from priceopt.solver.solving import prove_from
 from priceopt.solver.starts import StartSetup, quick_answer
 from priceopt.solver.work import Work
 
-_ROUNDS = 200
-"""A guard against endless refinement. After half of them, the first split that has an answer is taken."""
-_WORK_LIMITS = 2
-"""The search solves each problem several times, so it gets this many of the caller's work limits."""
-_RESERVE = 0.2
-"""The share of the limit that a split's proofs count on even when the work has run out, so that it gets an answer."""
 _BISECTION = 1e-14
 """The price of a tag is bisected to about the last digit, as the knapsack's window grows with its error."""
 
@@ -62,9 +57,12 @@ class _ValueFunction:
         self.probed.add(budget)
         setup = self.setup(budget)
         work.spend(setup.effort)
-        setup = setup.unbound or setup  # The cuts without the local limits are valid, and cheaper.
+        setup = setup.loosened or setup  # The cuts without the local limits are valid, and cheaper.
         if setup.model.is_limited:
-            precision, scales = OPTIMAL_GAP if setup.model.local is None else CLOSE_GAP, multiplier_scales(self.model)
+            precision, scales = (
+                OPTIMAL_GAP if setup.model.local is None else Settling.close_gap,
+                multiplier_scales(self.model),
+            )
             dual = solve_dual(
                 setup.model, setup.multipliers, scales, precision=precision, work=work, known=setup.points
             )
@@ -110,7 +108,7 @@ def share_budget(problems: Sequence[Problem], max_changes: int, work_limit: floa
     if not parts:
         return Allocation((), 0.0)
     work = Work.allowed(work_limit, sum(part.model.effort for part in parts))
-    work.limit *= _WORK_LIMITS
+    work.limit *= Sharing.work_limits
     budgets, bound = _search(parts, total, work)
     ceiling = sum(problem.baseline_profit for problem in problems) - bound
     return Allocation(_with_spare_tags(problems, budgets, total), ceiling)
@@ -120,9 +118,9 @@ def _search(parts: Sequence[_ValueFunction], total: int, work: Work) -> tuple[li
     """Probe each split that the bounds suggest, and prove it once they suggest it again."""
     budgets, bound = _by_gain(parts, total), -np.inf
     best, least, solved = budgets, np.inf, []
-    for turn in range(_ROUNDS):
+    for turn in range(Sharing.rounds):
         pairs = list(zip(parts, budgets, strict=True))
-        last_round = work.exhausted or 2 * turn >= _ROUNDS
+        last_round = work.exhausted or 2 * turn >= Sharing.rounds
         all_probed = last_round or all(budget in part.probed for part, budget in pairs)
         for part, budget in pairs:
             part.probe(budget, work)
@@ -143,7 +141,7 @@ def _search(parts: Sequence[_ValueFunction], total: int, work: Work) -> tuple[li
 
 def _prove_split(pairs: Sequence[tuple[_ValueFunction, int]], work: Work) -> float:
     """The summed value of a split. The problems share half of the work that is left."""
-    value, allowance = 0.0, max(work.left, _RESERVE * work.limit) / (2 * len(pairs))
+    value, allowance = 0.0, max(work.left, Sharing.reserve * work.limit) / (2 * len(pairs))
     for part, budget in pairs:
         with work.part(allowance) as share:
             value += part.prove(budget, share)
@@ -181,7 +179,7 @@ def _best_by_bounds(parts: Sequence[_ValueFunction], total: int) -> KnapsackSolu
     low, high = 0.0, 0.0 if tags_demanded(0.0) <= total else 2 * float(np.ptp(finite))
     while low < (middle := 0.5 * (low + high)) < high and high - low > _BISECTION * high:
         low, high = (middle, high) if tags_demanded(middle) > total else (low, middle)
-    tolerance = PRECISION * sum(abs(float(part.bounds[-1])) for part in parts if np.isfinite(part.bounds[-1]))
+    tolerance = TagBudget.precision * sum(abs(float(part.bounds[-1])) for part in parts if np.isfinite(part.bounds[-1]))
     split = solve_knapsack(
         bounds + high * tags, starts, budget=total, price=high, tolerance=tolerance, work=Work(np.inf)
     )

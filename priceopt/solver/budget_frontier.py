@@ -11,7 +11,7 @@ from priceopt.solver.arguments import whole
 from priceopt.solver.errors import InfeasibleError
 from priceopt.solver.model.quadratic import movable
 from priceopt.solver.problem import Problem
-from priceopt.solver.proving import prove_from
+from priceopt.solver.solving import prove_from
 from priceopt.solver.starts import quick_answer
 from priceopt.solver.work import Work
 

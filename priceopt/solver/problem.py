@@ -24,9 +24,8 @@ from priceopt.solver.limits import (
     with_local_limits,
 )
 from priceopt.solver.model.allowed_moves import PriceRules, allowed_moves, prices_after, read_ladders
-from priceopt.solver.model.coupling import coupling_of
 from priceopt.solver.model.finite_bounds import with_finite_box
-from priceopt.solver.model.layout import STAY, Graph
+from priceopt.solver.model.layout import STAY, Graph, compressed
 from priceopt.solver.model.quadratic import ROUNDING, Model, movable
 from priceopt.solver.starts import StartSetup, best_feasible, prepare_starts
 
@@ -163,7 +162,11 @@ class Problem:
         require(np.isfinite(g), "the marginal profit", -g, "finite: use smaller units")
         products["own"], products["tags"] = np.where(own > 0, 2 * own, 1.0), self.tags
         products["tag_cost"] = self.tag_cost
-        graph, budget = Graph(products, rungs, *coupling_of(self.slopes)), min(self.max_changes, int(self.tags.sum()))
+        coupling = self.slopes + self.slopes.T
+        coupling.data[coupling.indices == np.repeat(np.arange(len(g), dtype=np.int32), np.diff(coupling.indptr))] = 0
+        coupling.eliminate_zeros()
+        graph = Graph(products, rungs, *compressed(coupling))
+        budget = min(self.max_changes, int(self.tags.sum()))
         return Model(graph, g, box, box, budget, *limit_rows((), self.baseline))
 
     def _with_limits(self, model: Model) -> tuple[Model, Integers]:

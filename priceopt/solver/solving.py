@@ -10,23 +10,20 @@ from numpy.typing import ArrayLike
 from priceopt.arrays import Floats
 from priceopt.optimality import OPTIMAL_GAP
 from priceopt.solver.arguments import vector, whole
+from priceopt.solver.exact.branch_and_bound import prove_within_limits
 from priceopt.solver.exact.lagrangian import Proof
+from priceopt.solver.exact.tag_budget import prove_within_budget
 from priceopt.solver.heuristics import paper
-from priceopt.solver.heuristics.gpa import BASELINE, start_name
-from priceopt.solver.heuristics.projection import marginal_gains, projected
+from priceopt.solver.heuristics.gpa import BASELINE, marginal_gains, projected, start_name
 from priceopt.solver.model.quadratic import contains
+from priceopt.solver.parameters import Sizes, Starts, Tree
 from priceopt.solver.problem import Problem
-from priceopt.solver.proving import prove_from
 from priceopt.solver.solution import Solution, Start, Status, Trial
-from priceopt.solver.starts import numbered_start, start_answer, warm_start
-from priceopt.solver.work import Work
+from priceopt.solver.starts import StartSetup, best_feasible, numbered_start, start_answer, warm_start
+from priceopt.solver.work import Patience, Work
 
 Method = Literal["exact", "gpa", "paper"]
 _GIVEN = "given"
-_STARTS_SHARE = 0.5
-"""Of the work limit, the most that goes to the starts."""
-_WEEKLY_SETTLING, _LUMPY_SIZE = ((3e7, 1e-4), (1.5e8, 1e-3), (5e8, 1e-2)), 1000
-"""The steps after which each gap will do. The wider gaps are for small shops, where one tag can earn that share."""
 
 
 def solve(
@@ -80,7 +77,7 @@ def solve(
     x = _best_answer(problem, trials, work)
     if method == "exact":
         return _solution(problem, prove_from(problem._start_setup, x, work), trials, Status.WORK_LIMIT)
-    setup = problem._start_setup.unbound or problem._start_setup
+    setup = problem._start_setup.loosened or problem._start_setup
     multipliers = setup.multipliers if setup.model.is_limited else np.array(marginal_gains(setup.model, x, 0)[:1])
     return _solution(problem, Proof(x, problem._model.value(x), -np.inf, multipliers), trials, Status.FEASIBLE)
 
@@ -100,12 +97,21 @@ def prove(problem: Problem, trials: Iterable[Trial], work_limit: float | None = 
     Without a `work_limit`, a search under limits soon settles for an optimality gap that is worth nothing to a grocer.
     """
     trials, work = tuple(trials), _work_after_setup(problem, work_limit)
-    work.spend(min(len(trials) * problem._start_setup.start_steps, max(_STARTS_SHARE * work.left, 0)))
+    work.spend(min(len(trials) * problem._start_setup.start_steps, max(Starts.work_share * work.left, 0)))
     if work_limit is None:
-        settling = _WEEKLY_SETTLING if problem._model.size <= _LUMPY_SIZE else _WEEKLY_SETTLING[:1]
-        work.settling = tuple((work.spent + after, gap) for after, gap in settling)
+        work = Work(work.left, Patience.WEEKLY)
     proof = prove_from(problem._start_setup, _best_answer(problem, trials, work), work)
     return _solution(problem, proof, trials, Status.WORK_LIMIT)
+
+
+def quick_solve(problem: Problem, start: Floats | None, work_limit: float | None = None) -> Solution:
+    """An answer that is good to about three digits, without a proof. It is no worse than the prices `start`."""
+    setup = problem._start_setup
+    given = None if start is None else projected(setup.model, start - problem.baseline)
+    x = best_feasible(setup.model, [setup.fallback, given])
+    if x is None or x is not setup.fallback or setup.model.size <= Sizes.smooth:
+        return solve(problem, "gpa", start=start, starts=1, work_limit=work_limit)
+    return _solution(problem, Proof(x, setup.model.value(x), -np.inf, setup.multipliers), (), Status.FEASIBLE)
 
 
 def _work_after_setup(problem: Problem, work_limit: float | None) -> Work:
@@ -116,7 +122,7 @@ def _work_after_setup(problem: Problem, work_limit: float | None) -> Work:
 
 def _trials(problem: Problem, given: Floats | None, indices: range, seed: int, work: Work) -> list[Trial]:
     """The given start and the first numbered one, and then as many more as their share of the work allows."""
-    setup, trials, allowance = problem._start_setup, list[Trial](), max(_STARTS_SHARE * work.left, 0)
+    setup, trials, allowance = problem._start_setup, list[Trial](), max(Starts.work_share * work.left, 0)
     if given is not None and (x := warm_start(setup, given)) is not None:
         trials.append(_trial(problem, _GIVEN, x))
     for index in indices or ([] if trials else [BASELINE]):
@@ -191,3 +197,22 @@ def _solution(problem: Problem, proof: Proof, trials: Sequence[Trial], unproven:
         tag_value=float(proof.multipliers[0]),
         limit_values=_limit_values(problem, proof),
     )
+
+
+def prove_from(setup: StartSetup, x: Floats, work: Work) -> Proof:
+    """Improve on `x`, which must be allowed, and bound every other answer."""
+    model = setup.model
+    if not model.is_limited:
+        return prove_within_budget(model, x, work)
+    relaxed = Proof(x, model.value(x), -np.inf, setup.multipliers)
+    # Limits that seem not to bind are first left out, because the method without them is the stronger.
+    if setup.loosened or (model.local is None and not setup.multipliers[1:].any()):
+        with work.part(Tree.loosened_share * work.left) as part:
+            relaxed = prove_from(setup.loosened or replace(setup, model=model.without_limits()), x, part)
+        relaxed = replace(
+            relaxed, multipliers=np.append(relaxed.multipliers, setup.multipliers[len(relaxed.multipliers) :])
+        )
+        if model.is_feasible(relaxed.x):
+            return relaxed
+    found = prove_within_limits(model, x, relaxed.multipliers, work, known=setup.points, curvature=setup.curvature)
+    return replace(found, bound=min(max(found.bound, relaxed.bound), found.value))

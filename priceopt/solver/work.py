@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
+from enum import Enum, auto
 
 from priceopt.solver.arguments import amount
 
@@ -15,16 +15,13 @@ _DEFAULT_UNITS, _DEFAULT_PASSES = 5000, 2000
 """The default limit: ten to twenty seconds' worth, and this many passes over the model so that it grows with size."""
 
 
-class Cost(NamedTuple):
-    """The steps charged for a routine written in NumPy. They are rough estimates of its time, and affect no bound."""
+class Patience(Enum):
+    """Whether a search may settle for a small optimality gap before its work has run out."""
 
-    calls: float
-    """Rounds of calls from Python."""
-    per_item: int
-    """Steps for each element of its arrays."""
-
-    def steps(self, items: int) -> float:
-        return self.calls * CALL_STEPS + self.per_item * items
+    FULL = auto()
+    """Never: a caller who gives a limit has it used in full."""
+    DEFAULT = auto()
+    WEEKLY = auto()
 
 
 @dataclass
@@ -32,17 +29,14 @@ class Work:
     """The steps that a task may take, and those that it has taken."""
 
     limit: float
+    patience: Patience = Patience.FULL
     spent: float = 0.0
-    is_default: bool = False
-    """A caller who gives a limit has it used in full. Without one, a search may settle for a small gap."""
-    settling: tuple[tuple[float, float], ...] = ()
-    """Pairs of steps and an optimality gap: after so many, a search under limits settles for that gap."""
 
     @classmethod
     def allowed(cls, work_limit: float | None, effort: int) -> "Work":
         """From a caller's `work_limit`, in millions of steps, or by default from the size of the model."""
         if work_limit is None:
-            return cls(_DEFAULT_UNITS * STEPS_PER_UNIT + _DEFAULT_PASSES * effort, is_default=True)
+            return cls(_DEFAULT_UNITS * STEPS_PER_UNIT + _DEFAULT_PASSES * effort, Patience.DEFAULT)
         return cls(work_limit if work_limit == float("inf") else STEPS_PER_UNIT * amount("work_limit", work_limit))
 
     @property
@@ -53,12 +47,13 @@ class Work:
     def exhausted(self) -> bool:
         return self.left <= 0
 
-    def spend(self, steps: float) -> None:
-        self.spent += steps
+    def spend(self, steps: float, calls: float = 0) -> None:
+        """Charge for a routine. The numbers are rough estimates of its time, and affect no bound's validity."""
+        self.spent += steps + calls * CALL_STEPS
 
     @contextmanager
     def part(self, steps: float) -> Iterator["Work"]:
         """A smaller limit for one task, whose work counts here too."""
-        part = Work(steps, 0.0, self.is_default, tuple((after - self.spent, gap) for after, gap in self.settling))
+        part = Work(steps, self.patience)
         yield part
         self.spend(part.spent)

@@ -37,11 +37,8 @@ def test_the_exact_method_proves_the_enumerated_optimum(limits, count, largest):
     assert moved > count / 3
 
 
-@pytest.mark.parametrize(("limits", "count", "width"), [(0, 60, 1), (1, 15, 1), (1, 15, 1000)])
-def test_crowded_ladders_are_proven_however_narrow_the_listing(limits, count, width, monkeypatch):
-    """A narrow listing leaves the work to branching, as it is left on large problems."""
-    monkeypatch.setattr("priceopt.solver.exact.branch_and_bound._ENUMERATION_WIDTH", width)
-    monkeypatch.setattr("priceopt.solver.exact.enumeration._MOST_ANSWERS", 30 * width)
+@pytest.mark.parametrize(("limits", "count"), [(0, 60), (1, 15)])
+def test_crowded_ladders_are_proven(limits, count):
     for seed, arguments, best in feasible_problems(count, crowded, limits=limits):
         problem = Problem(**arguments)
         solution = prove(problem, [Trial("nothing", problem.baseline, 0.0)])
@@ -51,7 +48,7 @@ def test_crowded_ladders_are_proven_however_narrow_the_listing(limits, count, wi
 
 def test_the_proof_needs_no_good_start(monkeypatch):
     monkeypatch.setattr(
-        "priceopt.solver.exact.lagrangian._SYMMETRY_MIN_SIZE", 0
+        "priceopt.solver.exact.cluster_search._SYMMETRY_MIN_SIZE", 0
     )  # Sort twins even in the smallest clusters.
     for seed, arguments, best in feasible_problems(150, largest=6):
         problem = Problem(**arguments)
@@ -115,7 +112,7 @@ def with_tag_costs(family):
     ],
 )
 def test_each_product_may_have_its_own_tag_cost(family, options, count, monkeypatch):
-    monkeypatch.setattr("priceopt.solver.exact.lagrangian._SYMMETRY_MIN_SIZE", 0)
+    monkeypatch.setattr("priceopt.solver.exact.cluster_search._SYMMETRY_MIN_SIZE", 0)
     for seed, arguments, best in feasible_problems(count, with_tag_costs(family), **options):
         problem = Problem(**arguments)
         solution = prove(problem, [Trial("nothing", problem.baseline, 0.0)])

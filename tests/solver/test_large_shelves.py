@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 
 from benchmarks.families import grocery, in_cents, wines, with_gaps_and_caps
 from priceopt.solver import Limit, LocalLimits, Problem, solve
-from priceopt.solver.exact.rivals import bounds_by_tags
+from priceopt.solver.exact.substitutes import bounds_by_tags
 from priceopt.solver.local.blocks import box_within
 from priceopt.solver.model.quadratic import contains
 from priceopt.solver.model.reduction import reduce_model

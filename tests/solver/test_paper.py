@@ -9,7 +9,7 @@ from benchmarks.families import grocery
 from benchmarks.families import paper as paper_family
 from priceopt.solver import Limit, Problem, solve
 from priceopt.solver.heuristics import paper
-from priceopt.solver.heuristics.projection import projected_step
+from priceopt.solver.heuristics.gpa import projected_step
 from tests.solver.enumeration import best_uplift
 
 

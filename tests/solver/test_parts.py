@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, vstack
 from benchmarks.families import grocery, in_cents, with_gaps_and_caps
 from priceopt.solver import LocalLimits, Problem, solve
 from priceopt.solver.exact.lagrangian import relax
-from priceopt.solver.local.parts import split_blocks
+from priceopt.solver.local.decomposition import split_blocks
 from priceopt.solver.work import Work
 from tests.solver.test_local_limits import KINDS, cases
 
@@ -39,11 +39,11 @@ def test_the_parts_add_up_to_the_whole_before_and_after_merging():
 
 @pytest.mark.parametrize("kinds", KINDS[1:])
 def test_the_enumerated_optimum_is_proven_when_the_smallest_blocks_are_treated_as_large(kinds, monkeypatch):
-    monkeypatch.setattr("priceopt.solver.local.blocks._has_rival_caps", lambda *_: True)
-    monkeypatch.setattr("priceopt.solver.local.parts._MOST_SHARED", 1)
-    monkeypatch.setattr("priceopt.solver.starts._SMOOTH_SIZE", 0)
+    monkeypatch.setattr("priceopt.solver.local.blocks._has_coupled_caps", lambda *_: True)
+    monkeypatch.setattr("priceopt.solver.parameters.Blocks.most_shared", 1)
+    monkeypatch.setattr("priceopt.solver.parameters.Sizes.smooth", 1)
     for each in cases(kinds, 10):
-        solution = solve(each.problem(), starts=1)
+        solution = solve(each.problem(), starts=1, work_limit=5000)
         each.check(solution)
         assert (solution.status, solution.uplift) == ("optimal", pytest.approx(each.best, abs=1e-9)), each.seed
 

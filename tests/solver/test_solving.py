@@ -10,7 +10,6 @@ from scipy import sparse
 from benchmarks.families import chain, grocery, in_cents, paper
 from benchmarks.solver_instances import instances
 from priceopt.solver import Limit, Problem, Trial, prove, run_start, solve
-from priceopt.solver.heuristics.projection import kth_largest
 from tests.solver.enumeration import best_by_tags
 
 INSTANCES = os.environ.get("PRICEOPT_INSTANCES")
@@ -164,12 +163,6 @@ def test_a_limit_that_one_answer_alone_meets():
     )
     limit = Limit(1, (lowest - arguments["baseline"]).sum())
     assert np.array_equal(solve(Problem(**arguments | {"limits": [limit]}), starts=1).prices, lowest)
-
-
-@pytest.mark.parametrize("values", [np.random.default_rng(0).normal(size=9000), np.arange(9000.0) % 29, np.ones(9000)])
-def test_selection_by_sampling_is_exact(values):
-    for k in (1, 2, 300, 311, 4500, 9000):
-        assert kth_largest(values, k) == np.sort(values)[-k]
 
 
 @pytest.mark.parametrize("link", [-1e-8, -1e-9, 1e-9, -1e-11])

@@ -13,7 +13,6 @@ from priceopt.arrays import Floats
 from priceopt.kernels import kernel, subroutine
 from priceopt.solver.model.best_response import adjacent_moves, change_cost, continuous, gain, links, nearest_move
 from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph, OptimalityCondition, Product
-from priceopt.solver.model.prefetch import fetch_ahead
 
 Marks = NDArray[np.uint8]
 _STALE, _DECIDED = 1, 2
@@ -41,7 +40,6 @@ def field_range(graph: Graph, g: Floats, box: Floats, i: int) -> tuple[float, fl
     least = greatest = g[i]
     size = abs(g[i])
     for entry in range(graph.indptr[i], graph.indptr[i + 1]):
-        fetch_ahead(graph, entry, box)
         j = graph.indices[entry]
         left = graph.data[entry] * min(box[j, LOW], box[j, STAY])
         right = graph.data[entry] * max(box[j, HIGH], -box[j, STAY])

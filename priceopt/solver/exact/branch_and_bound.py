@@ -9,38 +9,62 @@ import numpy as np
 
 from priceopt.arrays import Floats
 from priceopt.optimality import OPTIMAL_GAP
-from priceopt.solver.exact.branching import split
 from priceopt.solver.exact.dual import (
-    FINER,
+    Curvature,
     DualSolution,
     fitted,
     multiplier_scales,
     rounded_mixture,
     solve_dual,
 )
-from priceopt.solver.exact.enumeration import solve_by_enumeration
-from priceopt.solver.exact.incumbent import CLOSE_GAP, SMALL, Incumbent, accepted_gap
 from priceopt.solver.exact.lagrangian import DualPoint, Proof, dual_point, tightened_box
-from priceopt.solver.exact.quasi_newton import Curvature
 from priceopt.solver.exact.symmetry import break_all_symmetry, find_twins
 from priceopt.solver.heuristics.beam import RowPenalties
 from priceopt.solver.local.blocks import box_within
-from priceopt.solver.model.layout import STAY, OptimalityCondition
-from priceopt.solver.model.quadratic import Model, hold
+from priceopt.solver.model.layout import HIGH, LOW, STAY, OptimalityCondition
+from priceopt.solver.model.quadratic import TINY, Model, hold
 from priceopt.solver.model.reduction import reduce_model
-from priceopt.solver.work import Cost, Work
+from priceopt.solver.parameters import Dual, Settling, Sizes, Tree
+from priceopt.solver.work import Patience, Work
 
-_REPAIR_GAP = FINER * OPTIMAL_GAP
-_NODE_SHARE = 0.1
-"""Under local limits, a node is solved to this share of the gap that is left."""
-_ROOT_WIDTH, _NODE_WIDTH = 500, 200
-"""Of the repair's beam: wider at the root, where a good answer shrinks the whole tree."""
-_ENUMERATION_WIDTH = 20_000
-"""This beam closes a node only if it drops no promising state, so it is far wider."""
-_STORED_ROWS = 4_000_000
-"""Beyond this many rows of waiting boxes, about 100 MB, the search goes depth first."""
-_NODE_COST = Cost(calls=4, per_item=30)
-"""For each product of a node, besides its relaxations."""
+_INSIDE = 0.9
+"""The search aims just inside a gap, so that rounding cannot take it outside."""
+
+
+def accepted_gap(model: Model, work: Work) -> float:
+    """The gap at which the search of this model may stop, after the work done so far."""
+    schedule, growth = [], max(model.size / Sizes.smooth, 1)
+    if work.patience is Patience.WEEKLY:
+        schedule = [(steps if gap <= Settling.close_gap else growth * steps, gap) for steps, gap in Settling.weekly]
+    elif work.patience is Patience.DEFAULT and model.local is not None:
+        schedule = [
+            (Settling.close_steps / growth**2, Settling.close_gap),
+            (Settling.fair_share * work.limit if growth == 1 else np.inf, Settling.fair_gap),
+        ]
+    sought = Settling.tiny_gap if model.size <= Sizes.tiny else _INSIDE * OPTIMAL_GAP
+    return max((_INSIDE * gap for steps, gap in schedule if work.spent >= steps), default=sought)
+
+
+@dataclass
+class Incumbent:
+    whole: Model
+    """The problem before any reduction."""
+    work: Work
+    x: Floats
+    value: float = np.inf
+
+    @property
+    def gap(self) -> float:
+        return accepted_gap(self.whole, self.work)
+
+    @property
+    def cutoff(self) -> float:
+        """A node with this bound is closed. It never rises."""
+        return self.value - self.gap * abs(self.value) if self.value < np.inf else np.inf
+
+    def offer(self, model: Model, x: Floats | None) -> None:
+        if x is not None and model.is_feasible(x) and (value := model.value(x)) < self.value:
+            self.x, self.value = x, value
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +92,12 @@ def prove_within_limits(
     best.offer(model, x)
     model, scales = _restricted(model, model.box), multiplier_scales(model)
     root = _solve_root(model, best, guess, scales, known, curvature)
-    bound = root.bound
-    if bound < best.enough and not work.exhausted and not (any_answer and best.value < np.inf):
-        reduced = reduce_model(model, _reduced_cost_fixing(model, root.best, best.cutoff, work))
-        inner, bound = replace(best, x=np.zeros(reduced.model.size)), best.cutoff
+    bound, cutoff = root.bound, best.cutoff
+    if bound < cutoff and not work.exhausted and not (any_answer and best.value < np.inf):
+        reduced = reduce_model(model, _reduced_cost_fixing(model, root.best, cutoff, work))
+        inner, bound = replace(best, x=np.zeros(reduced.model.size)), cutoff
         if model.local is None or model.local.hold_without(reduced.members, reduced.fixed):
-            bound = min(_Tree(reduced.model, scales, inner, work).run(root, any_answer), best.cutoff)
+            bound = min(_search(reduced.model, inner, scales, root, any_answer), cutoff)
         if inner.value < best.value:
             best.offer(model, reduced.expand(inner.x))
     return Proof(best.x, best.value, min(bound, best.value), root.best.multipliers)
@@ -90,37 +114,39 @@ def _solve_root(
     """Maximise the bound, and offer the answers that it leads to."""
     work, start, fitting = best.work, best.work.spent, 0.0
 
-    def closes(dual: DualSolution, last: bool = False) -> bool:
+    def closes(dual: DualSolution) -> bool:
         """Searching blocks can cost more than fitting an answer, so that is tried along the way, with half the work."""
         nonlocal fitting
-        if dual.bound < best.enough and (last or 2 * fitting <= work.spent - start):
-            before, penalties = work.spent, RowPenalties(dual.best.multipliers, scales)
-            precision = max(_REPAIR_GAP, FINER * accepted_gap(model, work))
-            width = _ROOT_WIDTH if model.local is None else _NODE_WIDTH
-            for found in fitted(model, dual, penalties, width=width, precision=precision, work=work):
-                best.offer(model, found)
-                if dual.bound >= best.enough:
-                    break
-            fitting += work.spent - before
-        return dual.bound >= best.enough
+        if 2 * fitting <= work.spent - start:
+            fitting += _fit(model, best, dual, scales, Tree.node_width)
+        return dual.bound >= best.cutoff
 
     if model.local is None:
-        root = solve_dual(model, guess, scales, precision=FINER * best.precision, work=work, cutoff=best.cutoff)
+        root = solve_dual(model, guess, scales, precision=Dual.finer * best.gap, work=work, cutoff=best.cutoff)
     else:
         known = [*known, dual_point(model, guess, best.x, np.inf)] if best.value < np.inf else known
         root = solve_dual(
             model,
             guess,
             scales,
-            precision=CLOSE_GAP,
+            precision=Settling.close_gap,
             work=work,
             known=known,
             cutoff=best.cutoff,
             closes=closes,
             curvature=curvature,
         )
-    closes(root, last=True)
+    _fit(model, best, root, scales, Tree.root_width)
     return root
+
+
+def _fit(model: Model, best: Incumbent, dual: DualSolution, scales: Floats, width: int) -> float:
+    """Offer answers that are close to the best mixture, until one closes the node. Return the work done."""
+    work, start, penalties = best.work, best.work.spent, RowPenalties(dual.best.multipliers, scales)
+    answers = fitted(model, dual, penalties, width=width, precision=Dual.finer * max(best.gap, OPTIMAL_GAP), work=work)
+    while dual.bound < best.cutoff and (x := next(answers, None)) is not None:
+        best.offer(model, x)
+    return work.spent - start
 
 
 def _restricted(model: Model, box: Floats) -> Model:
@@ -141,81 +167,101 @@ def _reduced_cost_fixing(model: Model, point: DualPoint, ceiling: float, work: W
     return tightened_box(model, model.linear_term(point.multipliers), condition, work)
 
 
-def _least_bound(dive: Sequence[_Node], waiting: Sequence[tuple[float, int, _Node]]) -> float:
-    return min([np.inf, *(node.bound for node in dive), *(bound for bound, _, _ in waiting[:1])])
-
-
-@dataclass
-class _Tree:
-    model: Model
-    scales: Floats
-    best: Incumbent
-    work: Work
-    spent_on_heuristics: float = 0.0
-    """Repair and enumeration are costly and may fail, so they get half of the work."""
-
-    def run(self, root: DualSolution, any_answer: bool) -> float:
-        """Dive from the open node of least bound, again and again. Return the least bound of those left open."""
-        twins, serial, start = find_twins(self.model), itertools.count(), self.work.spent
-        dive = [_Node(root.bound, self.model.box, root.best.multipliers, ())]
-        waiting: list[tuple[float, int, _Node]] = []
-        unsplit_bound = np.inf
-        while not self.work.exhausted and not (any_answer and self.best.value < np.inf):
-            if _least_bound(dive, waiting) >= self.best.enough:
-                break
-            node = dive.pop() if dive else heapq.heappop(waiting)[2]
-            if node.bound >= self.best.cutoff:
-                continue
-            bound, children = self._visit(node, try_heuristics=2 * self.spent_on_heuristics <= self.work.spent - start)
-            unsplit_bound = min(unsplit_bound, bound)
-            for rank, child in enumerate(c for c in children if break_all_symmetry(self.model.graph, twins, c.box)):
-                if rank == 0 or len(waiting) * self.model.size > _STORED_ROWS:
-                    dive.append(child)
-                else:
-                    heapq.heappush(waiting, (child.bound, next(serial), child))
-        return min(unsplit_bound, self.best.cutoff, _least_bound(dive, waiting))
-
-    def _visit(self, node: _Node, try_heuristics: bool) -> tuple[float, list[_Node]]:
-        """The node's children, and its bound if it can be neither closed nor split."""
-        model, best, work = _restricted(self.model, node.box), self.best, self.work
-        known, precision = node.points, best.precision
-        if model.local is not None:
-            left = (best.value - node.bound) / abs(best.value) if 0 < abs(best.value) < np.inf else 0.0
-            precision = max(_NODE_SHARE * min(left, node.solved_to, CLOSE_GAP / _NODE_SHARE), _NODE_SHARE * precision)
-        dual = solve_dual(
-            model, node.multipliers, self.scales, precision=precision, work=work, known=known, cutoff=best.cutoff
-        )
-        work.spend(_NODE_COST.steps(model.size))
-        for point in dual.points:
-            if point.value < best.value and (point.excess <= 0).all():
-                best.offer(model, point.x)
-        bound = max(node.bound, dual.bound)
+def _search(model: Model, best: Incumbent, scales: Floats, root: DualSolution, any_answer: bool) -> float:
+    """Dive from the open node of least bound, again and again. Return a bound on the model."""
+    work, twins, serial = best.work, find_twins(model), itertools.count()
+    dive = [_Node(root.bound, model.box, root.best.multipliers, ())]
+    waiting: list[tuple[float, int, _Node]] = []
+    left_behind, start, fitting = np.inf, work.spent, 0.0
+    while (dive or waiting) and not work.exhausted and not (any_answer and best.value < np.inf):
+        node = dive.pop() if dive else heapq.heappop(waiting)[2]
+        bound, children = node.bound, list[_Node]()
         if bound < best.cutoff:
-            best.offer(model, rounded_mixture(model, dual))
-        if bound < best.cutoff and try_heuristics:
-            before = work.spent
-            bound = max(bound, self._finish(model, dual))
-            self.spent_on_heuristics += work.spent - before
-        if bound >= best.cutoff:
-            return np.inf, []
-        boxes = split(model, dual, _reduced_cost_fixing(model, dual.best, best.cutoff, work))
-        if boxes is None and precision > best.precision:
-            return np.inf, [_Node(bound, model.box, dual.best.multipliers, dual.mixed()[0], solved_to=precision)]
-        if boxes is None:
-            return bound, []
-        return np.inf, [_Node(bound, box, dual.best.multipliers, dual.mixed()[0]) for box in boxes]
+            inner = _restricted(model, node.box)
+            dual, precision = _solve_node(inner, best, node, scales)
+            if (
+                model.size > Sizes.tiny and 2 * fitting <= work.spent - start
+            ):  # Repair may fail, so it gets half the work.
+                fitting += _fit(inner, best, dual, scales, Tree.node_width)
+            bound, children = _branch(inner, best, dual, max(bound, dual.bound), precision)
+        left_behind = min(left_behind, bound)
+        for rank, child in enumerate(c for c in children if break_all_symmetry(model.graph, twins, c.box)):
+            if rank == 0 or len(waiting) * model.size > Tree.stored_rows:
+                dive.append(child)
+            else:
+                heapq.heappush(waiting, (child.bound, next(serial), child))
+    return min([left_behind, *(node.bound for node in dive), *(bound for bound, _, _ in waiting[:1])])
 
-    def _finish(self, model: Model, dual: DualSolution) -> float:
-        """Try to settle a node without branching, and return a bound on it."""
-        best, penalties = self.best, RowPenalties(dual.best.multipliers, self.scales)
-        x, bound = None, -np.inf
-        if model.local is None:
-            box = _reduced_cost_fixing(model, dual.best, best.cutoff, self.work)
-            x, bound = solve_by_enumeration(
-                model, box, penalties, ceiling=best.cutoff, width=_ENUMERATION_WIDTH, work=self.work
-            )
-        if x is None and model.size > SMALL:
-            for found in fitted(model, dual, penalties, width=_NODE_WIDTH, precision=_REPAIR_GAP, work=self.work):
-                best.offer(model, found)
-        best.offer(model, x)
-        return bound
+
+def _solve_node(model: Model, best: Incumbent, node: _Node, scales: Floats) -> tuple[DualSolution, float]:
+    """Maximise a node's bound and offer the answers met on the way. Also return the precision of that."""
+    precision, work = best.gap, best.work
+    if model.local is not None:
+        left = (best.value - node.bound) / abs(best.value) if 0 < abs(best.value) < np.inf else 0.0
+        precision = Dual.finer * max(min(left, node.solved_to, Settling.close_gap / Dual.finer), precision)
+    dual = solve_dual(
+        model, node.multipliers, scales, precision=precision, work=work, known=node.points, cutoff=best.cutoff
+    )
+    work.spend(30 * model.size, calls=4)
+    for point in dual.points:
+        if point.value < best.value and (point.excess <= 0).all():
+            best.offer(model, point.x)
+    if dual.bound < best.cutoff:
+        best.offer(model, rounded_mixture(model, dual))
+    return dual, precision
+
+
+def _branch(
+    model: Model, best: Incumbent, dual: DualSolution, bound: float, precision: float
+) -> tuple[float, list[_Node]]:
+    """A bound on what the children of a node leave out, and the children."""
+    cutoff, multipliers = best.cutoff, dual.best.multipliers
+    if bound >= cutoff:
+        return bound, []
+    if (boxes := split(model, dual, _reduced_cost_fixing(model, dual.best, cutoff, best.work))) is not None:
+        return cutoff, [_Node(bound, box, multipliers, dual.mixed()[0]) for box in boxes]
+    if precision > best.gap:
+        return np.inf, [_Node(bound, model.box, multipliers, dual.mixed()[0], solved_to=precision)]
+    return bound, []
+
+
+def split(model: Model, dual: DualSolution, box: Floats) -> list[Floats] | None:
+    """The parts of `box`, the likelier first; None if the mixed answers agree. No part holds all of those answers."""
+    answers, shares = dual.mixed_answers()
+    if (i := _branching_product(model, answers, shares, dual.best.multipliers)) is None:
+        return None
+    values, one, other = answers[:, i], box.copy(), box.copy()
+    other[i, STAY] = np.inf
+    if (values == 0).any():
+        one[i, LOW], one[i, HIGH], in_one = np.inf, -np.inf, values == 0
+    else:
+        least, greatest, cut = values.min(), values.max(), np.zeros(model.size)
+        if least * greatest > 0:
+            margin = Tree.end_margin * (greatest - least)
+            cut[i] = np.clip(shares @ values, least + margin, greatest - margin)
+        below, above = model.bracket(cut, np.nextafter(cut, np.inf))
+        one[i, HIGH], other[i, LOW] = min(box[i, HIGH], below[i]), max(box[i, LOW], above[i])
+        in_one = values <= below[i]
+    parts = [one, other] if shares @ in_one > 0.5 else [other, one]
+    for part in parts:
+        hold(part, part[:, LOW] > part[:, HIGH])
+    return [part for part in parts if part[i, LOW] <= part[i, HIGH] or part[i, STAY] == 0]
+
+
+def _branching_product(model: Model, answers: Floats, shares: Floats, multipliers: Floats) -> int | None:
+    """The product to branch on, among those on which the `answers` (k, n) with their `shares` (k,) differ.
+
+    Those whose mean is no allowed move come first. As in a knapsack, the largest item is settled first: its score is
+    its disputed load on each priced limit, times the share of that limit which the load is. Without priced limits the
+    score is the variance of its move times `own`.
+    """
+    mean, spread = shares @ answers, np.ptp(answers, axis=0)
+    below, above = model.bracket(mean, mean)
+    fractional = (np.ptp(np.sign(answers), axis=0) > 0) | ((spread > 0) & (below < above))
+    candidates = fractional if fractional.any() else spread > 0
+    weights = np.abs(model.weights)
+    totals = np.maximum(weights @ np.abs(answers).max(axis=0), TINY)
+    scores = (multipliers[1:] / totals) @ (weights * spread * candidates) ** 2
+    if not scores.any():
+        scores = model.own * (shares @ (answers - mean) ** 2)
+    return int(np.where(candidates, scores, -1.0).argmax()) if candidates.any() else None

@@ -1,45 +1,92 @@
-"""Maximising the bound over several multipliers, by cutting planes in a trust region."""
+"""Maximising the bound over several multipliers, by cutting planes in a trust region.
 
-from collections.abc import Callable, Iterator, Sequence
+Where relaxations are dear and the products so many that the dual is smooth, quasi-Newton steps come first. For two
+multipliers they need about four relaxations, and cutting planes about ten. Any multipliers give a valid bound.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from priceopt.arrays import Floats
 from priceopt.solver.exact.lagrangian import DualPoint, relax
-from priceopt.solver.exact.quasi_newton import Curvature, ascend
 from priceopt.solver.heuristics.beam import RowPenalties
-from priceopt.solver.heuristics.projection import least_change
-from priceopt.solver.heuristics.recombination import recombinations
-from priceopt.solver.heuristics.repair import repaired
+from priceopt.solver.heuristics.gpa import least_change
+from priceopt.solver.heuristics.repair import recombinations, repaired
 from priceopt.solver.model.layout import HIGH, LOW, STAY
 from priceopt.solver.model.master import empty_master, solve_master
 from priceopt.solver.model.quadratic import ROUNDING, Model, contains, movable
-from priceopt.solver.work import CALL_STEPS, Work
+from priceopt.solver.parameters import Dual, Newton, Repair
+from priceopt.solver.work import Work
 
-MIN_RADIUS = 1e-3
-"""Of a first trust region, as a share of each multiplier's typical size, so that a guess of 0 can move."""
-FINER, _RELAXATION_SHARE = 0.1, 0.01
-"""Each inner solve is ten times finer than the one that it serves, so that its error cannot keep a gap open."""
-_BLOCK_SHARE = 1.0
-"""Closing the last of each block's gap is most of the work. So under local limits a relaxation's tolerance is this
-share of the gap aimed for, of which it uses about half."""
-_WARM_RADIUS = 0.03
-"""The first trust region, as a share of the guess. A node's multipliers are close to its parent's."""
-_NEWTON_ROUNDS = 4
-"""Where the dual is smooth, so many steps nearly always close the gap. Cutting planes take over after them."""
-_RADIUS_GROWTH, _MAX_RADIUS = 4, 1e100
-"""The region grows where it binds, to make up for a poor guess in few rounds, and stops well before overflow."""
-_ROUNDS = 400
-"""A guard against stalling. The bound is valid whenever the rounds stop."""
-_SECANT_ROUNDS = 5
-"""Where relaxations are dear, the first few are at the secant estimate."""
 _NEGLIGIBLE_SHARE, _VALUE_ROUNDING = 1e-12, 1e-15
 """Below these, a share in a mixture and a relative rise of the bound are rounding in the master problem."""
-_RECOMBINED = 8
-"""The last minimisers, whose multipliers are close to the best, lend their blocks to an answer."""
-_MASTER_CALLS = 2
-"""The rounds of calls charged for one master problem."""
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """How the excess of each row falls as the multipliers rise."""
+
+    matrix: Floats
+    """Positive definite, shape (1 + m, 1 + m)."""
+    scales: Floats
+    """A typical size for each multiplier."""
+
+    @classmethod
+    def measured(cls, minimise: Callable[[Floats], DualPoint], centre: Floats, scales: Floats) -> "Curvature | None":
+        """By finite differences of a cheaper relaxation. None if no row responds."""
+        steps, base = Newton.probe * (centre + Newton.least_size * scales), minimise(centre).excess
+        falls = steps * np.array([base - minimise(centre + step).excess for step in np.diag(steps)])
+        values, vectors = np.linalg.eigh(0.5 * (falls + falls.T))
+        if values[-1] <= 0:
+            return None
+        values = np.maximum(values, Newton.least_curvature * values[-1])
+        return cls((vectors * values) @ vectors.T / np.outer(steps, steps), scales)
+
+    def updated(self, before: DualPoint, after: DualPoint) -> "Curvature":
+        """By the formula of BFGS."""
+        step = after.multipliers - before.multipliers
+        expected, length = self.matrix @ step, float(((step / self._sizes(before)) ** 2).sum())
+        if length == 0:
+            return self
+        surprise = before.excess - after.excess - expected
+        trust = length / (length + Newton.noise**2)
+        if step @ surprise < 0:
+            trust = min(trust, (Newton.damping - 1) * float(step @ expected / (step @ surprise)))
+        fall = expected + trust * surprise
+        change = np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / (step @ expected)
+        return Curvature(self.matrix + change, self.scales)
+
+    def step(self, point: DualPoint) -> tuple[Floats, float]:
+        """The multipliers to try after this point, and about how much higher the bound can be."""
+        free, step = (point.multipliers > 0) | (point.excess > 0), np.zeros(len(self.scales))
+        step[free] = np.linalg.solve(self.matrix[np.ix_(free, free)], point.excess[free])
+        rise = 0.5 * float(step @ point.excess)
+        step /= max(np.abs(step / self._sizes(point)).max() / Newton.longest_step, 1)
+        return np.maximum(point.multipliers + step, 0), rise
+
+    def _sizes(self, point: DualPoint) -> Floats:
+        return point.multipliers + Newton.least_size * self.scales
+
+
+def ascend(
+    minimise: Callable[[Floats], DualPoint],
+    multipliers: Floats,
+    curvature: Curvature,
+    *,
+    rounds: int,
+    done: Callable[[DualPoint, float], bool],
+) -> tuple[Floats, Curvature, bool]:
+    """Return the next multipliers, the curvature, and whether it is `done`, by the last point and the rise expected."""
+    points: list[DualPoint] = []
+    for _ in range(rounds):
+        points.append(minimise(multipliers))
+        curvature = curvature.updated(*points[-2:]) if len(points) > 1 else curvature
+        multipliers, rise = curvature.step(points[-1])
+        if done(points[-1], rise):
+            return multipliers, curvature, True
+    return multipliers, curvature, False
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +147,8 @@ def solve_dual(
 ) -> DualSolution:
     """Maximise the bound over the multipliers of the budget and the limits. The `known` points may lie outside."""
     size = abs(cutoff) if cutoff < np.inf else max((abs(point.value) for point in known), default=0.0)
-    tolerance = (_RELAXATION_SHARE if model.local is None else _BLOCK_SHARE) * precision * size
-    radius, hints = _WARM_RADIUS * guess + MIN_RADIUS * scales, list(known)
+    tolerance = (Dual.relaxation_share if model.local is None else Dual.block_share) * precision * size
+    radius, hints = Dual.radius * guess + Dual.least_radius * scales, list(known)
 
     def minimise(multipliers: Floats) -> DualPoint:
         hints.append(relax(model, multipliers, tolerance, work, hints=hints))
@@ -111,7 +158,7 @@ def solve_dual(
         return (closes is not None and closes(DualSolution.without_mixture(list(hints)))) or work.exhausted
 
     if curvature is not None:
-        guess, _, closed = ascend(minimise, guess, curvature, rounds=_NEWTON_ROUNDS, done=is_close)
+        guess, _, closed = ascend(minimise, guess, curvature, rounds=Newton.root_rounds, done=is_close)
         if closed:
             return DualSolution.without_mixture(hints)
     dual = maximise_bound(
@@ -119,7 +166,7 @@ def solve_dual(
         minimise,
         centre=guess,
         radius=radius,
-        precision=FINER * precision,
+        precision=Dual.finer * precision,
         work=work,
         known=[point for point in hints if contains(model.box, point.x)],
         cutoff=cutoff,
@@ -150,7 +197,7 @@ def maximise_bound(
     best = minimise(centre)
     points, at_centre = [*known, best], best.lagrangian
     ceiling = np.inf if model.local is None or cutoff < np.inf else float(model.term_ceilings().sum())
-    for turn in range(_ROUNDS):
+    for _ in range(Dual.rounds):
         if best.bound > ceiling:
             return DualSolution(best, np.inf, points, _shares_of_only(best, points))
         if best.bound >= cutoff:
@@ -159,7 +206,7 @@ def maximise_bound(
         mixture.values[:], mixture.excesses[:] = [p.value for p in points], [p.excess for p in points]
         mixture.rows["lowest"], mixture.rows["highest"] = np.maximum(centre - radius, 0), centre + radius
         most = solve_master(mixture, len(points), len(centre))
-        work.spend(_MASTER_CALLS * CALL_STEPS + len(centre) ** 2 * (len(points) + 2 * len(centre)))
+        work.spend(len(centre) ** 2 * (len(points) + 2 * len(centre)), calls=2)
         at_trust_bound, multipliers = mixture.rows["at_trust_bound"], mixture.rows["multiplier"].copy()
         # With a cutoff, a box without answers is dropped when its bound has grown past that.
         if (
@@ -171,16 +218,14 @@ def maximise_bound(
         if closes and closes(found := DualSolution(best, best.bound, points, mixture.shares)):
             return found
         converged = most - at_centre <= precision * abs(at_centre) + _VALUE_ROUNDING * np.abs(mixture.values).max()
-        if work.exhausted or (converged and not at_trust_bound.any()) or radius.max() > _MAX_RADIUS:
+        if work.exhausted or (converged and not at_trust_bound.any()) or radius.max() > Dual.most_radius:
             return DualSolution(best, best.bound, points, mixture.shares)
         if not converged:
-            if closes and turn < _SECANT_ROUNDS and len(found.mixed()[0]) > 1 and not at_trust_bound.any():
-                multipliers = found.mean_multipliers()
             points.append(minimise(multipliers))
             best = max(best, points[-1], key=lambda point: point.bound)
         if converged or points[-1].lagrangian > at_centre:
             at_centre = max(at_centre, points[-1].lagrangian)
-            centre, radius = multipliers, np.where(at_trust_bound, _RADIUS_GROWTH * radius, radius)
+            centre, radius = multipliers, np.where(at_trust_bound, Dual.growth * radius, radius)
     return DualSolution(best, best.bound, points, _shares_of_only(best, points))
 
 
@@ -196,14 +241,15 @@ def _proves_infeasible(model: Model, multipliers: Floats) -> bool:
 
 def fitted(
     model: Model, dual: DualSolution, penalties: RowPenalties, *, width: int, precision: float, work: Work
-) -> Iterator[Floats | None]:
-    """Attempts at an answer that keeps every row and is close to the best mixture, the cheapest first."""
-    if model.local is None:
-        yield repaired(model, rounded_mixture(model, dual), penalties, width=width, precision=precision, work=work)
-        return
-    answers = [point.x for point in (*dual.mixed()[0], *dual.points[-_RECOMBINED:])] + [least_change(model)]
-    for x in recombinations(model, model.local, answers, penalties, width=width, work=work):
-        yield repaired(model, x, penalties, width=width, precision=precision, work=work)
+) -> Iterator[Floats]:
+    """Answers that keep every row and are close to the best mixture, the cheapest first."""
+    attempts: Iterable[Floats] = [rounded_mixture(model, dual)]
+    if model.local is not None:
+        answers = [point.x for point in (*dual.mixed()[0], *dual.points[-Repair.minimisers :])] + [least_change(model)]
+        attempts = recombinations(model, model.local, answers, penalties, width=width, work=work)
+    for x in attempts:
+        if (found := repaired(model, x, penalties, width=width, precision=precision, work=work)) is not None:
+            yield found
 
 
 def rounded_mixture(model: Model, dual: DualSolution) -> Floats:

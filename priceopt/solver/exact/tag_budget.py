@@ -6,31 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from priceopt.arrays import Floats
+from priceopt.solver.exact.cluster_search import solve_clusters
 from priceopt.solver.exact.knapsack import LARGEST_TABLE, solve_knapsack
-from priceopt.solver.exact.lagrangian import DualPoint, Proof, relax, solve_clusters, tightened_box
-from priceopt.solver.exact.rivals import LARGEST_SHELF, bounds_by_tags
-from priceopt.solver.heuristics.projection import marginal_gains
+from priceopt.solver.exact.lagrangian import DualPoint, Proof, relax, tightened_box
+from priceopt.solver.exact.substitutes import LARGEST_CLUSTER, bounds_by_tags
+from priceopt.solver.heuristics.gpa import marginal_gains
 from priceopt.solver.model.layout import STAY, OptimalityCondition
 from priceopt.solver.model.quadratic import Model, movable
 from priceopt.solver.model.reduction import ReducedModel, reduce_model
+from priceopt.solver.parameters import Dual, TagBudget
 from priceopt.solver.work import Work
-
-PRECISION = 1e-9
-"""The gap aimed for. It is far below what counts as optimal, because here it costs little more."""
-_RELAXATION_SHARE, _ERROR_MARGIN = 0.1, 4
-"""A relaxation is solved more finely than the gap, and no gap is pursued that a few such errors could explain."""
-_SLACK_OF_PRICE, _SLACK_OF_GAP = 0.01, 0.001
-"""The first slack is narrow: that keeps the search small, and the optimum is seldom far above the bound."""
-_BRACKET_TAGS, _BRACKET_SHARE = 3, 0.01
-"""With the budget's square root: how many ranks cross effects are expected to shift the marginal gain."""
-_WIDTH_OF_PRICE, _WIDTH_OF_MEAN, _LEAST_WIDTH = 0.02, 0.01, 1e-9
-"""Tied gains give an empty bracket. It then widens by a share of the price, or else of a tag's mean gain."""
-_GROWTH = 4
-"""Of a bracket or a slack that was too narrow. The earlier tries then cost little beside the last."""
-_SEARCH_SHARE = 0.5
-"""Of the work that is left, for a slack below the whole gap. A wider one may be needed even if its search fails."""
-_MOST_SHELVES = 20
-"""So many of the clusters whose search failed are bounded as shelves of rivals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +43,19 @@ def prove_within_budget(model: Model, x: Floats, work: Work) -> Proof:
             proof = replace(proof, x=bracket.reduced.expand(point.x), value=point.value)
 
     price = float(best.multipliers[0])
-    slack = max(_SLACK_OF_PRICE * price, _SLACK_OF_GAP * (proof.value - best.bound), _ERROR_MARGIN * best.error)
-    while proof.value - proof.bound > _ERROR_MARGIN * PRECISION * abs(proof.value) and not work.exhausted:
+    slack = max(
+        TagBudget.slack_of_price * price,
+        TagBudget.slack_of_gap * (proof.value - best.bound),
+        TagBudget.error_margin * best.error,
+    )
+    while (
+        proof.value - proof.bound > TagBudget.error_margin * TagBudget.precision * abs(proof.value)
+        and not work.exhausted
+    ):
         slack = min(slack, proof.value - best.bound)
         inside = price + slack <= bracket.high and (price - slack >= bracket.low or bracket.low == 0)
-        with work.part(work.left if slack >= proof.value - best.bound else _SEARCH_SHARE * work.left) as part:
-            inner, tolerance = bracket.reduced.model if inside else model, PRECISION * abs(proof.value)
+        with work.part(work.left if slack >= proof.value - best.bound else TagBudget.search_share * work.left) as part:
+            inner, tolerance = bracket.reduced.model if inside else model, TagBudget.precision * abs(proof.value)
             found, bound = _close_gap(inner, best, slack, tolerance=tolerance, work=part)
         if found is not None:
             found = bracket.reduced.expand(found) if inside else found
@@ -72,22 +64,26 @@ def prove_within_budget(model: Model, x: Floats, work: Work) -> Proof:
         proof = replace(proof, bound=max(proof.bound, bound))
         if slack >= proof.value - best.bound:
             break
-        slack *= _GROWTH
+        slack *= Dual.growth
     return proof
 
 
 def solve_tag_dual(model: Model, x: Floats, work: Work) -> MultiplierBracket:
     """Maximise the bound over the price of a tag, starting from the marginal gains at `x`."""
     scale = abs(model.value(x))
-    tolerance = _RELAXATION_SHARE * PRECISION * scale
-    low, high = marginal_gains(model, x, _BRACKET_TAGS + math.sqrt(model.budget) + _BRACKET_SHARE * model.budget)
-    width = max(high - low, _WIDTH_OF_PRICE * high) or _WIDTH_OF_MEAN * scale / max(model.budget, 1) or _LEAST_WIDTH
+    tolerance = Dual.finer * TagBudget.precision * scale
+    low, high = marginal_gains(
+        model, x, TagBudget.bracket_tags + math.sqrt(model.budget) + TagBudget.bracket_share * model.budget
+    )
+    width = (
+        max(high - low, TagBudget.width * high) or TagBudget.width * scale / max(model.budget, 1) or TagBudget.precision
+    )
     while True:
         condition = OptimalityCondition.minimisers(low, high)
         reduced = reduce_model(model, tightened_box(model, model.g, condition, work))
         at_low = relax(reduced.model, np.array([low]), tolerance, work)
         at_high = at_low if at_low.excess[0] <= 0 else relax(reduced.model, np.array([high]), tolerance, work)
-        width *= _GROWTH
+        width *= Dual.growth
         if at_low.excess[0] < 0 < low and not work.exhausted:
             low, high = max(low - width, 0.0), low
         elif at_high.excess[0] > 0 and not work.exhausted:
@@ -158,10 +154,10 @@ def _close_gap(
         task.values, task.value_starts, budget=inner.budget, price=price, tolerance=tolerance, work=work
     )
     bound = min(inner.offset + split.bound - price * inner.budget, beyond) - float(task.errors.sum())
-    unfinished = np.flatnonzero((task.errors > _ERROR_MARGIN * tolerance) & (sizes <= LARGEST_SHELF))
+    unfinished = np.flatnonzero((task.errors > TagBudget.error_margin * tolerance) & (sizes <= LARGEST_CLUSTER))
     if unfinished.size:
         values, errors, starts = task.values.copy(), task.errors.copy(), task.value_starts
-        for cluster in unfinished[np.argsort(-errors[unfinished], kind="stable")[:_MOST_SHELVES]]:
+        for cluster in unfinished[np.argsort(-errors[unfinished], kind="stable")[: TagBudget.dense_clusters]]:
             table = bounds_by_tags(reduced, cluster, most[cluster], work) + price * np.arange(most[cluster] + 1)
             if values[starts[cluster] : starts[cluster + 1]].min() - table.min() < errors[cluster]:
                 values[starts[cluster] : starts[cluster + 1]], errors[cluster] = table, 0.0

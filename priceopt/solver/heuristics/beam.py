@@ -1,40 +1,36 @@
-"""Beam search for a multiple-choice knapsack with several rows.
+"""A heuristic for the multiple-choice knapsack with several rows: round its linear programme by beam search.
 
-A *departure* changes part of an answer. The search takes at most one from each stage, to minimise their cost in the
-Lagrangian plus `sum(max(penalty * excess, -multiplier * excess))` over the rows. So it leaves no row overstepped, and
-little room in a row that has a multiplier: such room is *waste*.
+One choice is made at each *stage*. The aim is the least cost plus `sum(max(penalty * excess, -multiplier * excess))`
+over the rows, so no row is overstepped, and little room is left in a row that has a multiplier.
+
+The beam's bound sees only the cheapest choice that is left, so it serves well only where few changes are needed. The
+linear programme makes the many that are plainly worth making, and prices the rest.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from priceopt.arrays import Floats, Integers
+from priceopt.kernels import kernel, subroutine
+from priceopt.solver.model.master import empty_master, solve_master
 from priceopt.solver.model.quadratic import TINY
-from priceopt.solver.work import Cost, Work
+from priceopt.solver.work import Work
 
 _MIN_MULTIPLIER = 1e-3
 """As a share of its typical size. A row whose multiplier is 0 must still not be overstepped."""
 _BIG_M = 1e12
 """The penalty on excess, in multipliers. It is finite so that overstepped answers can still be ranked."""
-_STAGE_COST = Cost(calls=1, per_item=40)
-"""For each state of a stage."""
+_ROUNDS, _PRECISION = 30, 0.01
+"""Of the cutting planes for the linear programme. They stop within this share of its cost."""
+_MOST_STAGES = 60
+"""The beam gets the stages whose choices cost least for what they do to the rows."""
+_COST, _BOUND = -1, -2
+"""A state of the beam holds the excess of each row, and then these."""
 
 
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """Departures of which at most one is taken."""
-
-    costs: Floats
-    """In the Lagrangian, shape (departures,)."""
-    uses: Floats
-    """Of each row, shape (rows, departures)."""
-
-
-@dataclass(frozen=True, eq=False)
-class RowPenalties:
-    """What room and excess in each row cost. Every array has shape (rows,)."""
+class RowPenalties(NamedTuple):
+    """What room and excess in each row cost. Both arrays have shape (rows,)."""
 
     multipliers: Floats
     """What a unit of room left in each row wastes."""
@@ -46,109 +42,139 @@ class RowPenalties:
         """The multipliers, but never 0."""
         return self.multipliers + _MIN_MULTIPLIER * self.scales
 
-    @property
-    def excess_penalties(self) -> Floats:
-        """What a unit of excess costs: so much that an overstepped answer is chosen only for want of any other."""
-        return _BIG_M * self.positive_multipliers
 
-
-def beam_search(
-    stages: Sequence[Stage], excess: Floats, penalties: RowPenalties, *, ceiling: float, width: int, work: Work
-) -> tuple[dict[int, int], float]:
-    """The departure taken at each stage that has one, and a bound on cost plus waste, if that is below `ceiling`.
-
-    Only the `width` partial choices of least bound are carried on. The bound allows for those that were dropped.
-    """
-    excess_penalties, multipliers = penalties.excess_penalties[:, None], penalties.multipliers[:, None]
-    completion = _CompletionBound.of(stages, penalties)
-    costs_so_far, excesses, history = np.zeros(1), excess[:, None], list[tuple[int, Integers]]()
-    incumbent = min(ceiling, float(np.maximum(excess_penalties * excesses, -multipliers * excesses).sum()))
-    end, pruned_bound = (-1, 0), np.inf
-    for index, stage in enumerate(stages):
-        count = len(costs_so_far)
-        # Choice 0 is to take nothing. A state is `choice * count + earlier state`.
-        states = np.flatnonzero(
-            (np.append(0.0, stage.costs)[:, None] + costs_so_far).ravel() < incumbent - completion.savings[index + 1]
-        )
-        choices, earlier = np.divmod(states, count)
-        costs_so_far = costs_so_far[earlier] + np.append(0.0, stage.costs)[choices]
-        excesses = excesses[:, earlier] + np.hstack((0 * multipliers, stage.uses))[:, choices]
-        work.spend(_STAGE_COST.steps(len(states)) + count * len(stage.costs))
-        if not len(states):
-            break
-        final = costs_so_far + np.maximum(excess_penalties * excesses, -multipliers * excesses).sum(axis=0)
-        if final.min() < incumbent:
-            incumbent, end = float(final.min()), (index, int(states[final.argmin()]))
-        lower_bounds = costs_so_far + completion.least_cost(index + 1, excesses)
-        kept = _distinct(np.flatnonzero(lower_bounds < incumbent), lower_bounds, costs_so_far, excesses)
-        if len(kept) > width:
-            kept, pruned_bound = kept[:width], min(pruned_bound, float(lower_bounds[kept[width]]))
-        history.append((count, states[kept]))
-        costs_so_far, excesses = costs_so_far[kept], excesses[:, kept]
-    return _backtrack(history, *end), min(incumbent, pruned_bound)
-
-
-@dataclass(frozen=True, eq=False)
-class _CompletionBound:
-    """What the stages from each one onwards can do, at best. The arrays have shape (stages + 1, rows, 1)."""
+class _Outlook(NamedTuple):
+    """What the stages after each one can do for each row, at best. The arrays have shape (stages, rows)."""
 
     decrease_rate: Floats
-    """The least cost of a unit less in a row."""
+    """The least cost of a unit less."""
     increase_rate: Floats
     """The least cost of a unit more, or of leaving it unused."""
     max_decrease: Floats
-    """The most that a row can fall."""
     max_increase: Floats
-    savings: Floats
-    """The sum of the negative costs, shape (stages + 1,)."""
-    penalties: RowPenalties
-
-    @classmethod
-    def of(cls, stages: Sequence[Stage], penalties: RowPenalties) -> "_CompletionBound":
-        # A last stage that does nothing stands for the end.
-        costs = np.concatenate([*(stage.costs for stage in stages), [0.0]])
-        uses = np.vstack([*(stage.uses.T for stage in stages), 0 * penalties.multipliers])
-        starts = np.cumsum([0, *(len(stage.costs) for stage in stages)])
-        rates = np.maximum(costs, 0)[:, None] / np.maximum(np.abs(uses), TINY)
-
-        def onwards(within: np.ufunc, across: np.ufunc, values: Floats) -> Floats:
-            return np.asarray(across.accumulate(within.reduceat(values, starts)[::-1])[::-1])
-
-        return cls(
-            decrease_rate=onwards(
-                np.minimum, np.minimum, np.where(uses < 0, rates, np.inf).clip(max=penalties.excess_penalties)
-            )[..., None],
-            increase_rate=onwards(
-                np.minimum, np.minimum, np.where(uses > 0, rates, np.inf).clip(max=penalties.multipliers)
-            )[..., None],
-            max_decrease=onwards(np.maximum, np.add, np.maximum(-uses, 0))[..., None],
-            max_increase=onwards(np.maximum, np.add, np.maximum(uses, 0))[..., None],
-            savings=onwards(np.minimum, np.add, np.minimum(costs, 0)),
-            penalties=penalties,
-        )
-
-    def least_cost(self, stage: int, excesses: Floats) -> Floats:
-        """A lower bound on the further cost and the waste of each partial choice."""
-        by_rate = np.maximum(self.decrease_rate[stage] * excesses, -self.increase_rate[stage] * excesses)
-        by_excess = self.penalties.excess_penalties[:, None] * (excesses - self.max_decrease[stage])
-        by_room = -self.penalties.multipliers[:, None] * (excesses + self.max_increase[stage])
-        return np.asarray(np.maximum(by_rate, np.maximum(by_excess, by_room)).max(axis=0) + self.savings[stage])
 
 
-def _distinct(states: Integers, lower_bounds: Floats, costs_so_far: Floats, excesses: Floats) -> Integers:
-    """The states in rising order of bound, without the repeats that identical products cause."""
-    states = states[np.argsort(lower_bounds[states], kind="stable")]
-    repeat = np.zeros(len(states), np.bool_)
-    repeat[1:] = (np.diff(costs_so_far[states]) == 0) & (np.diff(excesses[:, states]) == 0).all(axis=0)
-    return states[~repeat]
+def choose(costs: Floats, uses: Floats, excess: Floats, penalties: RowPenalties, *, width: int, work: Work) -> Integers:
+    """A choice for each stage. The beam carries on the `width` partial choices of least bound.
+
+    `costs` (stages, choices) are in the Lagrangian, and +inf where there is no such choice. `uses` (stages, choices,
+    rows) are what each choice adds to the rows' `excess`.
+    """
+    shifts, choices = _linear_programme(costs, uses, excess, penalties, work)
+    penalties = penalties._replace(multipliers=np.maximum(penalties.multipliers + shifts, 0))
+    # From here on a choice is measured from the linear programme's, so none has a negative cost.
+    base = np.arange(len(costs)), choices
+    excess = excess + uses[base].sum(axis=0)
+    costs = costs + uses @ shifts
+    costs = costs - costs[base][:, None]
+    uses = uses - uses[base][:, None]
+    offered = cheapest_stages(costs, uses, penalties, _MOST_STAGES)
+    costs, uses, taken = np.ascontiguousarray(costs[offered]), np.ascontiguousarray(uses[offered]), choices[offered]
+
+    prices = np.array([_BIG_M * penalties.positive_multipliers, penalties.multipliers])
+    states = np.empty((2, width * costs.shape[1], len(excess) + 2))
+    states[0, 0] = *excess, 0.0, 0.0
+    beams = np.zeros((len(offered) + 1, width + 1), np.int64)
+    work.spend(_beam_search(costs, uses, prices, _outlook(costs, uses, prices), states, beams, taken), calls=2)
+    choices[offered] = taken
+    return choices
 
 
-def _backtrack(history: Sequence[tuple[int, Integers]], last: int, state: int) -> dict[int, int]:
-    """The departure taken at each stage on the way to `state` of the stage `last`."""
-    taken = {}
-    for stage in range(last, -1, -1):
-        choice, earlier = divmod(state, history[stage][0])
-        if choice:
-            taken[stage] = choice - 1
-        state = int(history[stage - 1][1][earlier]) if stage else 0
-    return taken
+def cheapest_stages(costs: Floats, uses: Floats, penalties: RowPenalties, count: int) -> Integers:
+    """Up to `count` stages, in rising order of what their best choice costs for its effect on the rows."""
+    effects = np.abs(uses) @ penalties.positive_multipliers
+    rates = np.where(effects > 0, costs / np.maximum(effects, TINY), np.inf).min(axis=1)
+    stages: Integers = np.argsort(rates, kind="stable")[:count]
+    return np.compress(rates[stages] < np.inf, stages)
+
+
+def _linear_programme(
+    costs: Floats, uses: Floats, excess: Floats, penalties: RowPenalties, work: Work
+) -> tuple[Floats, Integers]:
+    """By how much the multipliers should change, at most by their own size, and each stage's best choice after that."""
+    master, stages, multipliers = empty_master(_ROUNDS, len(excess)), np.arange(len(costs)), penalties.multipliers
+    master.rows["highest"] = multipliers + penalties.positive_multipliers
+    shifts, highest = np.zeros(len(excess)), -np.inf
+    for turn in range(_ROUNDS):
+        choices = (costs + uses @ shifts).argmin(axis=1)
+        cost, left = costs[stages, choices].sum(), excess + uses[stages, choices].sum(axis=0)
+        if turn == 0 or cost + shifts @ left > highest:
+            highest, best = cost + shifts @ left, (shifts, choices)
+        master.values[turn], master.excesses[turn] = cost - multipliers @ left, left
+        work.spend(5 * costs.size, calls=0.5)
+        if solve_master(master, turn + 1, len(excess)) - highest <= _PRECISION * abs(highest):
+            break
+        shifts = master.rows["multiplier"] - multipliers
+    return best
+
+
+def _outlook(costs: Floats, uses: Floats, prices: Floats) -> _Outlook:
+    def later(combine: np.ufunc, by_stage: Floats, at_the_end: Floats) -> Floats:
+        return np.asarray(combine.accumulate(np.vstack([by_stage, at_the_end])[::-1])[-2::-1].copy())
+
+    rates, nothing = costs[..., None] / np.maximum(np.abs(uses), TINY), np.zeros(uses.shape[2])
+    return _Outlook(
+        decrease_rate=later(np.minimum, np.where(uses < 0, rates, np.inf).min(axis=1), prices[0]),
+        increase_rate=later(np.minimum, np.where(uses > 0, rates, np.inf).min(axis=1), prices[1]),
+        max_decrease=later(np.add, -uses.min(axis=1), nothing),
+        max_increase=later(np.add, uses.max(axis=1), nothing),
+    )
+
+
+@kernel
+def _beam_search(
+    costs: Floats, uses: Floats, prices: Floats, outlook: _Outlook, states: Floats, beams: Integers, taken: Integers
+) -> int:
+    """Improve the choices `taken` (stages,), which cost nothing and use nothing. Return the work done.
+
+    `prices` (2, rows) are those of excess and of room. `states` (2, width * choices, rows + 2) holds the states of two
+    stages in turn, and begins with the first. `beams[stage]` lists the slots of those that go on, by rising bound.
+    """
+    stages, choices, rows = uses.shape
+    best, last_stage, last_slot, count, steps = 0.0, -1, 0, 1, 0
+    for row in range(rows):
+        best += max(prices[0, row] * states[0, 0, row], -prices[1, row] * states[0, 0, row])
+    for stage in range(stages):
+        before, after, kept = states[stage % 2], states[1 - stage % 2], 0
+        for slot in range(count * choices):
+            parent, choice = beams[stage, slot // choices], slot % choices
+            final = cost = before[parent, _COST] + costs[stage, choice]
+            if cost >= best:
+                continue
+            further = 0.0
+            for row in range(rows):
+                after[slot, row] = excess = before[parent, row] + uses[stage, choice, row]
+                final += max(prices[0, row] * excess, -prices[1, row] * excess)
+                further = max(further, outlook.decrease_rate[stage, row] * excess)
+                further = max(further, -outlook.increase_rate[stage, row] * excess)
+                further = max(further, prices[0, row] * (excess - outlook.max_decrease[stage, row]))
+                further = max(further, -prices[1, row] * (excess + outlook.max_increase[stage, row]))
+            if final < best:
+                best, last_stage, last_slot = final, stage, slot
+            after[slot, _COST], after[slot, _BOUND] = cost, cost + further
+            if cost + further < best:
+                kept = _insert(beams[stage + 1], kept, after, slot)
+        steps += count * choices * (4 * rows + kept // 16)
+        count = kept
+    for stage in range(last_stage, -1, -1):
+        taken[stage] = last_slot % choices
+        last_slot = beams[stage, last_slot // choices]
+    return steps
+
+
+@subroutine
+def _insert(beam: Integers, count: int, states: Floats, slot: int) -> int:
+    """Put a state in its place among `count`, unless identical products have made it a repeat. Return the new count."""
+    place = count
+    while place > 0 and states[beam[place - 1], _BOUND] > states[slot, _BOUND]:
+        place -= 1
+    if place > 0:
+        repeat = True
+        for column in range(states.shape[1]):
+            repeat &= states[beam[place - 1], column] == states[slot, column]
+        if repeat:
+            return count
+    for later in range(count, place, -1):
+        beam[later] = beam[later - 1]
+    beam[place] = slot
+    return min(count + 1, len(beam) - 1)

@@ -9,8 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from priceopt.arrays import Floats
-from priceopt.solver.heuristics.gpa import BASELINE, LONG_STEP, random_answer
-from priceopt.solver.heuristics.projection import projected, projected_step
+from priceopt.solver.heuristics.gpa import BASELINE, LONG_STEP, projected, projected_step, random_answer
 from priceopt.solver.model.layout import HIGH, LOW
 from priceopt.solver.model.quadratic import Model, movable
 from priceopt.solver.model.spectrum import lowest_eigenpair

@@ -6,23 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from priceopt.arrays import Flags, Floats
-from priceopt.solver.heuristics.projection import least_change
-from priceopt.solver.heuristics.recombination import assembled, block_values
-from priceopt.solver.local.decomposition import search_parts
-from priceopt.solver.local.packing import ROUNDING, Guess, search
-from priceopt.solver.local.parts import split_blocks
+from priceopt.solver.heuristics.gpa import least_change
+from priceopt.solver.heuristics.repair import assembled, block_values
+from priceopt.solver.local.block_search import ROUNDING, Guess, search
+from priceopt.solver.local.decomposition import search_parts, split_blocks
 from priceopt.solver.model.local_rows import LocalRows
 from priceopt.solver.model.quadratic import Model, movable
-from priceopt.solver.work import Cost, Work
-
-_GUESSES = 4
-"""Older guesses are seldom better than these last ones, and each has to be valued."""
-_ROOT_TOLERANCE = 0.1
-"""As a share of a slack. What a root's bound lacks widens the box."""
-_LEAST_SPLIT = 40
-"""A block of fewer products is searched sooner than it is cut into parts."""
-_SPLIT_COST = Cost(calls=40, per_item=50)
-"""For each entry of the model."""
+from priceopt.solver.parameters import Blocks, Dual
+from priceopt.solver.work import Work
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +42,14 @@ def solve_blocks(
 
     The `guesses` are any answers, and multipliers for the caps.
     """
-    broken, answers = local.broken_blocks(x), [least_change(model), *guesses[0][-_GUESSES:]]
+    broken, answers = local.broken_blocks(x), [least_change(model), *guesses[0][-Blocks.guesses :]]
     guess = _guess(
         local, assembled(local, answers, block_values(model, local, answers, work).argmin(axis=0)), guesses[1]
     )
     tolerance, parts, bounds = tolerance / _free_products(model, local, broken), None, np.zeros(local.block_count)
-    if allowance > 0 and _has_rival_caps(local, broken, guess.multipliers):
+    if allowance > 0 and _has_coupled_caps(local, broken, guess.multipliers):
         parts = split_blocks(model, local, *guess)
-        work.spend(_SPLIT_COST.steps(model.entries))
+        work.spend(50 * model.entries, calls=40)
     plain, mixtures = x, np.full(local.block_count, np.nan)
     if parts is None:
         blocks, items, multipliers = search(model, local, broken, guess, tolerance, allowance, work)
@@ -86,7 +77,7 @@ def box_within(model: Model, local: LocalRows, guess: tuple[Floats, Floats | Non
     `guess` is an answer and multipliers for the caps. The better they are, the smaller the box.
     """
     every = np.ones(local.block_count, np.bool_)
-    tolerance = _ROOT_TOLERANCE * slack / _free_products(model, local, every)
+    tolerance = Dual.finer * slack / _free_products(model, local, every)
     items = search(model, local, every, _guess(local, *guess), tolerance, 0.0, work, slack=slack).items
     return model.box_between(items["root_low"], items["root_high"])
 
@@ -99,7 +90,7 @@ def _free_products(model: Model, local: LocalRows, blocks: Flags) -> int:
     return max(int(np.count_nonzero(movable(model.box) & blocks[local.labels])), 1)
 
 
-def _has_rival_caps(local: LocalRows, blocks: Flags, multipliers: Floats) -> bool:
+def _has_coupled_caps(local: LocalRows, blocks: Flags, multipliers: Floats) -> bool:
     """Whether several caps bind in one of these blocks, and it is large enough to be cut."""
     binding = np.bincount(local.homes[local.gap_count :][multipliers > 0], minlength=local.block_count)
-    return bool((blocks & (binding > 1) & (np.bincount(local.labels) >= _LEAST_SPLIT)).any())
+    return bool((blocks & (binding > 1) & (np.bincount(local.labels) >= Blocks.least_split)).any())

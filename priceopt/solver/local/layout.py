@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from priceopt.arrays import Floats, Integers, KernelIndices
+from priceopt.arrays import Floats, Integers
+from priceopt.solver.model.layout import Compressed
 from priceopt.solver.model.master import Master
 
 Record: TypeAlias = Any
@@ -64,20 +65,12 @@ COLUMN = _record(["value", "share"], ["usable"])
 """A minimiser met in a block's search, its share in the best mixture, and whether it lies in the node's box."""
 
 ALL, FREE, UNDECIDED, CLUSTER, CONFLICT = range(5)
-"""The rows of a shelf's lists."""
+"""The rows of a search space's lists."""
 WORK, MARK, STALLED, POOLED = range(4)
-"""A shelf's counters: the steps done, the last mark given out, whether a propagation was given up, the columns met."""
+"""The counters: the steps done, the last mark given out, whether a propagation was given up, the columns met."""
 
 
-class Compressed(NamedTuple):
-    """A sparse matrix: row i has the columns `indices[indptr[i]:indptr[i + 1]]`, and its values are in `data`."""
-
-    indptr: KernelIndices
-    indices: KernelIndices
-    data: Floats
-
-
-class Shelf(NamedTuple):
+class SearchSpace(NamedTuple):
     """The n products with their links and gaps, and room to minimise over them."""
 
     items: Records
@@ -89,7 +82,7 @@ class Shelf(NamedTuple):
     gap_numbers: Integers
     members: Integers
     """Lists of products, shape (5, n). The first has all of them, sorted by block."""
-    joints: Integers
+    gap_ids: Integers
     """Lists of the gaps among those products, shape (5, gaps)."""
     stacks: Floats
     """The boxes that wait in the search of a cluster and of a conflict, shape (2, any)."""
@@ -114,7 +107,7 @@ class Pool(NamedTuple):
     """Shape (columns, caps of the block)."""
 
 
-class Tree(NamedTuple):
+class TreeSpace(NamedTuple):
     """Room for one block's branch and bound."""
 
     nodes: Records

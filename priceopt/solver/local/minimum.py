@@ -8,18 +8,20 @@ import numpy as np
 
 from priceopt.arrays import Integers
 from priceopt.kernels import routine, spliced, subroutine
-from priceopt.solver.local.gaps import (
+from priceopt.solver.local.layout import CLUSTER, MARK, UNDECIDED, WORK, Records, SearchSpace
+from priceopt.solver.local.price_gaps import (
+    EXACT,
     best_value,
     gather,
     own_cost,
     pop_box,
     propagate,
     push_halves,
+    respond,
     shortfall,
     split_at,
 )
-from priceopt.solver.local.joint_response import EXACT, respond
-from priceopt.solver.local.layout import CLUSTER, MARK, UNDECIDED, WORK, Compressed, Records, Shelf
+from priceopt.solver.model.layout import Compressed
 
 _PROGRESS = 0.9
 """Tightening goes on while some range shrinks to this share of its width."""
@@ -35,23 +37,23 @@ _STEPS_PER_PRODUCT = 16
 
 
 @routine
-def minimise(shelf: Shelf, members: Integers, tolerance: float, steps: float) -> float:
+def minimise(space: SearchSpace, members: Integers, tolerance: float, steps: float) -> float:
     """Put in the members' `y` a minimiser over their box from `low` to `high`, which is consistent and is used up.
 
     Return by how much the true minimum may be lower: about `tolerance` at most, unless branching runs out of `steps`.
     """
-    items, undecided, loss = shelf.items, 0, 0.0
-    tighten(shelf, members, 0.0)
-    deadline = shelf.counters[WORK] + steps
+    items, undecided, loss = space.items, 0, 0.0
+    tighten(space, members, 0.0)
+    deadline = space.counters[WORK] + steps
     for i in members:
         item = items[i]
         item.y = item.low if item.low == item.high else 0.0
         undecided += item.low < item.high
     for seed in members:
         if items[seed].low < items[seed].high:
-            shelf.counters[MARK] += 1
-            cluster, joints = gather(shelf, seed, items["low"], items["high"], CLUSTER)
-            loss += _search(shelf, cluster, joints, tolerance * len(cluster) / undecided, deadline)
+            space.counters[MARK] += 1
+            cluster, gap_ids = gather(space, seed, items["low"], items["high"], CLUSTER)
+            loss += _search(space, cluster, gap_ids, tolerance * len(cluster) / undecided, deadline)
     return loss
 
 
@@ -78,9 +80,9 @@ def _enclose_field(coupling: Compressed, items: Records, i: int) -> int:
 
 
 @routine
-def tighten(shelf: Shelf, members: Integers, slack: float) -> None:
+def tighten(space: SearchSpace, members: Integers, slack: float) -> None:
     """Shrink the members' consistent box about a minimiser, and every answer within a positive `slack` of it."""
-    items, undecided, joints = shelf.items, shelf.members[UNDECIDED], shelf.joints[UNDECIDED]
+    items, undecided, gap_ids = space.items, space.members[UNDECIDED], space.gap_ids[UNDECIDED]
     exact = False
     for sweep in range(_MAX_SWEEPS):
         # The products with a gap that can still break go to the front of the list, and respond together.
@@ -90,19 +92,19 @@ def tighten(shelf: Shelf, members: Integers, slack: float) -> None:
             item = items[i]
             if item.low == item.high:
                 continue
-            shelf.counters[WORK] += _enclose_field(shelf.coupling, items, i)
+            space.counters[WORK] += _enclose_field(space.coupling, items, i)
             alone, undecided[kept] = slack == 0, i
-            for place in range(shelf.gap_starts[i], shelf.gap_starts[i + 1]):
-                gap = shelf.gaps[shelf.gap_numbers[place]]
+            for place in range(space.gap_starts[i], space.gap_starts[i + 1]):
+                gap = space.gaps[space.gap_numbers[place]]
                 if shortfall(gap, items["high"], items["low"]) > 0:
                     alone = False
                     if gap.lesser == i:
-                        joints[count] = shelf.gap_numbers[place]
+                        gap_ids[count] = space.gap_numbers[place]
                         count += 1
             if alone:
                 before = item.high - item.low
-                item.high = best_value(item, shelf.rungs, item.least_field, item.low, item.high)
-                item.low = best_value(item, shelf.rungs, item.greatest_field, item.low, item.high)
+                item.high = best_value(item, space.rungs, item.least_field, item.low, item.high)
+                item.low = best_value(item, space.rungs, item.greatest_field, item.low, item.high)
                 progress |= _KNOWN * abs(item.low) < before and item.high - item.low < _PROGRESS * before
             else:
                 undecided[kept], undecided[joined] = undecided[joined], i
@@ -112,44 +114,44 @@ def tighten(shelf: Shelf, members: Integers, slack: float) -> None:
         for side in range(2 if joined else 0):  # CEILING and FLOOR.
             for i in undecided[:joined]:
                 items[i].field = items[i].greatest_field if side else items[i].least_field
-            respond(shelf, undecided[:joined], joints[:count], EXACT if exact else side, slack)
+            respond(space, undecided[:joined], gap_ids[:count], EXACT if exact else side, slack)
             for i in undecided[:joined]:
                 item = items[i]
                 before = item.high - item.low
                 item.low, item.high = (item.floor, item.high) if side else (item.low, item.ceiling)
                 progress |= item.high - item.low < _PROGRESS * before
             if exact or slack > 0:  # Only then may the new corner break a gap.
-                propagate(shelf, joints[:count], items["low"], items["high"])
+                propagate(space, gap_ids[:count], items["low"], items["high"])
         if not progress and (exact or not joined):
             break
         exact = exact or not progress or sweep + 1 >= _ROUGH_SWEEPS
 
 
 @spliced
-def _search(shelf: Shelf, members: Integers, joints: Integers, tolerance: float, deadline: float) -> float:
+def _search(space: SearchSpace, members: Integers, gap_ids: Integers, tolerance: float, deadline: float) -> float:
     """Branch and bound on one cluster, whose `y` is 0 at first. Its box ends as the answer. Return the loss."""
-    items, stack = shelf.items, shelf.stacks[0]
+    items, stack = space.items, space.stacks[0]
     low, high = items["low"], items["high"]
     for i in members:
-        items[i].outer_field = items[i].g + field_at_y(shelf.coupling, items, i)
+        items[i].outer_field = items[i].g + field_at_y(space.coupling, items, i)
     best, passed_over, top = np.inf, np.inf, 0
     while best == np.inf or top > 0:
         if top > 0:
             top = pop_box(stack, top, members, low, high)
-            if not propagate(shelf, joints, low, high):
+            if not propagate(space, gap_ids, low, high):
                 continue
-            tighten(shelf, members, 0.0)
-        value, bound, product = _linearise(shelf, members, joints)
+            tighten(space, members, 0.0)
+        value, bound, product = _linearise(space, members, gap_ids)
         if not value >= best:
             best = min(value, np.finfo(np.float64).max)
             for i in members:
                 items[i].y = items[i].response
-        out_of_room = shelf.counters[WORK] > deadline or top + 4 * len(members) > len(stack)
+        out_of_room = space.counters[WORK] > deadline or top + 4 * len(members) > len(stack)
         if product < 0 or bound >= best - tolerance or out_of_room:
             passed_over = min(passed_over, bound)
         else:
             item = items[product]
-            below, above = split_at(item, shelf.rungs, item.low + _SPLIT_POINT * (item.high - item.low))
+            below, above = split_at(item, space.rungs, item.low + _SPLIT_POINT * (item.high - item.low))
             top = push_halves(stack, top, members, low, high, (product, below, above, item.response <= below))
     for i in members:
         low[i] = high[i] = items[i].y
@@ -157,16 +159,16 @@ def _search(shelf: Shelf, members: Integers, joints: Integers, tolerance: float,
 
 
 @spliced
-def _linearise(shelf: Shelf, members: Integers, joints: Integers) -> tuple[float, float, int]:
+def _linearise(space: SearchSpace, members: Integers, gap_ids: Integers) -> tuple[float, float, int]:
     """Respond to the fields at the centre of the box. Return the value, a bound, and the product to split, or -1.
 
     A cross term differs from its tangent at the centre by at most `|s_ij|` times both half-widths.
     """
-    items, coupling = shelf.items, shelf.coupling
+    items, coupling = space.items, space.coupling
     for i in members:
-        shelf.counters[WORK] += 2 * _enclose_field(coupling, items, i)
+        space.counters[WORK] += 2 * _enclose_field(coupling, items, i)
         items[i].field = 0.5 * (items[i].least_field + items[i].greatest_field)
-    slack = respond(shelf, members, joints, EXACT, 0.0)
+    slack = respond(space, members, gap_ids, EXACT, 0.0)
     value, product, largest = 0.0, -1, 0.0
     for i in members:
         item, shift = items[i], 0.0  # The shift is from the centre's field to the answer's.

@@ -11,7 +11,6 @@ from priceopt.kernels import kernel, subroutine
 from priceopt.solver.errors import UnboundedError
 from priceopt.solver.model.best_response import adjacent_moves
 from priceopt.solver.model.layout import HIGH, LOW, STAY, Graph
-from priceopt.solver.model.prefetch import fetch_ahead
 from priceopt.solver.model.quadratic import Model
 from priceopt.solver.model.spectrum import lowest_eigenpair
 
@@ -110,7 +109,6 @@ def _push(graph: Graph, g: Floats, box: Floats, reach: Floats, i: int, options: 
     """
     down = up = strongest = 0.0
     for entry in range(graph.indptr[i], graph.indptr[i + 1]):
-        fetch_ahead(graph, entry, reach)
         j, link = graph.indices[entry], graph.data[entry]
         cut, rise = -link * reach[j, LOW], link * reach[j, HIGH]
         down += max(cut, rise)

@@ -22,6 +22,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csc_array, csr_array
 
 from priceopt.arrays import Floats, KernelIndices
 
@@ -47,6 +48,20 @@ Product: TypeAlias = Any
 LOW, HIGH, STAY = 0, 1, 2
 
 
+class Compressed(NamedTuple):
+    """A sparse matrix: row i has the columns `indices[indptr[i]:indptr[i + 1]]`, and its values are in `data`."""
+
+    indptr: KernelIndices
+    indices: KernelIndices
+    data: Floats
+
+
+def compressed(matrix: csr_array | csc_array) -> Compressed:
+    """With unsigned indices, which a kernel need not check for a negative sign."""
+    indptr, indices = (part.astype(np.int32, copy=False).view(np.uint32) for part in (matrix.indptr, matrix.indices))
+    return Compressed(indptr, indices, matrix.data)
+
+
 class Graph(NamedTuple):
     """The products, and the off-diagonal part of S in compressed rows."""
 
@@ -55,7 +70,7 @@ class Graph(NamedTuple):
     rungs: Floats
     """The moves of all ladders, end to end, each in rising order."""
     indptr: KernelIndices
-    """Shape (n + 1,). Row i has the columns `indices[indptr[i]:indptr[i + 1]]`, and its values are in `data`."""
+    """Shape (n + 1,). With `indices` and `data`, as in a Compressed matrix."""
     indices: KernelIndices
     data: Floats
 

@@ -18,6 +18,8 @@ GAP = np.dtype([("lesser", np.int64), ("greater", np.int64), ("ratio", np.float6
 """The row `x[greater] >= ratio * x[lesser] + offset`, with a positive ratio."""
 _MOST_WIDE, _THIN, _MOST = 6, 0.25, 0.5
 """At most this many rows are wide: those on less than this share of the products that they would join, or on most."""
+_LARGE_SPAN = 0.4
+"""A thin row must join this share of the products. A cap on a few key items is too lumpy for a multiplier alone."""
 _MANY_PARTS, _FEW_EACH = 8, 3
 """A thin row must also join many parts, or have few products in each. Otherwise it is a category with stray links."""
 
@@ -127,9 +129,11 @@ def find_blocks(coupling: csr_array, free: Flags, weights: csr_array) -> tuple[I
     labels[free] = np.count_nonzero(~free) + connected_components(coupling[free][:, free], directed=False)[1]
     labels = joined(labels, weights[lengths <= 2])
     touched = csr_array((abs(weights) @ _membership(labels)).astype(np.bool_))
-    coverage = lengths / (touched @ np.bincount(labels))
+    spans = touched @ np.bincount(labels)
+    coverage = lengths / spans
     parts = np.diff(touched.indptr)
-    scattered = (coverage < _THIN) & ((parts >= _MANY_PARTS) | (lengths <= _FEW_EACH * parts))
+    scattered = (coverage < _THIN) & (spans > _LARGE_SPAN * np.count_nonzero(free))
+    scattered &= (parts >= _MANY_PARTS) | (lengths <= _FEW_EACH * parts)
     wide = (parts > 1) & (scattered | (lengths > _MOST * np.count_nonzero(free)))
     wide[np.flatnonzero(wide)[np.argsort(coverage[wide], kind="stable")[_MOST_WIDE:]]] = False
     return joined(labels, weights[~wide]), wide

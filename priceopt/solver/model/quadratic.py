@@ -131,6 +131,10 @@ class Model:
         """The excess in each row that is only rounding."""
         return np.concatenate(([0.0], self.margin + ROUNDING * np.abs(self.weights * x).sum(axis=1)))
 
+    def aimed_excess(self, x: Floats) -> Floats:
+        """The excess that a heuristic should remove. Half of the tolerance is left for its own rounding."""
+        return self.excess(x) - 0.5 * self.row_tolerance(x)
+
     def is_feasible(self, x: Floats) -> bool:
         """Whether `x` keeps the budget and every limit. The box is not checked."""
         return bool((self.excess(x) <= self.row_tolerance(x)).all()) and self.keeps_local_limits(x)
