@@ -395,11 +395,15 @@ class _Draft:
 
     def _job(self, region: str) -> _RegionJob:
         run = self.targets[region]
-        controls = run.controls.get(region, ()) if run else ()
+        # A store may have moved since a run that is restored. Where the run does not know it, its record decides.
+        known = {store for own in run.stores.values() for store in own} if run else set()
+        controls = {store for own in run.controls.values() for store in own} if run else set()
         groups = defaultdict(list)
         for store in self.stores[region] or ("",):
             last = LastSent(moved=True) if self.lost else self.ledger.last_sent(region, store)
-            groups[last, store in controls if run else bool(last.record and last.record.control)].append(store)
+            is_control = store in controls if store in known else bool(last.record and last.record.control)
+            groups[last, is_control].append(store)
+        has_controls = any(control for _, control in groups)
         return _RegionJob(
             self.root,
             self.week,
@@ -411,7 +415,9 @@ class _Draft:
             run is None,
             run is not None and run is self.run,
             {group: tuple(filter(None, stores)) for group, stores in groups.items()},
-            read_region(self.root, run, region, Settings.model_validate(run.settings)) if run and controls else None,
+            read_region(self.root, run, region, Settings.model_validate(run.settings))
+            if run and has_controls
+            else None,
         )
 
     def _place(self, stores: Mapping[str, tuple[str, ...]]) -> None:

@@ -86,6 +86,18 @@ def test_a_product_that_was_not_listed_when_a_store_moved_gets_its_tag_on_its_re
         assert publish(root, WEEK + weeks) == expected
 
 
+def test_a_control_store_that_has_moved_stays_one_through_a_rollback(folder_root):
+    root = write_shop(folder_root)
+    write(root, "inputs/control_stores.csv", "store,from_week,to_week", [f"C,{WEEK},{WEEK}"])
+    write_stores(root, N="North", C="North", S="South")
+    publish(root)
+    write_stores(root, N="North", C="South", S="South")
+    write_settings(root, max_changes=3)
+    publish(root)
+    restore(root, WEEK, 1, ())
+    assert consume(root, "feeds") == sent(3, ["N", "S"], C="2.00")
+
+
 def test_a_change_by_hand_needs_no_tag_and_outlives_a_rollback(folder_root):
     root = write_shop(folder_root)
     publish(root)

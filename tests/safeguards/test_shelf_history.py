@@ -127,7 +127,9 @@ def test_a_renamed_region_has_the_past_of_its_stores(folder_root):
     write(folder_root, "inputs/stores.csv", "store,region", ["1,North", "2,South"])
     run(folder_root)
     write(folder_root, "inputs/stores.csv", "store,region", ["1,Nord", "2,South"])
-    for weeks in (5, 6):
+    for weeks in (5, 6, 7):
+        if weeks == 7:  # Most of its stores have joined since it had its old name.
+            write(folder_root, "inputs/stores.csv", "store,region", ["1,Nord", "2,Nord", "3,Nord", "4,South"])
         plan = plan_of(folder_root, stock(folder_root, weeks, ["Nord", "South"]))
         assert (stops(plan), rows_of(plan)["A"]["reference_price"], plan.regions[0].summary.changes) == ([], 200, 0)
         run(folder_root, week=WEEK + weeks)
