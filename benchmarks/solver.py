@@ -10,9 +10,13 @@ import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
+import numpy as np
+from scipy.sparse import eye_array, kron
+
 from benchmarks.families import Arguments, chain, grocery, in_cents, paper, wines
 from benchmarks.solver_reference import five_starts
 from benchmarks.solver_tables import Result, header, row, timed, timed_solve, warm_up
+from priceopt.solver import Limit
 
 _COMPARED = ("Status", "Gap", "Seconds", "`gpa`: share of the uplift", "`paper`: share", "`paper`: seconds")
 
@@ -56,12 +60,29 @@ def limits() -> None:
         )
 
 
-def rivals() -> None:
+def substitutes() -> None:
     """Sixty wines within 1% of each other, all linked, with 30% diversion."""
     header("Prices", "Tags", "Status", "Gap", "Seconds")
     for step, tags in itertools.product((0, 0.1), (10, 30)):
         solution, seconds = timed_solve(wines(60, 0, max_changes=tags) | {"step": step})
         row("steps of 0.10" if step else "any", tags, solution.status, f"{solution.gap:.0e}", f"{seconds:.1f}")
+
+
+def identical() -> None:
+    """Identical products in linked pairs, with tags for a tenth of them and one more. The best of three runs."""
+    header("Sum of the changes", "Seconds for 1,000", "Seconds for 10,000", "Time ratio", "Gap at 10,000")
+    for capped in (False, True):
+        runs = [[timed_solve(_pairs(n, capped), work_limit=200) for _ in range(3)] for n in (1000, 10_000)]
+        few, many = (min(seconds for _, seconds in each) for each in runs)
+        gap = runs[1][0][0].gap
+        row("capped" if capped else "free", f"{few:.3f}", f"{many:.3f}", f"{many / few:.1f}", f"{gap:.0e}")
+
+
+def _pairs(n: int, capped: bool) -> Arguments:
+    slopes, baseline = kron(eye_array(n // 2), [[1, -0.5], [-0.5, 1]]), np.full(n, 3.0)
+    arguments = {"intercept": 5 + slopes @ baseline, "slopes": slopes, "cost": 2, "baseline": baseline}
+    arguments |= {"max_changes": n // 10 + 1, "lower": 2, "upper": 6, "step": 0.1}
+    return arguments | {"limits": [Limit(1, 0.1003 * n)] if capped else []}
 
 
 def scip() -> None:
@@ -127,7 +148,10 @@ def _in_new_process(function: Callable[..., Result], *arguments: object) -> Resu
 
 def main() -> None:
     # A new process inherits its parent's peak memory, so that is measured first.
-    parts = {part.__name__: part for part in (memory, compiling, speed, grid, stores, table2, limits, rivals, scip)}
+    parts = {
+        part.__name__: part
+        for part in (memory, compiling, speed, grid, stores, table2, limits, substitutes, identical, scip)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     chosen = parser.parse_args().parts or list(parts)

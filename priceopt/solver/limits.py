@@ -81,6 +81,14 @@ def checked_local_limits(limits: LocalLimits, size: int) -> LocalLimits:
     return LocalLimits(weights, vector("in local_limits, at_most", limits.at_most, weights.shape[0], of="row"))
 
 
+def undominated(limits: Sequence[Limit]) -> Integers:
+    """The numbers of the tightest limit with each set of weights. A weekly and a yearly cap often share theirs."""
+    tightest: dict[bytes, int] = {}
+    for number in sorted(range(len(limits)), key=lambda number: limits[number].at_most):
+        tightest.setdefault(np.asarray(limits[number].weights).tobytes(), number)
+    return np.array(sorted(tightest.values()), np.int64)
+
+
 def limit_rows(limits: Sequence[Limit], baseline: Floats) -> tuple[Floats, Floats, Floats]:
     """A model's `weights`, `at_most` and `margin`."""
     weights = np.array([limit.weights for limit in limits], np.float64).reshape(len(limits), len(baseline))

@@ -20,7 +20,8 @@ class Settling:
     close_steps = 2e9  # They fall with the square of the size above `Sizes.smooth`, where more digits are out of reach.
     fair_gap = 1e-3  # Up to that size this will do, after `fair_share` of the work.
     fair_share = 0.4
-    weekly = ((3e7, 1e-4), (1.5e8, 1e-3), (5e8, 1e-2))  # Steps and gaps. The wider gaps wait longer in a large store.
+    weekly_steps = 2e8  # The weekly solve's `close_steps`, under any limits. So many prove most small shops optimal.
+    weekly_wider = ((3e8, 1e-3), (6e8, 1e-2))  # Steps, which grow with the size, and the gaps that will do after them.
 
 
 class Starts:

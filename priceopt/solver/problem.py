@@ -21,6 +21,7 @@ from priceopt.solver.limits import (
     checked_local_limits,
     limit_rows,
     stacked,
+    undominated,
     with_local_limits,
 )
 from priceopt.solver.model.allowed_moves import PriceRules, allowed_moves, prices_after, read_ladders
@@ -174,9 +175,10 @@ class Problem:
         count, local = len(self.limits), self.local_limits
         if count > MOST_LIMITS and np.isfinite(model.reach).all():
             return with_local_limits(model, self.baseline, stacked(self.limits, local))
-        weights, at_most, margin = limit_rows(self.limits, self.baseline)
+        kept = undominated(self.limits)
+        weights, at_most, margin = limit_rows([self.limits[number] for number in kept], self.baseline)
         model = replace(model, weights=weights, at_most=at_most, margin=margin)
-        return model if local is None else with_local_limits(model, self.baseline, local)[0], np.arange(count)
+        return model if local is None else with_local_limits(model, self.baseline, local)[0], kept
 
     @cached_property
     def _model(self) -> Model:

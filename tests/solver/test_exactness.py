@@ -4,6 +4,7 @@ The seeds are a quick sample. `PRICEOPT_FUZZ=100` runs a hundred times as many.
 """
 
 import os
+from functools import cache
 
 import numpy as np
 import pytest
@@ -15,10 +16,16 @@ from tests.solver.random_problems import assert_sound, awkward, crowded
 FUZZ = int(os.environ.get("PRICEOPT_FUZZ", "1"))
 
 
-def feasible_problems(count, family=awkward, **options):
+@cache
+def enumerated(family, seed, limits=0, **options):
+    """Enumeration takes longer than solving, and several tests draw the same problems."""
+    arguments = family(seed, limits=limits, **options)
+    return arguments, best_uplift(arguments)
+
+
+def feasible_problems(count, family=awkward, limits=0, **options):
     for seed in range(count * FUZZ):
-        arguments = family(seed, **options)
-        best = best_uplift(arguments)
+        arguments, best = enumerated(family, seed, limits, **options)
         if best == -np.inf:
             with pytest.raises(InfeasibleError):
                 solve(Problem(**arguments), starts=1)

@@ -73,7 +73,7 @@ def test_a_bound_on_whole_cents_is_above_the_optimum_on_fewer_prices():
     """Long ladders make conflicts between gaps that are too large to settle at once."""
     for seed in range(2):
         fine = with_gaps_and_caps(in_cents(grocery(300, seed, share=0.5)), seed, caps=0)
-        coarse, solution = solve(Problem(**fine | {"step": 2}), starts=1), solve(Problem(**fine), starts=1)
+        coarse, solution = (solve(Problem(**fine | {"step": step}), starts=1, work_limit=300) for step in (2, 1))
         assert keeps_rows(fine, solution)
         assert solution.gap <= 1e-4
         assert coarse.uplift <= solution.uplift <= 1.01 * coarse.uplift
@@ -88,6 +88,19 @@ def test_a_cap_across_the_categories_does_not_join_their_blocks():
     solution = solve(problem, "gpa", starts=1)
     assert keeps_rows(arguments, solution)
     assert solution.limit_values == ()
+
+
+def test_a_cap_on_a_few_key_items_of_a_large_store_is_kept_in_their_blocks():
+    """As a limit with a multiplier, so lumpy a row would leave a wide duality gap."""
+    arguments = with_gaps_and_caps(in_cents(grocery(3000, 0), endings=50, index_cap=0.005), 0, caps=0)
+    local, units = arguments["local_limits"], arguments["limits"][0].weights
+    key_items = csr_array([units * (units >= np.sort(units)[-8])])
+    arguments["local_limits"] = LocalLimits(vstack([local.weights, key_items]), np.append(local.at_most, 0))
+    problem = Problem(**arguments)
+    solution = solve(problem, starts=1)
+    assert len(problem._model.at_most) == 1
+    assert keeps_rows(arguments, solution)
+    assert solution.gap <= 1e-4
 
 
 def test_gaps_hold_on_continuous_prices():
@@ -126,11 +139,11 @@ def test_many_limits_and_no_work_still_give_a_good_answer(changes):
 
 
 @pytest.mark.parametrize("tags", [10, 30])
-def test_near_identical_rivals_are_bounded_closely(tags):
+def test_near_identical_substitutes_are_bounded_closely(tags):
     assert solve(Problem(**wines(60, 0, max_changes=tags)), starts=1, work_limit=30).gap < 1e-3
 
 
-def test_the_bound_for_rivals_is_never_above_the_enumerated_optimum():
+def test_the_bound_for_substitutes_is_never_above_the_enumerated_optimum():
     tested = 0
     for seed in range(12):
         arguments = crowded(seed)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from benchmarks.families import chain, grocery, in_cents, paper
 from benchmarks.solver_instances import instances
-from priceopt.solver import Limit, Problem, Trial, prove, run_start, solve
+from priceopt.solver import Limit, Problem, Trial, prove, quick_solve, run_start, solve
 from tests.solver.enumeration import best_by_tags
 
 INSTANCES = os.environ.get("PRICEOPT_INSTANCES")
@@ -107,7 +107,7 @@ def test_strong_effects_of_both_signs_need_no_bounds_if_profit_is_concave():
 
 @pytest.mark.parametrize("index_cap", [None, 0.005])
 def test_solve_is_the_proof_of_its_starts_in_any_order(index_cap):
-    arguments = in_cents(grocery(100, 0), index_cap=index_cap)
+    arguments = in_cents(grocery(600, 0), index_cap=index_cap)
     trials = [run_start(Problem(**arguments), index, 7) for index in reversed(range(5))][::-1]
     fanned, whole = prove(Problem(**arguments), trials, 300), solve(Problem(**arguments), seed=7, work_limit=300)
     assert np.array_equal(fanned.prices, whole.prices)
@@ -115,11 +115,20 @@ def test_solve_is_the_proof_of_its_starts_in_any_order(index_cap):
     assert [start.name for start in whole.starts] == ["baseline", "random 1", "random 2", "random 3", "long step"]
 
 
-def test_the_weekly_proof_settles_for_a_small_gap_unless_it_is_given_a_work_limit():
-    problem = Problem(**in_cents(grocery(100, 0), index_cap=0.005))
+def test_the_weekly_proof_settles_for_a_small_gap_unless_it_is_given_a_work_limit(monkeypatch):
+    monkeypatch.setattr("priceopt.solver.parameters.Settling.weekly_steps", 0)
+    problem = Problem(**in_cents(grocery(600, 2), endings=50, index_cap=0.005))
     trials = [run_start(problem, 0)]
     assert 1e-6 < prove(problem, trials).gap <= 1e-4
     assert prove(problem, trials, work_limit=5000).status == "optimal"
+
+
+def test_a_quick_solve_of_a_large_store_has_three_digits_and_never_loses_to_its_start():
+    problem = Problem(**in_cents(grocery(2000, 0), endings=10, index_cap=0.005))
+    quick, exact = quick_solve(problem, None), solve(problem, starts=1, work_limit=50)
+    assert exact.gap < 1e-4
+    assert quick.uplift == pytest.approx(exact.uplift, rel=1e-3)
+    assert quick_solve(problem, exact.prices).uplift >= exact.uplift
 
 
 def test_a_trial_is_not_taken_on_trust():
@@ -153,6 +162,16 @@ def test_the_multipliers_are_what_more_room_would_earn():
     assert solved(400, 1e9).limit_values == (0,)
 
 
+def test_of_limits_with_the_same_weights_only_the_tightest_has_a_value():
+    arguments = in_cents(grocery(100, 0), endings=50, index_cap=0.005)
+    cap = arguments["limits"][0]
+    alone = solve(Problem(**arguments), starts=1)
+    both = solve(Problem(**arguments | {"limits": [Limit(cap.weights, 2 * cap.at_most), cap]}), starts=1)
+    assert np.array_equal(both.prices, alone.prices)
+    assert both.limit_values == (0, *alone.limit_values)
+    assert alone.limit_values[0] > 0
+
+
 def test_a_limit_that_one_answer_alone_meets():
     arguments = in_cents(grocery(300, 0, share=1), endings=10)
     lowest = np.array(
@@ -169,5 +188,5 @@ def test_a_limit_that_one_answer_alone_meets():
 def test_identical_products_with_faint_links_keep_a_valid_bound(link):
     slopes = (1 - link) * np.eye(12) + link
     problem = Problem(**identical(slopes, 9))
-    solution = prove(problem, [Trial("nothing", problem.baseline, 0.0)])
+    solution = prove(problem, [Trial("nothing", problem.baseline, 0.0)], work_limit=100)
     assert (solution.status, solution.uplift) == ("optimal", pytest.approx(9 * 4))

@@ -32,21 +32,22 @@ _INSIDE = 0.9
 
 
 def accepted_gap(model: Model, work: Work) -> float:
-    """The gap at which the search of this model may stop, after the work done so far."""
-    schedule, growth = [], max(model.size / Sizes.smooth, 1)
+    """The optimality gap at which the search of this model may stop, after the work done so far."""
+    schedule, growth = list[tuple[float, float]](), max(model.size / Sizes.smooth, 1)
     if work.patience is Patience.WEEKLY:
-        schedule = [(steps if gap <= Settling.close_gap else growth * steps, gap) for steps, gap in Settling.weekly]
+        schedule = [(Settling.weekly_steps / growth**2, Settling.close_gap)]
+        schedule += [(growth * steps, gap) for steps, gap in Settling.weekly_wider]
     elif work.patience is Patience.DEFAULT and model.local is not None:
-        schedule = [
-            (Settling.close_steps / growth**2, Settling.close_gap),
-            (Settling.fair_share * work.limit if growth == 1 else np.inf, Settling.fair_gap),
-        ]
+        schedule = [(Settling.close_steps / growth**2, Settling.close_gap)]
+        schedule += [(Settling.fair_share * work.limit, Settling.fair_gap)] if growth == 1 else []
     sought = Settling.tiny_gap if model.size <= Sizes.tiny else _INSIDE * OPTIMAL_GAP
     return max((_INSIDE * gap for steps, gap in schedule if work.spent >= steps), default=sought)
 
 
 @dataclass
 class Incumbent:
+    """The best answer so far, and the bound that proves enough of it."""
+
     whole: Model
     """The problem before any reduction."""
     work: Work
