@@ -106,7 +106,7 @@ def test_the_plan_is_the_best_that_the_rules_allow():
     }
 
 
-@pytest.mark.parametrize("seed", [262, 288, 606, 2395, 3674, 4145, 5618, 5960, 5964, 6191])
+@pytest.mark.parametrize("seed", [262, 288, 606, 1439, 2395, 3674, 4145, 5618, 5960, 5964, 6191])
 def test_where_rules_or_members_pull_apart_the_plan_is_the_best_and_its_reasons_are_true(seed):
     _, every, result = solved(seed)
     assert every.is_best(result.prices)

@@ -74,6 +74,11 @@ def _widened(need: Need, price: int) -> Need:
     return need._replace(bound=need.bound._replace(price=price))
 
 
+def _is_widened(need: Need, terms: Terms) -> bool:
+    rule, own = need.bound.rule, terms.lower if need.side == LOWER else terms.upper
+    return RULES[rule] in FORCING and own[rule] != need.bound.price
+
+
 def _within_bounds(
     needs: list[Need], terms: Terms, currency: Currency, notes: list[Note]
 ) -> tuple[list[Need], Bound | None]:
@@ -130,10 +135,10 @@ def _narrow(needs: list[Need], terms: Terms, currency: Currency, notes: list[Not
                 kept.append(need)
                 rank = place if rank is None and need.broken_by(today) else rank
             elif RULES[name].role is not Role.GAP:  # A gap is mended whole or not at all.
-                limit = f"{'more' if side == LOWER else 'less'} than {currency.amount(prices.nearest(bound.price))}"
-                asked = (terms.lower if side == LOWER else terms.upper)[name] if RULES[name] in FORCING else bound.price
-                words = f"{named(name)} asks for {currency.amount(asked)}, but {named(stops[-side])} allows no"
-                notes.append(Note(WarningKind.CONFLICT, f"{words} {limit}"))
+                if not _is_widened(need, terms):  # Such a rule has given way before, and has its note.
+                    edge = f"{'more' if side == LOWER else 'less'} than {currency.amount(prices.nearest(bound.price))}"
+                    words = f"{named(name)} asks for {currency.amount(bound.price)}, but {named(stops[-side])}"
+                    notes.append(Note(WarningKind.CONFLICT, f"{words} allows no {edge}"))
                 if (price := _nearest(prices, need, terms)) == today:
                     return Requirement(_NO_FLOOR, _NO_CEILING)
                 settled = Bound(price, stops[-side])
