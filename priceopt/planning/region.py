@@ -89,7 +89,7 @@ def finish(job: RegionJob, prepared: PreparedRegion, trials: Sequence[Trial | No
     with _region_in_errors(state.region):
         solution = formulation.prove(filter(None, trials))
         prices = price_table(formulation, solution)
-        if broken := verify_prices(state, prices, job.budget):
+        if broken := verify_prices(state, prices, job.budget, formulation.demand):
             raise PriceoptError(f"its prices break a rule, which is a bug in priceopt: {'; '.join(broken[:5])}")
         summary = summarise(formulation, solution, prices, job.what_ifs).model_copy(
             update={"control_stores": job.controls.stores, "lost_weeks": screening.lost_weeks}

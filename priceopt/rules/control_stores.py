@@ -80,6 +80,6 @@ def _verify(formulation: Formulation, today: Integers, moves: Integers) -> None:
         "units_after": np.maximum(response.units_after(least_moves(formulation.lines)), 0),
         "outcome": np.where(moves != 0, "forced", "held"),
     }
-    if broken := verify_prices(state, pa.table(table)):
+    if broken := verify_prices(state, pa.table(table), demand=formulation.demand):
         problem = f"a control store's prices in region {state.region} break a rule, which is a bug in priceopt"
         raise PriceoptError(f"{problem}: {'; '.join(broken[:5])}")

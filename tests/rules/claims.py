@@ -76,10 +76,12 @@ class Row:
 
     def not_further(self, rule):
         """The same, where a price that stays outside the rule may move toward it."""
-        allowed = hard_rules(self.line.items).get(setting(rule)) or self.allowed(rule)
+        hard = hard_rules(self.line.items).get(setting(rule))
         if setting(rule) in YIELDING or self.line.forced_by:
-            return allowed
-        return between(min(*allowed, self.old), max(*allowed, self.old))
+            return hard or self.allowed(rule)
+        # Members may pull apart, so each one's rule is widened on its own.
+        sets = [hard] if hard else [self.allowed(rule, [item]) for item in self.line.items]
+        return PRICES.intersection(*(between(min(each | {self.old}), max(each | {self.old})) for each in sets))
 
     def gaps(self, rule):
         other = re.search(r"SKU (\w+)", rule)[1]

@@ -5,7 +5,7 @@ The currency has two decimals, and prices are in cents.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from fractions import Fraction
 from functools import cache
@@ -371,18 +371,28 @@ def family_lines(items, mends=()):
     return moving_together(items, mends)
 
 
+def bounds_apart(item, alone):
+    """What a member asks of a family whose prices differ. `alone` is the line that it would be forced to, if any."""
+    if PRICES.intersection(*hard_rules([item]).values()):
+        return bounds([item])
+    price = alone.prices[0] if alone else item.old
+    return bounds([item]) | dict.fromkeys(BOUNDS[2:], (price, price))
+
+
 def moving_together(items, mends):
     one_price = len({item.old for item in items}) == 1
     free = [item for item in items if not item.locked]
-    if not any(forced_line([item], requirements([item], mends, one_price), one_price) for item in free):
+    own = {item: forced_line([item], requirements([item], mends, one_price), one_price) for item in free}
+    if not any(own.values()):
         return [chosen_line(items)]
     if free == items and one_price:
         if (asks := requirements(items, mends)) is not None:
             return [forced_line(items, asks) or chosen_line(items)]
     elif free == items and not any(item.out_of_reach for item in items):
-        asks = [ask for item in items for ask in bounds([item]).items()]
+        asks = [ask for item in items for ask in bounds_apart(item, own[item]).items()]
         if reach_of(items).intersection(*(between(*edges) for _, edges in asks)):
-            return [forced_line(items, asks, prioritised=False)]
+            first = min(filter(None, own.values()), key=lambda line: line.rank)
+            return [replace(forced_line(items, asks, prioritised=False), forced_by=first.forced_by, rank=first.rank)]
     if one_price and all(items[0].old in hard_rules(items)[rule] for rule in BOUNDS[:2]):
         return [Line([item], []) for item in items]
     alone = {

@@ -89,7 +89,7 @@ def priced(inputs, demand, budget=None):
     formulation = formulate(inputs, demand, budget)
     solution = formulation.solve()
     table = price_table(formulation, solution)
-    assert verify_prices(inputs, table, budget) == []
+    assert verify_prices(inputs, table, budget, demand) == []
     return Priced(formulation, solution, table)
 
 

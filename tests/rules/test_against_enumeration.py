@@ -106,11 +106,21 @@ def test_the_plan_is_the_best_that_the_rules_allow():
     }
 
 
-@pytest.mark.parametrize("seed", [262, 288, 606, 1439, 2395, 3674, 4145, 5618, 5960, 5964, 6191])
+@pytest.mark.parametrize("seed", [262, 288, 606, 1439, 2395, 3674, 4145, 5618, 5960, 5964, 6191, 7094, 7714])
 def test_where_rules_or_members_pull_apart_the_plan_is_the_best_and_its_reasons_are_true(seed):
     _, every, result = solved(seed)
     assert every.is_best(result.prices)
     assert [text for _, holds, text in verdicts(every, result.table) if not holds] == []
+
+
+@pytest.mark.parametrize(("seed", "prices"), [(7420, [21, 19, 42, 39]), (9374, [29, 29, 34, 17])])
+def test_the_final_check_passes_a_price_that_a_gap_or_a_lack_of_sales_holds(seed, prices):
+    assert solved(seed)[2].prices == prices
+
+
+@pytest.mark.parametrize("seed", [7094, 9374])
+def test_an_enforced_gap_that_the_floor_under_units_leaves_broken_gets_a_warning(seed):
+    assert "enforce_gaps cannot mend" in solved(seed)[2].warnings["gap cannot be kept"]
 
 
 def test_the_units_and_profits_of_the_table_are_those_of_its_prices():
@@ -170,7 +180,7 @@ def test_the_final_check_passes_lawful_plans_that_are_not_the_best():
     for seed, case, every, result in comparable():
         inputs, demand = result.formulation.state, result.formulation.demand
         for new in random.Random(seed).choices(every.plans[every.lawful()[0]].tolist(), k=2):
-            assert verify_prices(inputs, stated(every, inputs, demand, new), case.budget) == [], (seed, new)
+            assert verify_prices(inputs, stated(every, inputs, demand, new), case.budget, demand) == [], (seed, new)
 
 
 def test_plans_of_regions_too_large_to_enumerate_pass_the_final_check():
@@ -221,7 +231,7 @@ def test_the_final_check_refuses_a_plan_that_is_a_few_cents_from_lawful():
         for _ in range(8):
             moved, shift = rng.choice([*every.families, [rng.choice(every.items)]]), rng.choice([0, -3, -1, 1, 2])
             new = [price + shift * (item in moved) for price, item in zip(rng.choice(lawful), every.items, strict=True)]
-            passed.append(verify_prices(inputs, stated(every, inputs, demand, new), case.budget) == [])
+            passed.append(verify_prices(inputs, stated(every, inputs, demand, new), case.budget, demand) == [])
             assert passed[-1] == (new in lawful), (seed, new)
     assert 0.2 < np.mean(passed) < 0.8
 

@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+import pytest
 
 from priceopt.results import Basis
 from priceopt.rules import control_prices
@@ -22,3 +23,10 @@ def test_it_gets_only_what_is_forced_whatever_its_own_prices():
         own = old + np.array([generator.choice([0, 0, 0, -4, -2, 3]) for _ in old])
         moved += (control_prices(basis, result.table, own) != own).any()
     assert moved > CASES / 5
+
+
+@pytest.mark.parametrize(("seed", "own", "common"), [(8351, [32, 27], 18), (9754, [23, 23, 19], 25)])
+def test_its_family_is_united_though_a_member_s_margins_conflict(seed, own, common):
+    result = solved(seed)[2]
+    basis = Basis(result.formulation.state, result.formulation.demand)
+    assert set(control_prices(basis, result.table, np.array(own))) == {common}

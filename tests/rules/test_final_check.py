@@ -1,6 +1,7 @@
 """`verify_prices` catches a break of every rule. That it passes lawful plans is checked wherever a test makes one."""
 
 import ast
+import tomllib
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -9,7 +10,8 @@ import pyarrow as pa
 import pytest
 
 from priceopt.rules import verification, verify_prices
-from tests.rules.shop import claimed, product, region
+from tests.rules.enumeration import Enumeration
+from tests.rules.shop import claimed, plan, product, region
 
 RECENT, TODAY, IN_28_DAYS = date(2026, 12, 14), date(2026, 12, 21), date(2027, 1, 18)
 ENFORCED_RIVAL = 'rules = { max_above_competitor = "0%", enforce_competitor = true }'
@@ -38,7 +40,7 @@ def both(products, first=(), second=()):
 
 def faults(products, new, settings="", budget=None, gaps=(), **columns):
     inputs, demand = region(products, settings, gaps=gaps)
-    return verify_prices(inputs, claimed(inputs, demand, new, **columns), budget)
+    return verify_prices(inputs, claimed(inputs, demand, new, **columns), budget, demand)
 
 
 @pytest.mark.parametrize(
@@ -368,6 +370,55 @@ def test_a_price_above_its_competitor_band_gets_a_tag_before_one_below():
     assert faults(products, [199, 200], settings) == []
     (fault,) = faults(products, [200, 220], settings)
     assert "claim to a tag" in fault
+
+
+@pytest.mark.parametrize(
+    ("ratio", "cross", "slope", "caught"),
+    [(0.95, 0, 10, 1), (0.95, -1, 10, 1), (0.95, -100, 10, 0), (0.95, 0, 0, 0), (0.7, -100, 10, 1)],
+)
+def test_demand_excuses_only_an_enforced_gap_that_is_left_to_the_optimiser(ratio, cross, slope, caught):
+    products = [product("A", slope=slope), product("B", locked=True), product("C", units=5.0, cross={"A": cross})]
+    settings, gaps = "rules.enforce_gaps = true", [("A", "B", None, ratio)]
+    assert len(faults(products, [200, 200, 200], settings, gaps=gaps)) == caught
+    assert (plan(products, settings + "\nskus.C.locked = true", gaps=gaps).prices[0] < 200) == caught
+
+
+def test_a_gap_that_outranks_a_margin_may_keep_a_price_from_its_forced_change():
+    products, gaps = [product("A", 200, 2.1), product("B", 190, 2.0)], [("A", "B", None, 1.0)]
+    settings = "rules.enforce_gaps = true\nskus.B.max_price = 2.00\n"
+    outranking = settings + 'rules.priority = ["gaps", "min_margin"]'
+    assert plan(products, outranking, gaps=gaps).prices == [200, 200]
+    for order, pairs in ((settings, gaps), (outranking, [])):
+        (fault,) = faults(products, [200, 200], order, gaps=pairs)
+        assert "claim to a tag" in fault
+
+
+@pytest.mark.parametrize(
+    ("products", "settings", "lawful", "wrong"),
+    [
+        # No whole price has a margin of exactly 30%.
+        (
+            family({"price": 80, "unit_cost": 0.6}, {"price": 90, "unit_cost": 0.6}),
+            'rules = { min_margin = "30%", max_margin = "30%" }',
+            [86, 86],
+            [85, 85],
+        ),
+        # A keeps its own floor, so the family has only the claim of B's margin, and C's is costlier.
+        (
+            [
+                *family({"price": 90, "unit_cost": 0.5, "min_price": 85}, {"price": 80, "unit_cost": 0.82}),
+                product("C", 80, 0.99),
+            ],
+            "rules.max_changes = 1\nskus.C.max_price = 0.99",
+            [90, 80, 99],
+            [90, 90, 80],
+        ),
+    ],
+)
+def test_a_family_whose_prices_differ_goes_by_what_each_member_would_do_alone(products, settings, lawful, wrong):
+    assert plan(products, settings).prices == lawful
+    assert Enumeration(products, tomllib.loads(settings)).is_best(lawful)
+    assert faults(products, wrong, settings)
 
 
 def test_a_gap_inside_a_family_limits_nothing():

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from priceopt.arrays import Integers
+from priceopt.demand import Demand
 from priceopt.rules.verification.first_prices import first_price_faults
 from priceopt.rules.verification.gaps import Gaps
 from priceopt.rules.verification.guards import Guards
@@ -21,8 +22,13 @@ from priceopt.shelf import ShelfState
 _NUMBERS = ("old_price", "new_price", "units_before", "units_after")
 
 
-def verify_prices(state: ShelfState, prices: pa.Table, budget: int | None = None) -> list[str]:
-    """Every rule that a region's price table breaks; empty if none. `budget` is its part of a chain's budget."""
+def verify_prices(
+    state: ShelfState, prices: pa.Table, budget: int | None = None, demand: Demand | None = None
+) -> list[str]:
+    """Every rule that a region's price table breaks; empty if none. `budget` is its part of a chain's budget.
+
+    Without `demand`, the floor under units is taken to explain any enforced gap that the optimiser has left broken.
+    """
     if faults := list(_table_faults(state, prices)):
         return faults
     region = Region(state, prices)
@@ -35,7 +41,7 @@ def verify_prices(state: ShelfState, prices: pa.Table, budget: int | None = None
         *first_price_faults(region.products, gaps),
         *tag_faults(lines, limit),
         *gaps.widened(),
-        *gaps.unmended(limit - sum(line.tags for line in lines), guards.above_gaps()),
+        *gaps.unmended(limit - sum(line.tags for line in lines), guards.above_gaps(), demand),
         *guards.faults(),
         *_demand_faults(prices),
     ]

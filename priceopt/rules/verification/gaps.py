@@ -7,10 +7,16 @@ from functools import cache
 from itertools import permutations
 from typing import NamedTuple
 
+import numpy as np
+
+from priceopt.demand import Demand
 from priceopt.measures import pack_amount
 from priceopt.rules.verification.lines import Line, Mend, forced_changes
 from priceopt.rules.verification.products import Product, Range, exact
 from priceopt.shelf import ShelfState
+
+_NO_UNITS = 1e-6
+"""Expected units up to this are zero but for rounding."""
 
 
 class Gap(NamedTuple):
@@ -63,6 +69,7 @@ class Gaps:
 
     def __init__(self, state: ShelfState, lines: Mapping[Product, Line]) -> None:
         self._lines = lines
+        self._scale = state.settings.money.scale
         sold = [product for product in lines if not product.ended]
         found = (*_explicit_gaps(state, sold), *_size_gaps(sold), *_tier_gaps(state, sold))
         self._gaps = [gap for gap in found if not gap.within_a_family]
@@ -72,9 +79,9 @@ class Gaps:
             self._of[lines[gap.other]].append(gap)
         self.to_mend = [gap for gap in self._gaps if gap.must_be_mended]
         for line in {lines[product] for gap in self.to_mend for product in (gap.capped, gap.other)}:
-            if line.tags:
+            if line.tags or line.may_yield_to_a_gap:
                 line.explain_by(self._mends(line, depth=0))
-                if line.breaches:
+                if line.breaches or line.may_yield_to_a_gap:
                     line.explain_by(self._mends(line, depth=2))
 
     def _mends(self, line: Line, depth: int) -> set[Mend]:
@@ -115,7 +122,7 @@ class Gaps:
                 if gap.wider_at(new, (capped.high, other.low)):
                     yield f"{gap.capped.sku}: its price against that of {gap.other.sku} breaks {gap.rule}"
 
-    def unmended(self, spare_tags: int, guarded: set[int]) -> Iterator[str]:
+    def unmended(self, spare_tags: int, guarded: set[int], demand: Demand | None) -> Iterator[str]:
         """Enforced gaps that stay broken, where nothing that ranks higher can be the cause.
 
         `guarded` are the rows under a guard that outranks a gap.
@@ -129,6 +136,7 @@ class Gaps:
                 and guarded.isdisjoint(member.index for member in self._lines[gap.other].members)
                 and all({self._lines[g.capped], self._lines[g.other]} == pair for line in pair for g in self._of[line])
                 and self._can_be_forced(gap)
+                and not self._demand_may_prevent(gap, demand)
             ):
                 yield f"{gap.capped.sku}: its gap to {gap.other.sku} stays broken, though enforce_gaps can mend it"
 
@@ -142,6 +150,27 @@ class Gaps:
                     for each in self._of[line]
                 )
         return False
+
+    def _demand_may_prevent(self, gap: Gap, demand: Demand | None) -> bool:
+        """Whether the gap may have been left to the optimiser, and the demand model may have barred its mending."""
+        capped, other = self._lines[gap.capped], self._lines[gap.other]
+        choices = {line: line.choices(demand.held if demand else None) for line in (capped, other)}
+        if not gap.kept_at(choices[capped].low, choices[other].high):
+            return False
+        if demand is None:
+            return True
+        losses = np.zeros(len(demand.units))
+        for line, prices in choices.items():
+            rows = [member.index for member in line.members]
+            slopes = demand.slopes[:, rows].sum(axis=1) / self._scale
+            if (
+                prices.low < prices.high
+                and sum(slopes[it.index] / (1 + it.row["vat_rate"]) for it in line.members) <= 0
+            ):
+                return True  # Its sales do not fall as its price rises, so it is held.
+            losses += np.max([slopes * (price - line.members[0].new) for price in prices], axis=0)
+        # Every product has been read, since a gap is enforced.
+        return any(losses[it.index] > 0 and it.row["units_after"] <= losses[it.index] + _NO_UNITS for it in self._lines)
 
 
 def _explicit_gaps(state: ShelfState, products: Sequence[Product]) -> Iterator[Gap]:

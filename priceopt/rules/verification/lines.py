@@ -197,7 +197,7 @@ def forced_changes(members: Sequence[Product], mends: Sequence[Mend] = ()) -> li
     own = [forced for member in members if (forced := _at_one_price([member], mends, apart=not one_price))]
     if len(members) == 1 or not own:
         return own
-    together = _at_one_price(members, mends) if one_price else _united(members)
+    together = _at_one_price(members, mends) if one_price else _united(members, own)
     if together and not any(member.locked for member in members):
         return [together]
     if one_price and all(_own_bounds(members)[rule].has(members[0].old) for rule in ("max_price", "min_price")):
@@ -231,13 +231,25 @@ def _at_one_price(members: Sequence[Product], mends: Sequence[Mend], apart: bool
     return forced if forced.rule else None
 
 
-def _united(members: Sequence[Product]) -> Forced | None:
-    """The change that takes a family whose prices differ to one price, if there is such a price."""
-    asks = [ask for member in members for ask in _own_bounds([member]).items()]
+def _united(members: Sequence[Product], own: Sequence[Forced]) -> Forced | None:
+    """The change that takes a family whose prices differ to one price, if there is such a price.
+
+    `own` are the changes that its members would make alone. The highest of their rules is the family's.
+    """
+    alone = {forced.members[0]: forced.smallest for forced in own}
+    asks: list[tuple[str, Range]] = []
+    for member in members:
+        bounds = _own_bounds([member])
+        if Range().within(*bounds.values()).empty:  # Its margins conflict, and count for the price that it would take.
+            price = alone.get(member, member.old)
+            bounds |= dict.fromkeys(_MARGINS, Range(price, price))
+        asks += bounds.items()
     common = Range().within(*(prices for _, prices in asks), *(member.reach() for member in members))
     if common.empty or any(member.margin_out_of_reach for member in members):
         return None
-    return Forced(members, asks, common)
+    united = Forced(members, asks, common)
+    united.rule = min(own, key=lambda forced: forced.place).rule
+    return united
 
 
 class Line:
@@ -249,21 +261,48 @@ class Line:
         self.forced = forced_changes(members)
         self.served = self._explaining(self.forced) if self.forced else []
         """Every forced change that explains the new prices."""
+        self.readings = [self.forced]
+        """The forced changes that the line may have had, with and without the enforced gaps that outrank them."""
+
+    @cached_property
+    def may_yield_to_a_gap(self) -> bool:
+        """Whether it is forced, and `priority` lets an enforced gap stop the price short, or keep it where it is."""
+        order = ranks(self.members[0].rules.get("priority", ()))
+        last = max(map(order.index, (*_MARGINS, "min_pass_through", *_BANDS)))
+        return bool(self.forced) and min(map(order.index, _GAPS)) < last
 
     def explain_by(self, mends: Iterable[Mend]) -> None:
         """Adds what these enforced gaps may have forced. Whether one did depends on the demand model's evidence."""
         mends = sorted(mends, key=lambda mend: (mend.rule, mend.product.sku, mend.prices))
         for mend in mends:
-            self.served += self._explaining(forced_changes(self.members, [mend]))
+            self._read_with([mend])
         for pair in combinations(mends, 2):
-            if self.breaches and (pair[0].rule != pair[1].rule or pair[0].prices.low == 1 != pair[1].prices.low):
-                self.served += self._explaining(forced_changes(self.members, pair))
+            differ = pair[0].rule != pair[1].rule or pair[0].prices.low == 1 != pair[1].prices.low
+            if differ and (self.breaches or self.may_yield_to_a_gap):
+                self._read_with(pair)
+
+    def _read_with(self, mends: Sequence[Mend]) -> None:
+        changes = forced_changes(self.members, mends)
+        self.served += self._explaining(changes)
+        if self.may_yield_to_a_gap:
+            self.readings.append(changes)
+
+    @property
+    def _may_be_chosen(self) -> bool:
+        return not all(self.readings) and not self._choice_faults
 
     @property
     def breaches(self) -> list[str]:
-        if self.served or all(member.new == member.old for member in self.members):
+        if self.served or all(member.new == member.old for member in self.members) or self._may_be_chosen:
             return []
         return self._forced_faults(self.forced) if self.forced else self._choice_faults
+
+    def choices(self, weak: Sequence[str | None] | None) -> Range:
+        """No change by choice goes beyond these prices. `weak` are the demand model's holds, if they are known."""
+        if any(it.holds() for it in self.members) or (weak and all(weak[it.index] for it in self.members)):
+            return Range(self.members[0].old, self.members[0].old)
+        limits = [member.limits[rule] for member in self.members for rule in _LIMITS]
+        return Range().within(*limits).reaching(self.members[0].old)
 
     def faults(self, currency: Currency) -> Iterator[str]:
         if faults := self.breaches:
@@ -276,7 +315,7 @@ class Line:
         prices = [
             forced.smallest if forced.one_price else member.new for forced in self.served if member in forced.members
         ]
-        if not prices or not (self.forced or self._choice_faults):
+        if not prices or self._may_be_chosen:
             prices.append(member.old)
         return Range(min(prices), max(prices))
 
@@ -342,7 +381,7 @@ def tag_faults(lines: Sequence[Line], limit: int) -> Iterator[str]:
     """A forced change may wait only if those that rank before it leave it too few tags."""
     if (used := sum(line.tags for line in lines)) > limit:
         yield f"{used} tags change, but max_changes allows {limit}"
-    waiting = [forced for line in lines for forced in line.forced if not forced.is_made]
+    waiting = [line for line in lines if not all(forced.is_made for forced in line.forced)]
     if not waiting:
         return
     made: dict[Product, tuple[int, float]] = {}
@@ -352,7 +391,14 @@ def tag_faults(lines: Sequence[Line], limit: int) -> Iterator[str]:
             tagged = (each for each in forced.members if each.new != each.old and not each.first)
             made |= {each: min(place, made.get(each, place)) for each in tagged}
     queue = sorted(made.values())
-    for forced in waiting:
+
+    def has_claim(forced: Forced) -> bool:
         rank, cost = forced.place
-        if bisect_left(queue, (rank, cost * (1 - _TIE) + _TIE)) + sum(not it.first for it in forced.members) <= limit:
-            yield f"{forced.members[0].sku}: the price breaks {forced.rule} and stays, though it has a claim to a tag"
+        before = bisect_left(queue, (rank, cost * (1 - _TIE) + _TIE))
+        return not forced.is_made and before + sum(not it.first for it in forced.members) <= limit
+
+    for line in waiting:
+        if all(any(map(has_claim, changes)) for changes in line.readings):
+            for forced in filter(has_claim, line.forced):
+                sku = forced.members[0].sku
+                yield f"{sku}: the price breaks {forced.rule} and stays, though it has a claim to a tag"
