@@ -1,6 +1,7 @@
 """Week after week on the synthetic chain, through the real planning and publishing code."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -117,3 +118,12 @@ def test_the_review_and_the_report_show_the_weeks_together(misled):
 def test_there_is_nothing_to_review_before_the_first_publication(tmp_path):
     write_sample(tmp_path, products=8, regions=1, weeks=2)
     assert "no plan is live" in call("review", tmp_path, status=2).err
+
+
+def test_a_week_whose_record_is_lost_is_left_out_of_the_fit_and_the_review(misled, tmp_path):
+    shutil.copytree(misled[0].location, tmp_path / "copy", ignore=shutil.ignore_patterns("models"))
+    for file in (tmp_path / "copy/runs/2026-W53").glob("*/prices/*"):
+        file.write_bytes(b"damaged")
+    root = Root.at(tmp_path / "copy")
+    assert np.mean(fitted_elasticities(root, None, ["North"], serial_map)[0]["learned_factor"]) > 1.5
+    assert review_year(root, None, serial_map).track_records["North"]["week"].to_pylist() == ["2026-W52", "2027-W01"]

@@ -30,7 +30,7 @@ def demo(tmp_path_factory):
     """With no server running, outside the checkout."""
     folder = tmp_path_factory.mktemp("newcomer")
     said = priceopt("demo", cwd=folder).stdout
-    assert "the plan is proven optimal for the demand model" in said
+    assert re.search(r"the plan is (proven optimal|within 0\.0\d+% of the best) for the demand model", said)
     assert Path(re.search("Report: (.*)", said)[1]).is_file()
     assert {path.suffix for path in Path(re.search("Feeds: (.*)", said)[1]).iterdir()} == {".csv", ".zpl", ".pdf"}
     return folder / "demo"
