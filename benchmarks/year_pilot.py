@@ -1,6 +1,6 @@
 """A pilot with control stores on a synthetic grocer whose shoppers are less sensitive than its history shows.
 
-Run as `python -m benchmarks.year_pilot`. Stores hang what their feeds say. docs/year.md has the results.
+Run as `python -m benchmarks.year_pilot`. Stores hang what their feeds say.
 """
 
 import argparse
