@@ -34,7 +34,8 @@ def test_one_fit_serves_every_plan(folder_root, monkeypatch):
     week, stored, store = write_sample(folder_root, products=20, regions=1).week, [], models._store
     monkeypatch.setattr(models, "_store", lambda *given, **more: stored.append(1) or store(*given, **more))
     table = priceopt.compare(folder_root.location, str(week), {"rules.max_changes": [0, 2, 4]})
-    assert (len(stored), table["uplift"].to_pylist()) == (1, sorted(table["uplift"].to_pylist()))
+    # A fit is two files: the region's and the chain's.
+    assert (len(stored), table["uplift"].to_pylist()) == (2, sorted(table["uplift"].to_pylist()))
 
 
 @pytest.mark.parametrize(
