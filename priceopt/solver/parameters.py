@@ -20,8 +20,8 @@ class Settling:
     close_steps = 2e9  # They fall with the square of the size above `Sizes.smooth`, where more digits are out of reach.
     fair_gap = 1e-3  # Up to that size this will do, after `fair_share` of the work.
     fair_share = 0.4
-    weekly_steps = 2e8  # The weekly solve's `close_steps`, under any limits. So many prove most small shops optimal.
-    weekly_wider = ((3e8, 1e-3), (6e8, 1e-2))  # Steps, which grow with the size, and the gaps that will do after them.
+    weekly_steps = 3e8  # The weekly solve's `close_steps`, under any limits. So many prove most small shops optimal.
+    weekly_wider = ((4e8, 1e-3), (6e8, 1e-2))  # Steps, which grow with the size, and the gaps that will do after them.
 
 
 class Starts:
@@ -111,6 +111,16 @@ class Tree:
     node_width = 200
     end_margin = 0.1  # A range is split at least this share away from its ends, so that both parts shrink.
     stored_rows = 4_000_000  # Beyond so many rows of waiting boxes, about 100 MB, the search goes depth first.
+
+
+class Enumeration:
+    """The most of each. Beyond them a node is left to branching."""
+
+    products = 150
+    local_rows = 20
+    answers = 20_000  # Of one cluster.
+    choices = 100  # The prices of one product, and the answers of one cluster that could beat the best so far.
+    width = 2000  # Of the beam, which proves something only if it never fills.
 
 
 class TagBudget:

@@ -44,8 +44,11 @@ def test_the_exact_method_proves_the_enumerated_optimum(limits, count, largest):
     assert moved > count / 3
 
 
-@pytest.mark.parametrize(("limits", "count"), [(0, 60), (1, 15)])
-def test_crowded_ladders_are_proven(limits, count):
+@pytest.mark.parametrize(("limits", "count", "width"), [(0, 60, 1), (1, 15, 2), (1, 15, 1000)])
+def test_crowded_ladders_are_proven_however_narrow_the_listing(limits, count, width, monkeypatch):
+    """A narrow listing leaves the work to branching, as it is left on large problems."""
+    monkeypatch.setattr("priceopt.solver.parameters.Enumeration.width", width)
+    monkeypatch.setattr("priceopt.solver.parameters.Enumeration.answers", 30 * width)
     for seed, arguments, best in feasible_problems(count, crowded, limits=limits):
         problem = Problem(**arguments)
         solution = prove(problem, [Trial("nothing", problem.baseline, 0.0)])

@@ -117,6 +117,7 @@ def test_solve_is_the_proof_of_its_starts_in_any_order(index_cap):
 
 def test_the_weekly_proof_settles_for_a_small_gap_unless_it_is_given_a_work_limit(monkeypatch):
     monkeypatch.setattr("priceopt.solver.parameters.Settling.weekly_steps", 0)
+    monkeypatch.setattr("priceopt.solver.parameters.Enumeration.products", 0)
     problem = Problem(**in_cents(grocery(600, 2), endings=50, index_cap=0.005))
     trials = [run_start(problem, 0)]
     assert 1e-6 < prove(problem, trials).gap <= 1e-4

@@ -17,6 +17,7 @@ from priceopt.solver.exact.dual import (
     rounded_mixture,
     solve_dual,
 )
+from priceopt.solver.exact.enumeration import solve_by_enumeration
 from priceopt.solver.exact.lagrangian import DualPoint, Proof, dual_point, tightened_box
 from priceopt.solver.exact.symmetry import break_all_symmetry, find_twins
 from priceopt.solver.heuristics.beam import RowPenalties
@@ -24,7 +25,7 @@ from priceopt.solver.local.blocks import box_within
 from priceopt.solver.model.layout import HIGH, LOW, STAY, OptimalityCondition
 from priceopt.solver.model.quadratic import TINY, Model, hold
 from priceopt.solver.model.reduction import reduce_model
-from priceopt.solver.parameters import Dual, Settling, Sizes, Tree
+from priceopt.solver.parameters import Dual, Enumeration, Settling, Sizes, Tree
 from priceopt.solver.work import Patience, Work
 
 _INSIDE = 0.9
@@ -34,10 +35,10 @@ _INSIDE = 0.9
 def accepted_gap(model: Model, work: Work) -> float:
     """The optimality gap at which the search of this model may stop, after the work done so far."""
     schedule, growth = list[tuple[float, float]](), max(model.size / Sizes.smooth, 1)
-    if work.patience is Patience.WEEKLY:
+    if work.patience is Patience.WEEKLY and model.size > Sizes.tiny:
         schedule = [(Settling.weekly_steps / growth**2, Settling.close_gap)]
         schedule += [(growth * steps, gap) for steps, gap in Settling.weekly_wider]
-    elif work.patience is Patience.DEFAULT and model.local is not None:
+    elif work.patience is not Patience.FULL and model.local is not None:
         schedule = [(Settling.close_steps / growth**2, Settling.close_gap)]
         schedule += [(Settling.fair_share * work.limit, Settling.fair_gap)] if growth == 1 else []
     sought = Settling.tiny_gap if model.size <= Sizes.tiny else _INSIDE * OPTIMAL_GAP
@@ -173,18 +174,19 @@ def _search(model: Model, best: Incumbent, scales: Floats, root: DualSolution, a
     work, twins, serial = best.work, find_twins(model), itertools.count()
     dive = [_Node(root.bound, model.box, root.best.multipliers, ())]
     waiting: list[tuple[float, int, _Node]] = []
-    left_behind, start, fitting = np.inf, work.spent, 0.0
+    left_behind, start, finishing = np.inf, work.spent, 0.0
     while (dive or waiting) and not work.exhausted and not (any_answer and best.value < np.inf):
         node = dive.pop() if dive else heapq.heappop(waiting)[2]
         bound, children = node.bound, list[_Node]()
         if bound < best.cutoff:
             inner = _restricted(model, node.box)
             dual, precision = _solve_node(inner, best, node, scales)
-            if (
-                model.size > Sizes.tiny and 2 * fitting <= work.spent - start
-            ):  # Repair may fail, so it gets half the work.
-                fitting += _fit(inner, best, dual, scales, Tree.node_width)
-            bound, children = _branch(inner, best, dual, max(bound, dual.bound), precision)
+            bound = max(bound, dual.bound)
+            if 2 * finishing <= work.spent - start:  # These tries may fail, so they get half of the work.
+                before = work.spent
+                bound = max(bound, _finish(inner, best, dual, scales))
+                finishing += work.spent - before
+            bound, children = _branch(inner, best, dual, bound, precision)
         left_behind = min(left_behind, bound)
         for rank, child in enumerate(c for c in children if break_all_symmetry(model.graph, twins, c.box)):
             if rank == 0 or len(waiting) * model.size > Tree.stored_rows:
@@ -210,6 +212,21 @@ def _solve_node(model: Model, best: Incumbent, node: _Node, scales: Floats) -> t
     if dual.bound < best.cutoff:
         best.offer(model, rounded_mixture(model, dual))
     return dual, precision
+
+
+def _finish(model: Model, best: Incumbent, dual: DualSolution, scales: Floats) -> float:
+    """Try to close a node without branching, and return a bound on it."""
+    x, bound, cutoff = None, -np.inf, best.cutoff
+    if dual.bound < cutoff < np.inf and (model.local is None or len(model.local.at_most) <= Enumeration.local_rows):
+        box, penalties = (
+            _reduced_cost_fixing(model, dual.best, cutoff, best.work),
+            RowPenalties(dual.best.multipliers, scales),
+        )
+        x, bound = solve_by_enumeration(model, box, penalties, ceiling=cutoff, work=best.work)
+        best.offer(model, x)
+    if x is None and model.size > Sizes.tiny:
+        _fit(model, best, dual, scales, Tree.node_width)
+    return min(bound, cutoff)
 
 
 def _branch(

@@ -69,15 +69,35 @@ def choose(costs: Floats, uses: Floats, excess: Floats, penalties: RowPenalties,
     costs = costs - costs[base][:, None]
     uses = uses - uses[base][:, None]
     offered = cheapest_stages(costs, uses, penalties, _MOST_STAGES)
-    costs, uses, taken = np.ascontiguousarray(costs[offered]), np.ascontiguousarray(uses[offered]), choices[offered]
-
-    prices = np.array([_BIG_M * penalties.positive_multipliers, penalties.multipliers])
-    states = np.empty((2, width * costs.shape[1], len(excess) + 2))
-    states[0, 0] = *excess, 0.0, 0.0
-    beams = np.zeros((len(offered) + 1, width + 1), np.int64)
-    work.spend(_beam_search(costs, uses, prices, _outlook(costs, uses, prices), states, beams, taken), calls=2)
+    taken = choices[offered]
+    beam_search(costs[offered], uses[offered], excess, penalties, taken, width=width, work=work)
     choices[offered] = taken
     return choices
+
+
+def beam_search(
+    costs: Floats,
+    uses: Floats,
+    excess: Floats,
+    penalties: RowPenalties,
+    taken: Integers,
+    *,
+    width: int,
+    work: Work,
+    ceiling: float = np.inf,
+) -> float:
+    """Improve in place the choices `taken`, which cost and use nothing. No other cost may be negative.
+
+    Return a lower bound on cost plus waste: the lesser of the optimum and `ceiling`, or 0 if the beam was too narrow.
+    """
+    costs, uses = np.ascontiguousarray(costs), np.ascontiguousarray(uses)
+    prices = np.array([_BIG_M * penalties.positive_multipliers, penalties.multipliers])
+    states = np.empty((2, width * costs.shape[1], len(excess) + 2))
+    states[0, 0] = *excess, min(ceiling, np.maximum(prices[0] * excess, -prices[1] * excess).sum()), 0.0
+    beams = np.zeros((len(costs) + 1, width + 1), np.int64)
+    bound, steps = _beam_search(costs, uses, prices, _outlook(costs, uses, prices), states, beams, taken)
+    work.spend(steps, calls=2)
+    return bound
 
 
 def cheapest_stages(costs: Floats, uses: Floats, penalties: RowPenalties, count: int) -> Integers:
@@ -124,16 +144,15 @@ def _outlook(costs: Floats, uses: Floats, prices: Floats) -> _Outlook:
 @kernel
 def _beam_search(
     costs: Floats, uses: Floats, prices: Floats, outlook: _Outlook, states: Floats, beams: Integers, taken: Integers
-) -> int:
-    """Improve the choices `taken` (stages,), which cost nothing and use nothing. Return the work done.
+) -> tuple[float, int]:
+    """Return the bound and the work done. The first state holds the value to beat in place of its bound.
 
     `prices` (2, rows) are those of excess and of room. `states` (2, width * choices, rows + 2) holds the states of two
     stages in turn, and begins with the first. `beams[stage]` lists the slots of those that go on, by rising bound.
     """
     stages, choices, rows = uses.shape
-    best, last_stage, last_slot, count, steps = 0.0, -1, 0, 1, 0
-    for row in range(rows):
-        best += max(prices[0, row] * states[0, 0, row], -prices[1, row] * states[0, 0, row])
+    best, last_stage, last_slot = states[0, 0, _BOUND], -1, 0
+    count, widest, steps = 1, 0, 0
     for stage in range(stages):
         before, after, kept = states[stage % 2], states[1 - stage % 2], 0
         for slot in range(count * choices):
@@ -156,10 +175,11 @@ def _beam_search(
                 kept = _insert(beams[stage + 1], kept, after, slot)
         steps += count * choices * (4 * rows + kept // 16)
         count = kept
+        widest = max(widest, kept)
     for stage in range(last_stage, -1, -1):
         taken[stage] = last_slot % choices
         last_slot = beams[stage, last_slot // choices]
-    return steps
+    return best if widest < beams.shape[1] - 1 else 0.0, steps
 
 
 @subroutine
