@@ -168,6 +168,10 @@ def compare(
 
     Raises:
         ValueError: For bad files, settings or arguments.
+
+    Examples:
+        >>> from priceopt import compare
+        >>> plans = compare("demo", "2026-W52", {"rules.max_changes": [10, 30]}, regions=["North"])  # doctest: +SKIP
     """
     names = [regions] if isinstance(regions, str) else regions
     return compare_plans(Root.at(os.fspath(root)), Week.parse(week), vary, names, settings)[0]

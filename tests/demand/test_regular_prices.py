@@ -23,8 +23,13 @@ def spelt(*runs):
         (spelt(4, 20, 3.6, 1), spelt(4, 20, 3.6, 1)),
         (spelt(4, 9, 3.8, 5, 4.2, 9), spelt(4, 9, 3.8, 5, 4.2, 9)),
         (spelt(4, 9, 3, 30, 4, 9), spelt(4, 9, 3, 30, 4, 9)),
+        (spelt(4, 20, 3.2, 3, 3.4, 3, 3, 3, 3.3, 4, 4, 9), spelt(4, 42)),
+        (spelt(4, 9, 3.2, 6, 3.5, 6, 3.2, 9, 3.5, 9), spelt(4, 9, 3.2, 6, 3.5, 6, 3.2, 9, 3.5, 9)),
     ],
-    ids=["deal", "shallow", "long", "peak", "edges", "before a rise", "fresh cut", "held cut", "lasting cut"],
+    ids=[
+        *("deal", "shallow", "long", "peak", "edges", "before a rise", "fresh cut", "held cut", "lasting cut"),
+        *("run of deals", "run of regular prices"),
+    ],
 )
 def test_the_regular_price_is_what_lasts(paid, regular):
     assert np.exp(regular_prices(np.log(paid)[None], np.zeros((1, len(paid))))[0]) == pytest.approx(regular)

@@ -13,7 +13,7 @@ REGIONS = "region,sku,price\nNorth,A1,1.99\nNorth,A2,2.49\nSouth,A1,2.10\n"
 def test_groups_tiers_and_key_items(shop):
     shop.write({"products.csv": "sku,size_group,tier_group,tier,key_item\nA1,Oats,Cereal,own,x\nA2,n/a,-,,\n"})
     found = [shop.shelf(name) for name in ("size_group", "tier_group", "tier", "key_item")]
-    assert found == [["Oats", None], ["Cereal", None], ["own", None], [True, False]]
+    assert found == [["Oats", None], ["Cereal", None], ["own", None], [True, None]]
 
 
 def test_a_deposit_is_inside_the_price_unless_the_settings_put_it_beside(shop):

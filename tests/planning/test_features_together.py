@@ -24,7 +24,7 @@ def test_a_gap_follows_a_hand_price_but_not_into_a_control_store(tmp_path):
     file(chain.root, ",D,2.25,")
     assert chain.run() == {store: {"C": "2.25", "D": "2.25"} for store in ("N1", "N3", "S1", "S2")}
     assert "N2" not in chain.decide("C,")
-    assert "D costs more than 1 times C" in broken(north(chain.root).all_notices)
+    assert "D (Product D) costs more than 1 times C" in broken(north(chain.root).all_notices)
 
 
 def test_a_rollback_gives_back_the_room_under_a_yearly_cap(folder_root):

@@ -19,6 +19,8 @@ _DEAL_WEEKS, _LONG_DEAL_WEEKS = 6, 12
 """The longest dip that is a deal, and not a lasting cut and a rise; and the longest if it ends at the price it left."""
 _RUN_WEEKS = 30
 """The longest run of deals that follow each other without a week at the regular price."""
+_WEEKS_IN_RUN = 4
+"""The longest that one of those stands. Prices that stand longer, one after another, are regular ones."""
 _HABIT, _ALIKE, _HABITUAL_WEEKS = 3, 0.3, 20
 """So many brief dips, as deep as another to within this share, make that one a deal if it lasts up to so long."""
 LASTING_WEEKS = 3
@@ -191,11 +193,11 @@ def _fill_runs_of_deals(price: Floats, level: Floats) -> None:
         if high - price[start] < _LASTING_DEPTH or abs(price[start - 1] - high) > SAME_PRICE:
             continue
         end = since = start
-        while end < count and price[end] < high - DEAL_DEPTH and end - since <= _DEAL_WEEKS:
+        while end < count and price[end] < high - DEAL_DEPTH and end - since <= _WEEKS_IN_RUN:
             end += 1
-            if end < count and abs(price[end] - price[since]) > SAME_PRICE and end - since <= _DEAL_WEEKS:
+            if end < count and abs(price[end] - price[since]) > SAME_PRICE and end - since <= _WEEKS_IN_RUN:
                 since = end
-        if end - since > _DEAL_WEEKS:
+        if end - since > _WEEKS_IN_RUN:
             end = since
         if end - start > _RUN_WEEKS or (end == count and deal_weeks < _SELDOM * count):
             continue
