@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
 DENO := DENO_NO_UPDATE_CHECK=1 $(BIN)/deno --quiet
 
-.PHONY: demo test lint compiled benchmarks-setup pins
+.PHONY: demo test lint docs compiled benchmarks-setup pins
 
 demo: .venv/.installed
 	$(BIN)/priceopt demo
@@ -23,6 +23,12 @@ lint: .venv/.dev
 	$(DENO) lint priceopt/report
 	$(DENO) check priceopt/report/*.js
 	$(BIN)/lint-imports --no-logo
+	$(BIN)/zensical build --strict
+
+docs: .venv/.dev
+	$(BIN)/python -m docs.generate
+	$(BIN)/zensical build --strict
+	@echo "The site is in site/. To browse and search it: $(BIN)/zensical serve"
 
 benchmarks-setup: .venv/.dev
 	$(INSTALL) --editable '.[benchmarks]'

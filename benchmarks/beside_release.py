@@ -1,6 +1,6 @@
 """The 59,000-price week with this code and with an earlier release's, in turns. Linux only, from a git checkout.
 
-python -m benchmarks.beside_release [--commit c423252] [--tries 3]
+python -m benchmarks.beside_release [--commit 525d71b] [--tries 3]
 
 The earlier release writes the chain, so both read the same sales under the same rules.
 """
@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.week import ONE_THREAD, TIMES, measure, prefect_server
 from tests.processes import dask_cluster
 
-RELEASE_1_0 = "c423252"
+RELEASE_1_1 = "525d71b"
 WRITE = (
     "import sys; from priceopt.sample import write_sample as w; w(sys.argv[1], products=int(sys.argv[2]), regions=4)"
 )
@@ -33,7 +33,7 @@ def checked_out(commit, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--commit", default=RELEASE_1_0)
+    parser.add_argument("--commit", default=RELEASE_1_1)
     parser.add_argument("--products", type=int, default=14_750)
     parser.add_argument("--tries", type=int, default=3)
     options = parser.parse_args()

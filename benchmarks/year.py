@@ -1,7 +1,7 @@
 """A year of priceopt beside a cost-plus spreadsheet, in synthetic shops, through the real planning and publishing code.
 
 Run as `python -m benchmarks.year`. Each plan goes on the shelf, shoppers answer and the sales come back. Profit is the
-true expected one at regular prices. docs/year.md has the results.
+true expected one at regular prices. docs/background/year.md has the results.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """A year of weeks on the demo's chain, whose shoppers may differ from what its history shows.
 
-Run as `python -m benchmarks.year_demo`. An audit checks every week's limits. docs/year.md has the results.
+Run as `python -m benchmarks.year_demo`. An audit checks every week's limits. docs/background/year.md has the results.
 """
 
 import argparse

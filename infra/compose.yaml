@@ -1,4 +1,4 @@
-# priceopt on one machine. See docs/deployment.md.
+# priceopt on one machine. See docs/reference/deployment.md.
 name: priceopt
 
 x-service: &service

@@ -170,8 +170,14 @@ def compare(
         ValueError: For bad files, settings or arguments.
 
     Examples:
+        >>> import tempfile
         >>> from priceopt import compare
-        >>> plans = compare("demo", "2026-W52", {"rules.max_changes": [10, 30]}, regions=["North"])  # doctest: +SKIP
+        >>> from priceopt.sample import write_sample
+        >>> with tempfile.TemporaryDirectory() as root:
+        ...     _ = write_sample(root, products=24, regions=1, weeks=30)
+        ...     plans = compare(root, "2026-W52", {"rules.max_changes": [0, 1]})
+        >>> plans["changes"].to_pylist()
+        [0, 1]
     """
     names = [regions] if isinstance(regions, str) else regions
     return compare_plans(Root.at(os.fspath(root)), Week.parse(week), vary, names, settings)[0]

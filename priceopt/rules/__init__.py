@@ -3,7 +3,7 @@
 `shelf/` applies the rules for single prices, which gives each product or family its choices. `formulation` adds the tag
 budget, the price gaps and the basket guards, and `conflicts` lets those give way that cannot all be kept. `table` turns
 a solution into the price table, with figures from `evaluation` and words from `reasons`. `verification` then checks the
-prices again, with none of that code. See docs/rules.md.
+prices again, with none of that code. See docs/reference/rules.md.
 """
 
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""This week's files beside what the shelves have shown before. See docs/safeguards.md.
+"""This week's files beside what the shelves have shown before. See docs/reference/safeguards.md.
 
 `records` finds each region's published weeks, and `history` lines them up with today's products. `state` builds the
 ShelfState from the two, with the help of `doubts` and `decisions`, and `sanity` says when a whole plan needs a person.

@@ -1,4 +1,4 @@
-"""A price for each product that is due on the shelf and has none. See docs/range.md.
+"""A price for each product that is due on the shelf and has none. See docs/reference/range.md.
 
     its family, its earlier price, its predecessor, like products, a margin -> a proposal -> the nearest lawful price
 

@@ -1,4 +1,7 @@
-"""Arrays in, arrays out: the optimiser knows no SKU, file or currency. docs/solver.md explains the method."""
+"""Arrays in, arrays out: the optimiser knows no SKU, file or currency.
+
+docs/background/solver.md explains the method.
+"""
 
 from priceopt.solver.allocation import Allocation, share_budget
 from priceopt.solver.budget_frontier import FrontierPoint, frontier

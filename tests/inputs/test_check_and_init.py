@@ -95,7 +95,7 @@ def test_templates_never_replace_or_rival_a_file(shop):
 
 
 def test_the_small_root_of_the_manual_is_sound(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/inputs.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/inputs.md").read_text()
     for path, text in re.findall(r"(?s)==> (\S+) <==\n(.*?)(?=\n==>|\.\.\.|```)", page):
         (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / path).write_text(text)

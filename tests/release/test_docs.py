@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from docs.generate import pages
 from priceopt.settings import Settings
 from tests.commands import call
 from tests.processes import priceopt
@@ -15,7 +16,7 @@ from tests.processes import priceopt
 pytestmark = pytest.mark.xdist_group("docs")
 
 PROJECT = Path(__file__).parents[2]
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
 
 
 def blocks(language):
@@ -72,3 +73,7 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], anchor
+
+
+def test_the_generated_pages_are_those_of_the_code():
+    assert [path.name for path, text in pages().items() if path.read_text() != text] == [], "run `make docs`"

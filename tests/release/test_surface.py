@@ -81,11 +81,6 @@ def test_the_public_surface_is_the_pinned_one():
     assert sorted(surface()) == sorted((Path(__file__).parent / "surface.txt").read_text().splitlines())
 
 
-def test_every_setting_is_in_the_manual():
-    manual = "".join(page.read_text() for page in (PROJECT / "docs").glob("*.md"))
-    assert [line for line in settings() if line.split()[1].rpartition(".")[2] not in manual] == []
-
-
 def test_a_wheel_holds_every_package_and_data_file():
     setup = tomllib.loads((PROJECT / "pyproject.toml").read_text())["tool"]["setuptools"]
     for package, folder in setup["package-dir"].items():

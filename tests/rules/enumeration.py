@@ -1,4 +1,7 @@
-"""Every lawful plan of a small region, with what it earns. Written from docs/rules.md with none of priceopt's code."""
+"""Every lawful plan of a small region, with what it earns.
+
+Written from docs/reference/rules.md with none of priceopt's code.
+"""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""The prices that a product or a family may take, found by trying every one against docs/rules.md.
+"""The prices that a product or a family may take, found by trying every one against docs/reference/rules.md.
 
 It uses none of priceopt's code. Products are the plain rows of `shop.product`, and settings are what TOML parses to.
 The currency has two decimals, and prices are in cents.

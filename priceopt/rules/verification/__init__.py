@@ -1,4 +1,4 @@
-"""The last check before prices are published, written from docs/rules.md.
+"""The last check before prices are published, written from docs/reference/rules.md.
 
 It repeats on purpose what the formulation does by other means. Nothing here may be shared with the formulation or the
 solver, or one mistake would pass both.

@@ -1,4 +1,7 @@
-"""First prices, written from docs/range.md. The check cannot see the proposal, only whether the price is lawful."""
+"""First prices, written from docs/reference/range.md.
+
+The check cannot see the proposal, only whether the price is lawful.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
