@@ -58,7 +58,9 @@ def on_server(server, kind, flow_run):
 
 
 def latest_run(server):
-    return httpx.post(f"{server['PREFECT_API_URL']}/flow_runs/filter", json={"sort": "START_TIME_DESC"}).json()[0]
+    """Other tests leave runs on the server that are scheduled for the future."""
+    started = {"flow_runs": {"start_time": {"is_null_": False}}, "sort": "START_TIME_DESC"}
+    return httpx.post(f"{server['PREFECT_API_URL']}/flow_runs/filter", json=started).json()[0]
 
 
 def test_a_fitted_week_on_s3_and_a_cluster_matches_the_plan_from_a_folder(
