@@ -3,13 +3,16 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
 DENO := DENO_NO_UPDATE_CHECK=1 $(BIN)/deno --quiet
 
-.PHONY: demo test lint docs compiled benchmarks-setup pins
+.PHONY: demo test test-slow lint docs compiled benchmarks-setup pins
 
 demo: .venv/.installed
 	$(BIN)/priceopt demo
 
 test: compiled $(BIN)/weed
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
+
+test-slow: compiled $(BIN)/weed
+	$(BIN)/pytest -n 2 --dist loadgroup -m slow
 
 compiled: .venv/.dev
 	$(BIN)/python -m compileall -q priceopt flows

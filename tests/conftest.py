@@ -85,6 +85,6 @@ def folder_root(tmp_path):
     return Root.at(tmp_path / "root")
 
 
-@pytest.fixture(params=["folder_root", "s3_root"])
+@pytest.fixture(params=["folder_root", pytest.param("s3_root", marks=pytest.mark.slow)])
 def any_root(request):
     return request.getfixturevalue(request.param)

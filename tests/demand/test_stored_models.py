@@ -60,6 +60,7 @@ def test_a_region_alone_gets_the_model_that_it_gets_with_the_others(shop):
     assert shop.root.read(shop.models(refit=True)["North"].path) == alone
 
 
+@pytest.mark.slow
 def test_other_processes_with_other_threads_write_the_same_bytes(shop, monkeypatch):
     shop.stock([ordinary(f"{number:03}", weeks=65, region=region) for number in range(80) for region in "AB"])
     here = {region: shop.root.read(model.path) for region, model in shop.models().items()}

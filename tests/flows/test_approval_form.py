@@ -154,6 +154,7 @@ def test_a_later_answer_is_told_that_the_plan_is_live(client, root):
     assert re.search("(?s)Published revision 1.*by Buyer, with 2 decisions.*changed nothing", state.message)
 
 
+@pytest.mark.slow
 def test_a_retry_after_a_rejection_asks_anew_on_a_clean_page(client, root, scheduler, monkeypatch):
     monkeypatch.setenv(environment.SCHEDULER, scheduler)
     flow_run, stored = waiting_run(client, root)

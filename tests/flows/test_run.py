@@ -123,6 +123,7 @@ def test_approval_from_the_command_line(s3_root, prefect_server, scheduler, webh
     assert [event["event"] for event in webhook[1]] == ["awaiting_approval", "published"]
 
 
+@pytest.mark.slow
 def test_a_flow_killed_at_a_write_to_s3_is_finished_by_the_next(s3_root, proxy, prefect_server, scheduler):
     """At every third write, or at each with PRICEOPT_TEST_EVERY_WRITE. The test on a folder tries them all."""
     seen = set()
@@ -180,6 +181,7 @@ def _holds_a_task(worker, address):
 
 
 @pytest.mark.parametrize(("victim", "cause"), [(0, "scheduler was lost"), (1, "has had no workers")])
+@pytest.mark.slow
 def test_a_cluster_that_dies_mid_run_fails_with_the_cause(s3_root, proxy, prefect_server, tmp_path, victim, cause):
     write_shop(s3_root)
     with dask_cluster(tmp_path, workers=1) as (address, cluster):
@@ -211,6 +213,7 @@ def test_an_open_prefect_server_is_joined_only_on_loopback(prefect_server, monke
         server.require_login(prefect_server["PREFECT_API_URL"])
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_and_then_with_a_wrong_one_fails_with_the_cause(
     folder_root, prefect_server, tmp_path
 ):
@@ -228,6 +231,7 @@ def test_a_cluster_without_workers_and_then_with_a_wrong_one_fails_with_the_caus
     assert folder_root.files("published") == []
 
 
+@pytest.mark.slow
 def test_a_cluster_with_tls_that_stalls_or_pauses(folder_root, prefect_server, tmp_path, monkeypatch):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")

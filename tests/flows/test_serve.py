@@ -59,6 +59,7 @@ def line(report, sku):
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.slow
 def test_a_manager_takes_a_scheduled_week_through_the_report_to_the_feeds(served, browser):
     waiting = eventually(lambda: served.runs("AwaitingInputs"), 200, pause=1)[0]
     # One scheduled run is enough.
@@ -153,6 +154,7 @@ def test_a_manager_takes_a_scheduled_week_through_the_report_to_the_feeds(served
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.slow
 def test_an_analyst_reruns_a_week_with_another_budget_and_approves_it_elsewhere(served, browser):
     write_settings(served.root)
     run(served.root, week=PAST)
@@ -183,6 +185,7 @@ def test_an_analyst_reruns_a_week_with_another_budget_and_approves_it_elsewhere(
     assert "Published revision 2" in served.reaches(waiting, "Published")["state"]["message"]
 
 
+@pytest.mark.slow
 def test_runs_on_one_root_queue_also_under_the_names_of_release_1_0(served):
     name = f"served-{hashlib.sha256(b's3://priceopt/served').hexdigest()[:6]}"
     assert served.api.get(f"/deployments/name/price-week/{name}").json()["schedules"] == []
@@ -195,6 +198,7 @@ def test_runs_on_one_root_queue_also_under_the_names_of_release_1_0(served):
     assert min(state["timestamp"] for state in states if state["type"] == "PENDING") > first["end_time"]
 
 
+@pytest.mark.slow
 def test_strangers_and_other_sites_are_refused(served):
     assert httpx.get(f"{served.address}/api/admin/version").status_code == 401
     assert httpx.post(f"{served.address}/api/deployments/filter", auth=LOGIN).status_code == 403
@@ -203,6 +207,7 @@ def test_strangers_and_other_sites_are_refused(served):
     assert served.api.get("/admin/settings").json()["server"]["analytics_enabled"] is False
 
 
+@pytest.mark.slow
 def test_a_browser_that_leaves_in_the_middle_of_a_request_logs_no_traceback(served):
     request = served.api.build_request("POST", "/flow_runs/filter", json={"limit": 1})
     headers = "".join(
@@ -215,6 +220,7 @@ def test_a_browser_that_leaves_in_the_middle_of_a_request_logs_no_traceback(serv
     assert "Traceback" not in served.log.read_text()
 
 
+@pytest.mark.slow
 def test_a_server_beyond_loopback_that_asks_for_a_password_is_joined(served, monkeypatch):
     monkeypatch.setattr(server, "is_loopback", lambda host: False)
     assert server.require_login(f"{served.address}/api") is None

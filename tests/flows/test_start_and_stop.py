@@ -29,6 +29,7 @@ def is_alive(process):
 
 
 @pytest.mark.parametrize("ending", ["Ctrl-C", "kill"])
+@pytest.mark.slow
 def test_an_ended_run_leaves_no_process_and_no_database(folder_root, tmp_path, ending):
     log, temporary = tmp_path / "run.log", tmp_path / "tmp"
     temporary.mkdir()

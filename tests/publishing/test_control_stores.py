@@ -14,6 +14,7 @@ from priceopt.publishing import audit, published_prices, report_path, require_li
 from priceopt.storage import Root
 from priceopt_flows.release import approve_run, restore
 from tests import shop
+from tests.seeds import seeds
 from tests.shop import REGIONS, SIZES, WEEK, write
 
 STORES = {"N1": "North", "N2": "North", "N3": "North", "S1": "South", "S2": "South"}
@@ -181,7 +182,7 @@ def test_a_store_does_not_catch_up_with_a_price_that_is_probably_an_offer(tmp_pa
     assert chain.run() == {"N2": {"A": "2.20"}}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_through_reruns_rollbacks_and_moves_no_tag_is_lost_doubled_or_sent_by_choice(tmp_path, seed):
     generator, spans = random.Random(seed), {"N2": (0, 2), "N3": (1, 2), "S2": (0, 1)}
     chain, costs, events = Chain(tmp_path, spans), dict(shop.COSTS), Counter()

@@ -20,6 +20,7 @@ from priceopt.storage import Root
 from priceopt_flows.release import approve_run, restore
 from tests import shop
 from tests.commands import call
+from tests.seeds import seeds
 from tests.shop import WEEK, write
 
 PRODUCTS = range(6)
@@ -330,7 +331,7 @@ def live_through(folder, seed):
     return chain
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("PRICEOPT_TEST_SEEDS", "2"))))
+@pytest.mark.parametrize("seed", seeds(int(os.environ.get("PRICEOPT_TEST_SEEDS", "2"))))
 def test_every_store_holds_the_live_prices_and_no_limit_is_passed(tmp_path, seed):
     chain = live_through(tmp_path, seed)
     assert chain.shelves["a"] != chain.starts[WEEK]["a"]

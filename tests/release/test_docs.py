@@ -17,13 +17,19 @@ pytestmark = pytest.mark.xdist_group("docs")
 
 PROJECT = Path(__file__).parents[2]
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
+FLOW = re.compile(r"^\$ priceopt (run|demo) ", re.MULTILINE)
 
 
 def blocks(language):
     found = {
         page: re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE) for page in PAGES
     }
-    return [pytest.param(texts, id=page.name) for page, texts in found.items() if texts]
+    # A block that starts a flow takes a quarter of a minute.
+    return [
+        pytest.param(texts, id=page.name, marks=[pytest.mark.slow] * bool(FLOW.search("".join(texts))))
+        for page, texts in found.items()
+        if texts
+    ]
 
 
 @pytest.fixture(scope="module")

@@ -18,6 +18,7 @@ from priceopt.storage import Root
 from priceopt_flows.release import approve_run
 from tests.planning.test_first_prices import launch
 from tests.report.plans import with_columns, with_summary
+from tests.seeds import seeds
 from tests.shop import (
     REGIONS,
     SIZES,
@@ -229,7 +230,7 @@ def shown_lines(page):
     return {(region, name[-1]): (price, sends) for region, name, price, sends in lines}
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_after_random_edits_what_is_published_is_what_the_page_showed(show, folder_root, seed):
     """The first plan is a week's first. The second is a rerun that waits, and the third one that is live as edited."""
     rng, regions, root = random.Random(seed), ("East", "North", "South"), write_shop(folder_root)

@@ -10,6 +10,7 @@ from priceopt.publishing import deliver, publish, store_run
 from priceopt.shelf import with_columns
 from priceopt.storage import Root
 from priceopt_flows.release import SanityError, approve_run, restore
+from tests.seeds import seeds
 from tests.shop import (
     SIZES,
     WEEK,
@@ -183,7 +184,7 @@ def test_a_doubt_belongs_to_one_product_and_not_to_its_family(folder_root):
     assert later["B"]["doubt"] is None  # Against 0.60, which was trusted, and not against 0.40.
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_no_later_plan_depends_on_a_stored_rule_or_reason(tmp_path, seed):
     words = ["doubtful_cost", "probable_offer", "promotions", "decision", "max_changes", "locked", None]
 

@@ -50,6 +50,7 @@ def test_a_staged_file_appears_once_even_if_it_is_deleted(any_root):
     assert any_root.files("drop") == []
 
 
+@pytest.mark.slow
 def test_listings_go_past_the_first_page(s3_root):
     filesystem(s3_root).pipe({s3_root.url(f"many/{number}"): b"" for number in range(1005)}, batch_size=8)
     assert len(s3_root.files("many")) == len(s3_root.names("many")) == 1005
@@ -77,6 +78,7 @@ def test_a_server_that_ignores_conditional_writes_is_refused_and_overwrites_noth
     assert s3_root.read("taken") == b"theirs"
 
 
+@pytest.mark.slow
 def test_a_dead_endpoint_is_named(tmp_path):
     [port] = free_ports(1)
     error = priceopt("run", "s3://priceopt/chain", "--week", "2026-W52", env=credentials(port), status=1).stderr
