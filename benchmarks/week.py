@@ -88,7 +88,8 @@ def measure(root, *arguments, env):
     stages = {
         stage: end - start for (stage, start), (_, end) in pairwise([("Start", began), *marks.items(), ("", ended)])
     }
-    gap = max(map(float, re.findall(r"; gap (\S+)", "".join(lines))))
+    manifests = "".join(path.read_text() for path in root.glob("runs/*/*/manifest.json"))
+    gap = max(map(float, re.findall(r'"gap": ?([-+.e0-9]+)', manifests)), default=0.0)
     stolen = (psutil.cpu_times().steal - steal) / (ended - began) / os.cpu_count()
     return Measured(ended - began, stages, flow_kb / 1024, gap, stolen)
 
