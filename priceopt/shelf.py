@@ -132,6 +132,24 @@ def rows_of(table: pa.Table, skus: Sequence[str]) -> list[int]:
     return list(pc.index_in(pa.array(skus, pa.string()), table["sku"].combine_chunks()).to_pylist())
 
 
+def same_products(shelf: pa.Table, then: pa.Table) -> pa.ChunkedArray:
+    """The row of `then` for each product of the shelf. A barcode passes from a SKU that is gone to one that is new."""
+    rows = pc.index_in(shelf["sku"], then["sku"].combine_chunks())
+    if not rows.null_count:
+        return rows
+    gone = pc.invert(pc.is_in(then["sku"], shelf["sku"].combine_chunks()))
+    theirs, ours = _sole_barcodes(then, gone), _sole_barcodes(shelf, rows.is_null())
+    return pc.coalesce(rows, pc.index_in(ours, theirs, skip_nulls=True))
+
+
+def _sole_barcodes(table: pa.Table, among: pa.ChunkedArray) -> pa.Array:
+    """Without leading zeros, and null for any that several of these products have."""
+    codes = pc.if_else(among, pc.utf8_ltrim(table["gtin"], "0"), None).combine_chunks()
+    counts = pc.value_counts(codes)
+    shared = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
+    return pc.if_else(pc.or_kleene(pc.is_in(codes, shared), pc.equal(codes, "")), None, codes)
+
+
 def table_of(schema: pa.Schema, columns: Mapping[str, object]) -> pa.Table:
     """The schema's columns, from arrays or lists. NaN is null, and so is a column that is None or left out."""
     size = len(columns["sku"])  # type: ignore[arg-type]

@@ -8,7 +8,6 @@ The baseline has a say too: where a store had its region's price, a new baseline
 a change by hand needs no tag. Prices are in minor units, and 0 stands for none that is known.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -30,6 +29,7 @@ from priceopt.publishing.records import LostFileError, RegionEntry, Revision, Sh
 from priceopt.publishing.revisions import content_path, later_weeks, published_weeks, readable_revision
 from priceopt.publishing.runs import StoredPrices, read_manifest, run_path, stored_runs
 from priceopt.settings.feeds import FeedSettings
+from priceopt.shelf import same_products
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -361,15 +361,7 @@ def _as_delivered(root: Root, shelf: pa.Table, since: Sequence[Dispatched]) -> t
 
 def _renamed(shelf: pa.Table, prices: pa.Table) -> dict[str, str]:
     """The new SKU of each product that has gone from `prices` while one other has come with its barcode."""
-
-    def by_barcode(table: pa.Table, other: pa.Table) -> dict[str, str]:
-        alone = with_schema(table, SHELF).filter(pc.invert(pc.is_in(table["sku"], other["sku"].combine_chunks())))
-        codes = [(code or "").lstrip("0") for code in alone["gtin"].to_pylist()]
-        counts = Counter(codes)
-        return {
-            code: sku for code, sku in zip(codes, alone["sku"].to_pylist(), strict=True) if code and counts[code] == 1
-        }
-
-    gone = by_barcode(shelf, prices)
-    come = by_barcode(prices, shelf) if gone else {}
-    return {sku: come[code] for code, sku in gone.items() if code in come}
+    before, after = (with_schema(table, SHELF) for table in (shelf, prices))
+    old_skus = before["sku"].take(same_products(after, before))
+    renamed = pc.not_equal(old_skus, after["sku"])
+    return dict(zip(old_skus.filter(renamed).to_pylist(), after["sku"].filter(renamed).to_pylist(), strict=True))

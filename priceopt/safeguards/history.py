@@ -16,7 +16,7 @@ from priceopt.inputs.schemas import RegionInputs
 from priceopt.publishing import LostFileError
 from priceopt.results import Origin
 from priceopt.safeguards.records import YEAR, RegionHistory, WeekRecord, longest_cooldown
-from priceopt.shelf import flags, floats, on_promotion
+from priceopt.shelf import flags, floats, on_promotion, same_products
 from priceopt.storage import Root
 from priceopt.weeks import Week
 
@@ -255,7 +255,7 @@ class ShelfHistory:
 
     def _lined_up(self, record: WeekRecord, table: pa.Table) -> ShelfWeek:
         table = table.filter(~pc.field("origin").isin([Origin.WITHHELD.value]))
-        rows = table.drop_columns(["sku", "gtin"]).take(_same_products(self._inputs.shelf, table))
+        rows = table.drop_columns(["sku", "gtin"]).take(same_products(self._inputs.shelf, table))
         price = floats(rows["old_price"])
         doubted = flags(rows["doubt"].is_valid())
         by_hand = flags(pc.equal(rows["origin"], Origin.PERSON.value))
@@ -283,21 +283,3 @@ class ShelfHistory:
 def differs(values: Floats, others: Floats, factor: float) -> Flags:
     """Where one is at least `factor` times the other. False where either is NaN."""
     return np.asarray((values != others) & ((values >= others * factor) | (others >= values * factor)))
-
-
-def _same_products(shelf: pa.Table, then: pa.Table) -> pa.ChunkedArray:
-    """The row of `then` for each product of the shelf. A barcode passes from a SKU that is gone to one that is new."""
-    rows = pc.index_in(shelf["sku"], then["sku"].combine_chunks())
-    if not rows.null_count:
-        return rows
-    gone = pc.invert(pc.is_in(then["sku"], shelf["sku"].combine_chunks()))
-    theirs, ours = _sole_barcodes(then, gone), _sole_barcodes(shelf, rows.is_null())
-    return pc.coalesce(rows, pc.index_in(ours, theirs, skip_nulls=True))
-
-
-def _sole_barcodes(table: pa.Table, among: pa.ChunkedArray) -> pa.Array:
-    """Without leading zeros, and null for any that several of these products have."""
-    codes = pc.if_else(among, pc.utf8_ltrim(table["gtin"], "0"), None).combine_chunks()
-    counts = pc.value_counts(codes)
-    shared = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
-    return pc.if_else(pc.or_kleene(pc.is_in(codes, shared), pc.equal(codes, "")), None, codes)
