@@ -49,8 +49,9 @@ class Predecessors:
         as_old = replace(self._history.today, price=today.price[self._rows] / self._sizes)
         old_prices, old_units = self._history.references(as_old, own)
         prices, units = np.full((2, today.products), np.nan)
+        scaled = self._for_new_pack(old_prices, own)
         for pair in np.flatnonzero(~np.isnan(old_prices)):
-            prices[self._rows[pair]] = self._for_new_pack(old_prices, own)[pair]
+            prices[self._rows[pair]] = scaled[pair]
             units[self._rows[pair]] = old_units[pair] / self._sizes[pair]
         return prices, units
 
@@ -78,8 +79,9 @@ class Predecessors:
 
         prices = np.full(today.products, np.nan)
         skus: list[str | None] = [None] * today.products
+        scaled = self._for_new_pack(regular, own)
         for pair in np.flatnonzero(~np.isnan(regular))[::-1]:
-            prices[self._rows[pair]] = self._for_new_pack(regular, own)[pair]
+            prices[self._rows[pair]] = scaled[pair]
             skus[self._rows[pair]] = self._skus[pair]
         return prices, skus
 
